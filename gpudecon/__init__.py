@@ -1,0 +1,108 @@
+"""Microstructure noise and integrated volatility from tick data, in the frequency domain.
+
+The public interface is the names here, `gpudecon.hooks` and `gpudecon.testing`. Names load on first use,
+which keeps the import, and the command line's help, quick.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from gpudecon._errors import (
+    BackendError,
+    BackendWarning,
+    ConstantPriceError,
+    DataWarning,
+    EstimateWarning,
+    GpudeconError,
+    GpudeconWarning,
+    InputError,
+    PluginError,
+    PluginWarning,
+    ResultsError,
+    TickFileError,
+    TooFewTicksError,
+)
+from gpudecon._version import __version__
+
+if _TYPE_CHECKING:
+    from gpudecon import hooks, testing
+    from gpudecon._settings import Settings
+    from gpudecon.backends._doctor import BackendStatus, doctor
+    from gpudecon.estimators._api import integrated_volatility, noise_cf, noise_density, noise_moments
+    from gpudecon.estimators._estimates import IntegratedVolatility, NoiseDensity, NoiseMoments
+    from gpudecon.estimators._flags import FLAGS
+    from gpudecon.hooks._registry import PluginInfo, plugins, register_plugin, unregister_plugin
+    from gpudecon.simulation import Simulation, simulate
+    from gpudecon.study._analyze import analyze
+    from gpudecon.study._results import DayResult, Results, load_results
+    from gpudecon.ticks._api import TickReport, inspect_ticks, read_ticks
+
+_HOMES = {
+    "_settings": ("Settings",),
+    "backends._doctor": ("BackendStatus", "doctor"),
+    "estimators._api": ("integrated_volatility", "noise_cf", "noise_density", "noise_moments"),
+    "estimators._estimates": ("IntegratedVolatility", "NoiseDensity", "NoiseMoments"),
+    "estimators._flags": ("FLAGS",),
+    "hooks._registry": ("PluginInfo", "plugins", "register_plugin", "unregister_plugin"),
+    "simulation": ("Simulation", "simulate"),
+    "study._analyze": ("analyze",),
+    "study._results": ("DayResult", "Results", "load_results"),
+    "ticks._api": ("TickReport", "inspect_ticks", "read_ticks"),
+}
+
+__all__ = [
+    "FLAGS",
+    "BackendError",
+    "BackendStatus",
+    "BackendWarning",
+    "ConstantPriceError",
+    "DataWarning",
+    "DayResult",
+    "EstimateWarning",
+    "GpudeconError",
+    "GpudeconWarning",
+    "InputError",
+    "IntegratedVolatility",
+    "NoiseDensity",
+    "NoiseMoments",
+    "PluginError",
+    "PluginInfo",
+    "PluginWarning",
+    "Results",
+    "ResultsError",
+    "Settings",
+    "Simulation",
+    "TickFileError",
+    "TickReport",
+    "TooFewTicksError",
+    "__version__",
+    "analyze",
+    "doctor",
+    "hooks",
+    "inspect_ticks",
+    "integrated_volatility",
+    "load_results",
+    "noise_cf",
+    "noise_density",
+    "noise_moments",
+    "plugins",
+    "read_ticks",
+    "register_plugin",
+    "simulate",
+    "testing",
+    "unregister_plugin",
+]
+
+
+def __getattr__(name: str) -> object:
+    if name in ("hooks", "testing"):
+        return _import_module(f"gpudecon.{name}")
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(_import_module(f"gpudecon.{home}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'gpudecon' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,27 @@
+"""Checks of scalar options, shared by the functions and the settings."""
+
+import math
+from collections.abc import Collection
+from numbers import Real
+
+from gpudecon._errors import InputError
+
+
+def positive(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a positive, finite number, not {value!r}.")
+    return float(value)
+
+
+def whole(name: str, value: object, least: int) -> int:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if number.is_integer() and number >= least:
+            return value if isinstance(value, int) else int(number)
+    raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+
+
+def one_of(name: str, value: object, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"Unknown {name} {value!r}. Choose one of: {', '.join(choices)}.")
+    return value

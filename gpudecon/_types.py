@@ -1,0 +1,11 @@
+"""Array type names shared across the package."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
+DeviceArray: TypeAlias = Any  # an array in a backend's own namespace

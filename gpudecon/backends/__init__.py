@@ -1,0 +1,1 @@
+"""The heavy primitives, on NumPy, Numba and CUDA. Internal."""

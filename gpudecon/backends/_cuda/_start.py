@@ -1,0 +1,4 @@
+from gpudecon._errors import BackendError
+
+def start(device):
+    raise BackendError("x")

@@ -1,0 +1,93 @@
+"""Descriptions of which pairs of ticks a sum runs over."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gpudecon._types import Floats, Ints
+
+
+class Pairs:
+    """Pairs (j, l) of n ticks, with first <= l - j <= last.
+
+    Without `ranges` it is every such pair, and a backend needs no index arrays.
+    With them it is the pairs with start[j] <= l < stop[j].
+    """
+
+    def __init__(self, n: int, first: int, last: int, ranges: tuple[Ints, Ints] | None = None) -> None:
+        self.n, self.first, self.last, self.ranges = n, first, min(last, n - 1), ranges
+        self.count = (
+            max(self.last - first + 1, 0) * (2 * n - first - self.last) // 2
+            if ranges is None
+            else int(ranges[1].sum() - ranges[0].sum())
+        )
+
+    @classmethod
+    def from_ranges(cls, start: Ints, stop: Ints) -> Pairs:
+        n = len(start)
+        used = np.flatnonzero(stop > start)
+        if not len(used):
+            return cls(n, 1, 0)
+        first, last = int((start[used] - used).min()), int((stop[used] - used).max()) - 1
+        listed, band = cls(n, first, last, (start, stop)), cls(n, first, last)
+        return band if band.count == listed.count else listed
+
+    @property
+    def width(self) -> float:
+        """Mean number of partners a tick."""
+        return self.count / self.n
+
+    def bounds(self, ticks: Ints) -> tuple[Ints, Ints]:
+        """The half-open partner range of each given tick."""
+        if self.ranges is not None:
+            return self.ranges[0][ticks], self.ranges[1][ticks]
+        return np.minimum(ticks + self.first, self.n), np.minimum(ticks + self.last + 1, self.n)
+
+    def within_lags(self, first: int, last: int) -> Pairs:
+        """The pairs whose lag lies in first..last."""
+        first, last = max(first, self.first), min(last, self.last)
+        if self.ranges is None or first > last:
+            return Pairs(self.n, first, last)
+        ticks = np.arange(self.n)
+        start = np.minimum(np.maximum(self.ranges[0], ticks + first), self.n)
+        return Pairs(self.n, first, last, (start, np.maximum(np.minimum(self.ranges[1], ticks + last + 1), start)))
+
+    def added_to(self, smaller: Pairs) -> Pairs | None:
+        """The pairs that extend `smaller` to these, or None if these do not simply extend it."""
+        if self.ranges is None and smaller.ranges is None:
+            extends = self.first == smaller.first <= smaller.last <= self.last
+            return Pairs(self.n, smaller.last + 1, self.last) if extends else None
+        if self.ranges is None or smaller.ranges is None:
+            return None
+        (start, stop), (old_start, old_stop) = self.ranges, smaller.ranges
+        extends = np.array_equal(start, old_start) and bool((stop >= old_stop).all())
+        return Pairs(self.n, self.first, self.last, (old_stop, stop)) if extends else None
+
+
+@dataclass(frozen=True)
+class LagWeights:
+    """The weight of each lag in a multiscale sum: a main run, and the two lags of the end correction."""
+
+    lags: Ints
+    weights: Floats
+    end_lags: Ints
+    end_weights: Floats
+
+    @cached_property
+    def dense(self) -> Floats:
+        """The total weight of each lag from 0 to the longest."""
+        dense = np.zeros(max(self.lags[-1], self.end_lags[-1]) + 1)
+        dense[self.lags] = self.weights
+        dense[self.end_lags] += self.end_weights
+        return dense
+
+    @cached_property
+    def line(self) -> tuple[float, float] | None:
+        """(first weight, rise a lag) if the run is consecutive and linear, which allows running sums."""
+        w = self.weights
+        rise = float(w[-1] - w[0]) / (len(w) - 1)
+        straight = np.abs(w[0] + rise * (self.lags - self.lags[0]) - w).max() <= 1e-13 * abs(w[0])
+        return (float(w[0]), rise) if straight and self.lags[-1] - self.lags[0] == len(w) - 1 else None

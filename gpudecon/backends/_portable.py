@@ -1,0 +1,169 @@
+"""The backend protocol on the array API: runs unchanged on NumPy, CuPy and array-api-strict.
+
+Loop bounds come from the host, so no loop waits for the device, and temporaries hold about `chunk` numbers.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+import numpy as np
+
+from gpudecon._types import DeviceArray, Floats
+from gpudecon.backends import _taylor, _windows
+from gpudecon.backends._pairs import LagWeights, Pairs
+from gpudecon.backends._protocol import Moves
+from gpudecon.backends._variogram import squared_differences
+
+
+class PortableBackend:
+    name = "numpy"
+
+    def __init__(self, xp: Any = np, device: Any = None, chunk: int = 1 << 15) -> None:
+        self.xp, self.device, self.chunk = xp, device, chunk
+
+    def activate(self) -> AbstractContextManager[object]:
+        return nullcontext()
+
+    def worker(self) -> AbstractContextManager[object]:
+        return nullcontext()
+
+    def to_device(self, values: Any) -> DeviceArray:
+        return self.xp.asarray(values, device=self.device)
+
+    def to_host(self, values: DeviceArray) -> Floats:
+        return np.asarray(values) if self.xp is np else np.from_dlpack(values, device="cpu")
+
+    def zeros(self, *shape: int) -> DeviceArray:
+        return self.xp.zeros(shape, dtype=self.xp.float64, device=self.device)
+
+    def arange(self, start: int, stop: int) -> DeviceArray:
+        return self.xp.arange(start, stop, dtype=self.xp.int64, device=self.device)
+
+    def scatter_add(self, index: DeviceArray, weights: DeviceArray, size: int) -> DeviceArray:
+        """The sum of the weights at each index. The array API has no such function, hence the sort."""
+        xp = self.xp
+        if xp is np:
+            return np.bincount(index, weights, size)
+        order = xp.argsort(index)
+        running = xp.cumulative_sum(xp.take(weights, order), include_initial=True)
+        at_edges = xp.take(running, xp.searchsorted(xp.take(index, order), self.arange(0, size + 1)))
+        return at_edges[1:] - at_edges[:-1]
+
+    def cosine_grid(self, y: DeviceArray, groups: Sequence[Pairs], step: float, count: int) -> Floats:
+        if any(_taylor.prefix_sums_are_cheaper(pairs.width, count) for pairs in groups):
+            return np.stack([self.cosine_sums(y, pairs, step * np.arange(count)) for pairs in groups])
+        bins = _taylor.bins_for(count)
+        return self._sum_series(self._histograms(y, groups, _taylor.bins_per_unit(step, bins), bins), count)
+
+    def _histograms(self, y: DeviceArray, groups: Sequence[Pairs], scale: float, bins: int) -> DeviceArray:
+        """Taylor histograms, as [group, bin, power]."""
+        xp = self.xp
+        tables = []
+        for pairs in groups:
+            table = [self.zeros(bins) for _ in range(_taylor.TERMS)]
+            for _, d in self._differences(y, pairs, max(self.chunk, bins)):
+                position = xp.abs(d) * scale
+                nearest = xp.round(position)
+                offset = position - nearest
+                # Beyond 2^62 every float is a multiple of `bins`, as the cap is.
+                index = xp.astype(xp.clip(nearest, None, 2.0**62), xp.int64) & (bins - 1)
+                term = xp.ones_like(offset)
+                for power in range(_taylor.TERMS):
+                    table[power] += self.scatter_add(index, term, bins)
+                    term *= offset
+            tables.append(xp.stack(table, axis=1))
+        return xp.stack(tables)
+
+    def _sum_series(self, tables: DeviceArray, count: int) -> Floats:
+        xp = self.xp
+        spectra = xp.fft.rfft(tables, axis=1)[:, :count, :]
+        return self.to_host(xp.sum(xp.real(spectra * self.to_device(_taylor.coefficients(count))), axis=2))
+
+    def _differences(self, y: DeviceArray, pairs: Pairs, size: int) -> Iterator[tuple[Any, DeviceArray]]:
+        """Batches of (j, d) that cover the pairs; j is a slice where it can be."""
+        if pairs.ranges is None:
+            for low in range(0, pairs.n - pairs.first, size):
+                for lag in range(pairs.first, min(pairs.last, pairs.n - 1 - low) + 1):
+                    high = min(low + size, pairs.n - lag)
+                    yield slice(low, high), y[low + lag : high + lag] - y[low:high]
+            return
+        xp = self.xp
+        # Number the pairs, so that bursts cost no more than even spacing.
+        passed = np.cumsum(pairs.ranges[1] - pairs.ranges[0])
+        table = self.to_device(np.stack([passed, pairs.ranges[1] - passed]))
+        for low in range(0, pairs.count, size):
+            number = self.arange(low, min(low + size, pairs.count))
+            j = xp.searchsorted(table[0, :], number, side="right")
+            yield j, xp.take(y, xp.take(table[1, :], j) + number) - xp.take(y, j)
+
+    def cosine_sums(self, y: DeviceArray, pairs: Pairs, s: Floats) -> Floats:
+        return self.to_host(_windows.cosine_sums(self, y, pairs, s))
+
+    def power_sums(
+        self, y: DeviceArray, groups: Sequence[Pairs], n_orders: int, unit: float, block: int
+    ) -> Floats:
+        if any(pairs.width > _windows.WIDE for pairs in groups):
+            both = self.xp.stack([_windows.power_sums(self, y, g, n_orders, unit, block) for g in groups])
+            sums, errors = np.moveaxis(self.to_host(both), 1, 0)
+            if (errors.sum(axis=1) <= _windows.TOLERANCE * sums.sum(axis=1)).all():
+                return np.asarray(sums)
+        return self.to_host(self.xp.stack([self._powers(y, g, n_orders, unit, block) for g in groups]))
+
+    def _powers(self, y: DeviceArray, pairs: Pairs, n_orders: int, unit: float, block: int) -> DeviceArray:
+        """Power sums pair by pair, as [block, order]."""
+        n_blocks = -(-pairs.n // block)
+        sums = [self.zeros(n_blocks) for _ in range(n_orders)]
+        for j, d in self._differences(y, pairs, self.chunk):
+            index = (self.arange(j.start, j.stop) if isinstance(j, slice) else j) // block
+            term = square = (d / unit) ** 2
+            for order in range(n_orders):
+                sums[order] += self.scatter_add(index, term, n_blocks)
+                term = term * square
+        return self.xp.stack(sums, axis=1)
+
+    def variogram(self, y: DeviceArray, max_lag: int) -> Floats:
+        return self.to_host(squared_differences(self, y, max_lag, lambda values: values))
+
+    def multiscale_sums(self, y: DeviceArray, weights: LagWeights, s: Floats) -> Floats:
+        # 1 - cos(a - b) = {(cos a - cos b)^2 + (sin a - sin b)^2} / 2: two variograms, and nothing cancels.
+        xp = self.xp
+        dense, centre = self.to_device(weights.dense), _windows.typical(xp, y)
+        sums = []
+        for frequency in s.tolist():
+            parts = (
+                squared_differences(
+                    self, y, len(weights.dense) - 1, lambda v, f=wave, s=frequency: f(s * (v - centre))
+                )
+                for wave in (xp.cos, xp.sin)
+            )
+            sums.append(xp.sum(dense * (next(parts) + next(parts))) / 2)
+        return self.to_host(xp.stack(sums))
+
+    def moves(self, y: DeviceArray, width: int, zero: float) -> Moves:
+        xp = self.xp
+        steps = y.shape[0] // width - 1
+        size = max(self.chunk // width, 1)
+        parts = []
+        for low in range(0, steps, size):
+            part = y[low * width : (min(low + size, steps) + 1) * width]
+            means = part if width == 1 else xp.mean(xp.reshape(part - y[0], (-1, width)), axis=1)
+            d = xp.abs(means[1:] - means[:-1])
+            terms = (xp.astype(d <= zero, xp.float64), d, d * d, (d * d) ** 2)
+            parts.append(xp.stack([*(xp.sum(term) for term in terms), xp.max(d)]))
+        table = xp.stack(parts)
+        totals = xp.concat([xp.sum(table[:, :4], axis=0), xp.max(table[:, 4:], axis=0)])
+        return Moves(steps, *self.to_host(totals).tolist())
+
+    def bin_counts(self, values: DeviceArray, spacing: float, size: int) -> Floats:
+        xp = self.xp
+        position = (values / spacing) % size
+        below = xp.floor(position)
+        index, share = xp.astype(below, xp.int64), position - below
+        counts = self.scatter_add(index % size, 1 - share, size)
+        return self.to_host(counts + self.scatter_add((index + 1) % size, share, size))
+
+    def invert(self, cf: Floats, step: float, size: int) -> Floats:
+        spectrum = self.to_device(cf.astype(np.complex128))
+        return self.to_host(self.xp.fft.irfft(spectrum, n=size)[: size // 2 + 1] * (size * step / math.tau))

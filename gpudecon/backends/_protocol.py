@@ -1,0 +1,65 @@
+"""What the estimators ask of a backend."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from typing import Any, NamedTuple, Protocol
+
+from gpudecon._types import DeviceArray, Floats
+from gpudecon.backends._pairs import LagWeights, Pairs
+
+
+class Moves(NamedTuple):
+    """Sums over the steps d of a series."""
+
+    steps: int
+    zeros: float
+    absolute: float
+    squares: float
+    fourth_powers: float
+    largest: float
+
+
+class Backend(Protocol):
+    """Each primitive takes a series `y` on the device and returns a small host array in one transfer.
+
+    Below, d is a difference y[l] - y[j] over a pair. Everything is float64.
+    """
+
+    name: str
+    xp: Any
+
+    def activate(self) -> AbstractContextManager[object]:
+        """The context that all other calls must run in."""
+
+    def worker(self) -> AbstractContextManager[object]:
+        """The context for one of several days that run side by side."""
+
+    def to_device(self, values: Any) -> DeviceArray: ...
+
+    def to_host(self, values: DeviceArray) -> Floats: ...
+
+    def cosine_grid(self, y: DeviceArray, groups: Sequence[Pairs], step: float, count: int) -> Floats:
+        """Sums of cos(m step d) for m < count, a row for each group of pairs."""
+
+    def cosine_sums(self, y: DeviceArray, pairs: Pairs, s: Floats) -> Floats:
+        """Sums of cos(s d) at any frequencies."""
+
+    def power_sums(
+        self, y: DeviceArray, groups: Sequence[Pairs], n_orders: int, unit: float, block: int
+    ) -> Floats:
+        """Sums of (d / unit)^2k for k = 1..n_orders, as [group, j // block, k - 1]."""
+
+    def variogram(self, y: DeviceArray, max_lag: int) -> Floats:
+        """Sums of d^2 over the pairs of each lag from 0 to max_lag."""
+
+    def multiscale_sums(self, y: DeviceArray, weights: LagWeights, s: Floats) -> Floats:
+        """Sums of w(lag) {1 - cos(s d)} over all pairs."""
+
+    def moves(self, y: DeviceArray, width: int, zero: float) -> Moves:
+        """Sums over the steps between means of `width` ticks. Steps up to `zero` count as none."""
+
+    def bin_counts(self, values: DeviceArray, spacing: float, size: int) -> Floats:
+        """Linear binning of values onto a periodic grid."""
+
+    def invert(self, cf: Floats, step: float, size: int) -> Floats:
+        """The inverse Fourier transform of an even cf(m step), at x = 2 pi k / (size step), k <= size / 2."""

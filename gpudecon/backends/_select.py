@@ -1,0 +1,60 @@
+"""Turns a backend's name into a backend."""
+
+import re
+import threading
+from collections.abc import Callable
+
+from gpudecon._errors import BackendError, InputError, describe
+from gpudecon.backends._portable import PortableBackend
+from gpudecon.backends._protocol import Backend
+
+_lock = threading.RLock()
+_made: dict[str, Backend] = {}
+
+
+def _numba() -> Backend:
+    try:
+        from gpudecon.backends._numba._backend import NumbaBackend
+    except ImportError as error:
+        raise BackendError(
+            f"Numba cannot be loaded ({describe(error)}). Run: pip install --upgrade numba"
+        ) from error
+    return NumbaBackend()
+
+
+def _cupy(device: int | None) -> Backend:
+    from gpudecon.backends._cuda._start import start
+
+    return start(device)
+
+
+def _auto() -> Backend:
+    for name in ("cupy", "numba"):
+        try:
+            return get_backend(name)
+        except BackendError:
+            continue
+    return get_backend("numpy")
+
+
+def check_name(name: object) -> str:
+    if not isinstance(name, str) or not re.fullmatch(r"auto|numpy|numba|cupy(:\d+)?", name):
+        raise InputError(f"Unknown backend {name!r}. Choose auto, numpy, numba, cupy, or cupy:N for GPU N.")
+    return name
+
+
+def get_backend(choice: object) -> Backend:
+    """The backend of that name, made once. One that cannot run is an error, never a fallback."""
+    if isinstance(choice, PortableBackend):
+        return choice
+    name = check_name(choice)
+    makers: dict[str, Callable[[], Backend]] = {
+        "auto": _auto,
+        "numpy": PortableBackend,
+        "numba": _numba,
+        "cupy": lambda: _cupy(None),
+    }
+    with _lock:
+        if name not in _made:
+            _made[name] = makers[name]() if name in makers else _cupy(int(name.partition(":")[2]))
+        return _made[name]

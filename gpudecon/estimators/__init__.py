@@ -1,0 +1,1 @@
+"""The mathematics, on arrays. Internal; the public functions are in `gpudecon`."""

@@ -1,0 +1,141 @@
+"""The adaptive method's estimate of the noise's characteristic function. None of this is in the paper.
+
+Mean cosines at lag k estimate cf(s)^2 rho(s)^k, where rho is the characteristic function of a tick's price
+movement. Lags are divided by that factor and pooled; the root is taken with its sign; and where the data
+say no more, the function's own decay is continued, since a sharp cut would make the density ripple.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gpudecon._types import Floats
+from gpudecon.backends._pairs import Pairs
+from gpudecon.estimators import _price_moves
+from gpudecon.estimators._day import Day
+from gpudecon.estimators._signature import Signature
+
+_MOST_LAGS, _MOST_FREQUENCIES = 16, 2048
+_SEEN, _CERTAIN = 2.5, 5.0  # standard errors
+
+
+class CorrectedCf(NamedTuple):
+    s: Floats
+    measured: Floats  # the plain root, for plots
+    values: Floats  # signed, and continued past the cut-off
+    variance: Floats
+    cutoff: float
+    last_lag: int
+
+
+def lags_to_pool(signature: Signature) -> int:
+    """At the cut-off s^2 Var(U) is near 5, so a lag past 0.4 Var(U) / v has lost most of its signal."""
+    if not signature.identified:
+        return 1
+    ratio = signature.noise_covariances[0] / max(signature.tick_variance, 1e-100)
+    return round(min(max(0.4 * ratio, 1), _MOST_LAGS))
+
+
+def estimate(day: Day, signature: Signature, chosen: Pairs | None, step: float, top: float) -> CorrectedCf:
+    """On the grid m step, as far as the function lasts or up to `top`."""
+    skip = signature.noise_skip
+    if chosen is None:
+        most = min(lags_to_pool(signature), day.n // 8)
+        edges = sorted({0, most, *(1 << i for i in range(most.bit_length()))})
+        groups = [Pairs(day.n, skip + low + 1, skip + high) for low, high in itertools.pairwise(edges)]
+    else:
+        groups = [chosen]
+    # Prices on a lattice keep the function up, so it must be followed to the kernel's end.
+    count = min(math.ceil(top / step) + 1, _MOST_FREQUENCIES) if day.tied else 64
+    while True:
+        s = step * np.arange(count)
+        square, error, last_lag = _pool(day, signature, groups, s)
+        end = _last_seen(square, error, lobes=not day.tied)
+        if end < 0.6 * count or s[-1] >= top or count >= _MOST_FREQUENCIES:
+            break
+        count *= 2
+    measured = np.sqrt(np.clip(square, 0, 1))
+    values = measured.copy()
+    values[end + 1 :] = _continuation(s, measured, end)
+    if not day.tied:
+        values = _with_signs(values, square[: end + 1], error)
+    # The delta method for the root; the continuation is taken as known to half its size.
+    variance = np.minimum(error**2 / np.maximum(4 * square, 1e-30), values**2 / 4)
+    return CorrectedCf(s, measured, values, variance, float(s[end]), last_lag)
+
+
+def _pool(day: Day, signature: Signature, groups: Sequence[Pairs], s: Floats) -> tuple[Floats, Floats, int]:
+    """cf^2 by weighted least squares over the groups, its standard error, and the longest lag used."""
+    lag = signature.noise_skip + 1
+    probes = [Pairs(day.n, k, k) for k in (lag, min(2 * lag, day.n - 1))]
+    distinct = {_key(pairs): pairs for pairs in (*probes, *groups)}
+    sums = dict(zip(distinct, day.backend.cosine_grid(day.y, list(distinct.values()), s[1], len(s)), strict=True))
+    near, far = (sums[_key(pairs)] / pairs.count for pairs in probes)
+
+    log_rho = -0.5 * s * s * (max(signature.tick_variance, 0.0) if signature.identified else 0.0)
+    misfit = (far - near * np.exp(lag * log_rho))[: _last_seen(near, np.full(len(s), day.n**-0.5), False) + 1]
+    if signature.identified and misfit.max() > _CERTAIN * day.n**-0.5:
+        # Rounded or heavy-tailed moves outlast a normal's; the ratio of two lags measures them.
+        ratio = np.clip(far, 1e-12, 1) / np.clip(near, 1e-12, 1)
+        log_rho, groups = np.clip(np.log(ratio) / lag, log_rho, 0), groups[:1]
+
+    information, total = np.full(len(s), 1e-100), np.zeros(len(s))
+    for pairs in groups:
+        spans, shares = _price_moves.spans(day, signature, pairs)
+        factor = shares @ np.exp(spans[:, None] * log_rho)
+        information += pairs.count * factor * factor
+        total += factor * sums[_key(pairs)]
+    square = total / information
+    # A cosine's variance is at most 1/2 a pair, and pairs that share a tick add 2 cf^2 a tick.
+    seen = np.clip(square, 0, 1)
+    error = np.sqrt(0.5 / information + 2 * seen * (1 - seen) ** 2 / day.n)
+    return square, error, groups[-1].last
+
+
+def _key(pairs: Pairs) -> tuple[int, int, bool]:
+    return pairs.first, pairs.last, pairs.ranges is None
+
+
+def _last_seen(square: Floats, error: Floats, lobes: bool) -> int:
+    """The last frequency before the estimate sinks into its error, after any later lobe that is certain."""
+    z = square / error
+    origin = int(np.flatnonzero(z > _CERTAIN).max(initial=0)) if lobes else 0
+    lost = np.flatnonzero(z[origin:] < _SEEN)
+    return max(origin + int(lost[0]) - 1, 2) if len(lost) else len(square) - 1
+
+
+def _continuation(s: Floats, measured: Floats, end: int) -> Floats:
+    """exp(-a s^p) through the last point seen and an earlier one. A normal has p = 2, heavier tails less."""
+    earlier = max(round(0.7 * end), 1)
+    before, last = -np.log(np.clip(measured[[earlier, end]], 1e-6, 1 - 1e-6))
+    power = min(max(math.log(last / before) / math.log(end / earlier), 0.5), 6.0)
+    # The second factor ends a slow tail within the grid.
+    return np.asarray(np.exp(-last * (s[end + 1 :] / s[end]) ** power) * _fade(len(s) - end - 1))
+
+
+def _fade(count: int) -> Floats:
+    return np.cos(np.arange(count) * (0.5 * np.pi / max(count, 1))) ** 2
+
+
+def _with_signs(values: Floats, square: Floats, error: Floats) -> Floats:
+    """Bimodal and flat noise have a cf that crosses 0, which its square hides.
+
+    At each valley before a certain rise, keep the sign that leaves the density less negative.
+    """
+    later_peak = np.maximum.accumulate(square[::-1])[::-1]
+    deep = later_peak - square > (_CERTAIN - 1) * error[: len(square)]
+    if not deep.any():
+        return values
+
+    def negative_mass(cf: Floats) -> float:
+        return float(-np.minimum(np.fft.irfft(cf, 4 * len(cf)), 0).sum())
+
+    for run in np.split(np.flatnonzero(deep), np.flatnonzero(np.diff(np.flatnonzero(deep)) > 1) + 1):
+        bottom = int(run[square[run].argmin()])
+        flipped = values.copy()
+        flipped[bottom + int(square[bottom - 1] > square[bottom + 1]) :] *= -1
+        values = min(values, flipped, key=negative_mass)
+    return values

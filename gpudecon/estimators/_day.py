@@ -1,0 +1,102 @@
+"""One checked series on its backend, with the plain facts that every estimator needs."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gpudecon._errors import ConstantPriceError, InputError, TooFewTicksError
+from gpudecon._types import Floats
+from gpudecon.backends._pairs import Pairs
+from gpudecon.backends._protocol import Backend
+from gpudecon.backends._select import get_backend
+from gpudecon.estimators import _inputs
+
+MIN_TICKS = 16
+_COMMON_TIES = 0.05
+_SAMPLE = 1024
+
+
+class Day:
+    def __init__(self, y: Any, times: Any, backend: Backend, min_ticks: int) -> None:
+        self.backend, xp = backend, backend.xp
+        self.n = len(y)
+        if self.n < min_ticks:
+            raise TooFewTicksError(f"Too few ticks: {self.n}. Give at least {min_ticks}.")
+        self._times = None if times is None else _inputs.checked_times(times, self.n)
+        self.y = backend.to_device(y)
+        low, high = backend.to_host(xp.stack([xp.min(self.y), xp.max(self.y)])).tolist()
+        if not math.isfinite(high - low):
+            _inputs.finite_array("y", y)
+        # Mid quotes and logs leave last-digit differences between prices that are the same.
+        self._zero = 2 * math.ulp(max(-low, high))
+        if high - low <= self._zero:
+            raise ConstantPriceError("The price is constant, so there is nothing to estimate. Skip this day.")
+        if not 1e-30 < high - low < 1e30:
+            raise InputError(f"y spans {high - low:g}, where its powers overflow or vanish. Rescale it.")
+        self.returns = backend.moves(self.y, 1, self._zero)
+        self.mean_square = self.returns.squares / self.returns.steps
+        self.adjacent = Pairs(self.n, 1, 1)
+
+    @property
+    def tied(self) -> bool:
+        """Whether equal neighbours are common, as on prices in whole cents."""
+        return self.returns.zeros >= _COMMON_TIES * self.returns.steps
+
+    @cached_property
+    def typical_move(self) -> float:
+        """The median size of a non-zero return, from an even sample."""
+        stride = max(self.n // _SAMPLE, 1) | 1
+        moves = np.abs(self.backend.to_host(self.y[1::stride] - self.y[:-1:stride]))
+        moves = np.sort(moves[moves > self._zero])
+        if len(moves) < 8:
+            return self.returns.absolute / max(self.returns.steps - self.returns.zeros, 1)
+        return float(moves[len(moves) // 2])
+
+    @property
+    def spread(self) -> float:
+        """The standard deviation of a return over root 2, held down where outliers inflate it."""
+        return min(math.sqrt(self.mean_square / 2), 4 * self.typical_move)
+
+    @property
+    def dated(self) -> bool:
+        return self._times is not None and self._times.dtype.kind in "mM"
+
+    @cached_property
+    def times(self) -> Floats:
+        """Float times. Integers and datetimes count from the first tick, which keeps a day's nanoseconds."""
+        return np.arange(self.n, dtype=np.float64) if self._times is None else self._as_floats(self._times)
+
+    def _as_floats(self, times: Any) -> Floats:
+        if times.dtype.kind == "f":
+            return np.asarray(times, dtype=np.float64)
+        return np.asarray((times - times[0]) / (np.timedelta64(1, "s") if self.dated else 1))
+
+    @property
+    def mean_gap(self) -> float:
+        if self._times is None:
+            return 1.0
+        first, last = self._as_floats(self._times[[0, -1]])
+        return float(last - first) / (self.n - 1)
+
+    @property
+    def time_rounding(self) -> float:
+        """The rounding of times given in less than double precision."""
+        if self._times is None or self._times.dtype.kind != "f" or self._times.itemsize >= 8:
+            return 0.0
+        return 2 * float(np.spacing(np.abs(self._times[[0, -1]]).max()))
+
+
+@contextmanager
+def opened(y: Any, times: Any, backend: object, min_ticks: int = MIN_TICKS) -> Iterator[Day]:
+    """The day on its backend. A CuPy series stays on its own device."""
+    if _inputs.on_gpu(y) and backend in ("auto", "cupy"):
+        backend = f"cupy:{y.device.id}"
+    chosen = get_backend(backend)
+    if not (_inputs.on_gpu(y) and chosen.name == "cupy" and y.dtype.kind in "iuf"):
+        y = _inputs.real_array("y", y)
+    with chosen.activate():
+        yield Day(_inputs.one_dimensional("y", y), times, chosen, min_ticks)

@@ -1,0 +1,40 @@
+"""Sampling variance of weighted sums of the variogram, from the spectrum of the series."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from gpudecon._types import Floats
+
+
+def grid_size(longest_lag: int) -> int:
+    """Enough frequencies to average the square of window times spectrum."""
+    return 1 << (2 * longest_lag + 1).bit_length()
+
+
+def window(weights: Floats, size: int) -> Floats:
+    """A(w) = 2 sum_K w_K (1 - cos K w): what sum_K w_K V(K) takes from each frequency in (0, pi)."""
+    # Midpoint frequencies avoid the random walk's pole at 0.
+    return np.asarray(2 * (weights.sum(axis=-1, keepdims=True) - _cosine_transform(weights, size)))
+
+
+def spectrum(tick_variance: float, noise_covariances: Floats, size: int) -> Floats:
+    """A random walk's v / {2 (1 - cos w)}, plus the spectrum of noise with these autocovariances."""
+    if len(noise_covariances) == 1:
+        return tick_variance * _random_walk(size) + max(float(noise_covariances[0]), 0.0)
+    noise = 2 * _cosine_transform(noise_covariances, size) - noise_covariances[0]
+    return tick_variance * _random_walk(size) + np.maximum(noise, 0)
+
+
+def variance(windows: Floats, density: Floats, n: int) -> Floats:
+    """(2 / n) mean {A(w) f(w)}^2, the variance for a Gaussian series."""
+    return np.asarray((windows * windows) @ (density * density) * (2 / (n * len(density))))
+
+
+def _cosine_transform(values: Floats, size: int) -> Floats:
+    return np.fft.rfft(values, n=2 * size).real[..., 1::2]
+
+
+@lru_cache(maxsize=16)
+def _random_walk(size: int) -> Floats:
+    return 0.25 / np.sin(np.pi * np.arange(1, size, 2) / (2 * size)) ** 2

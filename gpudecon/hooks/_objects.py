@@ -1,0 +1,118 @@
+"""The objects that plugins are made of."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    import polars as pl
+    from numpy.typing import ArrayLike
+
+    from gpudecon._types import Floats
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A smoothing kernel, given by its Fourier transform.
+
+    `transform(u, xp)` takes an array of the array-API namespace `xp`. It is even, and 1 at 0.
+    `support` is where it ends, or becomes negligible; None has it found numerically.
+    """
+
+    name: str
+    transform: Callable[[Any, Any], Any]
+    support: float | None = None
+    _: KW_ONLY
+    description: str = ""
+
+
+@dataclass(frozen=True)
+class Neighbourhood:
+    """A rule that pairs each tick with later ones.
+
+    `ranges(times, xi)` returns integer arrays `(start, stop)`: tick j is paired with the ticks
+    `start[j] <= l < stop[j]`. Datetimes arrive as float seconds since the first tick.
+    `unit` says whether `xi` is a span of time or a count of ticks.
+    """
+
+    name: str
+    ranges: Callable[[Floats, float], tuple[ArrayLike, ArrayLike]]
+    unit: Literal["time", "ticks"] = "time"
+    _: KW_ONLY
+    description: str = ""
+
+
+@dataclass(frozen=True)
+class Weights:
+    """A multiscale weighting scheme.
+
+    `scheme(n_ticks, n_scales)` returns `(K, a, (K_first, K_second))`: rising whole scales, their
+    weights with sum(a) = 1 and sum(a / K) = 0, and the two scales of the end correction.
+    """
+
+    name: str
+    scheme: Callable[[int, int], tuple[ArrayLike, ArrayLike, ArrayLike]]
+    _: KW_ONLY
+    description: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preview:
+    """The top of a table, as a layout sees it.
+
+    `columns` are lower case with only letters and digits (`Trade Price` is `tradeprice`). Without a header
+    they are `1`, `2`, ... `rows` hold the first values as text. `name` is the file's name; for a member of
+    a zip it is `archive.zip/member.csv`.
+    """
+
+    name: str
+    columns: tuple[str, ...]
+    has_header: bool
+    rows: tuple[tuple[str, ...], ...]
+
+    def values(self, column: str) -> list[str]:
+        """The column's non-empty values."""
+        index = self.columns.index(column)
+        return [row[index] for row in self.rows if row[index]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class TickFormat:
+    """Which columns of a table hold what, named as in `Preview.columns`.
+
+    time: one column; or date and time of day; or date, hour, minute, second; or year, month, day and those.
+    time_unit: what a numeric time of day counts from midnight: `s`, `ms`, `us`, `ns`, or `hhmmss` for
+        packed digits. None for text, and for epochs, whose unit shows in their size.
+    price: one column, or bid and ask. It is divided by `price_divisor`.
+    symbol: columns to join with a dot. `default_symbol` and `default_date` serve rows that lack them.
+    tz, session: the defaults for the options of those names.
+    keep: a column and its values on rows that are trades.
+    prepare: mends each batch of the named columns before it is parsed, keeping its rows.
+    """
+
+    time: tuple[str, ...]
+    price: tuple[str, ...]
+    time_unit: str | None = None
+    price_divisor: float = 1.0
+    symbol: tuple[str, ...] = ()
+    condition: str | None = None
+    correction: str | None = None
+    exchange: str | None = None
+    keep: tuple[str, tuple[str, ...]] | None = None
+    default_symbol: str | None = None
+    default_date: str | None = None
+    tz: str | None = None
+    session: str | None = None
+    prepare: Callable[[pl.DataFrame], pl.DataFrame] | None = None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A vendor's file layout. `recognise(preview)` returns its `TickFormat`, or None for other files."""
+
+    name: str
+    recognise: Callable[[Preview], TickFormat | None]
+    _: KW_ONLY
+    description: str = ""

@@ -1,0 +1,167 @@
+"""Finds plugins and resolves names. A broken plugin is set aside and never takes another down."""
+
+import threading
+import warnings
+from dataclasses import dataclass
+from importlib import import_module, metadata
+from typing import Any, TypeVar
+
+import pluggy
+
+from gpudecon._errors import PluginError, PluginWarning, describe
+from gpudecon._version import __version__
+from gpudecon.hooks import _specs
+from gpudecon.hooks._contracts import kernel_support
+from gpudecon.hooks._objects import Kernel, Layout, Neighbourhood, Weights
+
+T = TypeVar("T", Kernel, Neighbourhood, Weights, Layout)
+
+_HOOKS: dict[type, str] = {
+    Kernel: "gpudecon_kernels",
+    Neighbourhood: "gpudecon_neighbourhoods",
+    Weights: "gpudecon_weights",
+    Layout: "gpudecon_layouts",
+}
+_BUILT_IN = ("gpudecon.hooks._builtin", "gpudecon.ticks._vendors")
+
+
+@dataclass(frozen=True)
+class PluginInfo:
+    """One thing that a plugin offers. `problem` says why it was set aside, and is None if it works."""
+
+    kind: str
+    name: str
+    package: str
+    version: str
+    description: str = ""
+    problem: str | None = None
+
+
+class _Registry:
+    def __init__(self) -> None:
+        self.manager = pluggy.PluginManager("gpudecon")
+        self.manager.add_hookspecs(_specs)
+        self.entries: list[tuple[object, PluginInfo, Any]] = []  # plugin, description, object or None
+        for module in _BUILT_IN:
+            self.add(import_module(module), "gpudecon", __version__)
+        for point in sorted(metadata.entry_points(group="gpudecon"), key=lambda point: point.value):
+            package, version = (point.dist.name, point.dist.version) if point.dist else (point.name, "")
+            try:
+                self.add(point.load(), package, version)
+            except (Exception, SystemExit) as error:
+                self._refuse(None, PluginInfo("plugin", point.name, package, version), describe(error))
+
+    def add(self, plugin: object, package: str, version: str) -> None:
+        if self.manager.is_registered(plugin):
+            return
+        self.manager.register(plugin, name=f"{package}:{id(plugin)}")
+        for cls, hook in _HOOKS.items():
+            kind = cls.__name__.lower()
+            # One implementation at a time, so that a failure is traced to its own plugin.
+            for impl in getattr(self.manager.hook, hook).get_hookimpls():
+                if impl.plugin is not plugin:
+                    continue
+                try:
+                    for item in impl.function() or ():
+                        self._accept(plugin, cls, item, package, version)
+                except Exception as error:
+                    self._refuse(plugin, PluginInfo(kind, hook, package, version), describe(error))
+
+    def _accept(self, plugin: object, cls: type, item: Any, package: str, version: str) -> None:
+        if not isinstance(item, _KINDS) or not isinstance(item, cls) or not isinstance(item.name, str):
+            raise PluginError(f"its hook must return gpudecon.hooks.{cls.__name__} objects, not {item!r}")
+        info = PluginInfo(cls.__name__.lower(), item.name, package, version, item.description)
+        for _, other, taken in self.entries:
+            if taken is not None and (other.kind, other.name) == (info.kind, info.name):
+                self._refuse(plugin, info, f"{other.package} already has that name; rename or uninstall one")
+                return
+        try:
+            if isinstance(item, Kernel):
+                kernel_support(item)
+        except PluginError as error:
+            self._refuse(plugin, info, str(error))
+        else:
+            self.entries.append((plugin, info, item))
+
+    def _refuse(self, plugin: object, info: PluginInfo, problem: str) -> None:
+        self.entries.append((plugin, PluginInfo(**{**vars(info), "problem": problem}), None))
+        message = f"Set aside the {info.kind} {info.name!r} of {info.package}: {problem}"
+        warnings.warn(message, PluginWarning, stacklevel=2)
+
+
+_KINDS = (Kernel, Neighbourhood, Weights, Layout)
+_lock = threading.RLock()
+_loaded: list[_Registry] = []
+_by_hand: list[object] = []
+
+
+def _registry() -> _Registry:
+    with _lock:
+        if not _loaded:
+            _loaded.append(_Registry())
+        return _loaded[0]
+
+
+def register_plugin(plugin: object) -> None:
+    """Register a module or object with `@hookimpl` functions, without installing a package."""
+    with _lock:
+        name = getattr(plugin, "__name__", type(plugin).__name__)
+        try:
+            _registry().add(plugin, name, str(getattr(plugin, "__version__", "")))
+        except pluggy.PluginValidationError as error:
+            _registry().manager.unregister(plugin)
+            raise PluginError(f"The plugin {name!r} does not match the hooks: {error}") from error
+        if plugin not in _by_hand:
+            _by_hand.append(plugin)
+
+
+def unregister_plugin(plugin: object) -> None:
+    """Undo `register_plugin`."""
+    with _lock:
+        if plugin not in _by_hand:
+            raise PluginError(f"{plugin!r} was not registered with register_plugin.")
+        registry = _registry()
+        _by_hand.remove(plugin)
+        registry.manager.unregister(plugin)
+        registry.entries = [entry for entry in registry.entries if entry[0] is not plugin]
+
+
+def plugins() -> list[PluginInfo]:
+    """Every kernel, neighbourhood, weighting scheme and layout on offer, and those set aside."""
+    return [info for _, info, _ in _registry().entries]
+
+
+def registered_by_hand() -> bool:
+    """Whether this process has plugins that another would not find by itself."""
+    return bool(_by_hand)
+
+
+def available(cls: type[T]) -> list[T]:
+    return [item for _, _, item in _registry().entries if isinstance(item, cls)]
+
+
+def resolve(cls: type[T], choice: object) -> T:
+    """The object for a name, or the object itself."""
+    if isinstance(choice, cls):
+        return choice
+    kind = cls.__name__.lower()
+    if not isinstance(choice, str):
+        raise PluginError(f"{kind} must be a name or a gpudecon.hooks.{cls.__name__}, not {choice!r}.")
+    for item in available(cls):
+        if item.name == choice:
+            return item
+    names = ", ".join(item.name for item in available(cls))
+    broken = "".join(
+        f" The {info.kind} {info.name!r} of {info.package} was set aside: {info.problem}"
+        for info in plugins()
+        if info.problem and info.kind in (kind, "plugin")
+    )
+    raise PluginError(f"Unknown {kind} {choice!r}. Choose one of: {names}; or install its plugin.{broken}")
+
+
+def origin(item: Kernel | Neighbourhood | Weights | Layout) -> PluginInfo:
+    """Where an object came from; one passed in directly has no package."""
+    for _, info, known in _registry().entries:
+        if known is item:
+            return info
+    return PluginInfo(type(item).__name__.lower(), item.name, "", "", item.description)

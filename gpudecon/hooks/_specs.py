@@ -1,0 +1,30 @@
+"""The pluggy hook specifications."""
+
+from collections.abc import Iterable
+
+import pluggy
+
+from gpudecon.hooks._objects import Kernel, Layout, Neighbourhood, Weights
+
+hookspec = pluggy.HookspecMarker("gpudecon")
+hookimpl = pluggy.HookimplMarker("gpudecon")
+
+
+@hookspec
+def gpudecon_kernels() -> Iterable[Kernel] | None:
+    """Return the plugin's kernels."""
+
+
+@hookspec
+def gpudecon_neighbourhoods() -> Iterable[Neighbourhood] | None:
+    """Return the plugin's neighbourhood rules."""
+
+
+@hookspec
+def gpudecon_weights() -> Iterable[Weights] | None:
+    """Return the plugin's weighting schemes."""
+
+
+@hookspec
+def gpudecon_layouts() -> Iterable[Layout] | None:
+    """Return the plugin's file layouts."""

@@ -1,0 +1,185 @@
+"""Simulated trading days with known true values: the paper's Heston design, and harder ones."""
+
+from __future__ import annotations
+
+import datetime as dt
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpudecon import _checks
+from gpudecon._errors import InputError
+from gpudecon._types import Floats
+
+if TYPE_CHECKING:
+    import polars as pl
+
+__all__ = ["Simulation", "simulate"]
+
+_MODELS = {"i": (6.0, 0.16, 0.5, -0.6), "ii": (4.0, 0.09, 0.3, -0.75)}  # kappa, tau, gamma, rho
+_MODE, _MODE_SD = 0.9, math.sqrt(0.19)  # the bimodal law's two normals
+# The second and fourth moments at scale 1.
+_LAWS = {
+    "normal": (1.0, 3.0),
+    "student": (4 / 3, 8.0),
+    "laplace": (1.0, 6.0),
+    "uniform": (1.0, 1.8),
+    "bimodal": (1.0, 3 - 2 * _MODE**4),
+}
+_SECONDS, _DAYS_PER_YEAR, _VARIANCE_STEPS = 23_400.0, 252, 390
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """One day: noisy log prices `y` at `times` in seconds, the `efficient` log price, and the true values.
+
+    With rounding, the noise's moments are those of this day's `y - efficient`.
+    """
+
+    y: Floats = field(repr=False)
+    times: Floats = field(repr=False)
+    efficient: Floats = field(repr=False)
+    integrated_volatility: float
+    jump_variation: float
+    noise_variance: float
+    noise_fourth_moment: float
+    _law: tuple[str, float] | None = field(repr=False)
+
+    def noise_pdf(self, x: ArrayLike) -> Floats:
+        """The noise's true density."""
+        if self._law is None:
+            raise InputError("This noise has no known density. Simulate without rounding or dependence.")
+        law, scale = self._law
+        return _pdf(law, np.asarray(x, dtype=np.float64) / scale) / scale
+
+    def to_frame(self, symbol: str = "SIM", date: dt.date | str = "2024-01-02") -> pl.DataFrame:
+        """The day as ticks from 09:30, as `analyze` takes them: symbol, time, price."""
+        import polars as pl
+
+        opening = np.datetime64(date, "D") + np.timedelta64(34_200 * 10**9, "ns")
+        time = opening + np.rint(self.times * 1e9).astype("m8[ns]")
+        frame = pl.DataFrame({"time": time, "price": np.round(np.exp(self.y), 10)})
+        return frame.select(pl.lit(symbol).alias("symbol"), pl.all())
+
+
+def simulate(
+    n_ticks: int = 23_400,
+    *,
+    model: str = "i",
+    noise: str = "normal",
+    noise_scale: float = 0.001,
+    noise_ar: float = 0.0,
+    spacing: str = "equal",
+    u_shape: bool = False,
+    tick_size: float | None = None,
+    bounce: float | None = None,
+    n_jumps: int = 0,
+    jump_size: float = 0.02,
+    start_price: float = 100.0,
+    seed: int = 0,
+) -> Simulation:
+    """Simulate a 6.5-hour day of a Heston log price plus noise.
+
+    model: the paper's "i" (volatility near 40% a year) or "ii" (30%).
+    noise: normal, student, laplace, uniform or bimodal. `noise_scale` is its standard deviation, but
+        student noise is `noise_scale` times t(8), as in the paper. `noise_ar` makes it AR(1).
+    spacing: "equal" or "poisson". `u_shape` raises the variance at the open and the close.
+    tick_size: round prices to it. With `bounce`, trades are at the bid or the ask instead, and keep their
+        side with that chance.
+    n_jumps: that many log-price jumps of `jump_size`, up or down.
+    """
+    n = _checks.whole("n_ticks", n_ticks, 2)
+    _checks.one_of("noise", noise, _LAWS)
+    scale = 0.0 if noise_scale == 0 else _checks.positive("noise_scale", noise_scale)
+    if not -1 < noise_ar < 1:
+        raise InputError(f"noise_ar must lie between -1 and 1, not {noise_ar!r}.")
+    if bounce is not None and (tick_size is None or not 0 <= bounce <= 1):
+        raise InputError("bounce is a chance from 0 to 1, and needs a tick_size.")
+    rng = np.random.default_rng(_checks.whole("seed", seed, 0))
+
+    even = _checks.one_of("spacing", spacing, ("equal", "poisson")) == "equal"
+    clock = np.arange(n) if even else np.concatenate([[0], rng.exponential(size=n - 1).cumsum()])
+    times = clock * (_SECONDS / clock[-1])
+    steps, variances = _heston(rng, times / _SECONDS, _checks.one_of("model", model, _MODELS), u_shape)
+    jumps = np.zeros(n - 1)
+    for _ in range(_checks.whole("n_jumps", n_jumps, 0)):
+        jumps[rng.integers(n - 1)] += rng.choice([-1, 1]) * _checks.positive("jump_size", jump_size)
+    start = math.log(_checks.positive("start_price", start_price))
+    efficient = start + np.concatenate([[0], (steps + jumps).cumsum()])
+
+    y = efficient + scale * _autoregress(_draw(rng, noise, n), noise_ar)
+    second, fourth = _LAWS[noise]
+    fourth = 3 * second**2 + (fourth - 3 * second**2) * (1 - noise_ar**2) / (1 + noise_ar**2)
+    second, fourth = second * scale**2, fourth * scale**4
+    if tick_size is not None:
+        y = _round(rng, y, _checks.positive("tick_size", tick_size), bounce)
+        second, fourth = (float(np.mean((y - efficient) ** order)) for order in (2, 4))
+    known = scale > 0 and tick_size is None and (noise_ar == 0 or noise == "normal")
+    law = (noise, scale) if known else None
+    return Simulation(y, times, efficient, float(variances.sum()), float(jumps @ jumps), second, fourth, law)
+
+
+def _heston(rng: np.random.Generator, clock: Floats, model: str, u_shape: bool) -> tuple[Floats, Floats]:
+    """The log price's steps and their variances. The variance starts stationary and moves once a minute."""
+    kappa, tau, gamma, rho = _MODELS[model]
+    years = np.diff(clock) / _DAYS_PER_YEAR
+    shocks = rng.standard_normal(len(years)) * np.sqrt(years)
+    minute = np.minimum((clock[:-1] * _VARIANCE_STEPS).astype(np.int64), _VARIANCE_STEPS - 1)
+    spans = np.bincount(minute, years)
+    own = np.sqrt((1 - rho**2) * spans) * rng.standard_normal(len(spans))
+    levels = [rng.gamma(2 * kappa * tau / gamma**2, gamma**2 / (2 * kappa))]
+    for span, shock in zip(spans.tolist(), (rho * np.bincount(minute, shocks) + own).tolist(), strict=True):
+        level = levels[-1]
+        levels.append(abs(level + kappa * (tau - level) * span + gamma * math.sqrt(level) * shock))
+    spot = np.array(levels)[minute]
+    if u_shape:
+        spot *= 0.4 + 7.2 * (clock[:-1] - 0.5) ** 2  # mean 1; the ends are 5.5 times midday
+    return np.sqrt(spot) * shocks, spot * years
+
+
+def _draw(rng: np.random.Generator, law: str, n: int) -> Floats:
+    if law == "student":
+        return rng.standard_t(8, n)
+    if law == "laplace":
+        return rng.laplace(scale=math.sqrt(0.5), size=n)
+    if law == "uniform":
+        return rng.uniform(-math.sqrt(3), math.sqrt(3), n)
+    if law == "bimodal":
+        return rng.normal(rng.choice([-_MODE, _MODE], n), _MODE_SD)
+    return rng.standard_normal(n)
+
+
+def _pdf(law: str, x: Floats) -> Floats:
+    if law == "student":
+        return 35 / (64 * math.sqrt(2)) * (1 + x * x / 8) ** -4.5
+    if law == "laplace":
+        return np.exp(-math.sqrt(2) * np.abs(x)) / math.sqrt(2)
+    if law == "uniform":
+        return np.where(np.abs(x) <= math.sqrt(3), 1 / math.sqrt(12), 0.0)
+    if law == "bimodal":
+        return sum(_pdf("normal", (x - mode) / _MODE_SD) for mode in (-_MODE, _MODE)) / np.float64(2 * _MODE_SD)
+    return np.exp(-x * x / 2) / math.sqrt(math.tau)
+
+
+def _autoregress(draws: Floats, coefficient: float) -> Floats:
+    """AR(1) with the variance of the draws, by doubling the reach of the filter."""
+    series = draws * math.sqrt(1 - coefficient**2)
+    series[0], lag = draws[0], 1
+    while lag < len(series) and abs(coefficient) ** lag > 1e-17:
+        series[lag:] += coefficient**lag * series[:-lag]
+        lag *= 2
+    return series
+
+
+def _round(rng: np.random.Generator, y: Floats, tick: float, bounce: float | None) -> Floats:
+    ticks = np.exp(y) / tick
+    if bounce is None:
+        ticks = np.rint(ticks)
+    else:
+        ticks = np.floor(ticks) + (rng.random(len(y)) >= bounce).cumsum() % 2
+    if ticks.min() <= 0:
+        raise InputError("tick_size rounds the price to 0. Lower it, or raise start_price.")
+    return np.log(ticks * tick)

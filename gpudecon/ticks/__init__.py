@@ -1,0 +1,1 @@
+"""Files and frames in, clean symbol-days out. Internal."""

@@ -1,0 +1,66 @@
+import os
+from pathlib import Path
+
+import array_api_strict
+import pytest
+
+import gpudecon as gd
+from gpudecon.backends._numba._backend import NumbaBackend
+from gpudecon.backends._portable import PortableBackend
+from gpudecon.backends._select import get_backend
+
+os.environ["MPLBACKEND"] = "Agg"
+
+
+@pytest.fixture(scope="session")
+def need():
+    """Skips for want of something optional. In CI, where all is installed, that is a failure."""
+
+    def check(present, remedy):
+        if not present:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(remedy)
+
+    return check
+
+
+@pytest.fixture(scope="session")
+def real_ticks(need):
+    folder = Path(os.environ.get("GPUDECON_TICKS", Path(__file__).parents[2] / "shared" / "ticks"))
+    need(folder.is_dir(), "set GPUDECON_TICKS to the folder of vendors' tick files")
+    return folder
+
+
+@pytest.fixture(
+    params=["numpy", "numpy-small-chunks", "strict", "numba", "numba-small-pieces", pytest.param("gpu", marks=pytest.mark.gpu)]
+)
+def backend(request):
+    """Every backend. Small chunks put the edges of the work inside short days."""
+    match request.param:
+        case "numpy-small-chunks":
+            return PortableBackend(chunk=512)
+        case "strict":
+            return PortableBackend(array_api_strict, array_api_strict.Device("device1"))
+        case "numba-small-pieces":
+            return NumbaBackend(piece=512)
+        case "emulated-cuda":
+            return request.getfixturevalue("emulated_cuda")
+        case "gpu":
+            try:
+                return get_backend("cupy")
+            except gd.BackendError as error:
+                pytest.skip(str(error))
+    return get_backend(request.param)
+
+
+@pytest.fixture
+def register():
+    """Registers plugins for one test."""
+    registered = []
+
+    def add(plugin):
+        registered.append(plugin)
+        gd.register_plugin(plugin)
+
+    yield add
+    for plugin in registered:
+        gd.unregister_plugin(plugin)
