@@ -1,13 +1,16 @@
 import os
+import shutil
 from pathlib import Path
 
 import array_api_strict
 import pytest
 
 import gpudecon as gd
+from gpudecon.backends._cuda._backend import CupyBackend, FusedBackend
 from gpudecon.backends._numba._backend import NumbaBackend
 from gpudecon.backends._portable import PortableBackend
 from gpudecon.backends._select import get_backend
+from tests.support.fake_cupy import FakeGpu
 
 os.environ["MPLBACKEND"] = "Agg"
 
@@ -31,7 +34,7 @@ def real_ticks(need):
 
 
 @pytest.fixture(
-    params=["numpy", "numpy-small-chunks", "strict", "numba", "numba-small-pieces", pytest.param("gpu", marks=pytest.mark.gpu)]
+    params=["numpy", "numpy-small-chunks", "strict", "numba", "numba-small-pieces", "emulated-cuda", "emulated-cupy", pytest.param("gpu", marks=pytest.mark.gpu)]
 )
 def backend(request):
     """Every backend. Small chunks put the edges of the work inside short days."""
@@ -43,13 +46,24 @@ def backend(request):
         case "numba-small-pieces":
             return NumbaBackend(piece=512)
         case "emulated-cuda":
-            return request.getfixturevalue("emulated_cuda")
+            request.getfixturevalue("device")
+            return FusedBackend(0, most_chunk=8192)
+        case "emulated-cupy":
+            request.getfixturevalue("device")
+            return CupyBackend(0)
         case "gpu":
             try:
                 return get_backend("cupy")
             except gd.BackendError as error:
                 pytest.skip(str(error))
     return get_backend(request.param)
+
+
+@pytest.fixture
+def device(need, monkeypatch):
+    """Two emulated GPUs in place of CuPy."""
+    need(shutil.which("g++"), "install g++ to emulate CUDA")
+    return FakeGpu(monkeypatch)
 
 
 @pytest.fixture

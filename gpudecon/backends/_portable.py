@@ -68,7 +68,7 @@ class PortableBackend:
                 nearest = xp.round(position)
                 offset = position - nearest
                 # Beyond 2^62 every float is a multiple of `bins`, as the cap is.
-                index = xp.astype(xp.clip(nearest, None, 2.0**62), xp.int64) & (bins - 1)
+                index = xp.astype(xp.minimum(nearest, 2.0**62), xp.int64) & (bins - 1)
                 term = xp.ones_like(offset)
                 for power in range(_taylor.TERMS):
                     table[power] += self.scatter_add(index, term, bins)

@@ -2,9 +2,11 @@
 
 import re
 import threading
+import warnings
 from collections.abc import Callable
 
-from gpudecon._errors import BackendError, InputError, describe
+from gpudecon._errors import BackendError, BackendWarning, InputError, describe
+from gpudecon.backends._cuda import _start
 from gpudecon.backends._portable import PortableBackend
 from gpudecon.backends._protocol import Backend
 
@@ -22,19 +24,16 @@ def _numba() -> Backend:
     return NumbaBackend()
 
 
-def _cupy(device: int | None) -> Backend:
-    from gpudecon.backends._cuda._start import start
-
-    return start(device)
-
-
 def _auto() -> Backend:
-    for name in ("cupy", "numba"):
+    if _start.worth_trying():
         try:
-            return get_backend(name)
-        except BackendError:
-            continue
-    return get_backend("numpy")
+            return get_backend("cupy")
+        except BackendError as error:
+            warnings.warn(f"Using the CPU. {error}", BackendWarning, stacklevel=2)
+    try:
+        return get_backend("numba")
+    except BackendError:
+        return get_backend("numpy")
 
 
 def check_name(name: object) -> str:
@@ -48,13 +47,10 @@ def get_backend(choice: object) -> Backend:
     if isinstance(choice, PortableBackend):
         return choice
     name = check_name(choice)
-    makers: dict[str, Callable[[], Backend]] = {
-        "auto": _auto,
-        "numpy": PortableBackend,
-        "numba": _numba,
-        "cupy": lambda: _cupy(None),
-    }
+    if name == "cupy":
+        name = f"cupy:{_start.current_gpu()}"
+    makers: dict[str, Callable[[], Backend]] = {"auto": _auto, "numpy": PortableBackend, "numba": _numba}
     with _lock:
         if name not in _made:
-            _made[name] = makers[name]() if name in makers else _cupy(int(name.partition(":")[2]))
+            _made[name] = makers[name]() if name in makers else _start.start(int(name.partition(":")[2]))
         return _made[name]

@@ -37,7 +37,7 @@ def _stretches(
         else:
             start, stop = listed[0, low:high], listed[1, low:high]
         end = min(high + pairs.last, pairs.n)
-        yield low, high, xp.clip(start, None, end) - low, xp.clip(stop, None, end) - low
+        yield low, high, xp.minimum(start, end) - low, xp.minimum(stop, end) - low
 
 
 def cosine_sums(backend: PortableBackend, y: DeviceArray, pairs: Pairs, s: Floats) -> DeviceArray:
@@ -74,7 +74,7 @@ def power_sums(
     for low, high, start, stop in _stretches(backend, pairs, max(backend.chunk // (2 * row), 1) * row):
         j = backend.arange(0, high - low)
         origins = backend.arange(0, -(-(high - low) // row)) * row + low
-        places = xp.clip(origins[:, None] + backend.arange(0, 2 * row)[None, :], None, n - 1)
+        places = xp.minimum(origins[:, None] + backend.arange(0, 2 * row)[None, :], n - 1)
         near = xp.reshape(xp.take(y, xp.reshape(places, (-1,))), places.shape)
         near = (near - near[:, row : row + 1]) / unit
         own = -xp.reshape(near[:, :row], (-1,))[: high - low]

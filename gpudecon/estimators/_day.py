@@ -23,7 +23,7 @@ _SAMPLE = 1024
 class Day:
     def __init__(self, y: Any, times: Any, backend: Backend, min_ticks: int) -> None:
         self.backend, xp = backend, backend.xp
-        self.n = len(y)
+        self.n: int = y.shape[0]
         if self.n < min_ticks:
             raise TooFewTicksError(f"Too few ticks: {self.n}. Give at least {min_ticks}.")
         self._times = None if times is None else _inputs.checked_times(times, self.n)
@@ -94,9 +94,9 @@ class Day:
 def opened(y: Any, times: Any, backend: object, min_ticks: int = MIN_TICKS) -> Iterator[Day]:
     """The day on its backend. A CuPy series stays on its own device."""
     if _inputs.on_gpu(y) and backend in ("auto", "cupy"):
-        backend = f"cupy:{y.device.id}"
+        backend = f"cupy:{_inputs.gpu_of(y)}"
     chosen = get_backend(backend)
-    if not (_inputs.on_gpu(y) and chosen.name == "cupy" and y.dtype.kind in "iuf"):
+    if not (_inputs.on_gpu(y) and chosen.name == "cupy" and _inputs.is_real(y)):
         y = _inputs.real_array("y", y)
     with chosen.activate():
         yield Day(_inputs.one_dimensional("y", y), times, chosen, min_ticks)

@@ -23,6 +23,14 @@ def critical_value(level: float) -> float:
     return NormalDist().inv_cdf(0.5 + level / 2)
 
 
+def volatility_interval(value: float, stderr: float, level: float = 0.95) -> tuple[float, float]:
+    """The error grows as value^(3/4), so the interval is even in the fourth root. Near 0 it is plainly even."""
+    margin = critical_value(level) * stderr
+    if margin >= value:
+        return value - margin, value + margin
+    return value * (1 - margin / (4 * value)) ** 4, value * (1 + margin / (4 * value)) ** 4
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class _Estimate:
     method: str
@@ -145,15 +153,14 @@ class IntegratedVolatility(_Estimate):
     signature: Floats
 
     def conf_int(self, level: float = 0.95) -> tuple[float, float]:
-        """(low, high)."""
-        margin = critical_value(level) * self.stderr
-        return self.value - margin, self.value + margin
+        """(low, high). It reaches a little further up than down, as the error grows with the value."""
+        return volatility_interval(self.value, self.stderr, level)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the volatility signature, with this estimate and its 95% interval."""
         from gpudecon.report import _day_plots
 
-        return _day_plots.signature(ax, self.signature_lags, self.signature, self.value, self.stderr)
+        return _day_plots.signature(ax, self.signature_lags, self.signature, self.value, self.conf_int())
 
     def _lines(self) -> list[str]:
         return [f"value: {self.value:.4g} (standard error {self.stderr:.2g})"]

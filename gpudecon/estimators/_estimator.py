@@ -97,10 +97,11 @@ class Estimator:
         else:
             value = _volatility.paper(day, near.pairs, lag_weights)
         share = _volatility.expectation(day, lag_weights) if self.adaptive else 1.0
+        error = _volatility.stderr(day, signature, lag_weights) / share
         lags = _signature_lags(len(signature.variogram) - 1)
         return IntegratedVolatility(
             value=value / share,
-            stderr=_volatility.stderr(day, signature, lag_weights) / share,
+            stderr=math.hypot(error, signature.leftover * day.n) if self.adaptive else error,
             weights=scheme.name,
             n_scales=count,
             skipped_lags=skip,

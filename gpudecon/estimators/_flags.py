@@ -41,7 +41,7 @@ _SHORT_DAY, _FEW_JUMPS, _JUMP_SHARE, _JUMP_DEVIATIONS = 200, 10, 1 / 3, 5.0
 def of_day(day: Day, signature: Signature) -> tuple[str, ...]:
     raised = {
         "noise_not_identified": not signature.identified,
-        "dependent_noise": signature.skip > 0,
+        "dependent_noise": signature.dependent,
         "tick_bound": day.tied,
         "jumps": _dominated_by_jumps(day, signature),
         "short_day": day.n < _SHORT_DAY,

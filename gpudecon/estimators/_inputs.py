@@ -13,6 +13,14 @@ def on_gpu(values: object) -> bool:
     return type(values).__module__.partition(".")[0] == "cupy"
 
 
+def gpu_of(values: Any) -> int:
+    return int(values.device.id)
+
+
+def is_real(values: Any) -> bool:
+    return values.dtype.kind in "iuf"
+
+
 def _on_host(name: str, values: Any) -> Any:
     if on_gpu(values):
         return values.get()

@@ -18,7 +18,7 @@ from gpudecon.estimators import _spectrum
 from gpudecon.estimators._day import Day
 
 # Standard errors within which a rung must agree with the next three, and with those beyond.
-_NEAR, _FAR = 3.0, 4.0
+_NEAR, _FAR = 3.0, 4.5
 _IDENTIFIED = 2.5
 _LEAST_NOISE_SHARE = 1 / 3  # at lags where noise is less of the variogram, it cannot be measured well
 
@@ -35,7 +35,9 @@ class Signature:
     variogram: Floats
     n_scales: int
     skip: int  # q: lags that the volatility leaves out for dependent noise
+    dependent: bool
     tick_variance: float
+    leftover: float  # the bias that may remain in v: half the ladder's last step
     noise_covariances: Floats
     noise_share: float
     identified: bool
@@ -79,18 +81,24 @@ def measure(day: Day) -> Signature:
             variogram = mean_squares(day, min(skips[-1] + n_scales + n_scales // 4, day.n // 2))
         signature = _climb(day, variogram, n_scales, _ladder(n_scales, skips))
         # The pilot is rough, and blind to dependent noise, so N is checked against what the ladder found.
-        better = _scales_for(day, signature.noise_covariances[0], signature.tick_variance)
+        better = _scales_for(day, _long_run_variance(signature.noise_covariances), signature.tick_variance)
         if abs(better - n_scales) <= 0.25 * n_scales or attempt == 2:
             break
         n_scales = better
     return signature
 
 
+def _long_run_variance(covariances: Floats) -> float:
+    """What noise adds to a long average, with Bartlett's taper; never less than its variance."""
+    taper = 1 - np.arange(len(covariances)) / len(covariances)
+    return float(max(2 * covariances @ taper - covariances[0], covariances[0]))
+
+
 def _scales_for(day: Day, noise_variance: float, tick_variance: float) -> int:
     """N = 3.6 sqrt(Var(U) / v) + 2 balances the noise's and the price's parts of the slope's variance."""
     most = min(day.n // 4, 8 * math.isqrt(day.n))
     ratio = max(noise_variance, 0.0) / tick_variance if tick_variance > 0 else math.inf
-    return round(min(3.6 * math.sqrt(ratio) + 2, most))
+    return int(min(3.6 * math.sqrt(ratio) + 2, most))
 
 
 @lru_cache(maxsize=64)
@@ -129,7 +137,9 @@ def _climb(day: Day, variogram: Floats, n_scales: int, ladder: _Ladder) -> Signa
         variances = _spectrum.variance(ladder.windows[rung + 1 :] - ladder.windows[rung], density, day.n)
         if ((slopes[rung + 1 :] - slopes[rung]) ** 2 <= limits[: top - rung] * variances).all():
             break
-    if rung:  # a rung that only just agrees still has some bias
+    dependent, agreed = rung > 0, float(slopes[rung])
+    # A rung that only just agrees still has some bias, and rounding to a tick always leaves some dependence.
+    if dependent or day.tied:
         rung = min(rung + 1, top)
         width += ladder.skips[rung]
         (covariances, density), coarse = model(rung), coarse_moves(day, width)
@@ -140,7 +150,9 @@ def _climb(day: Day, variogram: Floats, n_scales: int, ladder: _Ladder) -> Signa
         variogram=variogram,
         n_scales=n_scales,
         skip=ladder.skips[rung],
+        dependent=dependent,
         tick_variance=float(slopes[rung]),
+        leftover=(agreed - float(slopes[rung])) / 2,
         noise_covariances=covariances,
         noise_share=min(max(excess / float(variogram[1]), 0.0), 1.0),
         identified=excess > _IDENTIFIED * math.sqrt(clustering(coarse) * excess_variance),

@@ -1,0 +1,159 @@
+"""The CuPy backends: the portable code on a GPU, and the same with fused kernels for the heavy sums."""
+
+import functools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module, resources
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from gpudecon._errors import BackendError
+from gpudecon._types import DeviceArray, Floats
+from gpudecon.backends._pairs import LagWeights, Pairs
+from gpudecon.backends._portable import PortableBackend
+from gpudecon.backends._taylor import TERMS
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+THREADS = 128  # a block, as in pairs.cu
+KERNELS = {"pairs.cu": ("taylor_histogram", "pair_powers"), "multiscale.cu": ("phases", "running_sums")}
+OPTIONS = ("--std=c++17",)
+_MOST_BLOCKS, _MOST_COPIES, _PAIRS_A_THREAD = 1024, 16, 16
+_LEAST_CHUNK, _MOST_CHUNK = 1 << 10, 1 << 24
+_BYTES_AN_ELEMENT = 1024  # about 16 temporaries, and room for several days in flight
+
+
+def source(name: str) -> str:
+    return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def _shrinking(primitive: F) -> F:
+    """Retry in smaller chunks when the device runs out of memory."""
+
+    @functools.wraps(primitive)
+    def attempt(self: "CupyBackend", *arguments: Any) -> Any:
+        while True:
+            try:
+                return primitive(self, *arguments)
+            except self.cupy.cuda.memory.OutOfMemoryError:
+                if self.chunk <= _LEAST_CHUNK:
+                    raise
+            self.chunk = max(self.chunk // 4, _LEAST_CHUNK)
+            self.cupy.get_default_memory_pool().free_all_blocks()
+
+    return cast(F, attempt)
+
+
+class CupyBackend(PortableBackend):
+    name = "cupy"
+    fallback: str | None = None  # why the fused kernels are not in use
+
+    def __init__(self, gpu: int, most_chunk: int = _MOST_CHUNK) -> None:
+        super().__init__(import_module("array_api_compat.cupy"))
+        self.cupy, self.gpu, self._most_chunk = import_module("cupy"), gpu, most_chunk
+
+    @contextmanager
+    def activate(self) -> Iterator[None]:
+        cupy = self.cupy
+        with cupy.cuda.Device(self.gpu):
+            free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
+            self.chunk = min(max(free // _BYTES_AN_ELEMENT, _LEAST_CHUNK), self._most_chunk)
+            try:
+                yield
+            except cupy.cuda.memory.OutOfMemoryError as error:
+                raise BackendError(
+                    f"GPU {self.gpu} has too little free memory for this day ({error}). "
+                    "Free some, lower workers, or use backend='numba'."
+                ) from error
+
+    @contextmanager
+    def worker(self) -> Iterator[None]:
+        with self.cupy.cuda.Device(self.gpu), self.cupy.cuda.Stream(non_blocking=True):
+            yield
+
+    def to_device(self, values: Any) -> DeviceArray:
+        array = self.cupy.asarray(values, order="C")
+        # A series that is already on the device may be of any real type.
+        return array if isinstance(values, np.ndarray) else self.xp.astype(array, self.xp.float64, copy=False)
+
+    def to_host(self, values: DeviceArray) -> Floats:
+        return np.asarray(self.cupy.asnumpy(values))
+
+    def scatter_add(self, index: DeviceArray, weights: DeviceArray, size: int) -> DeviceArray:
+        sums = self.zeros(size)
+        self.cupy.add.at(sums, index, weights)  # bincount would wait for the device to find the largest index
+        return sums
+
+    cosine_grid = _shrinking(PortableBackend.cosine_grid)
+    cosine_sums = _shrinking(PortableBackend.cosine_sums)
+    power_sums = _shrinking(PortableBackend.power_sums)
+    variogram = _shrinking(PortableBackend.variogram)
+    multiscale_sums = _shrinking(PortableBackend.multiscale_sums)
+    moves = _shrinking(PortableBackend.moves)
+
+
+class FusedBackend(CupyBackend):
+    def __init__(self, gpu: int, most_chunk: int = _MOST_CHUNK) -> None:
+        super().__init__(gpu, most_chunk)
+        self._kernels = {}
+        with self.cupy.cuda.Device(gpu):
+            for file, names in KERNELS.items():
+                module = self.cupy.RawModule(code=source(file), options=OPTIONS)
+                self._kernels |= {name: module.get_function(name) for name in names}
+
+    def _launch(self, name: str, blocks: int, *arguments: Any) -> None:
+        self._kernels[name]((int(blocks),), (THREADS,), arguments)
+
+    def _pair_arguments(self, y: DeviceArray, pairs: Pairs) -> tuple[Any, ...]:
+        listed = pairs.ranges is not None
+        ranges = self.arange(0, 2) if pairs.ranges is None else self.to_device(np.concatenate(pairs.ranges))
+        half = ranges.shape[0] // 2
+        sizes = map(np.int64, (pairs.n, pairs.first, pairs.last))
+        return y, ranges[:half], ranges[half:], np.int32(listed), *sizes
+
+    def _histograms(self, y: DeviceArray, groups: Sequence[Pairs], scale: float, bins: int) -> DeviceArray:
+        tables = []
+        for pairs in groups:
+            threads = min(pairs.n, pairs.count // _PAIRS_A_THREAD + 1)
+            blocks = min(-(-threads // THREADS), _MOST_BLOCKS)
+            copies = max(min(blocks, _MOST_COPIES, self.chunk // (bins * TERMS)), 1)
+            table = self.zeros(copies, bins, TERMS)
+            shape = np.float64(scale), np.int32(bins), np.int32(copies)
+            self._launch("taylor_histogram", blocks, *self._pair_arguments(y, pairs), *shape, table)
+            tables.append(self.xp.sum(table, axis=0))
+        return self.xp.stack(tables)
+
+    def _powers(self, y: DeviceArray, pairs: Pairs, n_orders: int, unit: float, block: int) -> DeviceArray:
+        runs = -(-pairs.n // block)
+        splits = max(min(block // (2 * THREADS), _MOST_BLOCKS // runs), 1)
+        fixed = (*self._pair_arguments(y, pairs), np.float64(1 / unit), np.int64(block), np.int32(splits))
+        parts = []
+        for done in range(0, n_orders, TERMS):
+            count, out = min(TERMS, n_orders - done), self.zeros(runs, splits, TERMS)
+            self._launch("pair_powers", runs * splits, *fixed, np.int32(done), np.int32(count), out)
+            parts.append(self.xp.sum(out, axis=1)[:, :count])
+        return self.xp.concat(parts, axis=1)
+
+    @_shrinking
+    def multiscale_sums(self, y: DeviceArray, weights: LagWeights, s: Floats) -> Floats:
+        if weights.line is None:
+            return super().multiscale_sums(y, weights, s)
+        n, nodes, longest = y.shape[0], len(s), len(weights.dense) - 1
+        size = max(THREADS, 2 * longest)  # each thread walks a stretch, so short ones fill the device
+        entries = (size + longest) * nodes
+        at_once = max(self.chunk // entries, 1)
+        turns, reach = self.to_device(s / math.tau), self.to_device(weights.dense.cumsum())
+        lags = tuple(map(np.int64, (weights.lags[0], weights.lags[-1], *weights.end_lags)))
+        line = tuple(map(np.float64, (*weights.line, *weights.end_weights)))
+        sums = self.zeros(nodes)
+        for low in range(0, n, at_once * size):
+            stretches = min(at_once, -(-(n - low) // size))
+            shape = (np.int32(nodes), *map(np.int64, (low, size, longest, stretches)))
+            waves, out = self.zeros(stretches * entries, 2), self.zeros(stretches, nodes)
+            self._launch("phases", -(-stretches * entries // THREADS), y, np.int64(n), turns, *shape, waves)
+            blocks = -(-stretches * nodes // THREADS)
+            self._launch("running_sums", blocks, waves, np.int64(n), *shape, *lags, *line, reach, out)
+            sums += self.xp.sum(out, axis=0)
+        return self.to_host(sums)

@@ -1,0 +1,38 @@
+"""Compares a backend's primitives with NumPy's on a small, awkward series."""
+
+import numpy as np
+
+from gpudecon._types import Floats
+from gpudecon.backends._pairs import LagWeights, Pairs
+from gpudecon.backends._portable import PortableBackend
+from gpudecon.backends._protocol import Backend
+
+_N, _TOLERANCE = 2501, 1e-9
+
+
+def _primitives(backend: Backend) -> dict[str, Floats]:
+    rng = np.random.default_rng(0)
+    series = np.round(rng.standard_normal(_N).cumsum() / 2) + (rng.random(_N) < 0.3) * rng.standard_normal(_N)
+    start = np.arange(1, _N + 1)
+    groups = [Pairs(_N, 1, 3), Pairs.from_ranges(start, np.minimum(start + rng.integers(0, 9, _N), _N))]
+    lags = np.arange(2, 41)
+    weights = LagWeights(lags, np.linspace(-1, 2, len(lags)), lags[:2], np.array([0.2, -0.1]))
+    s = np.linspace(0.01, 1, 8)
+    with backend.activate():
+        y = backend.to_device(series)
+        return {
+            "cosine sums on a grid": backend.cosine_grid(y, groups, 0.3, 32),
+            "cosine sums": backend.cosine_sums(y, groups[1], s),
+            "power sums": backend.power_sums(y, groups, 2, 2.0, 700),
+            "multiscale sums": backend.multiscale_sums(y, weights, s),
+            "variogram": backend.variogram(y, 50),
+            "return sums": np.array(backend.moves(y, 2, 1e-9)),
+            "binning": backend.bin_counts(y, 0.7, 16),
+            "inversion": backend.invert(np.exp(-s), 0.5, 32),
+        }
+
+
+def disagreements(backend: Backend) -> list[str]:
+    """The primitives that differ."""
+    found, right = _primitives(backend), _primitives(PortableBackend())
+    return [name for name in right if not np.abs(found[name] - right[name]).max() <= _TOLERANCE * right[name].max()]

@@ -1,0 +1,275 @@
+"""The GPU backend, as far as it can be checked without a GPU."""
+
+import inspect
+import json
+import re
+import subprocess
+import sys
+from importlib.util import find_spec
+
+import array_api_strict as strict
+import numpy as np
+import pytest
+
+import gpudecon as gd
+from gpudecon.backends._cuda import _backend
+from gpudecon.backends._cuda._backend import CupyBackend, FusedBackend
+from gpudecon.backends._pairs import LagWeights, Pairs
+from gpudecon.backends._select import get_backend
+from gpudecon.backends._self_check import disagreements
+from tests.support import days, emulator, fake_cupy
+
+ESTIMATORS = (gd.noise_density, gd.noise_moments, gd.integrated_volatility)
+
+
+@pytest.fixture
+def real_cupy(need):
+    need(find_spec("cupy"), "pip install cupy-cuda13x nvidia-cuda-nvrtc")
+
+
+@pytest.mark.usefixtures("real_cupy")
+@pytest.mark.parametrize("architecture", [75, 80, 90, 120])
+@pytest.mark.parametrize("file", _backend.KERNELS)
+def test_nvrtc_compiles_without_spills(architecture, file):
+    from cupy_backends.cuda.libs import nvrtc
+
+    program = nvrtc.createProgram(_backend.source(file), file, [], [])
+    nvrtc.compileProgram(program, [*_backend.OPTIONS, f"-arch=sm_{architecture}", "--ptxas-options=-v"])
+    log = nvrtc.getProgramLog(program)
+    assert set(re.findall(r"entry function '(\w+)'", log)) == set(_backend.KERNELS[file])
+    spilled = re.findall(r"(\d+) bytes (?:spill|stack)", log)
+    assert len(spilled) >= 3 * len(_backend.KERNELS[file])
+    assert set(spilled) == {"0"}
+    assert "warning" not in log
+
+
+def check_names(used):
+    """Runs in a child, where CuPy is real."""
+    import pkgutil
+
+    for path, count, keywords in used:
+        target = pkgutil.resolve_name(path)
+        if count is None:
+            continue
+        unbound = path.startswith(("cupy.RawModule.", "cupy.RawKernel.", "cupy.cuda.MemoryPool."))
+        try:
+            signature = inspect.signature(target)
+        except ValueError:  # compiled: the documentation is all there is
+            missing = [word for word in keywords if word not in (target.__doc__ or "")]
+            assert not missing, (path, missing)
+        else:
+            signature.bind(*range(count + unbound), **dict.fromkeys(keywords))
+
+
+def test_every_name_used_exists_in_real_cupy(real_cupy, device):
+    y, times = days.bursty(400)
+    y[200:] += 0.05
+    for backend in (get_backend("cupy"), CupyBackend(0)):
+        with backend.worker():
+            for estimator in ESTIMATORS:
+                for options in ({"method": "paper"}, {"xi": 60.0}):
+                    estimator(strict.asarray(y), times, backend=backend, **options)
+    fake = sys.modules["cupy"]
+    assert fake.cuda.runtime.CUDARuntimeError
+    assert fake.cuda.memory.OutOfMemoryError
+    fake.get_default_memory_pool().free_all_blocks()
+    assert len(device.used) > 80
+
+    def child(used):
+        code = f"import inspect, json, sys\n{inspect.getsource(check_names)}\ncheck_names(json.load(sys.stdin))"
+        return subprocess.run([sys.executable, "-c", code], input=json.dumps(used), capture_output=True, text=True)
+
+    done = child(list(device.used))
+    assert done.returncode == 0, done.stderr
+    assert "no_such" in child([("cupy.asarray", 1, ["no_such"])]).stderr
+
+
+def exercise(backend):
+    """Small launches of every kernel, ending inside a block and inside a stretch."""
+    n, lags = 301, np.arange(2, 9)
+    start = np.arange(1, n + 1)
+    groups = [Pairs(n, 1, 12), Pairs.from_ranges(start, np.minimum(start + start % 4, n))]
+    weights = LagWeights(lags, np.linspace(-1, 1, 7), np.array([2, 9]), np.array([0.1, 0.2]))
+    with backend.activate():
+        y = backend.to_device(days.rounded(n)[0])
+        found = (
+            backend.cosine_grid(y, groups, 90.0, 16),
+            backend.power_sums(y, groups, 2, 0.01, 200),
+            backend.multiscale_sums(y, weights, np.array([1.0, 20.0, 50.0])),
+        )
+    return np.concatenate(found, axis=None)
+
+
+@pytest.mark.parametrize(
+    ("sanitizer", "right", "wrong", "report"),
+    [
+        ("address", "j < n; j += stride", "j <= n; j += stride", "heap-buffer-overflow"),
+        ("thread", "partial[t] = sum;\n    __syncthreads();", "partial[t] = sum;", "data race"),
+    ],
+)
+def test_sanitizers_pass_the_kernels_and_catch_a_planted_fault(device, sanitizer, right, wrong, report):
+    device.sanitizer = sanitizer
+    np.testing.assert_allclose(exercise(FusedBackend(0)), exercise(get_backend("numpy")), rtol=1e-9)
+    assert all(device.counts[name] for names in _backend.KERNELS.values() for name in names)
+    device.edit = lambda code: code.replace(right, wrong)
+    with pytest.raises(emulator.LaunchError, match=report):
+        exercise(FusedBackend(0))
+
+
+@pytest.mark.parametrize(
+    ("array", "scalar", "shared", "complaint"),
+    [
+        (np.zeros(4), np.int32(1), 0, "host memory"),
+        (strict.zeros(4, dtype=strict.float32), np.int32(1), 0, "dtype"),
+        (strict.zeros(4), 1, 0, "scalar"),
+        (strict.zeros(4), np.int64(1), 0, "scalar"),
+        (strict.zeros(8)[::2], np.int32(1), 0, "non-contiguous"),
+        (strict.zeros(4), np.int32(1), 48_000, "shared memory"),
+    ],
+)
+def test_stand_in_rejects_what_a_device_would(array, scalar, shared, complaint):
+    code = 'extern "C" __global__ void k(double* a, int n) { __shared__ double room[200]; }'
+    with pytest.raises(emulator.LaunchError, match=complaint):
+        emulator.launch(code, "k", (1,), (4,), (array, scalar), shared)
+
+
+def traffic(device, call):
+    get_backend("cupy")
+    device.counts.clear()
+    call()
+    return device.counts.copy()
+
+
+def test_a_days_traffic_is_small_and_does_not_grow(device):
+    def one_day(n):
+        frame = gd.simulate(n, noise_scale=0.1 / n**0.5).to_frame()
+        return traffic(device, lambda: gd.analyze(frame, backend="cupy:0", workers=1))
+
+    for n in (2_000, 100_000):
+        counts = one_day(n)
+        # Each download is the only wait; the stand-in fails on any other.
+        assert counts["uploads"] <= 8
+        assert counts["downloads"] <= 14
+        assert n <= counts["numbers_up"] < n + 4_000
+        assert counts["numbers_down"] < 6_000
+
+
+def test_traffic_does_not_grow_with_lags_or_frequencies(device):
+    y, times = days.bursty(3000)
+    for xi in (1.0, 10.0, 1000.0):
+        for count in (20, 700):
+            counts = traffic(device, lambda: gd.noise_cf(y, np.linspace(0, 900, count), times, xi=xi, backend="cupy"))  # noqa: B023
+            assert (counts["uploads"], counts["downloads"]) == (3, 3)
+
+
+def test_device_input_is_used_where_it_lies(device):
+    y = days.plain()[0]
+    get_backend("cupy:1")
+    device.entered.clear()
+    strided = strict.asarray(np.repeat(y, 2))[::2]
+    device.counts.clear()
+    found = gd.noise_moments(strided)
+    assert (device.counts["uploads"], device.entered, found.backend) == (0, {1}, "cupy")
+    np.testing.assert_allclose(found.values, gd.noise_moments(y, backend="numpy").values, rtol=1e-9)
+
+
+def test_running_out_of_memory_shrinks_the_chunk_or_explains(device):
+    y = days.plain(5000)[0]
+    get_backend("cupy")
+    device.largest_allocation = 20_000
+    found = gd.integrated_volatility(y, backend="cupy")
+    assert device.counts["refusals"]
+    assert found.value == pytest.approx(gd.integrated_volatility(y, backend="numpy").value, rel=1e-8)
+    device.largest_allocation = 100
+    with pytest.raises(gd.BackendError, match=r"too little free memory.*numba"):
+        gd.integrated_volatility(y, backend="cupy")
+
+
+@pytest.mark.parametrize(("wrong", "said"), [("ties += 2;", "disagree with the CPU in cosine"), ("oops", "failed")])
+def test_faulty_kernels_give_way_to_the_portable_code(device, wrong, said):
+    device.edit = lambda code: code.replace("++ties;", wrong)
+    with pytest.warns(gd.BackendWarning, match=said):
+        backend = get_backend("cupy")
+    assert type(backend) is CupyBackend
+    assert not disagreements(backend)
+    assert said in gd.doctor()[2].detail
+
+
+def test_auto_takes_a_usable_gpu_and_doctor_says_so(device):
+    assert type(get_backend("auto")) is FusedBackend
+    assert [(row.backend, row.usable, row.default) for row in gd.doctor()] == [
+        ("numpy", True, False),
+        ("numba", True, False),
+        ("cupy:0", True, True),
+        ("cupy:1", True, False),
+    ]
+    with pytest.raises(gd.BackendError, match="no GPU 2"):
+        get_backend("cupy:2")
+
+
+def test_several_gpus_share_the_days(device):
+    import polars as pl
+
+    frame = pl.concat(gd.simulate(300, seed=i).to_frame(f"S{i}") for i in range(40))
+    found = gd.analyze(frame, backend="cupy").summary
+    assert (device.entered, set(found["backend"])) == ({0, 1}, {"cupy"})
+    assert device.counts["streams"] > 1
+    right = gd.analyze(frame, backend="numpy").summary
+    np.testing.assert_allclose(found["integrated_volatility"], right["integrated_volatility"], rtol=1e-8)
+
+
+def raising(error):
+    def fail():
+        raise error
+
+    return fail
+
+
+@pytest.mark.parametrize(
+    ("part", "name", "behaviour", "advice"),
+    [
+        ("runtime", "driverGetVersion", lambda: 0, "No NVIDIA driver.*nvidia-smi"),
+        ("runtime", "driverGetVersion", lambda: 12040, "built for CUDA 13.*pip install 'cupy-cuda12x"),
+        ("nvrtc", "getVersion", raising(RuntimeError("libnvrtc.so")), r"NVRTC.*cupy-cuda13x\[ctk\]"),
+        ("runtime", "getDeviceCount", raising(fake_cupy.CUDARuntimeError("none")), "CUDA_VISIBLE_DEVICES"),
+    ],
+)
+def test_each_fault_has_its_remedy(device, part, name, behaviour, advice):
+    setattr(getattr(device, part), name, behaviour)
+    assert re.search(advice, gd.doctor()[-1].detail)
+    assert get_backend("auto").name == "numba"
+
+
+def test_missing_cupy_has_its_remedy(device, monkeypatch):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    with pytest.raises(gd.BackendError, match=r"CuPy is not installed.*pip install"):
+        get_backend("cupy")
+
+
+@pytest.mark.usefixtures("real_cupy")
+def test_real_cupy_without_a_driver():
+    if "No NVIDIA driver" not in gd.doctor()[-1].detail:
+        pytest.skip("this machine has a driver")
+    command = [sys.executable, "-m", "gpudecon", "demo", "--days", "1", "--no-report"]
+    quiet = subprocess.run(command, capture_output=True, text=True)
+    assert (quiet.returncode, quiet.stderr) == (0, "")
+    assert "numba" in quiet.stdout
+    asked = subprocess.run([*command, "--backend", "cupy"], capture_output=True, text=True)
+    assert asked.returncode == 2
+    assert "No NVIDIA driver" in asked.stderr
+    assert "Traceback" not in asked.stderr
+
+
+@pytest.mark.gpu
+def test_a_real_gpu_passes_its_self_check_and_takes_cupy_arrays():
+    try:
+        backend = get_backend("cupy")
+    except gd.BackendError as error:
+        pytest.skip(str(error))
+    import cupy
+
+    y = gd.simulate(1_000_000, tick_size=0.01).y
+    assert type(backend) is FusedBackend
+    found = gd.integrated_volatility(cupy.asarray(y))
+    assert found.backend == "cupy"
+    assert found.value == pytest.approx(gd.integrated_volatility(y, backend="numba").value, rel=1e-6)
