@@ -1,8 +1,10 @@
 """Checks of scalar options, shared by the functions and the settings."""
 
+import datetime as dt
 import math
 from collections.abc import Collection
 from numbers import Real
+from typing import Any
 
 from gpudecon._errors import InputError
 
@@ -19,6 +21,17 @@ def whole(name: str, value: object, least: int) -> int:
         if number.is_integer() and number >= least:
             return value if isinstance(value, int) else int(number)
     raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+
+
+def is_span(value: object) -> bool:
+    return isinstance(value, dt.timedelta) or type(value).__name__ == "timedelta64"
+
+
+def seconds(span: Any) -> float:
+    import numpy as np  # not at the top, since the command line's help needs this module
+
+    exact = span.to_timedelta64() if hasattr(span, "to_timedelta64") else span  # pandas keeps nanoseconds
+    return float(np.timedelta64(exact) / np.timedelta64(1, "s"))
 
 
 def one_of(name: str, value: object, choices: Collection[str]) -> str:

@@ -82,8 +82,3 @@ def checked_times(times: Any, n: int) -> Any:
     if backwards.any():
         raise InputError(f"times go back at index {backwards.argmax() + 1}. Sort the ticks by time first.")
     return array
-
-
-def seconds(span: dt.timedelta | np.timedelta64) -> float:
-    exact = span.to_timedelta64() if hasattr(span, "to_timedelta64") else span  # pandas keeps nanoseconds
-    return float(np.timedelta64(exact) / np.timedelta64(1, "s"))

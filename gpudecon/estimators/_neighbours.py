@@ -12,7 +12,6 @@ from gpudecon._errors import InputError
 from gpudecon._types import Floats
 from gpudecon.backends._pairs import Pairs
 from gpudecon.estimators._day import Day
-from gpudecon.estimators._inputs import seconds
 from gpudecon.hooks import Neighbourhood
 from gpudecon.hooks._contracts import partner_ranges
 from gpudecon.hooks._registry import resolve
@@ -65,10 +64,10 @@ def chosen(day: Day, xi: Xi, neighbourhood: object, count: int = 1) -> Neighbour
 
 
 def _checked_xi(day: Day, rule: Neighbourhood, xi: object) -> float:
-    if isinstance(xi, dt.timedelta | np.timedelta64):
+    if _checks.is_span(xi):
         if not day.dated or rule.unit != "time":
             raise InputError("xi can be a timedelta only with datetimes and a rule in time. Give a number.")
-        xi = seconds(xi)
+        xi = _checks.seconds(xi)
     return _checks.whole("xi", xi, 1) if rule.unit == "ticks" else _checks.positive("xi", xi)
 
 

@@ -1,0 +1,96 @@
+"""Every option of an analysis, declared once for Python, the command line, R and stored results."""
+
+from __future__ import annotations
+
+import datetime as dt
+import difflib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
+
+from gpudecon import _checks
+from gpudecon._errors import InputError
+
+if TYPE_CHECKING:
+    from gpudecon.hooks import Kernel, Layout, Neighbourhood, Weights
+
+ESTIMATION, READING = "Estimation", "Reading"
+
+
+def _option(group: str, default: object, kind: type, text: str, *choices: str, least: int = 0) -> Any:
+    return field(default=default, metadata={"group": group, "kind": kind, "help": text, "choices": choices, "least": least})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The options of `analyze`. `read_ticks` takes those from `layout` on. None means automatic."""
+
+    method: str = _option(ESTIMATION, "adaptive", str, "Tuned from the data, or as published.", "adaptive", "paper")
+    backend: str = _option(ESTIMATION, "auto", str, "auto, numpy, numba, cupy, or cupy:N for GPU N.")
+    kernel: str | Kernel | None = _option(ESTIMATION, None, str, "The density's kernel.")
+    bandwidth: float | None = _option(ESTIMATION, None, float, "The density's bandwidth, in log price.")
+    xi: float | dt.timedelta | None = _option(ESTIMATION, None, float, "The neighbourhood's size, in seconds or ticks.")
+    neighbourhood: str | Neighbourhood | None = _option(ESTIMATION, None, str, "The rule that pairs ticks.")
+    weights: str | Weights = _option(ESTIMATION, "zhang", str, "The volatility's weighting scheme.")
+    n_scales: int | None = _option(ESTIMATION, None, int, "The volatility's number of scales.", least=2)
+    seed: int = _option(ESTIMATION, 0, int, "Seeds the paper's choice of bandwidth.")
+    min_ticks: int = _option(ESTIMATION, 50, int, "Days with fewer clean ticks are not estimated.", least=16)
+    days_per_year: float = _option(ESTIMATION, 252.0, float, "For annualising; 365 suits crypto.")
+
+    layout: str | Layout | None = _option(READING, None, str, "The file layout.")
+    time_column: str | None = _option(READING, None, str, "A name or number; or several, as date,time.")
+    price_column: str | None = _option(READING, None, str, "A name or number; or bid,ask for the mid.")
+    symbol_column: str | None = _option(READING, None, str, "A name or number.")
+    symbol: str | None = _option(READING, None, str, "The symbol of rows that have none.")
+    date: str | dt.date | None = _option(READING, None, str, "The date of rows that have none, as 2024-01-31.")
+    date_order: str | None = _option(READING, None, str, "How to read 03/04/20.", "dmy", "mdy", "ymd")
+    time_unit: str | None = _option(
+        READING, None, str, "What numeric times of day count.", "s", "ms", "us", "ns", "hhmmss", "excel"
+    )
+    decimal: str | None = _option(READING, None, str, "The decimal mark.", ".", ",")
+    encoding: str | None = _option(READING, None, str, "A legacy code page, such as cp1251.")
+    tz: str | None = _option(READING, None, str, "Converts times that carry a zone, and labels the others.")
+    session: str | None = _option(READING, None, str, "Trading hours, as 09:30-16:00, or all.")
+    calendar: str | None = _option(READING, None, str, "An exchange calendar, such as XNYS.")
+    exchange: str | None = _option(READING, None, str, "Keep these venues only, as N or N,P.")
+    conditions: str = _option(READING, "regular", str, "The sale conditions to keep.", "regular", "paper", "all")
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            value = getattr(self, option.name)
+            if value is not None or option.default is not None:
+                object.__setattr__(self, option.name, _checked(option.name, value, option.metadata))
+
+
+def _checked(name: str, value: Any, about: Mapping[str, Any]) -> object:
+    if about["choices"]:
+        return _checks.one_of(name, value, about["choices"])
+    if about["kind"] is int:
+        return _checks.whole(name, value, about["least"])
+    if about["kind"] is float:
+        value = _checks.seconds(value) if name == "xi" and _checks.is_span(value) else value
+        return _checks.positive(name, value)
+    if name == "date":
+        try:
+            return dt.date.fromisoformat(str(value)[:10] if isinstance(value, dt.date) else value).isoformat()
+        except (TypeError, ValueError):
+            raise InputError(f"date must be like 2024-01-31, not {value!r}.") from None
+    if name.endswith("_column") and isinstance(value, int | list | tuple):
+        return str(value) if isinstance(value, int) else ",".join(map(str, value))
+    if name not in ("backend", "kernel", "neighbourhood", "weights", "layout") and not isinstance(value, str):
+        raise InputError(f"{name} must be text, not {value!r}.")
+    return value
+
+
+def names(group: str | None = None) -> list[str]:
+    return [option.name for option in fields(Settings) if group in (None, option.metadata["group"])]
+
+
+def from_options(options: Mapping[str, Any], group: str | None = None) -> Settings:
+    known = names(group)
+    for name in options:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, 1)
+            advice = f"Did you mean {close[0]!r}?" if close else f"The options are: {', '.join(known)}."
+            raise InputError(f"Unknown option {name!r}. {advice}")
+    return Settings(**options)

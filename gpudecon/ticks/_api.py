@@ -1,0 +1,85 @@
+"""The public readers."""
+
+import tempfile
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from gpudecon import _settings
+from gpudecon._errors import DataWarning
+from gpudecon.ticks import _cleaning, _reading, _sources
+from gpudecon.ticks._cleaning import COUNTS, CleanDay, Key, Piece
+
+CLEANING_SCHEMA = pl.Schema({"symbol": pl.String, "date": pl.Date, **dict.fromkeys(COUNTS, pl.Int64)})
+_WARNED = 5
+
+
+@dataclass(frozen=True, eq=False)
+class TickReport:
+    """`files` says what was recognised in each file; `cleaning` how many rows each rule took from each day."""
+
+    files: pl.DataFrame
+    cleaning: pl.DataFrame
+
+
+def read_ticks(source: Any, **options: Any) -> pl.DataFrame:
+    """Clean ticks as a frame of symbol, time and price, sorted by symbol and time.
+
+    `source` is a path, glob, folder, "-" for standard input, a pandas, Polars or Arrow frame, or a list of
+    these. `options` are the reading options of `Settings`. Everything is held in memory.
+    """
+    days, zones, _ = _read_all(source, options)
+    zone = zones.pop() if len(zones) == 1 else "UTC"
+    lengths = [len(day.times) for day in days.values()]
+    symbols = pl.Series([symbol for symbol, _ in days], dtype=pl.String)
+    time = pl.Series(np.concatenate([day.times for day in days.values()])).cast(pl.Datetime("ns", zone))
+    return pl.DataFrame(
+        {
+            "symbol": symbols.gather(np.repeat(np.arange(len(days), dtype=np.uint32), lengths)),
+            "time": time,
+            "price": np.concatenate([day.prices for day in days.values()]),
+        }
+    )
+
+
+def inspect_ticks(source: Any, **options: Any) -> TickReport:
+    """How `read_ticks` and `analyze` would read and clean the source."""
+    days, _, files = _read_all(source, options)
+    cleaning = pl.DataFrame([(*key, *day.counts) for key, day in days.items()], schema=CLEANING_SCHEMA, orient="row")
+    return TickReport(pl.DataFrame(files, schema=_reading.FILES_SCHEMA), cleaning)
+
+
+def _read_all(source: Any, options: Mapping[str, Any]) -> tuple[dict[Key, CleanDay], set[str | None], list[dict[str, Any]]]:
+    settings = _settings.from_options(options, _settings.READING)
+    _reading.check(settings)
+    pieces: defaultdict[Key, list[Piece]] = defaultdict(list)
+    files = []
+    with tempfile.TemporaryDirectory() as scratch:
+        for each in _sources.expand(source, Path(scratch)):
+            account = _reading.Account(each.name)
+            for batch in _reading.read(each, settings, account):
+                for piece in batch:
+                    pieces[piece.key].append(piece)
+            files.append(account.row())
+    warn_of(file_warnings(files), stacklevel=4)
+    zones = {piece.zone for day in pieces.values() for piece in day}
+    return {key: _cleaning.clean(pieces.pop(key)) for key in sorted(pieces)}, zones, files
+
+
+def file_warnings(files: Iterable[Mapping[str, Any]]) -> list[str]:
+    return [f"{file['file']}: {file['warning']}" for file in files if file["warning"]]
+
+
+def warn_of(messages: Sequence[str], stacklevel: int) -> None:
+    """The first few in full, so that thousands of files do not bury the user."""
+    for message in messages[:_WARNED]:
+        warnings.warn(message, DataWarning, stacklevel=stacklevel)
+    if len(messages) > _WARNED:
+        more = f"{len(messages) - _WARNED:,} more like these; the tables of files and of cleaning list them all."
+        warnings.warn(more, DataWarning, stacklevel=stacklevel)

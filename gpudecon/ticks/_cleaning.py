@@ -1,0 +1,125 @@
+"""The cleaning rules. The first five look at rows; the last two need the whole day."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from gpudecon._errors import TickFileError
+from gpudecon._types import Floats, Ints, Mask
+
+ROW_RULES = ("no_price", "corrected", "sale_condition", "other_exchange", "outside_session")
+COUNTS = ("ticks_read", *ROW_RULES, "misprint", "same_time", "ticks_used")
+Key = tuple[str, int]  # symbol, days since 1970
+
+_IRREGULAR = {"regular": re.compile(r"[^\s@EFI]"), "paper": re.compile(r"(?![EF])[A-Z]")}
+_GROSS, _DEVIATIONS, _NEIGHBOURS = math.log(1.1), 20, 5
+
+
+@dataclass
+class Piece:
+    """Rows of one symbol-day that passed the row rules, in the file's order."""
+
+    key: Key
+    times: Ints
+    prices: Floats
+    dropped: Ints  # by each of ROW_RULES
+    traded: bool  # whether any row at all lay inside the session
+    zone: str | None
+    repeat: Ints | None = None  # see Placed
+
+
+class CleanDay(NamedTuple):
+    times: Ints
+    prices: Floats
+    counts: tuple[int, ...]
+
+
+def by_value(column: pl.Series, test: Callable[[str], bool]) -> Mask:
+    """Applies a test to each distinct text, of which there are few."""
+    text = column.cast(pl.String).fill_null("")
+    return text.is_in([value for value in text.unique() if test(value.strip())]).to_numpy()
+
+
+def is_corrected(code: str) -> bool:
+    return not re.fullmatch(r"0*([.,]0*)?|NA|0[.\d]*e[-+]?0+", code)
+
+
+def is_irregular(conditions: str, code: str) -> bool:
+    return conditions != "all" and code != "NA" and bool(_IRREGULAR[conditions].search(code.upper()))
+
+
+def clean(pieces: Sequence[Piece]) -> CleanDay:
+    times, prices = _joined(pieces)
+    dropped = np.sum([piece.dropped for piece in pieces], axis=0).tolist()
+    passed = len(times)
+    if (times[1:] < times[:-1]).any():
+        order = np.argsort(times, kind="stable")
+        times, prices = times[order], prices[order]
+    wrong = _misprints(prices)
+    if len(wrong):
+        times, prices = np.delete(times, wrong), np.delete(prices, wrong)
+    times, prices = _medians(times, prices)
+    same_time = passed - len(wrong) - len(times)
+    return CleanDay(times, prices, (passed + sum(dropped), *dropped, len(wrong), same_time, len(times)))
+
+
+def _joined(pieces: Sequence[Piece]) -> tuple[Ints, Floats]:
+    if len(pieces) == 1 and pieces[0].repeat is None:
+        return pieces[0].times, pieces[0].prices
+    if len({piece.zone is None for piece in pieces}) > 1:
+        raise TickFileError(f"Some ticks of {pieces[0].key[0]} carry a time zone and some do not. Settle it with --tz.")
+    times = np.concatenate([piece.times for piece in pieces])
+    if any(piece.repeat is not None for piece in pieces):
+        repeat = np.concatenate([np.zeros_like(p.times) if p.repeat is None else p.repeat for p in pieces])
+        _unfold(times, repeat)
+    return times, np.concatenate([piece.prices for piece in pieces])
+
+
+def _unfold(times: Ints, repeat: Ints) -> None:
+    """When clocks go back, an hour is written twice. The file's order shows where the second begins."""
+    rows = np.flatnonzero(repeat)
+    if len(rows) < 2:
+        return
+    if np.sign(np.diff(times)).sum() < 0:
+        rows = rows[::-1]
+    steps = np.diff(times[rows])
+    if steps.min() < -repeat[rows[0]] // 4:
+        later = rows[steps.argmin() + 1 :]
+        times[later] += repeat[later]
+
+
+def _misprints(prices: Floats) -> Ints:
+    """Lone prices over 10%, and over 20 robust deviations, from the median of ten neighbours."""
+    if len(prices) < 4 or prices.max() <= 1.1 * prices.min():
+        return np.empty(0, np.int64)
+    y = np.log(prices)
+    moves = np.abs(np.diff(y))
+    far = np.concatenate([[True], moves > _GROSS / 2, [True]])
+    lone = np.flatnonzero(far[:-1] & far[1:])
+    places = np.abs(lone[:, None] + np.delete(np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1), _NEIGHBOURS))
+    around = y[np.abs(len(y) - 1 - np.abs(len(y) - 1 - places))]  # mirrored at the ends
+    centre = np.median(around, axis=1)
+    # On tied prices the local deviation is 0, so the day's usual move is its floor.
+    ordinary = moves[(moves > 0) & ~np.isin(np.arange(len(moves)), [lone - 1, lone])]
+    deviation = np.maximum(np.median(np.abs(around - centre[:, None]), axis=1), np.median(ordinary) if len(ordinary) else 0)
+    return np.asarray(lone[np.abs(y[lone] - centre) > np.maximum(_GROSS, _DEVIATIONS * deviation)])
+
+
+def _medians(times: Ints, prices: Floats) -> tuple[Ints, Floats]:
+    """One median price for each distinct time."""
+    new = times[1:] != times[:-1]
+    if new.all():
+        return times, prices
+    starts = np.flatnonzero(np.concatenate([[True], new]))
+    sizes = np.diff(starts, append=len(times))
+    crowded = np.flatnonzero(np.repeat(sizes > 2, sizes))
+    prices = prices.copy()
+    prices[crowded] = prices[crowded[np.lexsort((prices[crowded], times[crowded]))]]
+    return times[starts], (prices[starts + (sizes - 1) // 2] + prices[starts + sizes // 2]) / 2

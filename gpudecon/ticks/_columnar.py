@@ -1,0 +1,88 @@
+"""Tables that come with types: frames, Parquet, Arrow and spreadsheets."""
+
+import io
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from gpudecon._errors import TickFileError
+from gpudecon.ticks import _header, _names
+from gpudecon.ticks._table import SAMPLE_ROWS, Batch, Table
+
+BATCH_ROWS = 1 << 19
+
+
+class FrameTable(Table):
+    def __init__(self, frame: pl.LazyFrame, has_header: bool = True, first_row: int = 1) -> None:
+        head = frame.head(SAMPLE_ROWS).collect()
+        if head.is_empty():
+            raise TickFileError("It is empty: it has no rows. Check the export.")
+        rows = list(zip(*map(_as_text, head), strict=True))
+        super().__init__(head.columns if has_header else None, rows, head.width)
+        self._frame, self._names, self._first_row = frame, head.columns, first_row
+
+    def batches(self, wanted: Mapping[str, type[pl.DataType]]) -> Iterator[Batch]:
+        chosen = self._frame.select(pl.nth(self.columns.index(name)).alias(name) for name in wanted)
+        for offset in range(0, self._frame.select(pl.len()).collect().item(), BATCH_ROWS):
+            yield Batch(chosen.slice(offset, BATCH_ROWS).collect(), self._first_row + offset)
+
+
+def _as_text(column: pl.Series) -> list[str]:
+    if column.dtype == pl.Duration:
+        column = column.dt.total_nanoseconds().cast(pl.Time, strict=False)
+    if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Binary):
+        return [""] * len(column)
+    return column.cast(pl.String).fill_null("").to_list()
+
+
+def arrow_table(data: Path | bytes, magic: bytes) -> FrameTable:
+    if magic.startswith(b"PAR1"):
+        frame = pl.scan_parquet(data, glob=False, hive_partitioning=False)
+    elif magic.startswith(b"ARROW1"):
+        frame = pl.scan_ipc(data, glob=False, hive_partitioning=False)
+    else:
+        frame = pl.read_ipc_stream(data.read_bytes() if isinstance(data, Path) else io.BytesIO(data)).lazy()
+    # Hive keys are read here, as text, so that a symbol such as 007 stays what it is.
+    keys = _names.hive_keys(data.parent.as_posix()) if isinstance(data, Path) else {}
+    own = frame.collect_schema().names()
+    return FrameTable(frame.with_columns(pl.lit(value).alias(name) for name, value in keys.items() if name not in own))
+
+
+def sheets(data: Path | bytes) -> Iterator[tuple[str, Callable[[], Table]]]:
+    """The sheets that hold anything. Their names count only where there are several."""
+    import fastexcel
+
+    try:
+        book = fastexcel.read_excel(data)
+        cells = {name: _cells(book, name) for name in book.sheet_names}
+    except fastexcel.FastExcelError as error:
+        raise TickFileError(f"It is a damaged spreadsheet ({str(error).splitlines()[0]}). Save it again.") from error
+    filled = {name: frame for name, frame in cells.items() if not frame.is_empty()}
+    for name, frame in filled.items():
+        yield name if len(filled) > 1 else "", partial(_sheet_table, frame)
+
+
+def _cells(book: Any, name: str) -> pl.DataFrame:
+    """Every cell as text. The library rounds numbers that it turns into text, so those are read apart."""
+    text, numbers = (
+        book.load_sheet(name, header_row=None, skip_rows=0, dtypes=kind).to_polars() for kind in ("string", "float")
+    )
+    exact = (
+        number.cast(pl.String).str.strip_suffix(".0").zip_with(
+            (number.is_not_null() & cell.str.contains(r"^-?(\d+\.\d+|0)$")).fill_null(False), cell
+        )
+        for cell, number in zip(text, numbers, strict=True)
+    )  # fmt: skip
+    return pl.DataFrame(list(exact))
+
+
+def _sheet_table(cells: pl.DataFrame) -> Table:
+    header = _header.find_header(cells.head(100).fill_null("").rows())
+    body = cells.slice(header.start)
+    if header.names:
+        # Polars wants distinct names; spaces leave them the same to the reader.
+        body.columns = [name + " " * index for index, name in enumerate(header.names)]
+    return FrameTable(body.lazy(), header.names is not None, header.start + 1)

@@ -1,0 +1,165 @@
+"""Opens files by their content, through compression and archives, down to tables."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+import polars as pl
+import zstandard
+
+from gpudecon._errors import TickFileError
+from gpudecon._settings import Settings
+from gpudecon.ticks import _columnar, _r_data
+from gpudecon.ticks._delimited import DelimitedTable
+from gpudecon.ticks._sources import Source, is_side_file
+from gpudecon.ticks._table import Table
+
+MOST_EXPANSION, FREE_BYTES, MOST_MEMBERS, MOST_NESTING = 250, 32 << 20, 100_000, 3
+Opener = Callable[[ExitStack], IO[bytes]]
+
+
+class _Zstandard(io.RawIOBase):
+    """The library's own reader ends quietly on a truncated file."""
+
+    def __init__(self, raw: IO[bytes]) -> None:
+        self._raw, self._ready = raw, memoryview(b"")
+        self._frame: Any = None
+
+    def readinto(self, buffer: Any) -> int:
+        while not self._ready:
+            ended = self._frame is None or self._frame.eof
+            # Small feeds bound what one call can expand to.
+            data = (self._frame.unused_data if self._frame and ended else b"") or self._raw.read(4096)
+            if not data:
+                if ended:
+                    return 0
+                raise EOFError
+            if ended:
+                self._frame = zstandard.ZstdDecompressor().decompressobj()
+            self._ready = memoryview(self._frame.decompress(data))
+        size = min(len(buffer), len(self._ready))
+        buffer[:size], self._ready = self._ready[:size], self._ready[size:]
+        return size
+
+    def readable(self) -> bool:
+        return True
+
+
+_CODECS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": lambda raw: gzip.GzipFile(fileobj=raw),
+    b"\x28\xb5\x2f\xfd": lambda raw: io.BufferedReader(_Zstandard(raw)),
+    b"BZh9": bz2.BZ2File,
+    b"\xfd7zXZ\x00": lzma.LZMAFile,
+}
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """Say what a library's complaint means for the file."""
+    try:
+        yield
+    except EOFError as error:
+        raise TickFileError("It is truncated: the compressed data end early. Fetch it again.") from error
+    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError, zstandard.ZstdError) as error:
+        raise TickFileError(f"It is truncated or damaged ({error}). Fetch it again.") from error
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        raise TickFileError(f"It is truncated or damaged ({str(error).splitlines()[0]}). Export it again.") from error
+    except FileNotFoundError as error:
+        raise TickFileError("There is no such file. Check the path.") from error
+    except OSError as error:
+        raise TickFileError(f"It cannot be read ({error.strerror or error}). Check the file and its permissions.") from error
+
+
+def tables(source: Source, settings: Settings) -> Iterator[tuple[str, Callable[[], Table]]]:
+    """Each table's name inside the source ("" for the source itself), and how to open it."""
+    if source.frame is not None:
+        yield "", partial(_columnar.FrameTable, source.frame.lazy())
+        return
+    path = source.path
+    assert path is not None
+    limit = FREE_BYTES + MOST_EXPANSION * source.size
+    yield from _unpack("", lambda stack: stack.enter_context(path.open("rb")), path, limit, settings, 0)
+
+
+def _unpack(
+    name: str, opener: Opener, path: Path | None, limit: int, settings: Settings, depth: int
+) -> Iterator[tuple[str, Callable[[], Table]]]:
+    """`path` is set while the bytes are still the file's own."""
+    if depth > MOST_NESTING:
+        raise TickFileError(f"It is compressed more than {MOST_NESTING} times over. Unpack it first.")
+    with ExitStack() as stack:
+        magic = opener(stack).read(8)
+    blocks = partial(_blocks, opener, limit)
+
+    def seekable() -> Path | bytes:
+        return path or b"".join(blocks(1 << 22))
+
+    codec = next((codec for start, codec in _CODECS.items() if magic.startswith(start)), None)
+    if codec:
+        yield from _unpack(name, lambda stack: stack.enter_context(codec(opener(stack))), None, limit, settings, depth + 1)
+    elif magic.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        yield from _archive(name, seekable(), limit, settings, depth)
+    elif magic.startswith((b"PAR1", b"ARROW1", b"\xff\xff\xff\xff")):
+        yield name, lambda: _columnar.arrow_table(seekable(), magic)
+    elif magic.startswith(_r_data.MAGIC):
+        for member, frame in _r_data.frames(b"".join(blocks(1 << 22))):
+            yield _inside(name, member), partial(_columnar.FrameTable, frame.lazy())
+    elif magic.startswith(b"\xd0\xcf\x11\xe0"):
+        raise TickFileError("It is an old binary or encrypted Excel file. Save it as plain .xlsx or .csv.")
+    else:
+        yield name, partial(DelimitedTable, blocks, settings.encoding)
+
+
+def _inside(outer: str, inner: str) -> str:
+    return "/".join(filter(None, (outer, inner)))
+
+
+def _too_large() -> TickFileError:
+    return TickFileError(
+        f"It expands to over {MOST_EXPANSION} times its size, the limit for decompression, which ticks never "
+        "reach. If you trust it, unpack it first."
+    )
+
+
+def _blocks(opener: Opener, limit: int, size: int) -> Iterator[bytes]:
+    with ExitStack() as stack:
+        stream = opener(stack)
+        while block := stream.read(size):
+            limit -= len(block)
+            if limit < 0:
+                raise _too_large()
+            yield block
+
+
+def _archive(
+    name: str, data: Path | bytes, limit: int, settings: Settings, depth: int
+) -> Iterator[tuple[str, Callable[[], Table]]]:
+    with zipfile.ZipFile(data if isinstance(data, Path) else io.BytesIO(data)) as archive:
+        members = [member for member in archive.infolist() if not member.is_dir()]
+        if len(members) > MOST_MEMBERS or sum(member.file_size for member in members) > limit:
+            raise _too_large()
+        if any(member.flag_bits & 1 for member in members):
+            raise TickFileError("It is encrypted. Unpack it first.")
+        if "xl/workbook.xml" in archive.namelist():
+            for sheet, table in _columnar.sheets(data):
+                yield _inside(name, sheet), table
+            return
+        for member in members:
+            if not is_side_file(PurePosixPath(member.filename).name):
+                inner = partial(_open_member, archive, member)
+                yield from _unpack(_inside(name, member.filename), inner, None, limit, settings, depth + 1)
+
+
+def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, stack: ExitStack) -> IO[bytes]:
+    try:
+        return stack.enter_context(archive.open(member))
+    except (NotImplementedError, RuntimeError, ValueError) as error:
+        raise TickFileError(f"Its member {member.filename} cannot be unpacked ({error}). Unpack it first.") from error

@@ -1,0 +1,92 @@
+"""Bytes in any encoding and with any line ends, to UTF-8 chunks of whole lines."""
+
+import codecs
+from collections.abc import Iterator
+
+from gpudecon._errors import TickFileError
+
+LONGEST_LINE = 1 << 20
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CONTROLS = bytes(set(range(32)) - set(b"\t\n\r\x0c\x1a\x1b"))
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+
+
+def find_encoding(head: bytes, given: str | None) -> str:
+    if not head:
+        raise TickFileError("It is empty. Check the export or the download.")
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    if given:
+        return codecs.lookup(given).name
+    for encoding, high, low in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
+        if high.count(0) > 0.8 * len(high) and not low.count(0):
+            return encoding
+    if len(head) - len(head.translate(None, _CONTROLS)) > 0.05 * len(head):
+        raise TickFileError("It is a binary file of an unknown kind. Export the ticks as CSV or Parquet.")
+    return "utf-8"
+
+
+def as_utf8(chunk: bytes) -> tuple[bytes, bool]:
+    """Valid UTF-8, and whether stray bytes had to be taken as Windows-1252."""
+    try:
+        if not chunk.isascii():
+            chunk.decode()
+    except UnicodeDecodeError:
+        return chunk.decode(errors="surrogateescape").translate(_WESTERN).encode(), True
+    return chunk, False
+
+
+def _transcoded(blocks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    try:
+        for block in blocks:
+            yield decoder.decode(block).encode()
+        yield decoder.decode(b"", final=True).encode()
+    except UnicodeError as error:
+        raise TickFileError(f"It is truncated, or not {encoding} ({error}). Check it, or set --encoding.") from error
+
+
+def whole_lines(blocks: Iterator[bytes], encoding: str) -> Iterator[tuple[bytes, bool]]:
+    """Chunks that end between rows, with \\n for every line end, and whether each is the last."""
+    blocks = filter(None, blocks if encoding == "utf-8" else _transcoded(blocks, encoding))
+    chunk = next(blocks, b"").removeprefix(codecs.BOM_UTF8)
+    while True:
+        _check_length(chunk)
+        following = next(blocks, None)
+        if following is None:
+            yield _unix(chunk), True
+            return
+        cut = _between_rows(chunk)
+        if cut:
+            yield _unix(chunk[:cut]), False
+        chunk = chunk[cut:] + following
+
+
+def _unix(chunk: bytes) -> bytes:
+    return chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in chunk else chunk
+
+
+def _check_length(chunk: bytes) -> None:
+    for start in range(0, len(chunk) - LONGEST_LINE + 1, LONGEST_LINE // 2):
+        if all(chunk.find(end, start, start + LONGEST_LINE) < 0 for end in (b"\n", b"\r")):
+            raise TickFileError(f"It has a line over the limit of {LONGEST_LINE:,} bytes, so it is no table of ticks.")
+
+
+def _between_rows(chunk: bytes) -> int:
+    """After the last line end that is outside quotes, if one is near."""
+    cut = last = (chunk.rfind(b"\n") + 1) or (chunk.rfind(b"\r", 0, -1) + 1)
+    if b'"' in chunk:
+        quotes = chunk.count(b'"', 0, cut)
+        for _ in range(64):
+            if quotes % 2 == 0 and cut:
+                return cut
+            earlier = chunk.rfind(b"\n", 0, max(cut - 1, 0)) + 1
+            quotes, cut = quotes - chunk.count(b'"', earlier, cut), earlier
+    return last

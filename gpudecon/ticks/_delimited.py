@@ -1,0 +1,161 @@
+"""Text tables. Polars parses the chunks whose every line is well formed; the others go line by line."""
+
+import csv
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import numpy as np
+import polars as pl
+
+from gpudecon._errors import TickFileError
+from gpudecon.ticks import _decoding, _header, _shapes
+from gpudecon.ticks._table import Batch, Table
+
+CHUNK_BYTES = 8 << 20
+_HEAD_BYTES, _HEAD_LINES, _LONGEST_FIELD = 1 << 14, 100, 20
+_TRAILER = re.compile(
+    r"""[\s,;|"'\x1a]*($|#|```|--|==|\(?[\d,]+ (rows|records|lines)|"""
+    r"(end|eof|trailer|(grand )?totals?|summe?|count|rows|records|source|generated|exported|copyright)\b)",
+    re.IGNORECASE,
+)
+
+
+class DelimitedTable(Table):
+    unit = "line"
+    separator: str
+    encoding: str
+
+    def __init__(self, blocks: Callable[[int], Iterator[bytes]], encoding: str | None) -> None:
+        self._blocks = blocks
+        self.encoding = _decoding.find_encoding(next(blocks(_HEAD_BYTES), b""), encoding)
+        lines = self._head()
+        if not any(map(str.strip, lines)):
+            raise TickFileError("It is empty but for blank lines. Check the export or the download.")
+        self.separator = _header.find_separator(lines)
+        rows = [_header.split(line, self.separator) for line in lines]
+        self._header = header = _header.find_header(rows)
+        sample = [row for row in rows[header.start :] if len(row) == header.width and any(row)]
+        super().__init__(header.names, sample, header.width)
+        self._header_line = lines[header.start - 1].encode() if header.names else None
+
+    def _head(self) -> list[str]:
+        head = b""
+        for chunk, _ in _decoding.whole_lines(self._blocks(_HEAD_BYTES), self.encoding):
+            head += chunk
+            if head.count(b"\n") >= _HEAD_LINES or len(head) > 2 * _decoding.LONGEST_LINE:
+                break
+        return [_decoding.as_utf8(line)[0].decode() for line in head.split(b"\n", _HEAD_LINES)[:_HEAD_LINES]]
+
+    def batches(self, wanted: Mapping[str, type[pl.DataType]]) -> Iterator[Batch]:
+        places = {name: self.columns.index(name) for name in wanted}
+        self.other_lines = self._header.start - self.has_header
+        line = 1
+        for chunk, last in _decoding.whole_lines(self._blocks(CHUNK_BYTES), self.encoding):
+            start = 0
+            while line <= self._header.start and start < len(chunk):
+                start, line = (chunk.find(b"\n", start) + 1) or len(chunk), line + 1
+            chunk, guessed = _decoding.as_utf8(chunk[start:])
+            self.guessed_code_page |= guessed
+            if last:
+                chunk = self._without_ending(chunk, line)
+            if chunk:
+                frame = self._parse_regular(chunk, wanted, places)
+                yield self._parse_lines(chunk, line, places) if frame is None else Batch(frame, line)
+                line += chunk.count(b"\n") if frame is None else frame.height
+
+    def _without_ending(self, chunk: bytes, line: int) -> bytes:
+        """Takes off trailers, and reports a last row that was cut short."""
+        end = len(chunk)
+        while end:
+            start = chunk.rfind(b"\n", 0, end - 1) + 1
+            text = chunk[start:end].decode()
+            row = _header.split(text.rstrip("\n"), self.separator)
+            if _TRAILER.match(text) and not self._looks_like_data(row):
+                self.other_lines += 1
+            elif len(row) < self._header.width and not text.endswith("\n") and text.count('"') % 2 == 0:
+                self.malformed.add(line + chunk.count(b"\n", 0, start), "the file looks truncated", text)
+            else:
+                break
+            end = start
+        return chunk[:end] + b"\n" * (end > 0 and chunk[end - 1] != 10)
+
+    def _looks_like_data(self, row: Sequence[str]) -> bool:
+        """A symbol may well be END or SUM."""
+        data = [sum(map(_shapes.is_datum, cells)) for cells in (row, *self.rows[:1])]
+        return len(row) == self._header.width and data[0] >= data[-1]
+
+    def _parse_regular(
+        self, chunk: bytes, wanted: Mapping[str, type[pl.DataType]], places: Mapping[str, int]
+    ) -> pl.DataFrame | None:
+        width, sep = self._header.width, self.separator.encode()
+        lines = _regular_lines(chunk, sep, width, exact=len(places) < width)
+        if lines is None:
+            return None
+        for types in (wanted, dict.fromkeys(wanted, pl.String)):
+            schema = {name: types.get(name, pl.String) for name in self.columns}
+            try:
+                frame = pl.read_csv(
+                    chunk, has_header=False, separator=self.separator, schema=schema, columns=sorted(places.values())
+                )
+            except pl.exceptions.PolarsError:
+                continue
+            # Bare separators and repeated headers have the right shape, but are no rows.
+            odd = all(column.null_count() for column in frame) or (
+                types is not wanted and self._header_line is not None and self._header_line in chunk
+            )
+            return frame if frame.height == lines and not odd else None
+        return None
+
+    def _parse_lines(self, chunk: bytes, first_line: int, places: Mapping[str, int]) -> Batch:
+        width, rows, numbers = self._header.width, [], []
+        lines = chunk.decode().split("\n")[:-1]
+        names, index = self._header.names, 0
+        while index < len(lines):
+            row, used = self._row_at(lines, index)
+            if not "".join(row).strip() or row == names:
+                self.other_lines += 1
+            elif len(row) == width or (len(row) > width and not "".join(row[width:]).strip()):
+                rows.append(row)
+                numbers.append(first_line + index)
+            elif lines[index].startswith("#"):
+                self.other_lines += 1
+            else:
+                self.malformed.add(first_line + index, f"{len(row)} fields where {width} belong", lines[index])
+            index += used
+        columns = {name: [row[place] or None for row in rows] for name, place in places.items()}
+        return Batch(pl.DataFrame(columns, schema=dict.fromkeys(places, pl.String)), np.array(numbers))
+
+    def _row_at(self, lines: Sequence[str], index: int) -> tuple[list[str], int]:
+        """A quoted field may run over lines. A stray quote must not swallow the rows that follow."""
+        if lines[index].count('"') % 2 and self.separator != _header.WHITESPACE:
+            reader = csv.reader((f"{line}\n" for line in lines[index : index + _LONGEST_FIELD]), delimiter=self.separator, strict=True)
+            try:
+                row = next(reader)
+            except csv.Error:
+                row = []
+            inside = sum(cell.count(self.separator) for cell in row)
+            if len(row) == self._header.width and inside < len(row) - 1:
+                return row, reader.line_num
+        return _header.split(lines[index], self.separator), 1
+
+
+def _regular_lines(chunk: bytes, separator: bytes, width: int, exact: bool) -> int | None:
+    """The number of lines, if each has `width` fields.
+
+    Polars overlooks extra fields unless it reads every column; when it does, counting separators is enough.
+    """
+    data, quoted = np.frombuffer(chunk, np.uint8), b'"' in chunk
+    if separator == b" " and (b"  " in chunk or b"\t" in chunk):
+        return None
+    if quoted and (separator + b' "' in chunk):
+        return None
+    if not exact and not quoted:
+        parts = [data[start : start + (1 << 18)] for start in range(0, len(data), 1 << 18)]
+        lines, separators = (sum(np.count_nonzero(part == byte) for part in parts) for byte in (10, separator[0]))
+        return int(lines) if separators == lines * (width - 1) else None
+    marks = np.flatnonzero((data == separator[0]) | (data == 10))
+    ends = data[marks] == 10
+    lines = np.count_nonzero(ends)
+    if quoted:
+        ends = ends[np.searchsorted(np.flatnonzero(data == 34), marks) % 2 == 0]
+    return int(lines) if len(ends) == lines * width and ends[width - 1 :: width].all() else None

@@ -1,0 +1,62 @@
+"""Prices as people write them: either decimal mark, grouped thousands, a currency sign."""
+
+import numpy as np
+import polars as pl
+
+from gpudecon._errors import TickFileError
+from gpudecon._types import Floats, Mask
+
+MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".")
+_GROUPING = r"[ '\u2019\u00a0\u202f]"
+
+
+def _written_with(mark: str) -> str:
+    """A number with this decimal mark."""
+    group = rf"(?:{_GROUPING}|[{'.' if mark == ',' else ','}])"
+    whole = rf"(?:\d*|[1-9]\d{{0,2}}(?:{group}\d{{2,3}})*{group}\d{{3}})"
+    return rf"^[-+]?{whole}(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?$"
+
+
+class NumberReader:
+    """Settles the decimal mark on the first evidence, and holds the rest of the table to it."""
+
+    def __init__(self, mark: str | None, separator: str | None) -> None:
+        self.mark, self._separator = mark, separator
+
+    def read(self, column: pl.Series) -> tuple[Floats, Mask]:
+        """The values, with NaN where there is none, and which of those are malformed rather than missing."""
+        if column.dtype == pl.Float32:
+            column = column.cast(pl.String)  # 0.1 stays 0.1, and equal steps stay equal
+        elif not column.dtype.is_numeric():
+            column = column.cast(pl.String)
+        numbers = column.cast(pl.Float64, strict=False)
+        if column.dtype == pl.String and (self.mark == "," or numbers.null_count() > column.null_count()):
+            text = column.str.strip_chars().str.strip_chars("$€£¥ \u00a0")
+            numbers = self._from_text(text)
+            missing = text.str.to_lowercase().is_in(MISSING).fill_null(True)
+            return numbers.to_numpy(), (~numbers.is_finite().fill_null(False) & ~missing).to_numpy()
+        values = numbers.to_numpy()
+        if self.mark is None and column.dtype != pl.Int64 and (values[:1000] % 1 > 0).any():
+            self.mark = "."
+        return values, np.isinf(values)
+
+    def _from_text(self, text: pl.Series) -> pl.Series:
+        self.mark = self.mark or self._find_mark(text)
+        mark = self.mark or "."
+        plain = text.str.replace_all(rf"{_GROUPING}|[{'.' if mark == ',' else ','}]", "").str.replace(",", ".")
+        return plain.cast(pl.Float64, strict=False).set(~text.str.contains(_written_with(mark)).fill_null(True), None)
+
+    def _find_mark(self, text: pl.Series) -> str | None:
+        point, comma = (text.str.contains(_written_with(mark)) for mark in ".,")
+        for_point, for_comma = int((point & ~comma).sum()), int((comma & ~point).sum())
+        if for_point or for_comma:
+            return "." if for_point >= for_comma else ","
+        unsure = text.filter(point & text.str.contains(",", literal=True))
+        if unsure.is_empty():
+            return None
+        if self._separator == ";":  # semicolons are used because the comma is the decimal mark
+            return ","
+        raise TickFileError(
+            f"The price {unsure[0]!r} may have a decimal comma or a thousands comma. "
+            "Say which mark is the decimal one with --decimal , or --decimal ."
+        )

@@ -1,0 +1,88 @@
+"""Times written as numbers: epochs, counts since midnight, and packed digits. Nanoseconds survive."""
+
+import polars as pl
+
+from gpudecon._errors import TickFileError
+from gpudecon.ticks._shapes import EPOCH_SECONDS
+
+SECOND, DAY = 10**9, 86_400 * 10**9
+UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
+
+
+def split(column: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """The whole part, and the fraction in billionths. Text never passes through a float."""
+    if column.dtype.is_integer():
+        return column.cast(pl.Int64, strict=False), pl.Series([0], dtype=pl.Int64)
+    text = column.cast(pl.String).str.strip_chars().str.replace(",", ".", literal=True)
+    exponent = text.str.contains("[eE]")
+    if exponent.any():
+        text = text.cast(pl.Decimal(38, 9), strict=False).cast(pl.String).zip_with(exponent.fill_null(False), text)
+    whole, fraction = text.str.splitn(".", 2).struct.unnest()
+    return whole.cast(pl.Int64, strict=False), billionths(fraction)
+
+
+def billionths(digits: pl.Series) -> pl.Series:
+    return digits.fill_null("").str.pad_end(9, "0").str.head(9).cast(pl.UInt32, strict=False).cast(pl.Int64)
+
+
+def where(keep: pl.Series, values: pl.Series) -> pl.Series:
+    return values if keep.all(ignore_nulls=False) else pl.select(pl.when(keep).then(values)).to_series()
+
+
+def epochs(column: pl.Series) -> pl.Series:
+    """Each row's unit shows in its size, so a vendor may change it within a file."""
+    whole, fraction = split(column)
+    found = pl.Series(dtype=pl.Int64).extend_constant(None, len(whole))
+    for unit in UNITS.values():
+        fits = whole.is_between(*(limit * (SECOND // unit) for limit in EPOCH_SECONDS), closed="left")
+        if fits.any():
+            found = found.fill_null(where(fits, whole * unit + fraction // (SECOND // unit)))
+    return found
+
+
+def clock(hour: pl.Series, minute: pl.Series, second: pl.Series, fraction: pl.Series) -> pl.Series:
+    valid = hour.is_between(0, 23) & minute.is_between(0, 59) & second.is_between(0, 60)
+    return where(valid, ((hour * 60 + minute) * 60 + second) * SECOND + fraction)
+
+
+def _packed(whole: pl.Series, fraction: pl.Series, decimals: int) -> pl.Series:
+    digits, rest = whole // 10**decimals, whole % 10**decimals * 10 ** (9 - decimals)
+    return clock(digits // 10_000, digits // 100 % 100, digits % 100, rest + fraction // 10**decimals)
+
+
+class CountReader:
+    """Numeric times of day. What they count is settled once for a table."""
+
+    def __init__(self, unit: str | None) -> None:
+        self._unit, self._decimals = unit, -1
+
+    def read(self, column: pl.Series) -> pl.Series:
+        if self._unit == "excel":
+            return (column.cast(pl.Float64, strict=False) % 1 * 86_400_000).round().cast(pl.Int64, strict=False) * 10**6
+        whole, fraction = split(column)
+        usual = whole.quantile(0.95, "lower")
+        if usual is None:
+            return whole
+        if self._decimals < 0:
+            # A lost leading zero leaves five digits before the decimals.
+            self._decimals = min(max(len(str(int(usual))) - 4, 0) // 3 * 3, 9)
+        self._unit = self._unit or self._find_unit(whole, fraction, int(usual))
+        if self._unit == "excel":
+            return self.read(column)
+        if self._unit == "hhmmss":
+            return _packed(whole, fraction, self._decimals)
+        unit = UNITS[self._unit]
+        return where(whole.is_between(0, DAY // unit), whole * unit + fraction // (SECOND // unit))
+
+    def _find_unit(self, whole: pl.Series, fraction: pl.Series, usual: int) -> str:
+        if whole.max() == 0 and fraction.max():
+            return "excel"
+        counted = next((name for name, unit in UNITS.items() if usual * unit <= DAY), None)
+        invalid = _packed(whole, fraction, self._decimals).null_count() - whole.null_count()
+        if invalid <= 0.02 * len(whole):
+            # Counts pass through 60 to 99 in their last places; packed digits never do.
+            if (whole // 10**self._decimals).n_unique() >= 100 or 86_400 < usual // 10**self._decimals < 240_000:
+                return "hhmmss"
+        elif counted == "s" or (counted and usual * UNITS[counted] > DAY // 24):
+            return counted
+        raise TickFileError(f"It is unclear what times such as {usual} count. Say it with --time-unit s, ms, us, ns or hhmmss.")

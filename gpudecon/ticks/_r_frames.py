@@ -1,0 +1,51 @@
+"""R's vectors and tables, as rpy2 shows them, to NumPy and Polars."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+
+class _Owner:
+    """As an array's base, keeps the R vector alive; rpy2's own view does not."""
+
+    def __init__(self, vector: Any) -> None:
+        self.vector = vector
+        interface = np.asarray(vector.memoryview()).__array_interface__
+        self.__array_interface__ = {**interface, "data": (interface["data"][0], True)}
+
+
+def view(vector: Any) -> Any:
+    """A double vector without a copy, read-only since R shares its memory between variables."""
+    return np.asarray(_Owner(vector)) if len(vector) else np.empty(0)
+
+
+def datetimes(vector: Any) -> Any:
+    """POSIXct as datetime64. Its doubles hold about a quarter of a microsecond, so round to whole ones."""
+    micros = view(vector) * 1e6
+    missing = ~np.isfinite(micros)
+    micros[missing] = 0
+    times = np.rint(micros, out=micros).astype(np.int64).view("M8[us]")
+    times[missing] = np.datetime64("NaT")
+    return times
+
+
+def to_polars(table: Any) -> pl.DataFrame:
+    """A named list of double, POSIXct, integer64 and character vectors."""
+    # Polars wants distinct names; spaces leave them the same to the reader.
+    names = [name + " " * index for index, name in enumerate(table.names)] if len(table) else []
+    return pl.DataFrame([_column(column).alias(name) for name, column in zip(names, table, strict=True)])
+
+
+def _column(vector: Any) -> pl.Series:
+    from rpy2 import rinterface
+
+    if isinstance(vector, rinterface.StrSexpVector):
+        return pl.Series([None if text is rinterface.NA_Character else text for text in vector], dtype=pl.String)
+    if "POSIXct" in vector.rclass:
+        zone = vector.do_slot("tzone")[0] if "tzone" in list(vector.list_attrs()) else ""
+        return pl.Series(datetimes(vector)).dt.replace_time_zone("UTC").dt.convert_time_zone(zone or "UTC")
+    # Copies, since Polars may let go of memory on threads where R must not be called.
+    if "integer64" in vector.rclass:
+        return pl.Series(view(vector).view(np.int64).copy()).replace(np.iinfo(np.int64).min, None)
+    return pl.Series(view(vector).copy(), nan_to_null=True)

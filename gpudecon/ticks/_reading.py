@@ -1,0 +1,129 @@
+"""Reads one source into pieces of symbol-days, and keeps an account of what it found."""
+
+import codecs
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+
+from gpudecon._errors import GpudeconError, InputError, TickFileError
+from gpudecon._settings import Settings
+from gpudecon.hooks import Layout
+from gpudecon.hooks._registry import resolve
+from gpudecon.ticks import _containers, _recognition, _sessions
+from gpudecon.ticks._cleaning import ROW_RULES, Piece
+from gpudecon.ticks._rows import RowReader
+from gpudecon.ticks._sources import Source
+from gpudecon.ticks._table import Table
+
+_MOST_MALFORMED, _ALWAYS_TOLERATED = 0.1, 5
+_TEXT = ("layout", "time_column", "price_column", "symbol_column", "encoding", "tz", "session")
+_COUNTED = ("rows", "not_trades", "other_lines", "malformed")
+FILES_SCHEMA = pl.Schema(
+    {"file": pl.String, **dict.fromkeys(_TEXT, pl.String), **dict.fromkeys(_COUNTED, pl.Int64)}
+    | {"warning": pl.String, "error": pl.String}
+)
+_REMEDIES = ("", "", "Try --conditions all.", "Check --exchange.", "Check --session, --calendar and --tz.")
+
+
+@dataclass
+class Account:
+    """What was recognised in a source, and what went wrong. It becomes a row of FILES_SCHEMA."""
+
+    file: str
+    found: dict[str, list[str]] = field(default_factory=lambda: {name: [] for name in _TEXT})
+    counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(_COUNTED, 0))
+    warnings: list[str] = field(default_factory=list)
+    error: str | None = None
+
+    def row(self) -> dict[str, Any]:
+        found = {name: "; ".join(dict.fromkeys(filter(None, values))) or None for name, values in self.found.items()}
+        return {"file": self.file, **found, **self.counts, "warning": " ".join(self.warnings[:5]) or None, "error": self.error}
+
+
+def check(settings: Settings) -> None:
+    """Refuse bad options before any file is opened."""
+    if settings.layout is not None:
+        resolve(Layout, settings.layout)
+    if settings.tz is not None:
+        _sessions.check_zone(settings.tz)
+    if settings.session is not None:
+        _sessions.parse_session(settings.session)
+    if settings.calendar is not None:
+        _sessions.calendar_zone(settings.calendar)
+    try:
+        b"a".decode(codecs.lookup(settings.encoding or "utf-8").name, "ignore")
+    except LookupError:
+        raise InputError(f"Unknown encoding {settings.encoding!r}. Give one such as cp1251 or gbk.") from None
+
+
+def read(source: Source, settings: Settings, account: Account) -> Iterator[list[Piece]]:
+    """The pieces of each batch of rows. Errors name the source."""
+    kept, dropped = 0, [0] * len(ROW_RULES)
+    try:
+        with _containers.plain_errors():
+            for pieces in _read_tables(source, settings, account):
+                if not kept:
+                    kept = sum(len(piece.times) for piece in pieces)
+                    dropped = [int(count) + total for count, total in zip(sum(p.dropped for p in pieces), dropped, strict=True)]  # type: ignore[arg-type]
+                yield pieces
+        if not kept:
+            raise TickFileError(_nothing_left(dropped))
+    except GpudeconError as error:
+        raise type(error)(f"{source.name}: {error}") from error.__cause__
+
+
+def _nothing_left(dropped: list[int]) -> str:
+    if not any(dropped):
+        return "It holds no trades. Check the export."
+    counts = ", ".join(f"{count:,} {rule}" for rule, count in zip(ROW_RULES, dropped, strict=True) if count)
+    return f"No rows are left after cleaning ({counts}). {_REMEDIES[dropped.index(max(dropped))] or 'Check the export.'}"
+
+
+def _read_tables(source: Source, settings: Settings, account: Account) -> Iterator[list[Piece]]:
+    """An archive or workbook may hold other things beside ticks; those are named in a warning."""
+    strangers, any_read = [], False
+    for member, opener in _containers.tables(source, settings):
+        try:
+            table, reader = _open(opener, source, member, settings, account)
+        except TickFileError as error:
+            strangers.append(f"{member}: {error}" if member else str(error))
+            continue
+        any_read = True
+        yield from filter(None, reader.pieces())
+        _close(table, reader, member, account)
+    if not any_read:
+        raise TickFileError(strangers[0] if strangers else "It is empty: it holds no table. Check the export.")
+    account.warnings += [f"Skipped {stranger}" for stranger in strangers]
+
+
+def _open(
+    opener: Callable[[], Table], source: Source, member: str, settings: Settings, account: Account
+) -> tuple[Table, RowReader]:
+    table = opener()
+    outer = source.name.replace("\\", "/") if source.stamp else source.name.strip("<>").partition(" ")[0]
+    name = "/".join(filter(None, (outer.rpartition("/")[2], member)))
+    layout, form = _recognition.recognise(table, name, settings, account.warnings)
+    reader = RowReader(table, "/".join(filter(None, (outer, member))), layout, form, settings)
+    account.found["layout"].append(layout.name)
+    account.found["session"].append(reader.sessions.description)
+    for role, columns in (("time", form.time), ("price", form.price), ("symbol", form.symbol)):
+        account.found[f"{role}_column"].append(",".join(table.labels[table.columns.index(c)] for c in columns))
+    return table, reader
+
+
+def _close(table: Table, reader: RowReader, member: str, account: Account) -> None:
+    account.found["encoding"].append("cp1252" if table.guessed_code_page else table.encoding or "")
+    account.found["tz"].append(reader.zone or "")
+    wrong = table.malformed
+    for name, count in zip(_COUNTED, (reader.rows, reader.not_trades, table.other_lines, wrong.count), strict=True):
+        account.counts[name] += count
+    if not wrong.count:
+        return
+    found = wrong.describe(f"{member} {table.unit}".strip())
+    if not reader.rows or wrong.count > max(_ALWAYS_TOLERATED, _MOST_MALFORMED * (reader.rows + wrong.count)):
+        raise TickFileError(
+            f"It has {found}, too many to leave out. Mend them, or name the columns with --time-column and --price-column."
+        )
+    account.warnings.append(f"Left out {found}.")

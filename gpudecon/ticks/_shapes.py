@@ -1,0 +1,53 @@
+"""What a piece of text looks like. Cheap, and free of Polars, since layouts load with every plugin."""
+
+import re
+from collections.abc import Sequence
+
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DATE = (
+    rf"(?:\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?|(?:19|20)\d\d[01]\d[0-3]\d"
+    rf"|\d{{1,4}}[-/. ]*{_MONTH}[-/, ]*\d{{1,4}}|{_MONTH}[- ]*\d\d?[-, ]+\d{{4}}|\d{{4}}年\d\d?月\d\d?日)"
+)
+_CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,:]\d+)?)?\s*(?:[ap]\.?m\.?)?\s*(?:[a-z]{1,4})?(?:[+-][\d:]+)?"
+
+NUMBER = re.compile(r"[-+]?[$€£¥]?\s?(?:\d[\d.,'\u2019\u00a0\u202f]*(?: \d{3}[\d.,]*)*|[.,]\d+)(?:e[-+]?\d+)?\s?[$€£¥]?", re.I)
+DATE = re.compile(rf"{_DATE}(?:[ T]00:00(?::00(?:\.0+)?)?)?", re.I)
+CLOCK = re.compile(rf"(?:1899-12-3[01][ T])?{_CLOCK}", re.I)  # spreadsheets date a bare time so
+DATETIME = re.compile(rf"{_DATE}[TD\s,_:-]+(?:{_CLOCK}|\d{{6}}[\d.]*Z?)", re.I)
+PACKED_DATETIME = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d[0-5]\d(?:\d{3})*(?:\.\d+)?")
+INTEGER = re.compile(r"-?\d+")
+# Epochs in these years differ in size for each unit, and from any count since midnight.
+EPOCH_SECONDS = (315_532_800, 4_102_444_800)  # 1980 to 2100
+
+
+def most(pattern: re.Pattern[str], values: Sequence[str]) -> bool:
+    """Whether most values match; the rest are reported when the rows are read."""
+    return 2 * sum(pattern.fullmatch(value) is not None for value in values) > len(values)
+
+
+def is_datum(text: str) -> bool:
+    """A number, date or time, and so not a column's name."""
+    return any(pattern.fullmatch(text.strip()) for pattern in (NUMBER, DATETIME, DATE, CLOCK))
+
+
+def floats(values: Sequence[str]) -> list[float]:
+    """The values that are plain numbers, with either decimal mark."""
+    found = []
+    for value in values:
+        try:
+            found.append(float(value.replace(",", ".")))
+        except ValueError:
+            continue
+    return found
+
+
+def are_epochs(values: Sequence[str]) -> bool:
+    low, high = EPOCH_SECONDS
+    return 2 * sum(any(low <= x / 1000**k < high for k in range(4)) for x in floats(values)) > len(values)
+
+
+def are_like_prices(values: Sequence[str]) -> bool:
+    """Positive and close together, unlike sizes; moving, but not always up, unlike ids."""
+    x = sorted(numbers := floats(values))
+    close = len(x) > 1 and x[len(x) // 10] > 0 and x[-1 - len(x) // 10] < 1.5 * x[len(x) // 10]
+    return close and x[0] < x[-1] and not (numbers == x and all(value.is_integer() for value in x))
