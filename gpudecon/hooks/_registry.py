@@ -2,7 +2,7 @@
 
 import threading
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module, metadata
 from typing import Any, TypeVar
 
@@ -27,7 +27,10 @@ _BUILT_IN = ("gpudecon.hooks._builtin", "gpudecon.ticks._vendors")
 
 @dataclass(frozen=True)
 class PluginInfo:
-    """One thing that a plugin offers. `problem` says why it was set aside, and is None if it works."""
+    """One thing that a plugin offers. `problem` says why it was set aside, and is None if it works.
+
+    `by_hand` marks one that was registered in this process, not installed.
+    """
 
     kind: str
     name: str
@@ -35,6 +38,7 @@ class PluginInfo:
     version: str
     description: str = ""
     problem: str | None = None
+    by_hand: bool = False
 
 
 class _Registry:
@@ -70,7 +74,7 @@ class _Registry:
     def _accept(self, plugin: object, cls: type, item: Any, package: str, version: str) -> None:
         if not isinstance(item, _KINDS) or not isinstance(item, cls) or not isinstance(item.name, str):
             raise PluginError(f"its hook must return gpudecon.hooks.{cls.__name__} objects, not {item!r}")
-        info = PluginInfo(cls.__name__.lower(), item.name, package, version, item.description)
+        info = PluginInfo(cls.__name__.lower(), item.name, package, version, item.description, None, plugin in _by_hand)
         for _, other, taken in self.entries:
             if taken is not None and (other.kind, other.name) == (info.kind, info.name):
                 self._refuse(plugin, info, f"{other.package} already has that name; rename or uninstall one")
@@ -84,7 +88,7 @@ class _Registry:
             self.entries.append((plugin, info, item))
 
     def _refuse(self, plugin: object, info: PluginInfo, problem: str) -> None:
-        self.entries.append((plugin, PluginInfo(**{**vars(info), "problem": problem}), None))
+        self.entries.append((plugin, replace(info, problem=problem), None))
         message = f"Set aside the {info.kind} {info.name!r} of {info.package}: {problem}"
         warnings.warn(message, PluginWarning, stacklevel=2)
 
@@ -106,13 +110,14 @@ def register_plugin(plugin: object) -> None:
     """Register a module or object with `@hookimpl` functions, without installing a package."""
     with _lock:
         name = getattr(plugin, "__name__", type(plugin).__name__)
+        if _registry().manager.is_registered(plugin):
+            return
+        _by_hand.append(plugin)
         try:
             _registry().add(plugin, name, str(getattr(plugin, "__version__", "")))
         except pluggy.PluginValidationError as error:
-            _registry().manager.unregister(plugin)
+            unregister_plugin(plugin)
             raise PluginError(f"The plugin {name!r} does not match the hooks: {error}") from error
-        if plugin not in _by_hand:
-            _by_hand.append(plugin)
 
 
 def unregister_plugin(plugin: object) -> None:
@@ -164,4 +169,4 @@ def origin(item: Kernel | Neighbourhood | Weights | Layout) -> PluginInfo:
     for _, info, known in _registry().entries:
         if known is item:
             return info
-    return PluginInfo(type(item).__name__.lower(), item.name, "", "", item.description)
+    return PluginInfo(type(item).__name__.lower(), item.name, "", "", item.description, by_hand=True)

@@ -16,6 +16,23 @@ from gpudecon._types import Floats, Ints, Mask
 
 ROW_RULES = ("no_price", "corrected", "sale_condition", "other_exchange", "outside_session")
 COUNTS = ("ticks_read", *ROW_RULES, "misprint", "same_time", "ticks_used")
+MEANINGS = dict(
+    zip(
+        COUNTS,
+        (
+            "Read",
+            "Dropped: missing, zero or negative price",
+            "Dropped: corrected or cancelled",
+            "Dropped: sale condition",
+            "Dropped: another exchange",
+            "Dropped: outside the session",
+            "Dropped: gross misprint",
+            "Merged into the median at their time",
+            "Used",
+        ),
+        strict=True,
+    )
+)
 Key = tuple[str, int]  # symbol, days since 1970
 
 _IRREGULAR = {"regular": re.compile(r"[^\s@EFI]"), "paper": re.compile(r"(?![EF])[A-Z]")}
@@ -56,8 +73,12 @@ def is_irregular(conditions: str, code: str) -> bool:
 
 
 def clean(pieces: Sequence[Piece]) -> CleanDay:
-    times, prices = _joined(pieces)
-    dropped = np.sum([piece.dropped for piece in pieces], axis=0).tolist()
+    day, *others = pieces if len(pieces) == 1 and pieces[0].repeat is None else merged(pieces)
+    if others:
+        raise TickFileError(f"Some ticks of {day.key[0]} carry a time zone and some do not. Settle it with --tz.")
+    times, prices, dropped = day.times, day.prices, day.dropped.tolist()
+    if day.repeat is not None:
+        _unfold(times, day.repeat)
     passed = len(times)
     if (times[1:] < times[:-1]).any():
         order = np.argsort(times, kind="stable")
@@ -70,16 +91,16 @@ def clean(pieces: Sequence[Piece]) -> CleanDay:
     return CleanDay(times, prices, (passed + sum(dropped), *dropped, len(wrong), same_time, len(times)))
 
 
-def _joined(pieces: Sequence[Piece]) -> tuple[Ints, Floats]:
-    if len(pieces) == 1 and pieces[0].repeat is None:
-        return pieces[0].times, pieces[0].prices
+def merged(pieces: Sequence[Piece]) -> list[Piece]:
+    """A copy as one piece; or as they are, if only some have a zone and so they share no clock."""
     if len({piece.zone is None for piece in pieces}) > 1:
-        raise TickFileError(f"Some ticks of {pieces[0].key[0]} carry a time zone and some do not. Settle it with --tz.")
-    times = np.concatenate([piece.times for piece in pieces])
+        return list(pieces)
+    repeat = None
     if any(piece.repeat is not None for piece in pieces):
         repeat = np.concatenate([np.zeros_like(p.times) if p.repeat is None else p.repeat for p in pieces])
-        _unfold(times, repeat)
-    return times, np.concatenate([piece.prices for piece in pieces])
+    times, prices = np.concatenate([p.times for p in pieces]), np.concatenate([p.prices for p in pieces])
+    dropped, traded = np.sum([p.dropped for p in pieces], axis=0), any(p.traded for p in pieces)
+    return [Piece(pieces[0].key, times, prices, dropped, traded, pieces[0].zone, repeat)]
 
 
 def _unfold(times: Ints, repeat: Ints) -> None:

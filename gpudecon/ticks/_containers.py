@@ -78,15 +78,23 @@ def plain_errors() -> Iterator[None]:
         raise TickFileError(f"It cannot be read ({error.strerror or error}). Check the file and its permissions.") from error
 
 
-def tables(source: Source, settings: Settings) -> Iterator[tuple[str, Callable[[], Table]]]:
-    """Each table's name inside the source ("" for the source itself), and how to open it."""
+def tables(source: Source, settings: Settings, handles: list[IO[bytes]]) -> Iterator[tuple[str, Callable[[], Table]]]:
+    """Each table's name inside the source ("" for the source itself), and how to open it.
+
+    `handles` is kept holding the file as last opened, whose position is the progress.
+    """
     if source.frame is not None:
         yield "", partial(_columnar.FrameTable, source.frame.lazy())
         return
     path = source.path
     assert path is not None
+
+    def opener(stack: ExitStack) -> IO[bytes]:
+        handles[:] = [stack.enter_context(path.open("rb"))]
+        return handles[0]
+
     limit = FREE_BYTES + MOST_EXPANSION * source.size
-    yield from _unpack("", lambda stack: stack.enter_context(path.open("rb")), path, limit, settings, 0)
+    yield from _unpack("", opener, path, limit, settings, 0)
 
 
 def _unpack(

@@ -3,7 +3,7 @@
 import codecs
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import IO, Any
 
 import polars as pl
 
@@ -36,6 +36,11 @@ class Account:
     counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(_COUNTED, 0))
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
+    handles: list[IO[bytes]] = field(default_factory=list)
+
+    def position(self) -> int:
+        """How far the file has been read, where that is known."""
+        return sum(handle.tell() for handle in self.handles if not handle.closed)
 
     def row(self) -> dict[str, Any]:
         found = {name: "; ".join(dict.fromkeys(filter(None, values))) or None for name, values in self.found.items()}
@@ -84,7 +89,7 @@ def _nothing_left(dropped: list[int]) -> str:
 def _read_tables(source: Source, settings: Settings, account: Account) -> Iterator[list[Piece]]:
     """An archive or workbook may hold other things beside ticks; those are named in a warning."""
     strangers, any_read = [], False
-    for member, opener in _containers.tables(source, settings):
+    for member, opener in _containers.tables(source, settings, account.handles):
         try:
             table, reader = _open(opener, source, member, settings, account)
         except TickFileError as error:

@@ -6,6 +6,7 @@ import re
 import shutil
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ import polars as pl
 from gpudecon._errors import InputError, TickFileError, describe
 
 MANIFEST = "manifest.json"
+RESULT_FILES = (MANIFEST, "summary.parquet", "cleaning.parquet", "files.parquet", "report.html")
 _NOT_TICKS = re.compile(
     r"^[._~]|read_?me|^licen[cs]e|_orderbook_\d+\.|"
     r"\.(md|rst|pdf|html?|json|ya?ml|toml|png|jpe?g|docx?|py|r|sh|ipynb|log|checksum|md5|sha\d*|crc|tmp|part)$",
@@ -92,13 +94,21 @@ def _walk(top: str) -> Iterator[Path]:
     unreadable: list[OSError] = []
     for folder, below, names in os.walk(top, followlinks=True, onerror=unreadable.append):
         real = os.path.realpath(folder)
-        if real in seen or (MANIFEST in names and "days" in below):  # a loop of links, or our own results
+        if real in seen:  # a loop of links
             below.clear()
             continue
         seen.add(real)
+        if MANIFEST in names and _holds_results(Path(folder, MANIFEST)):
+            names, below[:] = list(set(names) - set(RESULT_FILES)), set(below) - {"days"}
         below[:] = sorted(name for name in below if not name.startswith((".", "__")))
         yield from (Path(folder, name) for name in sorted(names) if not is_side_file(name))
     yield from (Path(error.filename) for error in unreadable)
+
+
+def _holds_results(manifest: Path) -> bool:
+    with suppress(OSError), manifest.open("rb") as file:
+        return b"gpudecon-results" in file.read(100)
+    return False
 
 
 def _frame(table: Any) -> pl.DataFrame:

@@ -250,9 +250,9 @@ def test_missing_cupy_has_its_remedy(device, monkeypatch):
 def test_real_cupy_without_a_driver():
     if "No NVIDIA driver" not in gd.doctor()[-1].detail:
         pytest.skip("this machine has a driver")
-    command = [sys.executable, "-m", "gpudecon", "demo", "--days", "1", "--no-report"]
+    command = [sys.executable, "-m", "gpudecon", "demo", "--days", "1"]
     quiet = subprocess.run(command, capture_output=True, text=True)
-    assert (quiet.returncode, quiet.stderr) == (0, "")
+    assert (quiet.returncode, re.findall("(?i)cupy|gpu |driver|warning", quiet.stderr)) == (0, [])
     assert "numba" in quiet.stdout
     asked = subprocess.run([*command, "--backend", "cupy"], capture_output=True, text=True)
     assert asked.returncode == 2

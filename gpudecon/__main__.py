@@ -1,0 +1,3 @@
+from gpudecon.cli._main import main
+
+main()

@@ -1,0 +1,179 @@
+"""The commands. Heavy modules load inside each, so that the help is quick."""
+
+import dataclasses
+import inspect
+import os
+import sys
+import traceback
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import typer
+
+import gpudecon as gd
+from gpudecon import _checks, _settings
+from gpudecon._errors import describe
+from gpudecon.cli._printing import FORMATS, say
+
+F = TypeVar("F", bound=Callable[..., None])
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+Paths = Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, folders or globs; - for standard input.")]
+Format = Annotated[str, typer.Option("--format", metavar="|".join(FORMATS), help="How to print the results.")]
+
+
+def _with_settings(group: str | None) -> Callable[[F], F]:
+    """Gives a command an option for each field of `Settings`, which it receives in `**options`."""
+
+    def decorate(command: F) -> F:
+        parameters = [p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
+        for field in dataclasses.fields(_settings.Settings):
+            about = field.metadata
+            if group in (None, about["group"]):
+                option = typer.Option(help=about["help"], metavar="|".join(about["choices"]) or None)
+                kind = Annotated[about["kind"] | None, option]
+                parameters.append(inspect.Parameter(field.name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=kind))
+        command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        return command
+
+    return decorate
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"gpudecon {gd.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False) -> None:
+    """Microstructure noise and integrated volatility from tick data.
+
+    Exit status: 0 done, 1 done but some file or day failed, 2 nothing could be done.
+    """
+
+
+@app.command()
+@_with_settings(None)
+def analyze(
+    paths: Paths,
+    out: Annotated[Path | None, typer.Option(help="A folder for the results. Running again resumes.")] = None,
+    form: Format = "table",
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the results in --out.")] = False,
+    workers: Annotated[int | None, typer.Option(help="Days at a time; by default one a core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
+    **options: Any,
+) -> None:
+    """Estimate the noise and the volatility of each symbol-day."""
+    from gpudecon.cli import _tables
+
+    _checks.one_of("format", form, FORMATS)
+    results = gd.analyze(paths, out=out, overwrite=overwrite, workers=workers, scheduler=scheduler, **options)
+    _tables.say_what_was_read(results.files, results.cleaning)
+    _tables.print_summary(results.summary, form)
+    if out:
+        say(f"Results are in {out}. `gpudecon report` on that folder draws them.")
+    if results.errors:
+        raise typer.Exit(2 if (results.summary["status"] == "failed").all() else 1)
+
+
+@app.command("inspect")
+@_with_settings(_settings.READING)
+def inspect_files(paths: Paths, form: Format = "table", **options: Any) -> None:
+    """Show what is recognised in files, and how many rows each cleaning rule drops."""
+    from gpudecon.cli import _tables
+
+    _checks.one_of("format", form, FORMATS)
+    found = gd.inspect_ticks(paths, **options)
+    _tables.say_what_was_read(found.files, found.cleaning)
+    _tables.print_frame(found.cleaning, form)
+
+
+@app.command()
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")]) -> None:
+    """Write DIR/report.html."""
+    print(gd.load_results(folder).report())
+
+
+@app.command()
+def demo(
+    days: Annotated[int, typer.Option(min=1)] = 5,
+    method: str = "adaptive",
+    backend: str = "auto",
+    out: Annotated[Path | None, typer.Option(help="Keep the results here, with a report.")] = None,
+) -> None:
+    """Analyse simulated days, and show the truth beside the estimates."""
+    from gpudecon.cli import _simulated
+
+    _simulated.demo(days, method, backend, out)
+
+
+@app.command()
+def simulate(
+    out: Annotated[Path | None, typer.Option(help="A new .csv or .parquet file; by default standard output.")] = None,
+    truth: Annotated[Path | None, typer.Option(help="A new CSV file for each day's true values.")] = None,
+    days: Annotated[int, typer.Option(min=1, max=50_000)] = 1,
+    symbol: str = "SIM",
+    n_ticks: Annotated[int, typer.Option(help="Ticks a day.")] = 23_400,
+    model: Annotated[str, typer.Option(help="The paper's Heston model, i or ii.")] = "i",
+    noise: Annotated[str, typer.Option(help="normal, student, laplace, uniform or bimodal.")] = "normal",
+    noise_scale: float = 0.001,
+    noise_ar: Annotated[float, typer.Option(help="The noise's AR(1) coefficient.")] = 0.0,
+    spacing: Annotated[str, typer.Option(help="equal or poisson.")] = "equal",
+    u_shape: Annotated[bool, typer.Option("--u-shape", help="More variance at the open and close.")] = False,
+    tick_size: Annotated[float | None, typer.Option(help="Round prices to this.")] = None,
+    bounce: Annotated[float | None, typer.Option(help="Trade at bid or ask, keeping the side with this chance.")] = None,
+    n_jumps: int = 0,
+    jump_size: float = 0.02,
+    start_price: float = 100.0,
+    seed: int = 0,
+) -> None:
+    """Write simulated ticks."""
+    arguments = dict(locals())
+    from gpudecon.cli import _simulated
+
+    _simulated.write(**arguments)
+
+
+@app.command()
+def plugins() -> None:
+    """List kernels, neighbourhoods, weights and layouts."""
+    from gpudecon.cli._printing import print_table
+
+    with warnings.catch_warnings(action="ignore", category=gd.PluginWarning):  # the table says it
+        found = sorted(gd.plugins(), key=lambda info: info.kind)
+    rows = [(p.kind, p.name, f"{p.package} {p.version}", f"SET ASIDE: {p.problem}" if p.problem else p.description) for p in found]
+    print_table(("kind", "name", "package", "about"), rows)
+
+
+@app.command()
+def flags() -> None:
+    """Explain the flags that results may carry."""
+    print("\n\n".join(f"{flag}\n  {meaning}" for flag, meaning in gd.FLAGS.items()))
+
+
+@app.command()
+def doctor() -> None:
+    """Check which backends work, and say how to mend the others."""
+    print(f"gpudecon {gd.__version__}, Python {sys.version.split()[0]}")
+    for status in gd.doctor():
+        state = "unavailable" if not status.usable else "works, and is the default" if status.default else "works"
+        print(f"{status.backend}: {state}. {status.detail}")
+
+
+def main() -> None:
+    # Only small matrices reach BLAS, and its idle threads would spin on the cores that workers need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        app(prog_name="gpudecon")
+    except (gd.GpudeconError, OSError, MemoryError) as error:
+        say(f"Error: {describe(error)}")
+        sys.exit(2)
+    except Exception:  # a fault of ours: keep the traceback, but do not exit as if something was done
+        traceback.print_exc()
+        sys.exit(2)

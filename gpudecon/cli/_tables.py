@@ -1,0 +1,74 @@
+"""Prints frames as tables, CSV or JSON."""
+
+import sys
+
+import polars as pl
+
+from gpudecon.cli._printing import print_table, printable, say
+from gpudecon.ticks._cleaning import COUNTS
+
+_FEW_DAYS, _MANY_THIN, _MOST_KINDS = 3, 20, 5
+_COMPACT = {
+    "symbol": "symbol",
+    "date": "date",
+    "status": "status",
+    "ticks_used": "ticks\nused",
+    "realized_variance": "realized\nvariance",
+    "integrated_volatility": "integrated\nvolatility",
+    "integrated_volatility_stderr": "standard\nerror",
+    "annualized_volatility": "annualized\nvolatility",
+    "noise_variance": "noise\nvariance",
+    "noise_share": "noise\nshare",
+    "flags": "flags",
+}
+
+
+def as_csv(frame: pl.DataFrame) -> str:
+    """A spreadsheet would run text that starts like a formula, so such text gets an apostrophe."""
+    return frame.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\t\r])", "'${1}")).write_csv()
+
+
+def _cell(value: object, digits: int) -> str:
+    if isinstance(value, float):
+        return f"{value:.{digits}f}" if 0.01 <= abs(value) < 1000 or not value else f"{value:.{digits}e}"
+    return "" if value is None else str(value)
+
+
+def print_frame(frame: pl.DataFrame, form: str) -> None:
+    if form == "table":
+        right = [index for index, kind in enumerate(frame.dtypes) if kind.is_numeric()]
+        print_table(frame.columns, [[_cell(value, 3) for value in row] for row in frame.iter_rows()], right)
+    else:
+        sys.stdout.write(as_csv(frame) if form == "csv" else frame.write_json() + "\n")
+
+
+def print_summary(summary: pl.DataFrame, form: str) -> None:
+    """A table of a few days has every field. One of many has the main ones; CSV and JSON always have all."""
+    thin = summary["status"] == "too_few_ticks"
+    if form != "table":
+        print_frame(summary, form)
+    elif 0 < summary.height <= _FEW_DAYS:
+        rows = [[column.name, *(_cell(value, 9) for value in column)] for column in summary]
+        print_table([printable(cell) for cell in rows[0]], rows[1:])
+    else:
+        shown = summary.filter(~thin) if thin.sum() > _MANY_THIN else summary
+        print_frame(shown.select(pl.col(name).alias(heading) for name, heading in _COMPACT.items()), form)
+        if shown.height < summary.height:
+            print(f"... and {thin.sum():,} days with too_few_ticks, which --format csv lists.")
+
+
+def say_what_was_read(files: pl.DataFrame, cleaning: pl.DataFrame) -> None:
+    kinds = ("layout", "time_column", "price_column", "symbol_column", "tz", "session")
+    read = files.filter(pl.col("error").is_null()).group_by(kinds, maintain_order=True).len()
+    for layout, time, price, symbol, zone, session, count in read.head(_MOST_KINDS).rows():
+        say(
+            f"Read {count:,} file(s) as {layout}: time {time}; price {price}; symbol {symbol or 'from the name'}; "
+            f"zone {zone or 'not stated'}; session {session}."
+        )
+    if read.height > _MOST_KINDS:
+        say(f"Read files of {read.height - _MOST_KINDS:,} more kinds.")
+    total, *dropped, used = (cleaning[name].sum() for name in COUNTS)
+    rules = ", ".join(f"{count:,} {name}" for name, count in zip(COUNTS[1:-1], dropped, strict=True) if count)
+    others = {"not trades": files["not_trades"].sum(), "blank, title or trailer lines": files["other_lines"].sum()}
+    passed = ", ".join(f"{count:,} {what}" for what, count in others.items() if count)
+    say(f"Used {used:,} of {total:,} ticks" + f"; dropped {rules}" * bool(rules) + f"; passed over {passed}" * bool(passed) + ".")

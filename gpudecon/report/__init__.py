@@ -1,0 +1,1 @@
+"""Plots and the HTML report. Internal; reach them through `.plot()` and `.report()`."""

@@ -1,0 +1,96 @@
+"""Pictures of one day."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+from gpudecon._types import Floats
+
+BP = 1e4  # basis points in a unit of log price
+BLUE, ORANGE, GREY = "#1f5fa8", "#c8571b", "#777777"
+LOG_FLOOR = 1e-3  # of the peak; lower values are the estimate's own error
+
+
+def as_text(text: str) -> str:
+    """A user's text, safe from Matplotlib's mathematics and from control characters."""
+    return "".join(c if c.isprintable() else " " for c in text[:80]).replace("$", r"\$")
+
+
+def prepared(ax: Axes | None, title: str, x_label: str, y_label: str) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    ax.set(xlabel=x_label, ylabel=y_label)
+    if title:
+        ax.set_title(as_text(title))
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def reach(x: Floats, values: Floats, log: bool) -> float:
+    """The distance from 0 that holds all but a sliver of the mass."""
+    order = np.argsort(np.abs(x))
+    mass = values[order].cumsum()
+    return 1.25 * float(np.abs(x[order])[np.searchsorted(mass, (0.999 if log else 0.99) * mass[-1])])
+
+
+def frame_densities(ax: Axes, half_width: float, peak: float, log: bool) -> None:
+    if half_width:
+        ax.set_xlim(-BP * half_width, BP * half_width)
+    if log:
+        ax.set_yscale("log")
+    ax.set_ylim(LOG_FLOOR * peak / BP if log else 0, (4 if log else 1.25) * peak / BP or None)
+    ax.legend(frameon=False, fontsize="small", loc="upper right")
+
+
+def density(
+    ax: Axes | None, x: Floats, values: Floats, flags: Sequence[str], *, title: str = "", log: bool, **style: Any
+) -> Axes:
+    ax = prepared(ax, title, "Noise (basis points)", "Density (per basis point)")
+    order = np.argsort(x, axis=None)
+    x, values = x.ravel()[order], values.ravel()[order]
+    unseen = "noise_not_identified" in flags
+    label = "Price movement; no noise seen" if unseen else "Noise"
+    ax.plot(BP * x, values / BP, **{"color": BLUE, "label": label, **style})
+    mass, peak = np.trapezoid(values, x), float(values.max())
+    if mass > 0 and (variance := np.trapezoid(x * x * values, x) / mass) > 0:
+        normal = np.exp(-x * x / (2 * variance)) / math.sqrt(math.tau * variance)
+        ax.plot(BP * x, normal / BP, color=GREY, linestyle="--", linewidth=1, label="Normal, same variance")
+        peak = max(peak, float(normal.max()))
+    frame_densities(ax, reach(x, values, log), peak, log)
+    return ax
+
+
+def characteristic_function(ax: Axes | None, s: Floats, cf: Floats, cutoff: float, title: str = "") -> Axes:
+    ax = prepared(ax, title, "Frequency (per basis point)", "Characteristic function, absolute value")
+    shown = s <= 1.5 * cutoff
+    ax.plot(s[shown] / BP, cf[shown], color=BLUE, label="Estimate")
+    ax.axvline(cutoff / BP, color=ORANGE, linestyle="--", linewidth=1, label="Cut-off")
+    ax.set(ylim=(0, 1.05), xlim=(0, 1.5 * cutoff / BP))
+    ax.legend(frameon=False, fontsize="small", loc="lower left")
+    return ax
+
+
+def signature(
+    ax: Axes | None, lags: Floats, variances: Floats, value: float, interval: tuple[float, float], title: str = ""
+) -> Axes:
+    ax = prepared(ax, title, "Ticks between sampled prices", "Variance over the day (percent squared)")
+    ax.plot(lags, 1e4 * variances, color=BLUE, marker=".", label="Realized variance")
+    ax.axhline(1e4 * value, color=ORANGE, label="Integrated volatility")
+    ax.axhspan(1e4 * interval[0], 1e4 * interval[1], color=ORANGE, alpha=0.15, linewidth=0, label="95% interval")
+    ax.set_xscale("log")
+    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    if 0 < interval[0] < variances.max() / 8:
+        ax.set_yscale("log")
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        ax.yaxis.set_minor_formatter(NullFormatter())
+    elif interval[0] > 0:
+        ax.set_ylim(bottom=0)
+    ax.legend(frameon=False, fontsize="small")
+    return ax

@@ -1,0 +1,121 @@
+"""Pictures of many days."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from gpudecon import _checks
+from gpudecon._errors import InputError
+from gpudecon._types import Floats
+from gpudecon.estimators._estimates import critical_value, volatility_interval
+from gpudecon.report._day_plots import BLUE, BP, LOG_FLOOR, ORANGE, as_text, frame_densities, prepared, reach
+from gpudecon.study._results import Results
+
+MOST_OVERLAID = 8
+_KINDS = ("auto", "densities", "heatmap", "volatility", "noise", "symbols")
+
+
+def draw(results: Results, ax: Axes | None, kind: str, symbol: str | None, log: bool) -> Axes:
+    _checks.one_of("kind", kind, _KINDS)
+    days = results.summary.filter(pl.col("status") == "ok", True if symbol is None else pl.col("symbol") == symbol)
+    if days.is_empty():
+        raise InputError("There is no estimated day to plot. The summary gives each symbol and its status.")
+    several = days["symbol"].n_unique() > 1
+    if kind == "auto":
+        kind = "densities" if days.height <= MOST_OVERLAID else "symbols" if several else "volatility"
+    if kind == "densities":
+        return _overlay(results, ax, days, log)
+    if kind == "symbols":
+        return _symbols(ax, days)
+    if several:
+        raise InputError(f"A {kind} plot is of one symbol. Choose it, as in symbol={days['symbol'][0]!r}.")
+    if kind == "heatmap":
+        return _heatmap(results, ax, days)
+    return _volatility(ax, days, results.manifest["settings"]["days_per_year"]) if kind == "volatility" else _noise(ax, days)
+
+
+def _overlay(results: Results, ax: Axes | None, days: pl.DataFrame, log: bool) -> Axes:
+    """Up to eight days, evenly spread."""
+    one_symbol = days["symbol"].n_unique() == 1
+    ax = prepared(ax, days["symbol"][0] if one_symbol else "", "Noise (basis points)", "Density (per basis point)")
+    rows = np.unique(np.linspace(0, days.height - 1, MOST_OVERLAID).round().astype(int))
+    chosen = [results.day(*key) for key in days[rows].select("symbol", "date").rows()]
+    for day in chosen:
+        unseen = "noise_not_identified" in day.flags
+        label = f"{day.date}{'' if one_symbol else ' ' + as_text(day.symbol)}{', no noise seen' * unseen}"
+        ax.plot(BP * day.x, day.density / BP, linewidth=1.2, linestyle=":" if unseen else "-", label=label)
+    frame_densities(ax, max(reach(day.x, day.density, log) for day in chosen), max(day.density.max() for day in chosen), log)
+    return ax
+
+
+def _heatmap(results: Results, ax: Axes | None, days: pl.DataFrame) -> Axes:
+    """A column a day; days on which no noise was seen stay blank."""
+    ax = prepared(ax, days["symbol"][0], "", "Noise (basis points)")
+    curves = [(day["x"].to_numpy(), day["density"].to_numpy()) for day in results.densities(days["symbol"][0]).partition_by("date")]
+    half_width = float(np.quantile([reach(x, density, False) for x, density in curves], 0.9))
+    grid = np.linspace(-half_width, half_width, 161)
+    image = np.array([np.interp(grid, x, density, 0, 0) for x, density in curves]).T / BP
+    norm = LogNorm(LOG_FLOOR * image.max(), image.max())
+    image = np.maximum(image, LOG_FLOOR * image.max())
+    image[:, days["flags"].str.contains("noise_not_identified").to_numpy()] = np.nan
+    extent = (-0.5, days.height - 0.5, -BP * half_width, BP * half_width)
+    shown = ax.imshow(image, norm=norm, aspect="auto", origin="lower", extent=extent, interpolation="nearest")
+    ax.figure.colorbar(shown, ax=ax, label="Density (per basis point)")
+    labels = days["date"].cast(pl.String).to_list()
+    ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda place, _: labels[int(place)] if 0 <= place < len(labels) else ""))
+    return ax
+
+
+def _volatility(ax: Axes | None, days: pl.DataFrame, days_per_year: float) -> Axes:
+    rows = days.select("integrated_volatility", "integrated_volatility_stderr").rows()
+    bands = np.array([(value, *volatility_interval(value, error)) for value, error in rows])
+    ax = prepared(ax, days["symbol"][0], "", "Volatility (percent a year)")
+    return _banded(ax, days, 100 * np.sqrt(days_per_year * np.maximum(bands, 0)), ORANGE)
+
+
+def _noise(ax: Axes | None, days: pl.DataFrame) -> Axes:
+    variance, error = (days[name].to_numpy()[:, None] for name in ("noise_variance", "noise_variance_stderr"))
+    bands = variance + critical_value(0.95) * error * np.array([0, -1, 1])
+    ax = prepared(ax, days["symbol"][0], "", "Noise standard deviation (basis points)")
+    return _banded(ax, days, BP * np.sqrt(np.maximum(bands, 0)), BLUE)
+
+
+def _banded(ax: Axes, days: pl.DataFrame, bands: Floats, colour: str) -> Axes:
+    when, (value, low, high) = days["date"].to_numpy(), bands.T
+    if days.height <= 30:
+        ax.vlines(when, low, high, color=colour, alpha=0.3, linewidth=5, label="95% interval")
+        ax.plot(when, value, "o", color=colour, markersize=4, label="Estimate")
+    else:
+        ax.fill_between(when, low, high, color=colour, alpha=0.25, linewidth=0, label="95% interval")
+        ax.plot(when, value, color=colour, linewidth=0.6, label="Estimate")
+    calendar: Any = dates
+    short = when[-1] - when[0] < np.timedelta64(8, "D")
+    locator = calendar.DayLocator() if short else calendar.AutoDateLocator(minticks=3, maxticks=7)
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(calendar.ConciseDateFormatter(locator))
+    if short:
+        ax.set_xlim(when[0] - np.timedelta64(12, "h"), when[-1] + np.timedelta64(12, "h"))
+    ax.set_ylim(0, 1.2 * ax.get_ylim()[1])
+    ax.legend(frameon=False, fontsize="small", loc="upper right", ncols=2)
+    return ax
+
+
+def _symbols(ax: Axes | None, days: pl.DataFrame) -> Axes:
+    ax = prepared(ax, "Each symbol's median day", "Volatility (percent a year)", "Noise standard deviation (basis points)")
+    points = (
+        days.group_by("symbol", maintain_order=True)
+        .agg(pl.col("annualized_volatility", "noise_variance").median())
+        .filter(pl.col("noise_variance") > 0, pl.col("annualized_volatility") > 0)
+        .select("symbol", 100 * pl.col("annualized_volatility"), BP * pl.col("noise_variance").sqrt())
+    )
+    ax.scatter(points[:, 1], points[:, 2], color=BLUE, s=14, alpha=0.7, linewidths=0)
+    for symbol, x, y in points.rows() if points.height <= 20 else ():
+        ax.annotate(as_text(symbol), (x, y), xytext=(4, 4), textcoords="offset points", fontsize="small")
+    ax.set(xlim=(0, 1.15 * ax.get_xlim()[1]), ylim=(0, 1.1 * ax.get_ylim()[1]))
+    return ax

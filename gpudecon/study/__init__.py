@@ -1,0 +1,1 @@
+"""Many days: scheduling, the results folder, resuming. Internal."""

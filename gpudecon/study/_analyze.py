@@ -1,0 +1,128 @@
+"""`analyze`: ticks in, results out."""
+
+import dataclasses
+import os
+import sys
+import tempfile
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from gpudecon import _checks, _settings
+from gpudecon._errors import EstimateWarning, GpudeconError, TickFileError
+from gpudecon._settings import Settings
+from gpudecon.backends._select import check_name, get_backend
+from gpudecon.hooks import Kernel
+from gpudecon.hooks._contracts import kernel_support
+from gpudecon.hooks._registry import origin, resolve
+from gpudecon.study import _folder, _manifest, _pools, _run
+from gpudecon.study._results import Results
+from gpudecon.study._store import Store
+from gpudecon.ticks import _reading, _sources
+from gpudecon.ticks._api import file_warnings, warn_of
+
+
+def analyze(
+    source: Any,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = True,
+    **options: Any,
+) -> Results:
+    """Clean the ticks, and estimate the noise and the volatility of each symbol-day.
+
+    source: as for `read_ticks`. Files are streamed, and a day may be split over several.
+    out: a folder for the results. Running again computes only new or changed days, and returns all that the
+        folder holds. Other settings are refused there unless `overwrite` is set.
+    workers: how many days at a time; by default one a core, or three a GPU.
+    scheduler: a Dask scheduler's address, or a `Client`.
+    progress: show a bar when standard error is a terminal.
+    options: the fields of `Settings`.
+
+    A file or day that fails is warned of and listed in `Results.errors`. If no file can be read, that raises.
+    """
+    settings = _checked(_settings.from_options(options), here=scheduler is None)
+    workers = None if workers is None else _checks.whole("workers", workers, 1)
+    with ExitStack() as stack:
+        sources = _sources.expand(source, Path(stack.enter_context(tempfile.TemporaryDirectory())))
+        manifest, folder = _manifest.new(settings, sources), None
+        if out is not None:
+            _check_before_writing(sources, remote=scheduler is not None)
+            folder = stack.enter_context(_folder.opened(Path(out).expanduser().absolute(), manifest, overwrite))
+        store = folder or Store()
+        unread = [each for each in sources if not store.is_current(each)]
+        pool = stack.enter_context(closing(_pools.start(settings.backend, workers, scheduler, _run.weight(unread))))
+        bar = stack.enter_context(_progress_bar(sum(each.size for each in unread), progress))
+        try:
+            store.finish(_run.Run(settings, store, pool, bar).complete(sources, unread))
+        except BaseException:
+            with suppress(GpudeconError):
+                store.save()
+            raise
+        results = Results(store.days(), store.files(), manifest, folder.path if folder else None)
+        used = {"kernel": results.summary["kernel"], "layout": results.files["layout"].str.split("; ").explode()}
+        manifest |= {"plugins": _manifest.plugins_used(settings, used), "days": results.cleaning.height}
+        if folder:
+            folder.export({"summary": results.summary, "cleaning": results.cleaning})
+        manifest["complete"] = True
+    if all(store.entries[each.name].row["error"] for each in sources):
+        first, others = store.entries[sources[0].name].row, len(sources) - 1
+        raise TickFileError(f"{first['file']}: {first['error']}" + f" The other {others:,} files failed too." * bool(others))
+    _warn(results)
+    return results
+
+
+def _checked(settings: Settings, here: bool) -> Settings:
+    """Refuse bad options before any work. Plugins registered by hand travel to workers as objects."""
+    _reading.check(settings)
+    (get_backend if here else check_name)(settings.backend)
+    chosen = {name: resolve(cls, choice) for name, cls in _manifest.PLUGGABLE.items() if (choice := getattr(settings, name)) is not None}
+    if isinstance(chosen.get("kernel"), Kernel):
+        kernel_support(chosen["kernel"])
+    return dataclasses.replace(settings, **{name: item for name, item in chosen.items() if origin(item).by_hand})
+
+
+def _check_before_writing(sources: list[_sources.Source], remote: bool) -> None:
+    """A mistyped path must not cost the results that `overwrite` would remove."""
+    if all(each.path and not each.path.exists() for each in sources):
+        advice = "Check the path; it must be the same here and on the workers." if remote else "Check the path."
+        raise TickFileError(f"{sources[0].name}: There is no such file. {advice}")
+
+
+@contextmanager
+def _progress_bar(total: int, wanted: bool) -> Iterator[_run.Progress]:
+    if not (wanted and sys.stderr and sys.stderr.isatty()):
+        yield lambda read, days: None
+        return
+    from rich import console, progress
+
+    columns = (
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TextColumn("{task.fields[days]:,} days"),
+        progress.TransferSpeedColumn(),
+        progress.TimeRemainingColumn(),
+    )
+    with progress.Progress(*columns, console=console.Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("", total=total, days=0)
+        yield lambda read, days: bar.update(task, completed=read, days=days)
+
+
+def _warn(results: Results) -> None:
+    """One warning for all the flags, however many days there are."""
+    warn_of(results.errors, stacklevel=4)
+    warn_of(file_warnings(results.files.iter_rows(named=True)), stacklevel=4)
+    flags = results.summary.filter(pl.col("status") == "ok")["flags"]
+    counts = Counter(flag for text in flags for flag in text.split(";") if flag)
+    if counts:
+        listing = ", ".join(f"{flag} on {count:,}" for flag, count in counts.most_common())
+        message = f"Flags on the {len(flags):,} estimated day(s): {listing}. `gpudecon flags` says what each means."
+        warnings.warn(message, EstimateWarning, stacklevel=3)

@@ -1,0 +1,99 @@
+"""The results folder's manifest: what made the results, and whether a new run may add to them."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpudecon._errors import ResultsError
+from gpudecon._settings import Settings
+from gpudecon._version import __version__
+from gpudecon.hooks import Kernel, Layout, Neighbourhood, Weights, _contracts
+from gpudecon.hooks._registry import available, origin, resolve
+from gpudecon.ticks._sources import MANIFEST, Source
+
+FORMAT, FORMAT_VERSION = "gpudecon-results", 1
+PLUGGABLE: dict[str, Any] = {"kernel": Kernel, "neighbourhood": Neighbourhood, "weights": Weights, "layout": Layout}
+
+
+def _stored(settings: Settings) -> dict[str, Any]:
+    return {name: _describe(value) if name in PLUGGABLE else value for name, value in vars(settings).items()}
+
+
+def _describe(choice: Any) -> str | None:
+    """An object from no installed package is known by what it computes, since its name promises nothing."""
+    if choice is None or isinstance(choice, str):
+        return choice
+    if not origin(choice).by_hand or isinstance(choice, Layout):
+        return str(choice.name)
+    probe: Sequence[Any]
+    if isinstance(choice, Kernel):
+        probe = [_contracts.kernel_values(choice, np.linspace(0, _contracts.kernel_support(choice), 97))]
+    elif isinstance(choice, Weights):
+        probe = _contracts.scale_weights(choice, 10_000, 20)
+    else:
+        probe = _contracts.partner_ranges(choice, np.arange(400.0) ** 1.2, 9.0)
+    digest = hashlib.sha256(np.round(np.concatenate(probe) + 0.0, 9).tobytes()).hexdigest()
+    return f"{choice.name} ({digest[:8]})"
+
+
+def new(settings: Settings, sources: Sequence[Source]) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "package_version": __version__,
+        "complete": False,
+        "settings": _stored(settings),
+        "plugins": plugins_used(settings, {}),
+        "inputs": [{"file": source.name, "stamp": source.stamp} for source in sources],
+    }
+
+
+def plugins_used(settings: Settings, names: Mapping[str, Iterable[str]]) -> list[dict[str, str]]:
+    """Those that the settings name, and those that were chosen automatically, given by kind in `names`."""
+    used = []
+    for kind, cls in PLUGGABLE.items():
+        choice, seen = getattr(settings, kind), set(names.get(kind, ()))
+        items = [item for item in available(cls) if item.name in seen] if choice is None else [resolve(cls, choice)]
+        used += [{name: getattr(origin(item), name) for name in ("kind", "name", "package", "version")} for item in items]
+    return used
+
+
+def read(folder: Path) -> dict[str, Any]:
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+    except OSError as error:
+        raise ResultsError(f"{folder} holds no results ({error.strerror}). Make some with: gpudecon analyze PATH --out DIR") from error
+    except ValueError:
+        manifest = None
+    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT or not isinstance(manifest.get("format_version"), int):
+        raise ResultsError(f"{folder / MANIFEST} is damaged or not gpudecon's. Restore it, or choose another folder.")
+    if manifest["format_version"] > FORMAT_VERSION:
+        raise ResultsError(
+            f"{folder} has format version {manifest['format_version']}, from gpudecon "
+            f"{manifest.get('package_version')}; this one reads up to version {FORMAT_VERSION}. Upgrade gpudecon."
+        )
+    return manifest
+
+
+def check_same_settings(folder: Path, old: Mapping[str, Any], now: Mapping[str, Any]) -> None:
+    """The backend may change: it moves only the last digits, and each row names its own."""
+    before = _stored(Settings()) | old["settings"]
+    changes = [
+        f"{name} was {before[name]!r} and is now {value!r}"
+        for name, value in now["settings"].items()
+        if name != "backend" and before[name] != value
+    ]
+    versions = {(plugin["kind"], plugin["name"]): plugin["version"] for plugin in old["plugins"]}
+    for plugin in now["plugins"]:
+        version = versions.get((plugin["kind"], plugin["name"]), plugin["version"])
+        if plugin["package"] != "gpudecon" and version != plugin["version"]:
+            changes.append(f"{plugin['package']} was {version} and is now {plugin['version']}")
+    if changes:
+        raise ResultsError(
+            f"{folder} was made with other settings: {'; '.join(changes)}. Use the same settings or another "
+            "folder, or replace its results with --overwrite."
+        )

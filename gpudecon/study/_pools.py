@@ -1,0 +1,210 @@
+"""Where work runs: here, on threads, in processes, or on a Dask cluster."""
+
+import itertools
+import os
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+from gpudecon._errors import BackendError, BackendWarning, describe
+from gpudecon.backends._cuda._start import gpu_count
+from gpudecon.backends._select import get_backend
+from gpudecon.hooks._registry import plugins, registered_by_hand
+
+WORTH_PROCESSES = 32 << 20  # bytes of ticks; less is done before a process has started
+_DAYS_A_GPU = 3
+_ONE_THREAD = dict.fromkeys(
+    ("POLARS_MAX_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
+)
+Task = Callable[..., Any]  # takes the backend's name as its last argument
+
+
+def _as_worker(task: Task, *arguments: Any) -> Any:
+    with get_backend(arguments[-1]).worker():
+        return task(*arguments)
+
+
+class Pool:
+    """This process alone. `slots` tasks may be out at once; if it `helps`, it takes one itself when all are."""
+
+    width, slots, helps, remote = 1, 0, True, False
+
+    def __init__(self, backend: str) -> None:
+        self.backend = backend
+
+    def run_here(self, task: Task, *arguments: Any) -> Any:
+        return task(*arguments, self.backend)
+
+    def submit(self, task: Task, *arguments: Any) -> Future[Any]:
+        raise NotImplementedError
+
+    def close(self) -> None:
+        pass
+
+
+class _Threads(Pool):
+    """For GPUs, where each day gets a stream, and for plugins that exist only in this process."""
+
+    helps = False
+
+    def __init__(self, backends: Sequence[str], width: int) -> None:
+        super().__init__(backends[0])
+        self.width, self.slots = width, 2 * width
+        self._executor, self._backends = ThreadPoolExecutor(width), itertools.cycle(backends)
+
+    def submit(self, task: Task, *arguments: Any) -> Future[Any]:
+        return self._executor.submit(_as_worker, task, *arguments, next(self._backends))
+
+    def close(self) -> None:
+        self._executor.shutdown(cancel_futures=True)
+
+
+def _watch_parent(parent: int) -> None:
+    """A worker must not outlive a parent that was killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _warm_up(backend: str) -> None:
+    import gpudecon.study._jobs  # noqa: F401
+    from gpudecon.backends._self_check import disagreements
+
+    disagreements(get_backend(backend))
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Children inherit the mask, so Ctrl-C cannot hit them while they import."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+class _Processes(Pool):
+    """Threads would queue for the interpreter. This process works too, so it loses nothing while they start."""
+
+    def __init__(self, backend: str, width: int) -> None:
+        import loky
+
+        super().__init__(backend)
+        self.width = width
+        with _interrupts_held():
+            self._executor = loky.ProcessPoolExecutor(
+                width - 1, initializer=_watch_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+            )
+            self._executor.submit(_warm_up, backend).add_done_callback(self._open)
+
+    def _open(self, warmed: Future[None]) -> None:
+        if not warmed.cancelled() and warmed.exception() is None:
+            self.slots = 3 * (self.width - 1)
+
+    def run_here(self, task: Task, *arguments: Any) -> Any:
+        return _as_worker(task, *arguments, self.backend)
+
+    def submit(self, task: Task, *arguments: Any) -> Future[Any]:
+        return self._executor.submit(task, *arguments, self.backend)  # type: ignore[no-any-return]
+
+    def close(self) -> None:
+        self._executor.shutdown(kill_workers=True)
+
+
+def _installed() -> set[tuple[str, str, str, str]]:
+    return {(info.kind, info.name, info.package, info.version) for info in plugins() if not info.problem and not info.by_hand}
+
+
+class _Dask(Pool):
+    helps, remote = False, True
+
+    def __init__(self, backend: str, scheduler: Any) -> None:
+        super().__init__(backend)
+        try:
+            from distributed import Client
+        except ImportError as error:
+            raise BackendError("A scheduler needs the 'dask' extra. Run: pip install 'dask[distributed]'") from error
+        self._own = not isinstance(scheduler, Client)
+        try:
+            self._client = Client(scheduler, timeout=10, set_as_default=False) if self._own else scheduler
+        except Exception as error:
+            raise BackendError(f"Cannot reach a Dask scheduler at {scheduler} ({describe(error)}). Start it with: dask scheduler") from error
+        try:
+            self._check_workers()
+        except BaseException:
+            self.close()
+            raise
+        self.width = sum(self._client.nthreads().values())
+        self.slots, self._executor = 4 * self.width + 16, self._client.get_executor(pure=False)
+
+    def _check_workers(self) -> None:
+        try:
+            self._client.wait_for_workers(1, timeout=60)
+            theirs = self._client.run(_installed)
+            self._client.run(_warm_up, self.backend)
+        except Exception as error:
+            raise BackendError(
+                f"The Dask workers are not ready ({describe(error)}). Start them, with gpudecon installed: dask worker ADDRESS"
+            ) from error
+        for address, installed in theirs.items():
+            if lacking := sorted({f"{package} {version}" for *_, package, version in _installed() - installed}):
+                raise BackendError(f"The Dask worker {address} lacks {', '.join(lacking)}. Install the same versions there.")
+
+    def submit(self, task: Task, *arguments: Any) -> Future[Any]:
+        # Dask would search the arguments' containers for tasks of its own.
+        return self._executor.submit(_Call(task, (*arguments, self.backend)))  # type: ignore[no-any-return]
+
+    def close(self) -> None:
+        if self._own:
+            self._client.close()
+
+
+class _Call:
+    __name__ = "gpudecon"
+
+    def __init__(self, task: Task, arguments: tuple[Any, ...]) -> None:
+        self.task, self.arguments = task, arguments
+
+    def __call__(self) -> Any:
+        return _as_worker(self.task, *self.arguments)
+
+
+def _cores() -> int:
+    import loky
+
+    return int(loky.cpu_count())  # heeds affinity and container quotas
+
+
+def start(backend: str, workers: int | None, scheduler: Any, work_bytes: int) -> Pool:
+    if scheduler is not None:
+        return _Dask(backend, scheduler)
+    if get_backend(backend).name == "cupy":
+        gpus = [backend] if ":" in backend else [f"cupy:{gpu}" for gpu in range(gpu_count())]
+        gpus = [name for name in gpus if _usable(name)]
+        width = workers or _DAYS_A_GPU * len(gpus)
+        return _Threads(gpus, width) if width > 1 else Pool(backend)
+    if workers == 1 or work_bytes < WORTH_PROCESSES or (width := workers or _cores()) == 1:
+        return Pool(backend)
+    return _Threads([backend], width) if registered_by_hand() else _Processes(get_backend(backend).name, width)
+
+
+def _usable(backend: str) -> bool:
+    try:
+        get_backend(backend)
+    except BackendError as error:
+        warnings.warn(f"Leaving out {backend}. {error}", BackendWarning, stacklevel=2)
+        return False
+    return True

@@ -1,0 +1,194 @@
+"""Schedules a study: read each file, estimate each day, and return for the days that were in several places.
+
+A day's record counts when its fingerprint is the sum of the fingerprints that the files claim for that day.
+That one rule finds days that are split, days that changed, and days that an earlier run already did.
+"""
+
+import logging
+import math
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Any
+
+import numpy as np
+
+from gpudecon._errors import BackendError, GpudeconError, describe
+from gpudecon._settings import Settings
+from gpudecon.study import _gathering, _jobs
+from gpudecon.study._jobs import Entry, Gathered, Job
+from gpudecon.study._pools import Pool, Task
+from gpudecon.study._store import Store
+from gpudecon.ticks._cleaning import Key
+from gpudecon.ticks._reading import Account
+from gpudecon.ticks._sources import Source
+
+JOB_BYTES, LARGE_FILE_BYTES, TICKS_A_TASK = 8 << 20, 48 << 20, 200_000
+SAVE_SECONDS = 2.0
+_DAY_OVERHEAD_TICKS, _MOST_UNSAVED = 500, 512
+Progress = Callable[[int, int], None]  # bytes read and days done so far
+
+
+class Run:
+    def __init__(self, settings: Settings, store: Store, pool: Pool, progress: Progress) -> None:
+        self._settings, self._store, self._pool, self._progress = settings, store, pool, progress
+        self._out: dict[Future[Any], tuple[Task, Any]] = {}
+        self._sizes: dict[str, int] = {}
+        self._bytes = self._days = 0
+        self._began = self._saved = time.monotonic()
+
+    def complete(self, sources: Sequence[Source], unread: Sequence[Source]) -> dict[Key, int]:
+        """Returns the fingerprint that each day of the sources must have."""
+        store, self._sizes = self._store, {source.name: source.size for source in unread}
+        settled = {value for source in sources if source.name not in self._sizes for value in store.claims(source).values()}
+        known = np.array(sorted(store.fingerprints - settled), dtype=np.uint64)
+        self._finish([Job(group, known) for group in self._grouped(unread)])
+
+        expected: dict[Key, int] = {}
+        holders = defaultdict(list)
+        for source in sources:
+            for key, value in store.claims(source).items():
+                expected[key] = _gathering.add(expected.get(key, 0), value)
+                holders[key].append(source)
+        split = {key: holders[key] for key, value in expected.items() if value not in store.fingerprints}
+        self._finish(list(_second_pass(split, sources, self._pool.width if self._pool.remote else 1)))
+        for key in split:
+            if expected[key] not in store.fingerprints:
+                for source in holders[key]:
+                    self._take([_failed(source, "It changed while it was being read. Run again when it is complete.")])
+        return expected
+
+    def _grouped(self, sources: Sequence[Source]) -> Iterator[list[Source]]:
+        """Small files go together, since each task has a cost."""
+        most = min(math.ceil(len(sources) / (4 * self._pool.width)), 64)
+        group: list[Source] = []
+        for source in sources:
+            if group and (len(group) >= most or sum(_weight(each) for each in (*group, source)) > JOB_BYTES):
+                yield group
+                group = []
+            group.append(source)
+        if group:
+            yield group
+
+    def _finish(self, jobs: Sequence[Job]) -> None:
+        for job in jobs:
+            on_disk = all(source.stamp for source in job.sources)
+            small = sum(map(_weight, job.sources)) <= LARGE_FILE_BYTES and len(jobs) >= self._pool.width > 1
+            if on_disk and (self._pool.remote or small):
+                self._dispatch(_jobs.run, job)
+            else:
+                self._read_here(job)
+        while self._out:
+            self._collect(block=True)
+
+    def _read_here(self, job: Job) -> None:
+        """Read in this process, and share out the days as they come."""
+        days: list[Gathered] = []
+        ticks = 0
+        for item in _jobs.read(job, self._settings):
+            if isinstance(item, Entry):
+                self._take([item])
+                continue
+            days.append(item)
+            ticks += _DAY_OVERHEAD_TICKS + sum(len(piece.times) for piece in item.pieces)
+            if ticks >= TICKS_A_TASK // (1 if self._pool.helps else 16):
+                self._dispatch(_jobs.estimate, days)
+                days, ticks = [], 0
+                if job.account and job.split is None:
+                    self._progress(self._bytes + job.account.position(), self._days)
+        if days:
+            self._dispatch(_jobs.estimate, days)
+
+    def _dispatch(self, task: Task, work: Any) -> None:
+        self._collect(block=False)
+        while len(self._out) >= self._pool.slots and not self._pool.helps:
+            self._collect(block=True)
+        if len(self._out) < self._pool.slots:
+            try:
+                self._out[self._pool.submit(task, work, self._settings)] = task, work
+            except RuntimeError as error:
+                self._recover(task, work, error)
+        else:
+            self._take(self._pool.run_here(task, work, self._settings))
+
+    def _collect(self, block: bool) -> None:
+        for future in wait(self._out, 1.0 if block else 0, FIRST_COMPLETED).done if self._out else ():
+            task, work = self._out.pop(future)
+            try:
+                results = future.result()
+            except GpudeconError:
+                raise
+            except Exception as error:
+                self._recover(task, work, error)
+            else:
+                self._take(results)
+        self._take([])
+
+    def _recover(self, task: Task, work: Any, error: Exception) -> None:
+        """A worker or its connection failed; errors of files and days never get this far."""
+        if self._pool.helps:
+            if self._pool.slots:
+                logging.getLogger("gpudecon").warning("A worker failed (%s). Going on in one process.", type(error).__name__)
+            self._pool.slots = 0
+            self._take(self._pool.run_here(task, work, self._settings))
+        elif isinstance(work, Job) and type(error).__name__ == "KilledWorker":
+            self._take([_failed(source, "Each worker that tried it died. Give the workers more memory.") for source in work.sources])
+        else:
+            raise BackendError(f"The workers failed ({describe(error)}). Check them, and run again to resume.") from error
+
+    def _take(self, results: Sequence[Any]) -> None:
+        for item in results:
+            if isinstance(item, Entry):
+                self._store.add_file(item)
+                self._bytes += self._sizes.pop(item.row["file"], 0)
+            else:
+                self._store.add_day(item)
+                self._days += 1
+        if results and any(isinstance(item, Entry) for item in results):
+            self._progress(self._bytes, self._days)
+        now = time.monotonic()
+        # Long runs save less often, which keeps the number of parts down.
+        overdue = now - self._saved > min(SAVE_SECONDS * (1 + (now - self._began) / 40), 30)
+        if overdue or self._store.unsaved_curves >= _MOST_UNSAVED:
+            self._store.save()
+            self._saved = time.monotonic()
+
+
+def _weight(source: Source) -> int:
+    """About how many bytes of text the source stands for."""
+    return source.size * (1 if source.name.lower().endswith((".csv", ".tsv", ".psv", ".txt", "<stdin>")) else 5)
+
+
+def weight(sources: Sequence[Source]) -> int:
+    return sum(map(_weight, sources))
+
+
+def _failed(source: Source, reason: str) -> Entry:
+    return Entry(Account(source.name, error=reason).row(), source.stamp, {})
+
+
+def _second_pass(split: dict[Key, list[Source]], sources: Sequence[Source], shares: int) -> Iterator[Job]:
+    """Files that share days are read together, once. On a cluster each such group is cut by date."""
+    leader = {source: source for source in sources}
+
+    def find(source: Source) -> Source:
+        while leader[source] is not source:
+            leader[source] = leader[leader[source]]
+            source = leader[source]
+        return source
+
+    for holders in split.values():
+        for source in holders[1:]:
+            leader[find(source)] = find(holders[0])
+    groups = defaultdict(list)
+    for key in sorted(split, key=lambda key: key[1]):
+        groups[find(split[key][0])].append(key)
+    order = {source: index for index, source in enumerate(sources)}
+    for keys in groups.values():
+        several_dates = keys[0][1] != keys[-1][1]
+        size = math.ceil(len(keys) / shares) if several_dates else len(keys)
+        for start in range(0, len(keys), size):
+            part = keys[start : start + size]
+            needed = sorted({source for key in part for source in split[key]}, key=order.__getitem__)
+            yield Job(needed, np.empty(0, np.uint64), {key: split[key][-1].name for key in part})
