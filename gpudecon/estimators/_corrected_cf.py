@@ -20,6 +20,9 @@ from gpudecon.estimators._signature import Signature
 
 _MOST_LAGS, _MOST_FREQUENCIES = 16, 2048
 _SEEN, _CERTAIN = 2.5, 5.0  # standard errors
+_BLUR_SCALES = np.exp(0.2 * np.linspace(-2.5, 2.5, 21) - 0.2**2)
+_BLUR_WEIGHTS = np.exp(-0.5 * np.linspace(-2.5, 2.5, 21) ** 2)
+_BLUR_WEIGHTS /= _BLUR_WEIGHTS.sum()
 
 
 class CorrectedCf(NamedTuple):
@@ -39,9 +42,20 @@ def lags_to_pool(signature: Signature) -> int:
     return round(min(max(0.4 * ratio, 1), _MOST_LAGS))
 
 
+def _lags_to_skip(day: Day, signature: Signature) -> int:
+    """Fewer than the moments skip, if the price's movement would wipe out the density's centre.
+
+    Heavy tails make that centre far narrower than the variance suggests, and ties make it narrower still.
+    """
+    skip, most = signature.noise_skip, (2 if day.tied else 16) * day.typical_move**2
+    while skip and (skip + 1) * signature.tick_variance > most:
+        skip //= 2
+    return skip
+
+
 def estimate(day: Day, signature: Signature, chosen: Pairs | None, step: float, top: float) -> CorrectedCf:
     """On the grid m step, as far as the function lasts or up to `top`."""
-    skip = signature.noise_skip
+    skip = _lags_to_skip(day, signature)
     if chosen is None:
         most = min(lags_to_pool(signature), day.n // 8)
         edges = sorted({0, most, *(1 << i for i in range(most.bit_length()))})
@@ -52,7 +66,7 @@ def estimate(day: Day, signature: Signature, chosen: Pairs | None, step: float, 
     count = min(math.ceil(top / step) + 1, _MOST_FREQUENCIES) if day.tied else 64
     while True:
         s = step * np.arange(count)
-        square, error, last_lag = _pool(day, signature, groups, s)
+        square, error, last_lag = _pool(day, signature, skip + 1, groups, s)
         end = _last_seen(square, error, lobes=not day.tied)
         if end < 0.6 * count or s[-1] >= top or count >= _MOST_FREQUENCIES:
             break
@@ -60,16 +74,14 @@ def estimate(day: Day, signature: Signature, chosen: Pairs | None, step: float, 
     measured = np.sqrt(np.clip(square, 0, 1))
     values = measured.copy()
     values[end + 1 :] = _continuation(s, measured, end)
-    if not day.tied:
-        values = _with_signs(values, square[: end + 1], error)
+    values = _blurred(s, values) if day.tied else _with_signs(values, square[: end + 1], error)
     # The delta method for the root; the continuation is taken as known to half its size.
     variance = np.minimum(error**2 / np.maximum(4 * square, 1e-30), values**2 / 4)
     return CorrectedCf(s, measured, values, variance, float(s[end]), last_lag)
 
 
-def _pool(day: Day, signature: Signature, groups: Sequence[Pairs], s: Floats) -> tuple[Floats, Floats, int]:
+def _pool(day: Day, signature: Signature, lag: int, groups: Sequence[Pairs], s: Floats) -> tuple[Floats, Floats, int]:
     """cf^2 by weighted least squares over the groups, its standard error, and the longest lag used."""
-    lag = signature.noise_skip + 1
     probes = [Pairs(day.n, k, k) for k in (lag, min(2 * lag, day.n - 1))]
     distinct = {_key(pairs): pairs for pairs in (*probes, *groups)}
     sums = dict(zip(distinct, day.backend.cosine_grid(day.y, list(distinct.values()), s[1], len(s)), strict=True))
@@ -114,6 +126,15 @@ def _continuation(s: Floats, measured: Floats, end: int) -> Floats:
     power = min(max(math.log(last / before) / math.log(end / earlier), 0.5), 6.0)
     # The second factor ends a slow tail within the grid.
     return np.asarray(np.exp(-last * (s[end + 1 :] / s[end]) ** power) * _fade(len(s) - end - 1))
+
+
+def _blurred(s: Floats, values: Floats) -> Floats:
+    """The average over rescalings of the noise by about 20%, which keeps its variance.
+
+    With ties the function never dies away, so its error reaches the density's tails as ripples. This widens
+    the kernel in proportion to the distance from 0, and leaves the centre sharp.
+    """
+    return np.asarray(_BLUR_WEIGHTS @ np.interp(_BLUR_SCALES[:, None] * s, s, values))
 
 
 def _fade(count: int) -> Floats:

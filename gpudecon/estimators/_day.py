@@ -41,20 +41,30 @@ class Day:
         self.mean_square = self.returns.squares / self.returns.steps
         self.adjacent = Pairs(self.n, 1, 1)
 
-    @property
+    @cached_property
+    def _moves(self) -> Floats:
+        """The sorted sizes of an even sample of the non-zero returns."""
+        stride = max(self.n // _SAMPLE, 1) | 1
+        moves = np.sort(np.abs(self.backend.to_host(self.y[1::stride] - self.y[:-1:stride])))
+        return moves[moves.searchsorted(self._zero, side="right") :]
+
+    @cached_property
     def tied(self) -> bool:
-        """Whether equal neighbours are common, as on prices in whole cents."""
-        return self.returns.zeros >= _COMMON_TIES * self.returns.steps
+        """Whether many returns are alike, as on prices in whole cents.
+
+        Usually those are zeros. Quotes sent only on a change have none, but a tenth of their moves are
+        one size, give or take the day's drift; a smooth law puts 2% in so narrow a band.
+        """
+        many = max(len(self._moves) // 10, 12)
+        alike = (self._moves[many:] <= 1.04 * self._moves[:-many]).any()
+        return bool(self.returns.zeros >= _COMMON_TIES * self.returns.steps or alike)
 
     @cached_property
     def typical_move(self) -> float:
-        """The median size of a non-zero return, from an even sample."""
-        stride = max(self.n // _SAMPLE, 1) | 1
-        moves = np.abs(self.backend.to_host(self.y[1::stride] - self.y[:-1:stride]))
-        moves = np.sort(moves[moves > self._zero])
-        if len(moves) < 8:
+        """The median size of a non-zero return."""
+        if len(self._moves) < 8:
             return self.returns.absolute / max(self.returns.steps - self.returns.zeros, 1)
-        return float(moves[len(moves) // 2])
+        return float(self._moves[len(self._moves) // 2])
 
     @property
     def spread(self) -> float:

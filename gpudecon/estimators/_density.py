@@ -1,6 +1,7 @@
 """The noise's density: a characteristic function times a kernel's transform, inverted."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from gpudecon.hooks._contracts import kernel_support, kernel_values
 from gpudecon.hooks._registry import resolve
 
 _REACH = 16  # the default grid's half-width, in spreads
+_SPENT = 0.01  # the cut-off is where the kernel falls to this
 _MOST_INTERVALS, _MOST_POINTS = 1 << 15, 2048
 
 
@@ -36,13 +38,16 @@ def kernel_for(day: Day, kernel: object) -> Kernel:
     return resolve(Kernel, ("gaussian" if day.tied else "sinc") if kernel is None else kernel)
 
 
+@lru_cache(maxsize=64)
+def _falls_to(kernel: Kernel, level: float) -> float:
+    """Where the kernel's transform is last above the level."""
+    u = np.linspace(0, kernel_support(kernel), 8193)
+    return float(u[min(np.flatnonzero(np.abs(kernel_values(kernel, u)) > level)[-1] + 1, len(u) - 1)])
+
+
 def _least_bandwidth(day: Day, kernel: Kernel) -> float:
-    """The Gaussian at half the effective tick falls to 0.29 at pi / tick. Any kernel must do the same."""
-    if not day.tied:
-        return 0.0
-    u = np.linspace(0, kernel_support(kernel), 65)
-    reach = math.pi if kernel.name == "gaussian" else 2 * u[np.abs(kernel_values(kernel, u)) > 0.29][-1]
-    return _ties.effective_tick(day) * float(reach) / math.tau
+    """Half the effective tick for the Gaussian. Any kernel must fall as far as that does by pi / tick."""
+    return _ties.effective_tick(day) * _falls_to(kernel, math.exp(-(math.pi**2) / 8)) / math.pi if day.tied else 0.0
 
 
 def paper(day: Day, kernel: Kernel, bandwidth: float | None, xi: Xi, neighbourhood: object, seed: int) -> Inverted:
@@ -68,7 +73,7 @@ def paper(day: Day, kernel: Kernel, bandwidth: float | None, xi: Xi, neighbourho
     spacing, values, shown = _invert(day, smoothed, step)
     thinned = slice(0, shown, -(-shown // _MOST_POINTS))
     s = step * np.arange(len(cf))
-    return Inverted(spacing, np.maximum(values, 0), thinned, bandwidth, neighbours, s, cf, 1 / bandwidth)
+    return Inverted(spacing, np.maximum(values, 0), thinned, bandwidth, neighbours, s, cf, _falls_to(kernel, _SPENT) / bandwidth)
 
 
 def adaptive(
@@ -76,15 +81,14 @@ def adaptive(
 ) -> Inverted:
     neighbours = _neighbours.chosen(day, xi, neighbourhood, _corrected_cf.lags_to_pool(signature))
     least = bandwidth or _least_bandwidth(day, kernel)
-    support = kernel_support(kernel)
-    top = support / least if least else math.inf
+    top = _falls_to(kernel, 1e-5) / least if least else math.inf
     step = min(math.pi / (_REACH * day.spread), top / 48)
     cf = _corrected_cf.estimate(day, signature, neighbours.pairs if neighbours else None, step, top)
     bandwidth = bandwidth or max(_best_bandwidth(kernel, cf), least)
     spacing, values, shown = _invert(day, cf.values * kernel_values(kernel, cf.s * bandwidth), step)
     values = _nearest_density(values[:shown], spacing)
     neighbours = neighbours or _neighbours.lags(day, 1, cf.last_lag)
-    cutoff = min(cf.cutoff, support / bandwidth)
+    cutoff = min(cf.cutoff, _falls_to(kernel, _SPENT) / bandwidth)
     return Inverted(spacing, values, slice(None), bandwidth, neighbours, cf.s, cf.measured, cutoff)
 
 

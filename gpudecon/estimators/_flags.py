@@ -18,7 +18,7 @@ FLAGS: Mapping[str, str] = MappingProxyType(
             "can still be seen; the paper's does not. Treat the noise's size as approximate."
         ),
         "tick_bound": (
-            "Many neighbouring prices are equal, so the density resolves no detail finer than the tick and is "
+            "Prices move in whole ticks, so the density resolves no detail finer than the tick and is "
             "wider than the noise. Take the noise's size from the moments."
         ),
         "negative_estimate": (
@@ -50,7 +50,7 @@ def of_day(day: Day, signature: Signature) -> tuple[str, ...]:
 
 
 def _dominated_by_jumps(day: Day, signature: Signature) -> bool:
-    """Looks at steps between local means, where noise and lone bad prints average out."""
+    """Looks at steps between local means, where the noise averages out."""
     moves, width, xp = signature.coarse, min(signature.coarse_width, day.n // 4), day.backend.xp
     split = 1.0 if width == 1 else 1.5  # a jump inside a mean shows in two steps, with 2/3 of its square
     needed = _JUMP_SHARE * signature.tick_variance * day.n / split
@@ -58,5 +58,6 @@ def _dominated_by_jumps(day: Day, signature: Signature) -> bool:
     if needed <= 0 or moves.largest < threshold or _FEW_JUMPS * moves.largest**2 < needed:
         return False
     means = xp.mean(xp.reshape(day.y[: day.n - day.n % width], (-1, width)), axis=1)
-    largest = day.backend.to_host(xp.sort(xp.abs(means[1:] - means[:-1]))[-min(_FEW_JUMPS, moves.steps) :])
+    lasting = xp.minimum(xp.abs(means[2:-1] - means[1:-2]), xp.abs(means[3:] - means[:-3]))  # a spike comes back
+    largest = day.backend.to_host(xp.sort(lasting)[-min(_FEW_JUMPS, moves.steps - 2) :])
     return bool((largest[largest >= threshold] ** 2).sum() >= needed)

@@ -17,9 +17,10 @@ from gpudecon.backends._protocol import Moves
 from gpudecon.estimators import _spectrum
 from gpudecon.estimators._day import Day
 
-# Standard errors within which a rung must agree with the next three, and with those beyond.
+# Standard errors within which a rung must agree with the next three, and with those beyond. On tied prices
+# dependence is the rule, so there it gets no benefit of the doubt at any distance.
 _NEAR, _FAR = 3.0, 4.5
-_IDENTIFIED = 2.5
+_IDENTIFIED, _CLUSTER_WIDTH = 2.5, 16
 _LEAST_NOISE_SHARE = 1 / 3  # at lags where noise is less of the variogram, it cannot be measured well
 
 
@@ -129,9 +130,12 @@ def _climb(day: Day, variogram: Floats, n_scales: int, ladder: _Ladder) -> Signa
         covariances = (line + slope * np.arange(skip + 1) - variogram[: skip + 1]) / 2
         return covariances, _spectrum.spectrum(slope, covariances, size)
 
+    # A lone bad print or a jump moves all slopes alike, so the tests take clustering from wider means.
     width = n_scales // 2
-    coarse = coarse_moves(day, width)
-    limits = clustering(coarse) * np.array([_NEAR**2] * 3 + [_FAR**2] * top)
+    wide = max(width, min(_CLUSTER_WIDTH, day.n // 200))
+    coarse = coarse_moves(day, wide)
+    inflation = clustering(coarse)
+    limits = inflation * np.array([_NEAR] * 3 + [_NEAR if day.tied else _FAR] * top) ** 2
     for rung in range(top + 1):
         covariances, density = model(rung)
         variances = _spectrum.variance(ladder.windows[rung + 1 :] - ladder.windows[rung], density, day.n)
@@ -142,7 +146,7 @@ def _climb(day: Day, variogram: Floats, n_scales: int, ladder: _Ladder) -> Signa
     if dependent or day.tied:
         rung = min(rung + 1, top)
         width += ladder.skips[rung]
-        (covariances, density), coarse = model(rung), coarse_moves(day, width)
+        covariances, density = model(rung)
 
     excess = float(variogram[1] - slopes[rung])
     excess_variance = _spectrum.variance(ladder.adjacent_window - ladder.windows[rung], density, day.n)
@@ -155,7 +159,7 @@ def _climb(day: Day, variogram: Floats, n_scales: int, ladder: _Ladder) -> Signa
         leftover=(agreed - float(slopes[rung])) / 2,
         noise_covariances=covariances,
         noise_share=min(max(excess / float(variogram[1]), 0.0), 1.0),
-        identified=excess > _IDENTIFIED * math.sqrt(clustering(coarse) * excess_variance),
+        identified=excess > _IDENTIFIED * math.sqrt(inflation * excess_variance),
         coarse_width=width,
-        coarse=coarse,
+        coarse=coarse if width == wide else coarse_moves(day, width),
     )

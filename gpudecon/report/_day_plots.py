@@ -44,7 +44,7 @@ def frame_densities(ax: Axes, half_width: float, peak: float, log: bool) -> None
         ax.set_xlim(-BP * half_width, BP * half_width)
     if log:
         ax.set_yscale("log")
-    ax.set_ylim(LOG_FLOOR * peak / BP if log else 0, (4 if log else 1.25) * peak / BP or None)
+    ax.set_ylim(LOG_FLOOR * peak / BP if log else 0, (8 if log else 1.3) * peak / BP or None)
     ax.legend(frameon=False, fontsize="small", loc="upper right")
 
 
@@ -67,7 +67,7 @@ def density(
 
 
 def characteristic_function(ax: Axes | None, s: Floats, cf: Floats, cutoff: float, title: str = "") -> Axes:
-    ax = prepared(ax, title, "Frequency (per basis point)", "Characteristic function, absolute value")
+    ax = prepared(ax, title, "Frequency (per basis point)", "Characteristic function")
     shown = s <= 1.5 * cutoff
     ax.plot(s[shown] / BP, cf[shown], color=BLUE, label="Estimate")
     ax.axvline(cutoff / BP, color=ORANGE, linestyle="--", linewidth=1, label="Cut-off")
@@ -79,7 +79,7 @@ def characteristic_function(ax: Axes | None, s: Floats, cf: Floats, cutoff: floa
 def signature(
     ax: Axes | None, lags: Floats, variances: Floats, value: float, interval: tuple[float, float], title: str = ""
 ) -> Axes:
-    ax = prepared(ax, title, "Ticks between sampled prices", "Variance over the day (percent squared)")
+    ax = prepared(ax, title, "Ticks between sampled prices", "Daily variance (%²)")
     ax.plot(lags, 1e4 * variances, color=BLUE, marker=".", label="Realized variance")
     ax.axhline(1e4 * value, color=ORANGE, label="Integrated volatility")
     ax.axhspan(1e4 * interval[0], 1e4 * interval[1], color=ORANGE, alpha=0.15, linewidth=0, label="95% interval")
