@@ -141,6 +141,11 @@ class PortableBackend:
             sums.append(xp.sum(dense * (next(parts) + next(parts))) / 2)
         return self.to_host(xp.stack(sums))
 
+    def extremes(self, y: DeviceArray) -> tuple[float, float]:
+        xp = self.xp
+        low, high = (y.min(), y.max()) if xp is np else self.to_host(xp.stack([xp.min(y), xp.max(y)]))
+        return float(low), float(high)
+
     def moves(self, y: DeviceArray, width: int, zero: float) -> Moves:
         xp = self.xp
         steps = y.shape[0] // width - 1

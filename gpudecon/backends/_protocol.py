@@ -55,6 +55,9 @@ class Backend(Protocol):
     def multiscale_sums(self, y: DeviceArray, weights: LagWeights, s: Floats) -> Floats:
         """Sums of w(lag) {1 - cos(s d)} over all pairs."""
 
+    def extremes(self, y: DeviceArray) -> tuple[float, float]:
+        """The least and the greatest value; NaN if any is."""
+
     def moves(self, y: DeviceArray, width: int, zero: float) -> Moves:
         """Sums over the steps between means of `width` ticks. Steps up to `zero` count as none."""
 

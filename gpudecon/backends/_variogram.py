@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from gpudecon._types import DeviceArray
 
@@ -18,12 +18,8 @@ def squared_differences(
 
     They come from the autocovariance of z's steps, not of z, so the level of z costs no digits.
     """
-    products = _step_products(backend, y, max_lag, wave)
-    return from_step_products(backend.xp, products, wave(y[:max_lag]), wave(y[y.shape[0] - max_lag :]))
-
-
-def from_step_products(xp: Any, products: DeviceArray, head: DeviceArray, tail: DeviceArray) -> DeviceArray:
-    """The sums at lags 0..L, from the steps' products at lags below L and the first and last L values."""
+    xp, products = backend.xp, _step_products(backend, y, max_lag, wave)
+    head, tail = wave(y[:max_lag]), wave(y[y.shape[0] - max_lag :])
     # Summing twice counts z as constant beyond its ends; the pairs that reach there are taken off again.
     outside = (head - head[0]) ** 2 + xp.flip(tail - tail[-1]) ** 2
     return xp.cumulative_sum(2 * xp.cumulative_sum(products) - products[0] - outside, include_initial=True)

@@ -18,7 +18,7 @@ from gpudecon.estimators import _price_moves
 from gpudecon.estimators._day import Day
 from gpudecon.estimators._signature import Signature
 
-_MOST_LAGS, _MOST_FREQUENCIES = 16, 2048
+_MOST_LAGS, _MOST_FREQUENCIES = 4, 2048
 _SEEN, _CERTAIN = 2.5, 5.0  # standard errors
 _BLUR_SCALES = np.exp(0.2 * np.linspace(-2.5, 2.5, 21) - 0.2**2)
 _BLUR_WEIGHTS = np.exp(-0.5 * np.linspace(-2.5, 2.5, 21) ** 2)
@@ -71,7 +71,7 @@ def estimate(day: Day, signature: Signature, chosen: Pairs | None, step: float, 
         if end < 0.6 * count or s[-1] >= top or count >= _MOST_FREQUENCIES:
             break
         count *= 2
-    measured = np.sqrt(np.clip(square, 0, 1))
+    measured = np.sqrt(_unit(square))
     values = measured.copy()
     values[end + 1 :] = _continuation(s, measured, end)
     values = _blurred(s, values) if day.tied else _with_signs(values, square[: end + 1], error)
@@ -88,41 +88,51 @@ def _pool(day: Day, signature: Signature, lag: int, groups: Sequence[Pairs], s: 
     near, far = (sums[_key(pairs)] / pairs.count for pairs in probes)
 
     log_rho = -0.5 * s * s * (max(signature.tick_variance, 0.0) if signature.identified else 0.0)
-    misfit = (far - near * np.exp(lag * log_rho))[: _last_seen(near, np.full(len(s), day.n**-0.5), False) + 1]
+    misfit = (far - near * np.exp(lag * log_rho))[: _last_seen(near, day.n**-0.5, False) + 1]
     if signature.identified and misfit.max() > _CERTAIN * day.n**-0.5:
         # Rounded or heavy-tailed moves outlast a normal's; the ratio of two lags measures them.
-        ratio = np.clip(far, 1e-12, 1) / np.clip(near, 1e-12, 1)
-        log_rho, groups = np.clip(np.log(ratio) / lag, log_rho, 0), groups[:1]
+        ratio = np.maximum(far, 1e-12) / np.maximum(near, 1e-12)
+        log_rho, groups = np.minimum(np.maximum(np.log(ratio) / lag, log_rho), 0), groups[:1]
 
-    information, total = np.full(len(s), 1e-100), np.zeros(len(s))
-    for pairs in groups:
-        spans, shares = _price_moves.spans(day, signature, pairs)
-        factor = shares @ np.exp(spans[:, None] * log_rho)
-        information += pairs.count * factor * factor
-        total += factor * sums[_key(pairs)]
+    factors = np.array([_price_factor(day, signature, pairs, log_rho) for pairs in groups])
+    information = np.array([pairs.count for pairs in groups]) @ (factors * factors) + 1e-100
+    total = np.einsum("gs,gs->s", factors, [sums[_key(pairs)] for pairs in groups])
     square = total / information
     # A cosine's variance is at most 1/2 a pair, and pairs that share a tick add 2 cf^2 a tick.
-    seen = np.clip(square, 0, 1)
+    seen = _unit(square)
     error = np.sqrt(0.5 / information + 2 * seen * (1 - seen) ** 2 / day.n)
     return square, error, groups[-1].last
+
+
+def _price_factor(day: Day, signature: Signature, pairs: Pairs, log_rho: Floats) -> Floats:
+    """The mean of rho^span over the pairs."""
+    if pairs.ranges is None and pairs.first == pairs.last:
+        return np.exp(pairs.first * log_rho)
+    spans, shares = _price_moves.spans(day, signature, pairs)
+    return np.asarray(shares @ np.exp(spans[:, None] * log_rho))
 
 
 def _key(pairs: Pairs) -> tuple[int, int, bool]:
     return pairs.first, pairs.last, pairs.ranges is None
 
 
-def _last_seen(square: Floats, error: Floats, lobes: bool) -> int:
+def _unit(values: Floats) -> Floats:
+    return np.minimum(np.maximum(values, 0.0), 1.0)
+
+
+def _last_seen(square: Floats, error: Floats | float, lobes: bool) -> int:
     """The last frequency before the estimate sinks into its error, after any later lobe that is certain."""
     z = square / error
-    origin = int(np.flatnonzero(z > _CERTAIN).max(initial=0)) if lobes else 0
-    lost = np.flatnonzero(z[origin:] < _SEEN)
+    certain = (z > _CERTAIN).nonzero()[0] if lobes else ()
+    origin = int(certain[-1]) if len(certain) else 0
+    lost = (z[origin:] < _SEEN).nonzero()[0]
     return max(origin + int(lost[0]) - 1, 2) if len(lost) else len(square) - 1
 
 
 def _continuation(s: Floats, measured: Floats, end: int) -> Floats:
     """exp(-a s^p) through the last point seen and an earlier one. A normal has p = 2, heavier tails less."""
     earlier = max(round(0.7 * end), 1)
-    before, last = -np.log(np.clip(measured[[earlier, end]], 1e-6, 1 - 1e-6))
+    before, last = (-math.log(min(max(measured[index], 1e-6), 1 - 1e-6)) for index in (earlier, end))
     power = min(max(math.log(last / before) / math.log(end / earlier), 0.5), 6.0)
     # The second factor ends a slow tail within the grid.
     return np.asarray(np.exp(-last * (s[end + 1 :] / s[end]) ** power) * _fade(len(s) - end - 1))

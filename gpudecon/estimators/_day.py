@@ -11,24 +11,25 @@ import numpy as np
 from gpudecon._errors import ConstantPriceError, InputError, TooFewTicksError
 from gpudecon._types import Floats
 from gpudecon.backends._pairs import Pairs
-from gpudecon.backends._protocol import Backend
+from gpudecon.backends._protocol import Backend, Moves
 from gpudecon.backends._select import get_backend
 from gpudecon.estimators import _inputs
 
 MIN_TICKS = 16
 _COMMON_TIES = 0.05
 _SAMPLE = 1024
+_SECOND = np.timedelta64(1, "s")
 
 
 class Day:
     def __init__(self, y: Any, times: Any, backend: Backend, min_ticks: int) -> None:
-        self.backend, xp = backend, backend.xp
+        self.backend = backend
         self.n: int = y.shape[0]
         if self.n < min_ticks:
             raise TooFewTicksError(f"Too few ticks: {self.n}. Give at least {min_ticks}.")
         self._times = None if times is None else _inputs.checked_times(times, self.n)
         self.y = backend.to_device(y)
-        low, high = backend.to_host(xp.stack([xp.min(self.y), xp.max(self.y)])).tolist()
+        low, high = backend.extremes(self.y)
         if not math.isfinite(high - low):
             _inputs.finite_array("y", y)
         # Mid quotes and logs leave last-digit differences between prices that are the same.
@@ -40,6 +41,14 @@ class Day:
         self.returns = backend.moves(self.y, 1, self._zero)
         self.mean_square = self.returns.squares / self.returns.steps
         self.adjacent = Pairs(self.n, 1, 1)
+        self._coarse = {1: self.returns}
+
+    def coarse_moves(self, width: int) -> Moves:
+        """Sums over the steps between means of `width` ticks, or of a quarter of the day if that is less."""
+        width = min(width, self.n // 4)
+        if width not in self._coarse:
+            self._coarse[width] = self.backend.moves(self.y, width, 0.0)
+        return self._coarse[width]
 
     @cached_property
     def _moves(self) -> Floats:
@@ -78,19 +87,21 @@ class Day:
     @cached_property
     def times(self) -> Floats:
         """Float times. Integers and datetimes count from the first tick, which keeps a day's nanoseconds."""
-        return np.arange(self.n, dtype=np.float64) if self._times is None else self._as_floats(self._times)
-
-    def _as_floats(self, times: Any) -> Floats:
-        if times.dtype.kind == "f":
-            return np.asarray(times, dtype=np.float64)
-        return np.asarray((times - times[0]) / (np.timedelta64(1, "s") if self.dated else 1))
+        if self._times is None:
+            return np.arange(self.n, dtype=np.float64)
+        if self._times.dtype.kind == "f":
+            return np.asarray(self._times, dtype=np.float64)
+        return np.asarray((self._times - self._times[0]) / self._unit)
 
     @property
+    def _unit(self) -> Any:
+        return _SECOND if self.dated else 1
+
+    @cached_property
     def mean_gap(self) -> float:
         if self._times is None:
             return 1.0
-        first, last = self._as_floats(self._times[[0, -1]])
-        return float(last - first) / (self.n - 1)
+        return float((self._times[-1] - self._times[0]) / self._unit) / (self.n - 1)
 
     @property
     def time_rounding(self) -> float:

@@ -17,6 +17,7 @@ from gpudecon.hooks._contracts import kernel_support, kernel_values
 from gpudecon.hooks._registry import resolve
 
 _REACH = 16  # the default grid's half-width, in spreads
+_CANDIDATES = 2 ** (np.arange(8, -25, -1) / 4)  # bandwidths, times the cut-off
 _SPENT = 0.01  # the cut-off is where the kernel falls to this
 _MOST_INTERVALS, _MOST_POINTS = 1 << 15, 2048
 
@@ -84,7 +85,7 @@ def adaptive(
     top = _falls_to(kernel, 1e-5) / least if least else math.inf
     step = min(math.pi / (_REACH * day.spread), top / 48)
     cf = _corrected_cf.estimate(day, signature, neighbours.pairs if neighbours else None, step, top)
-    bandwidth = bandwidth or max(_best_bandwidth(kernel, cf), least)
+    bandwidth = least or _best_bandwidth(kernel, cf)
     spacing, values, shown = _invert(day, cf.values * kernel_values(kernel, cf.s * bandwidth), step)
     values = _nearest_density(values[:shown], spacing)
     neighbours = neighbours or _neighbours.lags(day, 1, cf.last_lag)
@@ -95,7 +96,7 @@ def adaptive(
 def _best_bandwidth(kernel: Kernel, cf: _corrected_cf.CorrectedCf) -> float:
     """Minimises the estimated integrated squared error, sum (1 - K)^2 cf^2 + K^2 Var(cf), by Parseval."""
     size = int(np.flatnonzero(np.abs(cf.values) > 1e-3)[-1]) + 1
-    bandwidths = 2 ** (np.arange(8, -25, -1) / 4) / cf.cutoff
+    bandwidths = _CANDIDATES / cf.cutoff
     smoothing = kernel_values(kernel, bandwidths[:, None] * cf.s[:size])
     errors = (1 - smoothing) ** 2 @ cf.values[:size] ** 2 + smoothing**2 @ cf.variance[:size]
     return float(bandwidths[(errors <= errors.min() * (1 + 1e-9)).argmax()])

@@ -98,6 +98,7 @@ class Estimator:
             value = _volatility.paper(day, near.pairs, lag_weights)
         share = _volatility.expectation(day, lag_weights) if self.adaptive else 1.0
         error = _volatility.stderr(day, signature, lag_weights) / share
+        self._last_weights = lag_weights, share
         lags = _signature_lags(len(signature.variogram) - 1)
         return IntegratedVolatility(
             value=value / share,
@@ -112,12 +113,10 @@ class Estimator:
             **self._shared(value < 0, n_scales=n_scales, xi=xi),
         )
 
-    def time_domain_twin(self, estimate: IntegratedVolatility, weights: object) -> float:
-        """The value that `domain="time"` gives with this estimate's tuning."""
-        scheme = resolve(Weights, weights)
-        lag_weights = _volatility.lag_weights(self.day, scheme, estimate.n_scales, estimate.skipped_lags)
-        share = _volatility.expectation(self.day, lag_weights) if self.adaptive else 1.0
-        return _volatility.time_domain(self.day, self.signature, lag_weights) / share
+    def time_domain_twin(self) -> float:
+        """What `domain="time"` gives with the tuning of the latest `volatility`."""
+        weights, share = self._last_weights
+        return _volatility.time_domain(self.day, self.signature, weights) / share
 
     def _scales(self, n_scales: int | None) -> tuple[int, int]:
         """N, and the lags to skip."""

@@ -51,7 +51,8 @@ def of_day(day: Day, signature: Signature) -> tuple[str, ...]:
 
 def _dominated_by_jumps(day: Day, signature: Signature) -> bool:
     """Looks at steps between local means, where the noise averages out."""
-    moves, width, xp = signature.coarse, min(signature.coarse_width, day.n // 4), day.backend.xp
+    width, xp = min(signature.coarse_width, day.n // 4), day.backend.xp
+    moves = day.coarse_moves(width)
     split = 1.0 if width == 1 else 1.5  # a jump inside a mean shows in two steps, with 2/3 of its square
     needed = _JUMP_SHARE * signature.tick_variance * day.n / split
     threshold = _JUMP_DEVIATIONS * math.sqrt(math.pi / 2) * moves.absolute / moves.steps

@@ -72,13 +72,15 @@ def checked_times(times: Any, n: int) -> Any:
     if array.dtype.kind == "O" and all(isinstance(time, dt.datetime) for time in array):
         naive = [t.astimezone(dt.UTC).replace(tzinfo=None) if t.tzinfo else t for t in array]
         array = np.array(naive, dtype="M8[us]")
+    order = array
     if array.dtype.kind in "mM":
-        if np.isnat(array).any():
+        order = array.view(np.int64)  # far quicker to compare
+        if order.min() == np.iinfo(np.int64).min:
             raise InputError(f"times has a missing value at index {np.isnat(array).argmax()}. Drop that tick.")
     elif array.dtype.kind not in "iu":
         finite = finite_array("times", array)
-        array = array if array.dtype.kind == "f" else finite
-    backwards = array[1:] < array[:-1]
+        order = array = array if array.dtype.kind == "f" else finite
+    backwards = order[1:] < order[:-1]
     if backwards.any():
         raise InputError(f"times go back at index {backwards.argmax() + 1}. Sort the ticks by time first.")
     return array

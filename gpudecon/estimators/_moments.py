@@ -63,7 +63,7 @@ def _estimate(
     day: Day, groups: Sequence[Pairs], orders: Sequence[int], solve: Callable[[Any], list[Any]]
 ) -> tuple[Floats, Floats]:
     """`solve` maps mean powers [group, order] to moments; the delta method carries their errors through."""
-    unit, block, n_orders = math.sqrt(day.mean_square), -(-day.n // _BLOCKS), max(orders) // 2
+    unit, block, n_orders = math.sqrt(day.mean_square), _block_size(day.n), max(orders) // 2
     rows = [order // 2 - 1 for order in orders]
     with np.errstate(over="ignore", invalid="ignore"):  # reported below
         sums = day.backend.power_sums(day.y, groups, n_orders, unit, block)
@@ -84,14 +84,24 @@ def _estimate(
     return values, covariance
 
 
+def _block_size(n: int) -> int:
+    """A multiple of eight where that changes little, since the CPU loops take eight ticks at a time."""
+    size = -(-n // _BLOCKS)
+    return size if size < 32 else -(-size // 8) * 8
+
+
 def _pairs_by_block(pairs: Pairs, block: int) -> Floats:
     origins = np.arange(0, pairs.n, block)
     if pairs.ranges is not None:
         return np.add.reduceat(pairs.ranges[1] - pairs.ranges[0], origins).astype(np.float64)
-    room = np.maximum(pairs.n - np.append(origins, pairs.n) - pairs.first, 0.0)
-    beyond = np.maximum(room - (pairs.last - pairs.first + 1), 0)
-    onward = (room * (room + 1) - beyond * (beyond + 1)) / 2  # pairs from each block's first tick on
-    return onward[:-1] - onward[1:]
+    counts, width = np.empty(len(origins)), pairs.last - pairs.first + 1
+    counts[:] = block * width
+    # Only the last ticks lack partners.
+    for index in range((pairs.n - pairs.last) // block, len(origins)):
+        rooms = (max(pairs.n - pairs.first - edge * block, 0) for edge in (index, index + 1))
+        onward = [(room * (room + 1) - max(room - width, 0) * (room - width + 1)) // 2 for room in rooms]
+        counts[index] = onward[0] - onward[1]
+    return counts
 
 
 def _long_run_covariance(terms: Floats, window: int) -> Floats:

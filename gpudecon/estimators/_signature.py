@@ -20,15 +20,20 @@ from gpudecon.estimators._day import Day
 # Standard errors within which a rung must agree with the next three, and with those beyond. On tied prices
 # dependence is the rule, so there it gets no benefit of the doubt at any distance.
 _NEAR, _FAR = 3.0, 4.5
-_IDENTIFIED, _CLUSTER_WIDTH = 2.5, 16
+_IDENTIFIED, _CLUSTER_WIDTH, _FIRST_DEEPEST = 2.5, 16, 64
 _LEAST_NOISE_SHARE = 1 / 3  # at lags where noise is less of the variogram, it cannot be measured well
 
 
 class _Ladder(NamedTuple):
+    """Rows are rungs."""
+
     skips: tuple[int, ...]
-    slopes: Floats  # the weights of each rung, as [rung, lag]
-    windows: Floats
-    adjacent_window: Floats
+    slopes: Floats  # the weights of each lag in the slope
+    means: Floats  # and in the mean over the rung's lags
+    offsets: Floats  # each lag up to the deepest skip, less the rung's middle lag
+    halves: Floats  # 1/2 at the lags that the rung skips, and lag 0
+    windows: Floats  # of each slope, and last of V(1)
+    limits: Floats  # squared standard errors within which each deeper rung must agree
 
 
 @dataclass(frozen=True)
@@ -42,8 +47,11 @@ class Signature:
     noise_covariances: Floats
     noise_share: float
     identified: bool
-    coarse_width: int
-    coarse: Moves  # steps between means of `coarse_width` ticks
+
+    @property
+    def coarse_width(self) -> int:
+        """Means of this many ticks mix price and noise as the volatility's estimate does."""
+        return self.skip + self.n_scales // 2
 
     @property
     def noise_skip(self) -> int:
@@ -66,31 +74,32 @@ def mean_squares(day: Day, max_lag: int) -> Floats:
     return day.backend.variogram(day.y, max_lag) / np.arange(day.n, day.n - max_lag - 1, -1)
 
 
-def coarse_moves(day: Day, width: int) -> Moves:
-    return day.returns if width == 1 else day.backend.moves(day.y, min(width, day.n // 4), 0.0)
-
-
 def measure(day: Day) -> Signature:
+    """Starts with a short ladder, and goes up to sqrt(n) only on a day that climbs near its top."""
     root = math.isqrt(day.n)
-    deepest = 1 << (root.bit_length() - 1)
-    variogram = mean_squares(day, min(max(deepest + root // 4 + 4, root), day.n // 2))
-    pilot = float(_slope_weights(root) @ variogram[1 : root + 1])
-    n_scales = _scales_for(day, (variogram[1] - pilot) / 2, pilot)
-    for attempt in range(3):
+    deepest = min(root, _FIRST_DEEPEST)
+    variogram = mean_squares(day, min(deepest + 40, day.n // 2))
+    pilot_scales = min(root, len(variogram) - 1)
+    pilot = float(_slope_weights(pilot_scales) @ variogram[1 : pilot_scales + 1])
+    n_scales = _scales_for(day, (variogram[1] - pilot) / 2, pilot if pilot > 0 else variogram[1] / (day.n / 4))
+    for _ in range(4):
         skips = tuple(q for q in (0, *(1 << i for i in range(deepest.bit_length()))) if q + n_scales <= day.n // 2)
         if skips[-1] + n_scales >= len(variogram):
             variogram = mean_squares(day, min(skips[-1] + n_scales + n_scales // 4, day.n // 2))
-        signature = _climb(day, variogram, n_scales, _ladder(n_scales, skips))
+        signature = _climb(day, variogram, n_scales, _ladder(n_scales, skips, _NEAR if day.tied else _FAR))
         # The pilot is rough, and blind to dependent noise, so N is checked against what the ladder found.
         better = _scales_for(day, _long_run_variance(signature.noise_covariances), signature.tick_variance)
-        if abs(better - n_scales) <= 0.25 * n_scales or attempt == 2:
+        deeper = 2 * signature.skip >= deepest and 2 * deepest <= root
+        if abs(better - n_scales) <= 0.25 * n_scales and not deeper:
             break
-        n_scales = better
+        n_scales, deepest = better, root if deeper else deepest
     return signature
 
 
 def _long_run_variance(covariances: Floats) -> float:
     """What noise adds to a long average, with Bartlett's taper; never less than its variance."""
+    if len(covariances) == 1:
+        return float(covariances[0])
     taper = 1 - np.arange(len(covariances)) / len(covariances)
     return float(max(2 * covariances @ taper - covariances[0], covariances[0]))
 
@@ -109,57 +118,50 @@ def _slope_weights(n_scales: int) -> Floats:
     return np.asarray(centred / (centred @ centred))
 
 
-@lru_cache(maxsize=64)
-def _ladder(n_scales: int, skips: tuple[int, ...]) -> _Ladder:
-    weights = np.zeros((len(skips) + 1, skips[-1] + n_scales + 1))
-    for rung, skip in enumerate(skips):
-        weights[rung, skip + 1 : skip + n_scales + 1] = _slope_weights(n_scales)
+@lru_cache(maxsize=128)
+def _ladder(n_scales: int, skips: tuple[int, ...], far: float) -> _Ladder:
+    weights, skip = np.zeros((len(skips) + 1, skips[-1] + n_scales + 1)), np.array(skips)[:, None]
+    for rung, first in enumerate(skips):
+        weights[rung, first + 1 : first + n_scales + 1] = _slope_weights(n_scales)
     weights[-1, 1] = 1
-    windows = _spectrum.window(weights, _spectrum.grid_size(weights.shape[1]))
-    return _Ladder(skips, weights[:-1], windows[:-1], windows[-1])
+    lags, ahead = np.arange(weights.shape[1]), np.arange(len(skips)) - np.arange(len(skips))[:, None]
+    return _Ladder(
+        skips=skips,
+        slopes=weights[:-1],
+        means=((lags > skip) & (lags <= skip + n_scales)) / n_scales,
+        offsets=lags[: skips[-1] + 1] - skip - (n_scales + 1) / 2,
+        halves=(lags[: skips[-1] + 1] <= skip) / 2,
+        windows=_spectrum.window(weights, _spectrum.grid_size(weights.shape[1])),
+        limits=np.select([ahead <= 0, ahead <= 3], [np.inf, _NEAR], far) ** 2,
+    )
 
 
 def _climb(day: Day, variogram: Floats, n_scales: int, ladder: _Ladder) -> Signature:
-    slopes = ladder.slopes @ variogram[: ladder.slopes.shape[1]]
-    size, top = 2 * len(ladder.adjacent_window), len(slopes) - 1
-
-    def model(rung: int) -> tuple[Floats, Floats]:
-        """The noise's autocovariances, and the whole spectrum, if the line begins at this rung."""
-        skip, slope = ladder.skips[rung], max(float(slopes[rung]), 0.0)
-        line = variogram[skip + 1 : skip + n_scales + 1].sum() / n_scales - slope * (skip + (n_scales + 1) / 2)
-        covariances = (line + slope * np.arange(skip + 1) - variogram[: skip + 1]) / 2
-        return covariances, _spectrum.spectrum(slope, covariances, size)
+    # Each rung, if the line begins there, implies the noise's autocovariances and so the whole spectrum.
+    used = variogram[: ladder.slopes.shape[1]]
+    slopes = ladder.slopes @ used
+    rises = np.maximum(slopes, 0.0)[:, None]
+    lines = (ladder.means @ used)[:, None] + rises * ladder.offsets
+    covariances = (lines - used[: lines.shape[1]]) * ladder.halves
+    densities = _spectrum.spectrum(rises, covariances, 2 * ladder.windows.shape[1])
+    variances = _spectrum.contrast_variances(ladder.windows, densities, day.n)
 
     # A lone bad print or a jump moves all slopes alike, so the tests take clustering from wider means.
-    width = n_scales // 2
-    wide = max(width, min(_CLUSTER_WIDTH, day.n // 200))
-    coarse = coarse_moves(day, wide)
-    inflation = clustering(coarse)
-    limits = inflation * np.array([_NEAR] * 3 + [_NEAR if day.tied else _FAR] * top) ** 2
-    for rung in range(top + 1):
-        covariances, density = model(rung)
-        variances = _spectrum.variance(ladder.windows[rung + 1 :] - ladder.windows[rung], density, day.n)
-        if ((slopes[rung + 1 :] - slopes[rung]) ** 2 <= limits[: top - rung] * variances).all():
-            break
-    dependent, agreed = rung > 0, float(slopes[rung])
+    inflation = clustering(day.coarse_moves(max(n_scales // 2, min(_CLUSTER_WIDTH, day.n // 200))))
+    agrees = (slopes - slopes[:, None]) ** 2 / ladder.limits <= inflation * np.abs(variances[:, :-1])
+    first = int(agrees.all(axis=1).argmax())
     # A rung that only just agrees still has some bias, and rounding to a tick always leaves some dependence.
-    if dependent or day.tied:
-        rung = min(rung + 1, top)
-        width += ladder.skips[rung]
-        covariances, density = model(rung)
+    rung = min(first + 1, len(slopes) - 1) if first or day.tied else 0
 
-    excess = float(variogram[1] - slopes[rung])
-    excess_variance = _spectrum.variance(ladder.adjacent_window - ladder.windows[rung], density, day.n)
+    skip, slope, adjacent = ladder.skips[rung], float(slopes[rung]), float(variogram[1])
     return Signature(
         variogram=variogram,
         n_scales=n_scales,
-        skip=ladder.skips[rung],
-        dependent=dependent,
-        tick_variance=float(slopes[rung]),
-        leftover=(agreed - float(slopes[rung])) / 2,
-        noise_covariances=covariances,
-        noise_share=min(max(excess / float(variogram[1]), 0.0), 1.0),
-        identified=excess > _IDENTIFIED * math.sqrt(inflation * excess_variance),
-        coarse_width=width,
-        coarse=coarse if width == wide else coarse_moves(day, width),
+        skip=skip,
+        dependent=first > 0,
+        tick_variance=slope,
+        leftover=(float(slopes[first]) - slope) / 2,
+        noise_covariances=covariances[rung, : skip + 1],
+        noise_share=min(max(1 - slope / adjacent, 0.0), 1.0),
+        identified=adjacent - slope > _IDENTIFIED * math.sqrt(inflation * abs(variances[rung, -1])),
     )

@@ -18,17 +18,26 @@ def window(weights: Floats, size: int) -> Floats:
     return np.asarray(2 * (weights.sum(axis=-1, keepdims=True) - _cosine_transform(weights, size)))
 
 
-def spectrum(tick_variance: float, noise_covariances: Floats, size: int) -> Floats:
+def spectrum(tick_variance: Floats | float, noise_covariances: Floats, size: int) -> Floats:
     """A random walk's v / {2 (1 - cos w)}, plus the spectrum of noise with these autocovariances."""
-    if len(noise_covariances) == 1:
-        return tick_variance * _random_walk(size) + max(float(noise_covariances[0]), 0.0)
-    noise = 2 * _cosine_transform(noise_covariances, size) - noise_covariances[0]
+    noise = noise_covariances[..., :1]
+    if noise_covariances.shape[-1] > 1:
+        noise = 2 * _cosine_transform(noise_covariances, size) - noise
     return tick_variance * _random_walk(size) + np.maximum(noise, 0)
 
 
-def variance(windows: Floats, density: Floats, n: int) -> Floats:
+def variance(window: Floats, density: Floats, n: int) -> float:
     """(2 / n) mean {A(w) f(w)}^2, the variance for a Gaussian series."""
-    return np.asarray((windows * windows) @ (density * density) * (2 / (n * len(density))))
+    taken = window * density
+    return float(taken @ taken) * 2 / (n * len(density))
+
+
+def contrast_variances(windows: Floats, densities: Floats, n: int) -> Floats:
+    """At [i, j], the variance of window j less window i under spectrum i."""
+    squares = densities * densities
+    own = windows[: len(densities)] * squares
+    cross = own @ windows.T
+    return np.asarray((squares @ (windows * windows).T - 2 * cross + cross.diagonal()[:, None]) * (2 / (n * squares.shape[1])))
 
 
 def _cosine_transform(values: Floats, size: int) -> Floats:

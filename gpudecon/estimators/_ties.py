@@ -7,7 +7,7 @@ import numpy as np
 from gpudecon.estimators import _cf
 from gpudecon.estimators._day import Day
 
-_COUNT, _STEPS_TO_TICK = 256, 32
+_STEPS_TO_TICK = 32
 
 
 def effective_tick(day: Day) -> float:
@@ -18,8 +18,8 @@ def effective_tick(day: Day) -> float:
     # The typical move is at least a tick, and with 5% of ties at most about six.
     step = math.pi / (_STEPS_TO_TICK * day.typical_move)
     noise = 4 / math.sqrt(day.n)
-    for stretch in (1, 4):
-        values = _cf.on_grid(day, day.adjacent, stretch * step, _COUNT)
+    for stretch, count in ((1, 64), (1, 256), (4, 256)):
+        values = _cf.on_grid(day, day.adjacent, stretch * step, count)
         floor = np.minimum.accumulate(values)
         risen = values > floor + np.maximum(0.1 * (1 - floor), noise * np.sqrt(np.maximum(1 - floor, 1e-12)))
         if risen.any():

@@ -16,6 +16,7 @@ from gpudecon.hooks import Weights
 from gpudecon.hooks._contracts import scale_weights
 
 _DESIGN = np.arange(1, 51) / 50  # s_j / S
+_SQUARES = _DESIGN**2
 _LEVEL = 0.99
 
 
@@ -50,7 +51,7 @@ def time_domain(day: Day, signature: Signature, weights: LagWeights) -> float:
 def paper(day: Day, pairs: Pairs, weights: LagWeights) -> float:
     """The regression up to S, where the characteristic function first falls to 0.99."""
     top, curve = _cf.first_crossing(day, pairs, _LEVEL)
-    return _regress(day, weights, top, curve(top * _DESIGN))
+    return _regress(_minus_g(day, weights, top), top, curve(top * _DESIGN))
 
 
 def adaptive(day: Day, signature: Signature, pairs: Pairs, weights: LagWeights) -> float:
@@ -60,32 +61,45 @@ def adaptive(day: Day, signature: Signature, pairs: Pairs, weights: LagWeights) 
     usual move over the longest scale, and for a jump.
     """
     usual = day.mean_square + len(weights.dense) * max(signature.tick_variance, 0.0)
-    top = 0.1 / math.sqrt(3 * usual + day.returns.largest**2 + 4 * signature.coarse.largest**2)
-    return _regress(day, weights, top, _cf.on_grid(day, pairs, top / len(_DESIGN), len(_DESIGN) + 1)[1:])
+    jump = day.coarse_moves(signature.coarse_width).largest
+    top = 0.1 / math.sqrt(3 * usual + day.returns.largest**2 + 4 * jump**2)
+    nodes, to_series, from_series = _chebyshev(1)  # so G / s^2 is a line in s^2, to 1e-7
+    minus_g = from_series @ (to_series @ day.backend.multiscale_sums(day.y, weights, top * nodes))
+    if pairs.last > 1 or pairs.ranges is not None:
+        return _regress(minus_g, top, _cf.at(day, pairs, top * _DESIGN))
+    # Every s d is below 0.1, so three terms give the mean cosine to 1e-9.
+    square, fourth = top**2 * day.mean_square, top**4 * day.returns.fourth_powers / day.returns.steps
+    return _regress(minus_g, top, 1 - _SQUARES * (square / 2 - _SQUARES * (fourth / 24)))
 
 
-def _regress(day: Day, weights: LagWeights, top: float, cf: Floats) -> float:
+def _regress(minus_g: Floats, top: float, cf: Floats) -> float:
     """Least squares of Re G(s_j) on -s_j^2 |cf(s_j)| / 2, without an intercept."""
-    regressor = _DESIGN**2 * np.abs(cf) / 2
-    return float(regressor @ _minus_g(day, weights, top) / (regressor @ regressor)) / top**2
+    regressor = _SQUARES * np.abs(cf)
+    return 2 * float(regressor @ minus_g / (regressor @ regressor)) / top**2
 
 
 def _minus_g(day: Day, weights: LagWeights, top: float) -> Floats:
-    """-Re G(s_j). G / s^2 is smooth in s^2, so a few nodes serve all 50 points if its series dies away."""
-    for count in (8, 16):
-        nodes, to_series, from_series = _chebyshev(count)
-        series = to_series @ (day.backend.multiscale_sums(day.y, weights, top * nodes) / nodes**2)
-        if abs(series[-1]) + 0.1 * abs(series[-2]) <= 1e-7 * abs(series[0]):
-            return np.asarray(_DESIGN**2 * (from_series @ series))
+    """-Re G(s_j). G / s^2 is smooth in s^2, so nested Chebyshev nodes serve all 50 points if its series dies."""
+    values = np.empty(0)
+    for degree in (4, 8, 16):
+        nodes, to_series, from_series = _chebyshev(degree)
+        values = np.append(values, day.backend.multiscale_sums(day.y, weights, top * nodes[len(values) :]))
+        series = to_series @ values
+        # The regression averages a smooth remainder away, but not the ripples of an outlier.
+        smooth = top * day.returns.largest <= degree / 2
+        if (0.03 * abs(series[-1]) if smooth else np.abs(series[-3:]).max()) <= 1e-7 * abs(series[0]):
+            return np.asarray(from_series @ series)
     return day.backend.multiscale_sums(day.y, weights, top * _DESIGN)
 
 
 @lru_cache
-def _chebyshev(count: int) -> tuple[Floats, Floats, Floats]:
-    """Nodes s / S, the map from values there to a Chebyshev series in s^2, and from it to the design."""
-    points = chebyshev.chebpts1(count)
-    to_series = np.linalg.inv(chebyshev.chebvander(points, count - 1))
-    return np.sqrt((points + 1) / 2), to_series, chebyshev.chebvander(2 * _DESIGN**2 - 1, count - 1)
+def _chebyshev(degree: int) -> tuple[Floats, Floats, Floats]:
+    """Nodes s / S, each degree's after those of half the degree; the map from -G there to the series of
+    -G / s^2 in s^2; and from that series to -G on the design."""
+    order = sorted(range(degree + 1), key=lambda k: -math.gcd(k, max(degree // 4, 1)))
+    squares = np.maximum((1 - np.cos(np.pi * np.array(order) / degree)) / 2, 1e-4)
+    to_series = np.linalg.inv(chebyshev.chebvander(2 * squares - 1, degree)) / squares
+    return np.sqrt(squares), to_series, _SQUARES[:, None] * chebyshev.chebvander(2 * _SQUARES - 1, degree)
 
 
 def stderr(day: Day, signature: Signature, weights: LagWeights) -> float:
@@ -94,5 +108,4 @@ def stderr(day: Day, signature: Signature, weights: LagWeights) -> float:
     density = _spectrum.spectrum(max(signature.tick_variance, 0.0), signature.noise_covariances, size)
     window = _spectrum.window(weights.dense * np.arange(day.n, day.n - len(weights.dense), -1), size)
     width = int(weights.lags[0] - 1 + (weights.lags[-1] - weights.lags[0] + 1) // 2)
-    moves = signature.coarse if width == signature.coarse_width else _signature.coarse_moves(day, width)
-    return math.sqrt(_signature.clustering(moves) * _spectrum.variance(window, density, day.n))
+    return math.sqrt(_signature.clustering(day.coarse_moves(width)) * _spectrum.variance(window, density, day.n))

@@ -66,7 +66,7 @@ def _figures(estimator: Estimator, settings: Settings) -> Record:
         "realized_variance": estimator.day.returns.squares,
         "integrated_volatility": volatility.value,
         "integrated_volatility_stderr": volatility.stderr,
-        "integrated_volatility_time_domain": estimator.time_domain_twin(volatility, settings.weights),
+        "integrated_volatility_time_domain": estimator.time_domain_twin(),
         "annualized_volatility": math.sqrt(settings.days_per_year * volatility.value) if volatility.value >= 0 else None,
         "weights": volatility.weights,
         "signature_lags": volatility.signature_lags,
