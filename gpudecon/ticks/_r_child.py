@@ -22,7 +22,9 @@ function(kind, path) {
     lapply(Filter(is.atomic, unclass(x)), function(column) {
       if (inherits(column, "POSIXct")) return(.POSIXct(as.numeric(column), attr(column, "tzone")))
       if (inherits(column, "integer64")) return(column)
-      if (is.numeric(column)) as.numeric(column) else enc2utf8(as.character(column))
+      if (is.numeric(column)) return(as.numeric(column))
+      text <- factor(enc2utf8(as.character(column)))
+      structure(as.numeric(text), levels = levels(text))
     })
   }
   lapply(Filter(function(x) inherits(x, c("data.frame", "zoo")), objects), plain)

@@ -22,26 +22,24 @@ def view(vector: Any) -> Any:
 
 def datetimes(vector: Any) -> Any:
     """POSIXct as datetime64. Its doubles hold about a quarter of a microsecond, so round to whole ones."""
-    micros = view(vector) * 1e6
-    missing = ~np.isfinite(micros)
-    micros[missing] = 0
-    times = np.rint(micros, out=micros).astype(np.int64).view("M8[us]")
-    times[missing] = np.datetime64("NaT")
-    return times
+    with np.errstate(invalid="ignore"):  # R's NA is a signalling NaN
+        micros = view(vector) * 1e6
+        if not np.isfinite(micros.sum()):
+            micros[~np.isfinite(micros)] = np.iinfo(np.int64).min  # NaT
+    return np.rint(micros, out=micros.view(np.int64), casting="unsafe").view("M8[us]")
 
 
 def to_polars(table: Any) -> pl.DataFrame:
-    """A named list of double, POSIXct, integer64 and character vectors."""
+    """A named list of double, POSIXct, and integer64 vectors. Text is doubles that number its `levels`."""
     # Polars wants distinct names; spaces leave them the same to the reader.
     names = [name + " " * index for index, name in enumerate(table.names)] if len(table) else []
     return pl.DataFrame([_column(column).alias(name) for name, column in zip(names, table, strict=True)])
 
 
 def _column(vector: Any) -> pl.Series:
-    from rpy2 import rinterface
-
-    if isinstance(vector, rinterface.StrSexpVector):
-        return pl.Series([None if text is rinterface.NA_Character else text for text in vector], dtype=pl.String)
+    if "levels" in list(vector.list_attrs()):
+        codes = pl.Series(view(vector) - 1, nan_to_null=True).cast(pl.UInt32)
+        return pl.Series(list(vector.do_slot("levels")), dtype=pl.String).gather(codes)
     if "POSIXct" in vector.rclass:
         zone = vector.do_slot("tzone")[0] if "tzone" in list(vector.list_attrs()) else ""
         return pl.Series(datetimes(vector)).dt.replace_time_zone("UTC").dt.convert_time_zone(zone or "UTC")

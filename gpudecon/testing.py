@@ -1,0 +1,71 @@
+"""Contract checks for plugin authors to call from their own tests. A breach raises `PluginError`."""
+
+import os
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+import gpudecon as gd
+from gpudecon.hooks import Kernel, Layout, Neighbourhood, Weights, _contracts
+
+__all__ = ["check_kernel", "check_layout", "check_neighbourhood", "check_plugin", "check_weights"]
+
+
+def check_kernel(kernel: Kernel) -> None:
+    """The transform is 1 at 0, even, finite and ends. With array-api-strict installed, it is also portable."""
+    u = np.linspace(-2, 2, 41) * _contracts.kernel_support(kernel)
+    if find_spec("array_api_strict"):
+        xp = import_module("array_api_strict")
+        with _contracts.blamed("kernel", kernel.name):
+            values = np.from_dlpack(kernel.transform(xp.asarray(u, device=xp.Device("device1")), xp), device="cpu")
+            np.testing.assert_allclose(values, _contracts.kernel_values(kernel, u), rtol=0, atol=1e-12)
+
+
+def check_neighbourhood(rule: Neighbourhood) -> None:
+    """Ranges lie ahead and in bounds, on even, bursty and tied times and for small and huge xi."""
+    bursty = np.random.default_rng(0).lognormal(0, 2, 300).cumsum()
+    for times in (np.arange(300.0), bursty, np.floor(bursty / 20), np.arange(16.0)):
+        for xi in (1, 7, 1000):
+            _contracts.partner_ranges(rule, times, xi if rule.unit == "ticks" else float(xi))
+
+
+def check_weights(weights: Weights) -> None:
+    """The weights a sum to 1 and a / K to 0, on rising scales, for short and long days."""
+    for n_ticks, n_scales in ((100, 2), (100, 10), (23_400, 3), (23_400, 152), (10**7, 3162)):
+        _contracts.scale_weights(weights, n_ticks, n_scales)
+
+
+def check_layout(layout: Layout, sample: str | os.PathLike[str]) -> None:
+    """The layout reads the sample without a malformed row, and leaves a plain table to others."""
+    rows = (("2024-01-02 09:30:00", "100.5"), ("2024-01-02 09:30:01", "100.6"))
+    plain = gd.hooks.Preview(name="plain.csv", columns=("time", "price"), has_header=True, rows=rows)
+    claims_too_much = _contracts.recognised_format(layout, plain) is not None
+    if claims_too_much or gd.inspect_ticks(sample, layout=layout).files["malformed"].sum():
+        fault = "claims a plain table of time and price" if claims_too_much else "cannot read every row of its sample"
+        raise gd.PluginError(f"The layout {layout.name!r} {fault}.")
+
+
+def check_plugin(plugin: object) -> list[str]:
+    """Check every kernel, neighbourhood and weighting scheme of a plugin module, and return their names."""
+    checks: dict[str, tuple[type, Any]] = {
+        "gpudecon_kernels": (Kernel, check_kernel),
+        "gpudecon_neighbourhoods": (Neighbourhood, check_neighbourhood),
+        "gpudecon_weights": (Weights, check_weights),
+    }
+    hooks = {name: getattr(plugin, name) for name in dir(plugin) if name.startswith("gpudecon_")}
+    for name, hook in hooks.items():
+        if name not in (*checks, "gpudecon_layouts") or not hasattr(hook, "gpudecon_impl"):
+            raise gd.PluginError(f"{name} is not a hook. Check its spelling, and mark it with @hookimpl.")
+    if not hooks:
+        raise gd.PluginError(f"{plugin!r} has no gpudecon hooks.")
+    names = []
+    for name, (cls, check) in checks.items():
+        items = list(hooks[name]() or ()) if name in hooks else []
+        if not all(isinstance(item, cls) for item in items) or len({item.name for item in items}) < len(items):
+            raise gd.PluginError(f"{name} must return {cls.__name__} objects with distinct names.")
+        for item in items:
+            check(item)
+            names.append(item.name)
+    return names

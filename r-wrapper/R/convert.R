@@ -1,0 +1,132 @@
+# Python would see an integer NA as a large number and a factor as its codes, so all is converted here.
+to_python <- function(value, name, functions = character()) {
+  if (is.null(value)) {
+    NULL
+  } else if (is.function(value)) {
+    as_callback(value, name, functions)
+  } else if (name == "source") {
+    as_source(value)
+  } else if (name %in% c("y", "times", "s", "x")) {
+    as_series(value, name)
+  } else {
+    as_option(value, name)
+  }
+}
+
+as_option <- function(value, name) {
+  if (!is.atomic(value) || anyNA(value)) {
+    abort("input", name, " must be a plain value without NA. Leave it out for the default.")
+  }
+  if (inherits(value, "difftime")) {
+    return(structure(as.double(value, units = "secs"), class = "difftime"))
+  }
+  if (is.logical(value)) {
+    return(as.vector(value))
+  }
+  if (is.numeric(value) && !endsWith(name, "_column")) as.double(value) else enc2utf8(as.character(value))
+}
+
+as_callback <- function(value, name, functions) {
+  if (!name %in% c("kernel", "neighbourhood", "weights")) {
+    abort("input", name, " cannot be a function. Only kernel, neighbourhood and weights can.")
+  }
+  structure(
+    list(kind = name, number = as.double(match(name, functions)), support = attr(value, "support"),
+         unit = c(attr(value, "unit"), "time")[1L]),
+    class = "gpudecon_callback"
+  )
+}
+
+as_series <- function(value, name) {
+  if (name == "times" && inherits(value, c("POSIXt", "Date"))) {
+    return(.POSIXct(as.double(as.POSIXct(value))))
+  }
+  if (name == "times" && inherits(value, "difftime")) {
+    value <- as.double(value, units = "secs")
+  }
+  if (!is.numeric(value) || NCOL(value) != 1L || inherits(value, "integer64")) {
+    abort("input", name, " must be one numeric series, not a ", class(value)[1L],
+          if (NCOL(value) != 1L) " of several columns", ". Convert it first; analyze() takes tables of prices.")
+  }
+  as.double(value)
+}
+
+# An xts or zoo series brings its own times.
+with_own_times <- function(arguments) {
+  if (inherits(arguments$y, "zoo")) {
+    if (is.null(arguments$times)) arguments$times <- zoo_index(arguments$y)
+    arguments$y <- zoo::coredata(arguments$y)
+  }
+  arguments
+}
+
+zoo_index <- function(series) {
+  if (inherits(series, "xts")) loadNamespace("xts")
+  zoo::index(series)
+}
+
+as_source <- function(source) {
+  if (is.character(source) && !anyNA(source) && is.null(dim(source))) {
+    return(as.list(enc2utf8(unname(source))))
+  }
+  if (inherits(source, "zoo")) {
+    values <- as.data.frame(as.matrix(zoo::coredata(source)))
+    if (ncol(values) == 1L) names(values) <- "price"
+    source <- cbind(data.frame(time = zoo_index(source)), values)
+  }
+  if (!is.data.frame(source)) {
+    abort("input", "source must be paths, a data frame, or an xts or zoo series, not a ", class(source)[1L], ".")
+  }
+  columns <- Filter(function(column) is.atomic(column) || inherits(column, "POSIXlt"), as.list(source))
+  names(columns) <- enc2utf8(names(columns))
+  structure(lapply(columns, as_column), class = "gpudecon_frame")
+}
+
+as_column <- function(column) {
+  if (inherits(column, "POSIXt")) {
+    column <- as.POSIXct(column)
+    return(.POSIXct(as.double(column), zone_of(column)))
+  }
+  if (inherits(column, "integer64")) {
+    return(column)
+  }
+  if (inherits(column, "difftime")) {
+    return(as.double(column, units = "secs"))
+  }
+  if (is.numeric(column)) {
+    return(as.double(column))
+  }
+  text <- factor(enc2utf8(as.character(column)))
+  structure(as.double(text), levels = levels(text))
+}
+
+# A time with no zone prints in the session's, so its days are taken there too.
+zone_of <- function(times) {
+  zones <- c(attr(times, "tzone")[1L], Sys.getenv("TZ"))
+  zones <- zones[nzchar(zones)]
+  zone <- if (length(zones)) zones[1L] else suppressWarnings(Sys.timezone())
+  if (is.na(zone)) "UTC" else zone
+}
+
+from_python <- function(value) {
+  if (inherits(value, "gpudecon_frame")) {
+    list2DF(lapply(unclass(value), from_column))
+  } else if (is.list(value)) {
+    lapply(value, from_python)
+  } else {
+    value
+  }
+}
+
+from_column <- function(column) {
+  values <- column$values
+  values[is.nan(values)] <- NA
+  switch(column$type,
+    text = column$levels[values + 1],
+    time = .POSIXct(values, column$zone),
+    date = .Date(values),
+    integer = as.integer(values),
+    logical = as.logical(values),
+    values
+  )
+}

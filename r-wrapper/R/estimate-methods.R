@@ -1,0 +1,160 @@
+#' Methods for one day's estimates
+#'
+#' Estimates are plain lists, so they survive [saveRDS()]. Only `confint()` at a level other than 0.95 needs
+#' the backend.
+#'
+#' @param x,object An estimate from [noise_density()], [noise_moments()] or [integrated_volatility()].
+#' @param parm The coefficients wanted, by name or number.
+#' @param level The confidence level.
+#' @param newdata Values of the noise, or probabilities for `type = "quantile"`.
+#' @param type What to predict.
+#' @param log Whether the density's axis is logarithmic.
+#' @param xlim,xlab,ylab As for [plot()].
+#' @param row.names,optional Unused.
+#' @param ... Passed on to the drawing functions.
+#' @return `summary()` and `as.data.frame()` give data frames. The rest follow their generics. Densities are
+#'   drawn in basis points; a volatility is drawn on its signature plot.
+#' @examples
+#' if (has_backend()) {
+#'   y <- simulate_ticks(5000)$y
+#'   print(predict(noise_density(y), c(0.05, 0.95), type = "quantile"))
+#'   plot(integrated_volatility(y))
+#'   summary(noise_moments(y))
+#' }
+#' @name gpudecon_estimate
+#' @importFrom stats coef confint predict vcov
+#' @importFrom graphics lines
+NULL
+
+#' @rdname gpudecon_estimate
+#' @export
+print.gpudecon_estimate <- function(x, ...) {
+  titles <- c(gpudecon_density = "Noise density", gpudecon_moments = "Noise moments",
+              gpudecon_volatility = "Integrated volatility")
+  cat(titles[[class(x)[1L]]], ": ", x$method, " method, ", as.integer(x$n_ticks), " ticks, ", x$backend,
+      " backend\n", sep = "")
+  print(summary(x), digits = 4L)
+  for (name in c("kernel", "bandwidth", "weights", "n_scales", "domain", "neighbourhood", "xi", "noise_share")) {
+    if (!is.null(x[[name]])) {
+      cat(name, ": ", format(x[[name]], digits = 4L), if (name %in% x$automatic) " (automatic)", "\n", sep = "")
+    }
+  }
+  cat("flags: ", if (length(x$flags)) toString(x$flags) else "none", "\n", sep = "")
+  invisible(x)
+}
+
+#' @rdname gpudecon_estimate
+#' @export
+summary.gpudecon_estimate <- function(object, ...) {
+  as.data.frame(object)
+}
+
+#' @rdname gpudecon_estimate
+#' @export
+summary.gpudecon_density <- function(object, ...) {
+  levels <- c(0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+  data.frame(quantile = predict(object, levels, type = "quantile"), row.names = paste0(100 * levels, "%"))
+}
+
+# nolint start: object_name_linter. The generic names these arguments.
+#' @rdname gpudecon_estimate
+#' @export
+as.data.frame.gpudecon_estimate <- function(x, row.names = NULL, optional = FALSE, ...) {
+  bounds <- confint(x)
+  data.frame(estimate = coef(x), stderr = x$stderr, low = bounds[, 1L], high = bounds[, 2L])
+}
+
+#' @rdname gpudecon_estimate
+#' @export
+as.data.frame.gpudecon_density <- function(x, row.names = NULL, optional = FALSE, ...) {
+  data.frame(x = x$x, density = x$density)
+}
+# nolint end
+
+#' @rdname gpudecon_estimate
+#' @export
+coef.gpudecon_moments <- function(object, ...) {
+  object$values
+}
+
+#' @rdname gpudecon_estimate
+#' @export
+coef.gpudecon_volatility <- function(object, ...) {
+  c(integrated_volatility = object$value)
+}
+
+#' @rdname gpudecon_estimate
+#' @export
+vcov.gpudecon_moments <- function(object, ...) {
+  object$covariance
+}
+
+#' @rdname gpudecon_estimate
+#' @export
+vcov.gpudecon_volatility <- function(object, ...) {
+  matrix(object$stderr^2, dimnames = rep(list(names(coef(object))), 2L))
+}
+
+#' @rdname gpudecon_estimate
+#' @export
+confint.gpudecon_moments <- function(object, parm = TRUE, level = 0.95, ...) {
+  interval_table(object, parm, level, function() {
+    object$values + outer(call_python("critical_value", list(level = level)) * object$stderr, c(-1, 1))
+  })
+}
+
+#' @rdname gpudecon_estimate
+#' @export
+confint.gpudecon_volatility <- function(object, parm = TRUE, level = 0.95, ...) {
+  interval_table(object, parm, level, function() {
+    call_python("volatility_interval", list(value = object$value, stderr = object$stderr, level = level))
+  })
+}
+
+interval_table <- function(object, parm, level, compute) {
+  bounds <- matrix(if (identical(level, 0.95)) object$conf_int else compute(), ncol = 2L)
+  dimnames(bounds) <- list(names(coef(object)), paste(50 * (1 + c(-level, level)), "%"))
+  bounds[parm, , drop = FALSE]
+}
+
+#' @rdname gpudecon_estimate
+#' @export
+predict.gpudecon_density <- function(object, newdata = object$x, type = c("pdf", "cdf", "quantile"), ...) {
+  tables <- object$tables
+  switch(match.arg(type),
+    pdf = stats::approx(seq_along(tables$pdf) - 1, tables$pdf, abs(newdata) / tables$spacing, yright = 0)$y,
+    cdf = stats::approx(tables$x, tables$cdf, newdata, rule = 2L)$y,
+    quantile = stats::approx(tables$cdf, tables$x, newdata, ties = "ordered")$y
+  )
+}
+
+basis_points <- 1e4
+
+#' @rdname gpudecon_estimate
+#' @export
+plot.gpudecon_density <- function(x, log = FALSE, xlim = NULL, xlab = "Noise (basis points)",
+                                  ylab = "Density (per basis point)", ...) {
+  shown <- x$density > 1e-3 * max(x$density)
+  if (is.null(xlim)) xlim <- basis_points * range(x$x[shown])
+  height <- replace(x$density, log & !shown, NA) / basis_points
+  plot(basis_points * x$x, height, type = "l", log = if (log) "y" else "", xlim = xlim, xlab = xlab, ylab = ylab, ...)
+  invisible(x)
+}
+
+#' @rdname gpudecon_estimate
+#' @export
+lines.gpudecon_density <- function(x, ...) {
+  lines(basis_points * x$x, x$density / basis_points, ...)
+  invisible(x)
+}
+
+#' @rdname gpudecon_estimate
+#' @export
+plot.gpudecon_volatility <- function(x, xlab = "Ticks between sampled prices", ylab = "Daily variance", ...) {
+  plot(x$signature_lags, x$signature, type = "o", pch = 20L, log = "x", xlab = xlab, ylab = ylab,
+       ylim = range(0, x$signature, x$conf_int), ...)
+  graphics::abline(h = c(x$value, x$conf_int), lty = c(1L, 2L, 2L), col = "#c8571b")
+  graphics::legend("topright", c("Realized variance", "Integrated volatility", "95% interval"), bty = "n",
+                   lty = c(1L, 1L, 2L), col = c("black", "#c8571b", "#c8571b"))
+  invisible(x)
+}

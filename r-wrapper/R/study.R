@@ -1,0 +1,148 @@
+#' Analyse tick files or tables
+#'
+#' `analyze()` cleans the ticks and estimates the noise and the volatility of each symbol-day. `read_ticks()`
+#' only reads and cleans. `load_results()` opens a results folder.
+#'
+#' @section Coming from highfrequency:
+#' Pass a table with `DT` and `PRICE` as it stands, raw or cleaned. `SYMBOL`, `COND`, `CORR` and `EX` are used
+#' if present. Days are taken in the time zone of `DT`. Unlike the estimators for one day, these functions
+#' take **prices**, not logs.
+#'
+#' @param source Paths, globs or folders; a data frame, data.table or tibble; or an xts or zoo series.
+#' @param out A folder for the results. Running again computes only new or changed days.
+#' @param overwrite Whether to replace the results in `out`.
+#' @param workers How many days at a time; by default one a core. With an R function as an option, one.
+#' @param scheduler A Dask scheduler's address.
+#' @param progress Whether to show a bar in a terminal.
+#' @param xi The neighbourhood's size, in seconds or ticks.
+#' @param min_ticks Days with fewer clean ticks are not estimated.
+#' @param days_per_year For annualising.
+#' @param layout A layout's name from [plugins()]; by default it is recognised.
+#' @param time_column,price_column,symbol_column Names or numbers of columns. Two times are the date and the
+#'   time of day; two prices are the bid and the ask.
+#' @param symbol,date For rows that have none.
+#' @param date_order `"dmy"`, `"mdy"` or `"ymd"`, for dates such as 03/04/20.
+#' @param time_unit What numeric times of day count: `"s"`, `"ms"`, `"us"`, `"ns"`, `"hhmmss"` or `"excel"`.
+#' @param decimal The decimal mark.
+#' @param encoding A legacy code page.
+#' @param tz Converts times that carry a zone, and labels the others.
+#' @param session Trading hours, as `"09:30-16:00"`, or `"all"`.
+#' @param calendar An exchange calendar, such as `"XNYS"`.
+#' @param exchange The venues to keep, as `"N"` or `"N,P"`.
+#' @param conditions The sale conditions to keep: `"regular"`, `"paper"` or `"all"`.
+#' @param folder A results folder.
+#' @inheritParams noise_density
+#' @return `read_ticks()` gives a data frame of `symbol`, `time` and `price`. The others give a list with
+#'   [methods][gpudecon_results]: the data frames `summary`, `cleaning`, `files` and `densities`, and `errors`,
+#'   `manifest` and `folder`. For a folder of over 5,000 days `densities` is `NULL`.
+#' @examples
+#' if (has_backend()) {
+#'   day <- simulate_ticks(5000)
+#'   open <- as.POSIXct("2024-01-02 09:30", tz = "America/New_York")
+#'   ticks <- data.frame(DT = open + day$times, SYMBOL = "SIM", PRICE = exp(day$y))
+#'   print(head(read_ticks(ticks, session = "10:00-16:00")))
+#'   analyze(ticks)
+#' }
+#' @export
+analyze <- function(source, out = NULL, overwrite = FALSE, workers = NULL, scheduler = NULL, progress = TRUE,
+                    method = "adaptive", backend = "auto", kernel = NULL, bandwidth = NULL, xi = NULL,
+                    neighbourhood = NULL, weights = "zhang", n_scales = NULL, seed = 0, min_ticks = 50,
+                    days_per_year = 252, layout = NULL, time_column = NULL, price_column = NULL,
+                    symbol_column = NULL, symbol = NULL, date = NULL, date_order = NULL, time_unit = NULL,
+                    decimal = NULL, encoding = NULL, tz = NULL, session = NULL, calendar = NULL,
+                    exchange = NULL, conditions = "regular") {
+  structure(call_python("analyze", arguments_of(environment())), class = "gpudecon_results")
+}
+
+#' @rdname analyze
+#' @export
+read_ticks <- function(source, layout = NULL, time_column = NULL, price_column = NULL, symbol_column = NULL,
+                       symbol = NULL, date = NULL, date_order = NULL, time_unit = NULL, decimal = NULL,
+                       encoding = NULL, tz = NULL, session = NULL, calendar = NULL, exchange = NULL,
+                       conditions = "regular") {
+  call_python("read_ticks", arguments_of(environment()))
+}
+
+#' @rdname analyze
+#' @export
+load_results <- function(folder) {
+  structure(call_python("load_results", list(folder = folder)), class = "gpudecon_results")
+}
+
+#' Methods for the results of many days
+#'
+#' @param x,object Results from [analyze()] or [load_results()].
+#' @param kind What to draw: the densities of up to eight days, or a figure day by day.
+#' @param symbol The symbol to draw; by default the first.
+#' @param row.names,optional Unused.
+#' @param ... Passed on to [plot()].
+#' @return `summary()` and `as.data.frame()` give the summary, a row for each symbol-day.
+#' @examples
+#' if (has_backend()) {
+#'   day <- simulate_ticks(5000)
+#'   results <- analyze(data.frame(time = day$times + 1.7e9, price = exp(day$y)))
+#'   plot(results)
+#'   summary(results)$annualized_volatility
+#' }
+#' @name gpudecon_results
+NULL
+
+#' @rdname gpudecon_results
+#' @export
+print.gpudecon_results <- function(x, ...) {
+  counts <- table(x$summary$status)
+  cat("gpudecon results: ", nrow(x$summary), " symbol-days (", toString(paste(counts, names(counts))), "), ",
+      length(x$errors), " errors\n", sep = "")
+  columns <- c("symbol", "date", "ticks_used", "integrated_volatility", "noise_variance", "flags")
+  print(utils::head(x$summary[columns], 10L), digits = 4L)
+  cat("summary() gives every row and column.\n")
+  invisible(x)
+}
+
+#' @rdname gpudecon_results
+#' @export
+summary.gpudecon_results <- function(object, ...) {
+  object$summary
+}
+
+#' @rdname gpudecon_results
+#' @export
+as.data.frame.gpudecon_results <- function(x, row.names = NULL, optional = FALSE, ...) { # nolint: object_name.
+  x$summary
+}
+
+#' @rdname gpudecon_results
+#' @export
+plot.gpudecon_results <- function(x, kind = c("densities", "volatility", "noise"), symbol = NULL, ...) {
+  days <- x$summary[x$summary$status == "ok", ]
+  if (is.null(symbol)) symbol <- days$symbol[1L]
+  days <- days[days$symbol %in% symbol, ]
+  if (!nrow(days)) abort("input", "There is no estimated day to plot. summary() gives each day's status.")
+  draw <- function(...) do.call(plot, utils::modifyList(list(main = symbol, ...), given))
+  given <- list(...)
+  switch(match.arg(kind),
+    densities = draw_densities(x, days, draw),
+    volatility = draw(x = days$date, y = 100 * days$annualized_volatility, type = "o", pch = 20L, xlab = "",
+                      ylab = "Volatility (percent a year)"),
+    noise = draw(x = days$date, y = basis_points * sqrt(pmax(days$noise_variance, 0)), type = "o", pch = 20L,
+                 xlab = "", ylab = "Noise standard deviation (basis points)")
+  )
+  invisible(x)
+}
+
+draw_densities <- function(results, days, draw) {
+  curves <- results$densities
+  if (is.null(curves)) curves <- call_python("densities", list(folder = results$folder, symbol = days$symbol[1L]))
+  days <- days[unique(round(seq(1L, nrow(days), length.out = 8L))), ]
+  curves <- curves[curves$symbol == days$symbol[1L] & curves$date %in% days$date, ]
+  shown <- curves$density > 1e-2 * max(curves$density)
+  draw(x = basis_points * range(curves$x[shown]), y = c(0, max(curves$density) / basis_points), type = "n",
+       xlab = "Noise (basis points)", ylab = "Density (per basis point)")
+  colours <- grDevices::hcl.colors(nrow(days), "Dark 3")
+  for (i in seq_len(nrow(days))) {
+    curve <- curves[curves$date == days$date[i], ]
+    lines(basis_points * curve$x, curve$density / basis_points, col = colours[i])
+  }
+  unseen <- ifelse(grepl("noise_not_identified", days$flags), ", no noise seen", "")
+  graphics::legend("topright", paste0(days$date, unseen), col = colours, lty = 1L, bty = "n")
+}

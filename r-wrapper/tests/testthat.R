@@ -1,0 +1,4 @@
+library(testthat)
+library(gpudecon)
+
+test_check("gpudecon")

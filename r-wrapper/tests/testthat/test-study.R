@@ -1,0 +1,67 @@
+need_backend()
+
+test_that("highfrequency's sample gives the right rows", {
+  place <- new.env()
+  ticks <- get(load(real_ticks("highfrequency", "rda", "sampleTData.rda"), place), place)
+  right <- utils::read.csv(real_ticks("expected.csv"))
+  right <- right[startsWith(right$date, "2018"), ]
+  found <- quietly(analyze(ticks, method = "paper"))$summary
+  expect_identical(format(found$date), right$date)
+  expect_identical(found$ticks_used, right$ticks_used)
+  figures <- names(right)[6:9]
+  expect_lt(max(abs(found[figures] / right[figures] - 1)), 1e-6)
+})
+
+test_that("every kind of table gives the same result", {
+  ticks <- tick_table()
+  right <- analyze(ticks)$summary
+  expect_identical(right$date, as.Date("2024-01-02"))
+  text <- xts::xts(cbind(SYMBOL = "SIM", PRICE = sprintf("%.17g", ticks$PRICE)), ticks$DT)
+  factors <- transform(ticks, SYMBOL = factor(SYMBOL), SIZE = 1L)
+  for (table in list(data.table::as.data.table(ticks), tibble::as_tibble(ticks), factors, text)) {
+    expect_identical(analyze(table)$summary, right)
+  }
+  expect_identical(analyze(zoo::zoo(ticks$PRICE, ticks$DT), symbol = "SIM")$summary, right)
+})
+
+test_that("time zones survive, and decide the day", {
+  ticks <- tick_table("Pacific/Auckland")
+  clean <- read_ticks(ticks)
+  expect_identical(attr(clean$time, "tzone"), "Pacific/Auckland")
+  expect_lt(max(abs(as.numeric(clean$time) - as.numeric(ticks$DT))), 1e-6)
+  expect_identical(nrow(analyze(ticks)$summary), 1L)
+  expect_identical(nrow(analyze(ticks, tz = "UTC")$summary), 2L)
+})
+
+test_that("NA prices are counted, NA times are reported, and missing figures are NA", {
+  ticks <- transform(tick_table(), PRICE = as.integer(1e4 * PRICE), SYMBOL = rep(c("\u00e9", "A"), c(995, 5)))
+  ticks$PRICE[3L] <- NA
+  ticks$DT[9L] <- NA
+  expect_warning(results <- analyze(ticks), "row 9", class = "gpudecon_data_warning")
+  expect_identical(results$cleaning$no_price, c(0L, 1L))
+  expect_identical(results$summary$symbol, c("A", "\u00e9"))
+  expect_identical(results$summary$noise_variance[1L], NA_real_)
+})
+
+test_that("a results folder opens again", {
+  folder <- tempfile()
+  file <- tempfile(fileext = ".rds")
+  saveRDS(tick_table(), file)
+  results <- analyze(file, out = folder)
+  expect_identical(load_results(folder)$summary, results$summary)
+  expect_identical(results$summary, analyze(tick_table())$summary)
+  expect_error(analyze(file, out = folder, method = "paper"), class = "gpudecon_results_error")
+})
+
+test_that("the Sheather-Jones bandwidth is R's", {
+  set.seed(1)
+  samples <- list(rnorm(3000), rt(3000, 5), c(rnorm(1500, -2), rnorm(1500, 2)), rexp(300))
+  file <- tempfile()
+  writeLines(vapply(samples, paste, "", collapse = " "), file)
+  own <- in_python(
+    "from gpudecon.backends._select import get_backend",
+    "from gpudecon.estimators._sheather_jones import bandwidth",
+    sprintf("for line in open('%s'): print(bandwidth(get_backend('numpy'), np.array(line.split(), float)))", file)
+  )
+  expect_lt(max(abs(own / vapply(samples, stats::bw.SJ, 0, nb = 100000L, tol = 1e-7) - 1)), 0.01)
+})

@@ -1,0 +1,71 @@
+test_that("loading starts no Python, and a missing backend says what to run", {
+  in_child({
+    error <- tryCatch(noise_moments(1:100), gpudecon_backend_error = conditionMessage)
+    stopifnot(grepl("install_backend", error), !isNamespaceLoaded("reticulate"))
+  }, "GPUDECON_PYTHON=/nowhere")
+})
+
+test_that("the installer takes an rpy2 that suits R, and only paths and git URLs", {
+  expect_identical(gpudecon:::rpy2_for(numeric_version("4.4.3")), "rpy2==3.5.17")
+  expect_identical(gpudecon:::rpy2_for(numeric_version("4.5.0")), "rpy2>=3.6")
+  expect_identical(gpudecon:::as_requirement("git@host.invalid:a/b.git", "[cuda12]"),
+                   "gpudecon[cuda12] @ git+ssh://git@host.invalid/a/b.git")
+  expect_error(install_backend("--upgrade"), class = "gpudecon_input_error")
+  expect_error(install_backend(".", python = ""), "Python 3.11", class = "gpudecon_backend_error")
+})
+
+need_backend()
+
+test_that("starting leaves the environment alone, and no array passes through reticulate", {
+  in_child({
+    trace("py_to_r.numpy.ndarray", quote(stop("an array crossed")), where = asNamespace("reticulate"))
+    Sys.setenv(R_LIBS_USER = "mine", R_PAPERSIZE = "mine")
+    before <- Sys.getenv()
+    noise_density(simulate_ticks(500)$y)
+    stopifnot(identical(Sys.getenv(), before))
+  })
+})
+
+test_that("child Pythons do not inherit R's library path", {
+  in_child({
+    Sys.setenv(LD_LIBRARY_PATH = paste(R.home("lib"), "/usr/lib/x86_64-linux-gnu", "/opt/mine", sep = ":"))
+    stopifnot(gpudecon:::with_child_environment(Sys.getenv("LD_LIBRARY_PATH")) == "/opt/mine")
+    plugins()
+    stopifnot(!grepl("(^|:)/usr/lib/x86_64", reticulate::py_eval("__import__('os').environ['LD_LIBRARY_PATH']")))
+  })
+})
+
+test_that("arrays outlive garbage collection, even of reticulate's objects during a callback", {
+  in_child({
+    set.seed(1)
+    y <- cumsum(rnorm(2e5)) + 5 * rnorm(2e5)
+    following <- function(times, xi) {
+      litter <- lapply(1:20, function(i) reticulate::r_to_py(list(i)))
+      rm(litter)
+      gc()
+      overwrite <- replicate(8, rep(-1, length(times)))
+      list(seq_along(times) + 1, pmin(seq_along(times) + xi, nrow(overwrite)))
+    }
+    copy <- y + 0
+    found <- noise_moments(y + 0, neighbourhood = following, xi = 2)
+    gc()
+    stopifnot(identical(coef(found), coef(noise_moments(y, xi = 2))), identical(y, copy))
+  })
+})
+
+test_that("Ctrl-C works during a call, in a callback and after, and leaves the bridge sound", {
+  in_child({
+    y <- simulate_ticks(3e5)$y
+    right <- noise_cf(y, 100)
+    interrupted <- function(code) {
+      system(sprintf("(sleep 1; kill -INT %d)", Sys.getpid()), wait = FALSE)
+      began <- Sys.time()
+      stopifnot(tryCatch(is.null(list(code)), interrupt = function(condition) TRUE))
+      stopifnot(difftime(Sys.time(), began, units = "secs") < 20, identical(noise_cf(y, 100), right))
+    }
+    interrupted(noise_cf(y, 1e9 * sqrt(1:20000), backend = "numpy"))
+    interrupted(noise_density(y, kernel = function(u) Sys.sleep(60)))
+    interrupted(Sys.sleep(60))
+    interrupted(repeat NULL)
+  })
+})
