@@ -42,7 +42,9 @@ def share(hits: NDArray[np.float64]) -> str:
 
 
 def paper_tables(found: dict[Cell, Samples]) -> None:
-    ratios = {m: np.array([np.median(f[f"{m} density"]) / TABLES[c].density for c, f in found.items()]) for m in METHODS}
+    ratios = {
+        m: np.array([np.median(f[f"{m} density"]) / TABLES[c].density for c, f in found.items()]) for m in METHODS
+    }
     table(
         "Density: median integrated squared error",
         "Noise, model, scale, spacing | Published | `paper` | `adaptive`",

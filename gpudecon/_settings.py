@@ -18,7 +18,9 @@ ESTIMATION, READING = "Estimation", "Reading"
 
 
 def _option(group: str, default: object, kind: type, text: str, *choices: str, least: int = 0) -> Any:
-    return field(default=default, metadata={"group": group, "kind": kind, "help": text, "choices": choices, "least": least})
+    return field(
+        default=default, metadata={"group": group, "kind": kind, "help": text, "choices": choices, "least": least}
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -160,7 +160,7 @@ def _pdf(law: str, x: Floats) -> Floats:
     if law == "uniform":
         return np.where(np.abs(x) <= math.sqrt(3), 1 / math.sqrt(12), 0.0)
     if law == "bimodal":
-        return sum(_pdf("normal", (x - mode) / _MODE_SD) for mode in (-_MODE, _MODE)) / np.float64(2 * _MODE_SD)
+        return (_pdf("normal", (x - _MODE) / _MODE_SD) + _pdf("normal", (x + _MODE) / _MODE_SD)) / (2 * _MODE_SD)
     return np.exp(-x * x / 2) / math.sqrt(math.tau)
 
 

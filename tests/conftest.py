@@ -34,7 +34,16 @@ def real_ticks(need):
 
 
 @pytest.fixture(
-    params=["numpy", "numpy-small-chunks", "strict", "numba", "numba-small-pieces", "emulated-cuda", "emulated-cupy", pytest.param("gpu", marks=pytest.mark.gpu)]
+    params=[
+        "numpy",
+        "numpy-small-chunks",
+        "strict",
+        "numba",
+        "numba-small-pieces",
+        "emulated-cuda",
+        "emulated-cupy",
+        pytest.param("gpu", marks=pytest.mark.gpu),
+    ]
 )
 def backend(request):
     """Every backend. Small chunks put the edges of the work inside short days."""

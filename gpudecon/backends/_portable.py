@@ -33,7 +33,7 @@ class PortableBackend:
         return self.xp.asarray(values, device=self.device)
 
     def to_host(self, values: DeviceArray) -> Floats:
-        return np.asarray(values) if self.xp is np else np.from_dlpack(values, device="cpu")
+        return np.asarray(values if self.xp is np else np.from_dlpack(values, device="cpu"), dtype=np.float64)
 
     def zeros(self, *shape: int) -> DeviceArray:
         return self.xp.zeros(shape, dtype=self.xp.float64, device=self.device)
@@ -101,9 +101,7 @@ class PortableBackend:
     def cosine_sums(self, y: DeviceArray, pairs: Pairs, s: Floats) -> Floats:
         return self.to_host(_windows.cosine_sums(self, y, pairs, s))
 
-    def power_sums(
-        self, y: DeviceArray, groups: Sequence[Pairs], n_orders: int, unit: float, block: int
-    ) -> Floats:
+    def power_sums(self, y: DeviceArray, groups: Sequence[Pairs], n_orders: int, unit: float, block: int) -> Floats:
         if any(pairs.width > _windows.WIDE for pairs in groups):
             both = self.xp.stack([_windows.power_sums(self, y, g, n_orders, unit, block) for g in groups])
             sums, errors = np.moveaxis(self.to_host(both), 1, 0)
@@ -133,9 +131,7 @@ class PortableBackend:
         sums = []
         for frequency in s.tolist():
             parts = (
-                squared_differences(
-                    self, y, len(weights.dense) - 1, lambda v, f=wave, s=frequency: f(s * (v - centre))
-                )
+                squared_differences(self, y, len(weights.dense) - 1, lambda v, f=wave, s=frequency: f(s * (v - centre)))
                 for wave in (xp.cos, xp.sin)
             )
             sums.append(xp.sum(dense * (next(parts) + next(parts))) / 2)

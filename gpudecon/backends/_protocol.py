@@ -44,9 +44,7 @@ class Backend(Protocol):
     def cosine_sums(self, y: DeviceArray, pairs: Pairs, s: Floats) -> Floats:
         """Sums of cos(s d) at any frequencies."""
 
-    def power_sums(
-        self, y: DeviceArray, groups: Sequence[Pairs], n_orders: int, unit: float, block: int
-    ) -> Floats:
+    def power_sums(self, y: DeviceArray, groups: Sequence[Pairs], n_orders: int, unit: float, block: int) -> Floats:
         """Sums of (d / unit)^2k for k = 1..n_orders, as [group, j // block, k - 1]."""
 
     def variogram(self, y: DeviceArray, max_lag: int) -> Floats:

@@ -18,9 +18,7 @@ def _numba() -> Backend:
     try:
         from gpudecon.backends._numba._backend import NumbaBackend
     except ImportError as error:
-        raise BackendError(
-            f"Numba cannot be loaded ({describe(error)}). Run: pip install --upgrade numba"
-        ) from error
+        raise BackendError(f"Numba cannot be loaded ({describe(error)}). Run: pip install --upgrade numba") from error
     return NumbaBackend()
 
 

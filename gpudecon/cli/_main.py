@@ -33,8 +33,12 @@ def _with_settings(group: str | None) -> Callable[[F], F]:
             about = field.metadata
             if group in (None, about["group"]):
                 option = typer.Option(help=about["help"], metavar="|".join(about["choices"]) or None)
-                kind = Annotated[about["kind"] | None, option]
-                parameters.append(inspect.Parameter(field.name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=kind))
+                kind: Any = Annotated[about["kind"] | None, option]
+                parameters.append(
+                    inspect.Parameter(
+                        field.name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=kind
+                    )
+                )
         command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         return command
 
@@ -48,7 +52,9 @@ def _version(wanted: bool) -> None:
 
 
 @app.callback()
-def _top(version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False) -> None:
+def _top(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
+) -> None:
     """Microstructure noise and integrated volatility from tick data.
 
     Exit status: 0 done, 1 done but some file or day failed, 2 nothing could be done.
@@ -124,7 +130,9 @@ def simulate(
     spacing: Annotated[str, typer.Option(help="equal or poisson.")] = "equal",
     u_shape: Annotated[bool, typer.Option("--u-shape", help="More variance at the open and close.")] = False,
     tick_size: Annotated[float | None, typer.Option(help="Round prices to this.")] = None,
-    bounce: Annotated[float | None, typer.Option(help="Trade at bid or ask, keeping the side with this chance.")] = None,
+    bounce: Annotated[
+        float | None, typer.Option(help="Trade at bid or ask, keeping the side with this chance.")
+    ] = None,
     n_jumps: int = 0,
     jump_size: float = 0.02,
     start_price: float = 100.0,
@@ -144,7 +152,10 @@ def plugins() -> None:
 
     with warnings.catch_warnings(action="ignore", category=gd.PluginWarning):  # the table says it
         found = sorted(gd.plugins(), key=lambda info: info.kind)
-    rows = [(p.kind, p.name, f"{p.package} {p.version}", f"SET ASIDE: {p.problem}" if p.problem else p.description) for p in found]
+    rows = [
+        (p.kind, p.name, f"{p.package} {p.version}", f"SET ASIDE: {p.problem}" if p.problem else p.description)
+        for p in found
+    ]
     print_table(("kind", "name", "package", "about"), rows)
 
 

@@ -21,8 +21,14 @@ _TRUE_VALUES = ("integrated_volatility", "jump_variation", "noise_variance", "no
 def _days(count: int, symbol: str, seed: int, **design: Any) -> Iterator[tuple[pl.DataFrame, dict[str, Any]]]:
     """The ticks and true values of consecutive weekdays; day i has the seed `seed + i`."""
     for index in range(count):
-        day, date = gd.simulate(seed=seed + index, **design), np.busday_offset("2024-01-02", index).item()
-        yield day.to_frame(symbol, date), {"symbol": symbol, "date": date, **{name: getattr(day, name) for name in _TRUE_VALUES}}
+        day, date = (
+            gd.simulate(seed=seed + index, **design),
+            np.busday_offset(np.datetime64("2024-01-02"), index).item(),
+        )
+        yield (
+            day.to_frame(symbol, date),
+            {"symbol": symbol, "date": date, **{name: getattr(day, name) for name in _TRUE_VALUES}},
+        )
 
 
 def write(out: Path | None, truth: Path | None, days: int, **design: Any) -> None:
@@ -69,7 +75,16 @@ def demo(days: int, method: str, backend: str, out: Path | None) -> None:
         for day, (_, true) in zip(results.summary.iter_rows(named=True), simulated, strict=True)
     ]
     print(f"Simulated days of 23,400 noisy ticks; {method} method, {results.summary['backend'][0]} backend.\n")
-    header = ("date", "volatility\ntrue", "estimate", "ignoring\nthe noise", "noise sd, bp\ntrue", "estimate", "kurtosis\ntrue", "estimate")
+    header = (
+        "date",
+        "volatility\ntrue",
+        "estimate",
+        "ignoring\nthe noise",
+        "noise sd, bp\ntrue",
+        "estimate",
+        "kurtosis\ntrue",
+        "estimate",
+    )
     print_table(header, rows, right=range(1, 8))
     if out:
         print(f"\nThe report is at {results.report()}")

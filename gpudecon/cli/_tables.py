@@ -59,7 +59,11 @@ def print_summary(summary: pl.DataFrame, form: str) -> None:
 
 def say_what_was_read(files: pl.DataFrame, cleaning: pl.DataFrame) -> None:
     kinds = ("layout", "time_column", "price_column", "symbol_column", "tz", "session")
-    read = files.filter(pl.col("error").is_null()).group_by(kinds, maintain_order=True).len()
+    read = (
+        files.filter(pl.col("error").is_null(), pl.col("layout").is_not_null())
+        .group_by(kinds, maintain_order=True)
+        .len()
+    )
     for layout, time, price, symbol, zone, session, count in read.head(_MOST_KINDS).rows():
         say(
             f"Read {count:,} file(s) as {layout}: time {time}; price {price}; symbol {symbol or 'from the name'}; "
@@ -71,4 +75,9 @@ def say_what_was_read(files: pl.DataFrame, cleaning: pl.DataFrame) -> None:
     rules = ", ".join(f"{count:,} {name}" for name, count in zip(COUNTS[1:-1], dropped, strict=True) if count)
     others = {"not trades": files["not_trades"].sum(), "blank, title or trailer lines": files["other_lines"].sum()}
     passed = ", ".join(f"{count:,} {what}" for what, count in others.items() if count)
-    say(f"Used {used:,} of {total:,} ticks" + f"; dropped {rules}" * bool(rules) + f"; passed over {passed}" * bool(passed) + ".")
+    say(
+        f"Used {used:,} of {total:,} ticks"
+        + f"; dropped {rules}" * bool(rules)
+        + f"; passed over {passed}" * bool(passed)
+        + "."
+    )

@@ -20,6 +20,7 @@ from gpudecon.estimators._signature import Signature
 
 _MOST_LAGS, _MOST_FREQUENCIES = 4, 2048
 _SEEN, _CERTAIN = 2.5, 5.0  # standard errors
+_LEAST_FALL, _MOST_POWER = 2.0, 6.0
 _BLUR_SCALES = np.exp(0.2 * np.linspace(-2.5, 2.5, 21) - 0.2**2)
 _BLUR_WEIGHTS = np.exp(-0.5 * np.linspace(-2.5, 2.5, 21) ** 2)
 _BLUR_WEIGHTS /= _BLUR_WEIGHTS.sum()
@@ -73,8 +74,11 @@ def estimate(day: Day, signature: Signature, chosen: Pairs | None, step: float, 
         count *= 2
     measured = np.sqrt(_unit(square))
     values = measured.copy()
-    values[end + 1 :] = _continuation(s, measured, end)
-    values = _blurred(s, values) if day.tied else _with_signs(values, square[: end + 1], error)
+    valleys = [] if day.tied else _valleys(square[: end + 1], error)
+    if not (valleys or day.tied):  # a rise that is not certain is error, which the price's factor has magnified
+        values = np.minimum.accumulate(values)
+    values[end + 1 :] = _continuation(s, values, end, bool(valleys))
+    values = _blurred(s, values) if day.tied else _with_signs(values, square, error, valleys)
     # The delta method for the root; the continuation is taken as known to half its size.
     variance = np.minimum(error**2 / np.maximum(4 * square, 1e-30), values**2 / 4)
     return CorrectedCf(s, measured, values, variance, float(s[end]), last_lag)
@@ -123,19 +127,26 @@ def _unit(values: Floats) -> Floats:
 def _last_seen(square: Floats, error: Floats | float, lobes: bool) -> int:
     """The last frequency before the estimate sinks into its error, after any later lobe that is certain."""
     z = square / error
-    certain = (z > _CERTAIN).nonzero()[0] if lobes else ()
-    origin = int(certain[-1]) if len(certain) else 0
+    certain = (z > _CERTAIN).nonzero()[0]
+    origin = int(certain[-1]) if lobes and len(certain) else 0
     lost = (z[origin:] < _SEEN).nonzero()[0]
     return max(origin + int(lost[0]) - 1, 2) if len(lost) else len(square) - 1
 
 
-def _continuation(s: Floats, measured: Floats, end: int) -> Floats:
-    """exp(-a s^p) through the last point seen and an earlier one. A normal has p = 2, heavier tails less."""
+def _continuation(s: Floats, measured: Floats, end: int, lobed: bool) -> Floats:
+    """exp(-a s^p) through the last point seen and an earlier one. A normal has p = 2, heavier tails less.
+
+    The last points are high by selection, so the fall is at least that of s^-2, as for Laplace noise.
+    A later lobe just ends.
+    """
     earlier = max(round(0.7 * end), 1)
     before, last = (-math.log(min(max(measured[index], 1e-6), 1 - 1e-6)) for index in (earlier, end))
-    power = min(max(math.log(last / before) / math.log(end / earlier), 0.5), 6.0)
+    power = max(math.log(last / before) / math.log(end / earlier), _LEAST_FALL / last)
+    ratio = s[end + 1 :] / s[end]
+    if lobed or power > _MOST_POWER:
+        return np.asarray(math.exp(-last) * np.exp(-max(last, 1.0) * (ratio**_MOST_POWER - 1)))
     # The second factor ends a slow tail within the grid.
-    return np.asarray(np.exp(-last * (s[end + 1 :] / s[end]) ** power) * _fade(len(s) - end - 1))
+    return np.asarray(np.exp(-last * ratio**power) * _fade(len(ratio)))
 
 
 def _blurred(s: Floats, values: Floats) -> Floats:
@@ -151,22 +162,25 @@ def _fade(count: int) -> Floats:
     return np.cos(np.arange(count) * (0.5 * np.pi / max(count, 1))) ** 2
 
 
-def _with_signs(values: Floats, square: Floats, error: Floats) -> Floats:
+def _valleys(square: Floats, error: Floats) -> list[int]:
+    """The bottom of each dip before a certain rise."""
+    surely = square - (_CERTAIN - 1) * error[: len(square)]
+    deep = (np.maximum.accumulate(surely[::-1])[::-1] > np.maximum(square, 0)).nonzero()[0]
+    runs = np.split(deep, np.flatnonzero(np.diff(deep) > 1) + 1) if len(deep) else ()
+    return [int(run[square[run].argmin()]) for run in runs]
+
+
+def _with_signs(values: Floats, square: Floats, error: Floats, valleys: Sequence[int]) -> Floats:
     """Bimodal and flat noise have a cf that crosses 0, which its square hides.
 
-    At each valley before a certain rise, keep the sign that leaves the density less negative.
+    A valley that reaches 0 is a crossing. At any other, keep the sign that leaves the density less negative.
     """
-    later_peak = np.maximum.accumulate(square[::-1])[::-1]
-    deep = later_peak - square > (_CERTAIN - 1) * error[: len(square)]
-    if not deep.any():
-        return values
 
     def negative_mass(cf: Floats) -> float:
         return float(-np.minimum(np.fft.irfft(cf, 4 * len(cf)), 0).sum())
 
-    for run in np.split(np.flatnonzero(deep), np.flatnonzero(np.diff(np.flatnonzero(deep)) > 1) + 1):
-        bottom = int(run[square[run].argmin()])
+    for bottom in valleys:
         flipped = values.copy()
         flipped[bottom + int(square[bottom - 1] > square[bottom + 1]) :] *= -1
-        values = min(values, flipped, key=negative_mass)
+        values = flipped if square[bottom] < _SEEN * error[bottom] else min(values, flipped, key=negative_mass)
     return values

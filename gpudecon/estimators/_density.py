@@ -74,7 +74,9 @@ def paper(day: Day, kernel: Kernel, bandwidth: float | None, xi: Xi, neighbourho
     spacing, values, shown = _invert(day, smoothed, step)
     thinned = slice(0, shown, -(-shown // _MOST_POINTS))
     s = step * np.arange(len(cf))
-    return Inverted(spacing, np.maximum(values, 0), thinned, bandwidth, neighbours, s, cf, _falls_to(kernel, _SPENT) / bandwidth)
+    return Inverted(
+        spacing, np.maximum(values, 0), thinned, bandwidth, neighbours, s, cf, _falls_to(kernel, _SPENT) / bandwidth
+    )
 
 
 def adaptive(
@@ -83,7 +85,9 @@ def adaptive(
     neighbours = _neighbours.chosen(day, xi, neighbourhood, _corrected_cf.lags_to_pool(signature))
     least = bandwidth or _least_bandwidth(day, kernel)
     top = _falls_to(kernel, 1e-5) / least if least else math.inf
-    step = min(math.pi / (_REACH * day.spread), top / 48)
+    step = math.pi / (_REACH * day.spread)
+    if day.tied or top * day.spread < 2.5:  # the kernel shapes the estimate, so the grid must resolve it
+        step = min(step, top / 48)
     cf = _corrected_cf.estimate(day, signature, neighbours.pairs if neighbours else None, step, top)
     bandwidth = least or _best_bandwidth(kernel, cf)
     spacing, values, shown = _invert(day, cf.values * kernel_values(kernel, cf.s * bandwidth), step)

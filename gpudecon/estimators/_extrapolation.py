@@ -19,10 +19,7 @@ from gpudecon.hooks import Kernel, Neighbourhood
 from gpudecon.hooks._contracts import kernel_values
 
 # For each level, the ticks that are summed to make pairs at lag 1, 2, ...; the last serves all longer lags.
-SURROGATES = {
-    1: ((0, 2), (0, 1)),
-    2: ((0, 2, 4, 6), (0, 1, 4, 5), (0, 1, 2, 6), (0, 1, 2, 3)),
-}
+SURROGATES = {1: ((0, 2), (0, 1)), 2: ((0, 2, 4, 6), (0, 1, 4, 5), (0, 1, 2, 6), (0, 1, 2, 3))}
 _NEIGHBOUR_COUNTS = (1, 2, 3, 4, 6, 8, 11, 16)
 _FREQUENCIES, _BANDWIDTHS = 512, 256
 
@@ -54,9 +51,7 @@ def choose(
     return max(float(h_1**2 / h_2), least), sizes[best]
 
 
-def surrogate_cf(
-    day: Day, level: int, rule: Neighbourhood, sizes: Sequence[float], step: float, count: int
-) -> Floats:
+def surrogate_cf(day: Day, level: int, rule: Neighbourhood, sizes: Sequence[float], step: float, count: int) -> Floats:
     """Mean cosines of the level's differences for each rising xi; NaN where there are no pairs."""
     sums, totals = np.zeros((len(sizes), count)), np.zeros((len(sizes), 1))
     for series, times, first, last in _surrogates(day, level):

@@ -78,7 +78,7 @@ def xi_for_counts(day: Day, rule: Neighbourhood, counts: Sequence[int]) -> list[
     reach = min(_REACH, day.n // 2)
     anchors = np.arange(0, day.n - reach, max((day.n - reach) // _ANCHORS, 1))[:, None]
     spans = np.sort(day.times[anchors + np.arange(1, reach + 1)] - day.times[anchors], axis=None)
-    shortest = spans[min(np.searchsorted(spans, 0, side="right"), len(spans) - 1)]
+    shortest = spans[min(int(np.searchsorted(spans, 0, side="right")), len(spans) - 1)]
     if shortest == 0:
         raise InputError("Nearly all ticks share a time. Leave out times, or use neighbourhood='ticks'.")
     return [float(max(spans[min(count, reach) * len(anchors) - 1], shortest)) for count in counts]

@@ -32,7 +32,7 @@ def bandwidth(backend: Backend, values: DeviceArray) -> float:
         """The integral of the derivative's square, with `pilot` in units of the scale."""
         s = step * np.arange(min(len(power), math.ceil(9 / (pilot * step)) + 1))
         terms = s ** (2 * derivative) * np.exp(-0.5 * (s * pilot) ** 2)
-        return float(terms @ power[: len(s)]) * step / (math.pi * n * (n - 1))
+        return float(terms @ power[: len(s)] * step / (math.pi * n * (n - 1)))
 
     ratio = 1.357 * (roughness(2, 1.24 * n ** (-1 / 7)) / roughness(3, 1.23 * n ** (-1 / 9))) ** (1 / 7)
 

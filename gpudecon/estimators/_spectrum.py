@@ -37,7 +37,9 @@ def contrast_variances(windows: Floats, densities: Floats, n: int) -> Floats:
     squares = densities * densities
     own = windows[: len(densities)] * squares
     cross = own @ windows.T
-    return np.asarray((squares @ (windows * windows).T - 2 * cross + cross.diagonal()[:, None]) * (2 / (n * squares.shape[1])))
+    return np.asarray(
+        (squares @ (windows * windows).T - 2 * cross + cross.diagonal()[:, None]) * (2 / (n * squares.shape[1]))
+    )
 
 
 def _cosine_transform(values: Floats, size: int) -> Floats:

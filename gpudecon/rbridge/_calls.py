@@ -55,7 +55,9 @@ def _results(results: gd.Results) -> dict[str, Any]:
 def _analyze(**arguments: Any) -> dict[str, Any]:
     if any(isinstance(value, Kernel | Neighbourhood | Weights) for value in arguments.values()):
         if arguments["scheduler"] is not None:
-            raise gd.InputError("R functions cannot travel to Dask workers. Leave out scheduler, or use a Python plugin.")
+            raise gd.InputError(
+                "R functions cannot travel to Dask workers. Leave out scheduler, or use a Python plugin."
+            )
         arguments["workers"] = 1  # R may only be called from its own thread
     return _results(gd.analyze(**arguments))
 
@@ -69,7 +71,15 @@ def _signatures() -> dict[str, Any]:
         return own | {name: getattr(gd.Settings(), name) for name in options}
 
     options = {"analyze": _settings.names(), "read_ticks": _settings.names(_settings.READING)}
-    names = ("noise_cf", "noise_density", "noise_moments", "integrated_volatility", *options, "load_results", "simulate")
+    names = (
+        "noise_cf",
+        "noise_density",
+        "noise_moments",
+        "integrated_volatility",
+        *options,
+        "load_results",
+        "simulate",
+    )
     return {name: defaults(getattr(gd, name), options.get(name, [])) for name in names}
 
 

@@ -54,7 +54,9 @@ def _symbol_pictures(results: Results, days: pl.DataFrame) -> list[_Picture]:
         _picture("The noise's density on the busiest day." if pictures else "The noise's density.", day.plot),
         _picture("The same on a log scale, which shows the tails.", partial(day.plot, log=True)),
         _picture("The characteristic function; the data are used up to the cut-off.", day.plot_cf),
-        _picture("Realized variance holds noise at fine sampling, and should settle near the estimate.", day.plot_signature),
+        _picture(
+            "Realized variance holds noise at fine sampling, and should settle near the estimate.", day.plot_signature
+        ),
     ]
 
 
@@ -84,11 +86,16 @@ def _row(day: dict[str, Any], days_per_year: float) -> tuple[str, ...]:
 def render(results: Results) -> str:
     summary, settings = results.summary, results.manifest["settings"]
     ok = summary.filter(pl.col("status") == "ok")
-    ranked = ok.group_by("symbol").agg(pl.col("ticks_used").sum()).sort("ticks_used", "symbol", descending=[True, False])
+    ranked = (
+        ok.group_by("symbol").agg(pl.col("ticks_used").sum()).sort("ticks_used", "symbol", descending=[True, False])
+    )
     listed = summary.sort(pl.col("status") == "too_few_ticks", maintain_order=True).head(_MOST_DAYS)
     kinds = [name for name in results.files.columns if name.endswith(("layout", "_column", "tz", "session"))]
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("gpudecon.report"), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+        loader=jinja2.PackageLoader("gpudecon.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
     )
     environment.filters["count"] = "{:,}".format
     return environment.get_template("report.html").render(
@@ -98,12 +105,24 @@ def render(results: Results) -> str:
         n_symbols=summary["symbol"].n_unique(),
         n_estimated_symbols=ranked.height,
         statuses=Counter(summary["status"]).most_common(),
-        overview=_picture("Noise against volatility.", partial(results.plot, kind="symbols")) if ranked.height > 1 else None,
-        sections=[(name, _symbol_pictures(results, ok.filter(pl.col("symbol") == name))) for name in ranked["symbol"][:_MOST_SYMBOLS]],
+        overview=_picture("Noise against volatility.", partial(results.plot, kind="symbols"))
+        if ranked.height > 1
+        else None,
+        sections=[
+            (name, _symbol_pictures(results, ok.filter(pl.col("symbol") == name)))
+            for name in ranked["symbol"][:_MOST_SYMBOLS]
+        ],
         rows=[_row(day, settings["days_per_year"]) for day in listed.iter_rows(named=True)],
         cleaning=[(MEANINGS[name], results.cleaning[name].sum()) for name in COUNTS],
-        recognised=results.files.drop_nulls("layout").group_by(kinds, maintain_order=True).len().head(_MOST_FILES).rows(),
-        problems=[*results.errors, *(f"{file}: {text}" for file, text in results.files.drop_nulls("warning")["file", "warning"].rows())],
+        recognised=results.files.drop_nulls("layout")
+        .group_by(kinds, maintain_order=True)
+        .len()
+        .head(_MOST_FILES)
+        .rows(),
+        problems=[
+            *results.errors,
+            *(f"{file}: {text}" for file, text in results.files.drop_nulls("warning")["file", "warning"].rows()),
+        ],
         most_problems=_MOST_FILES,
         flags=[(flag, ok["flags"].str.contains(flag).sum(), meaning) for flag, meaning in FLAGS.items()],
     )

@@ -36,7 +36,11 @@ def draw(results: Results, ax: Axes | None, kind: str, symbol: str | None, log: 
         raise InputError(f"A {kind} plot is of one symbol. Choose it, as in symbol={days['symbol'][0]!r}.")
     if kind == "heatmap":
         return _heatmap(results, ax, days)
-    return _volatility(ax, days, results.manifest["settings"]["days_per_year"]) if kind == "volatility" else _noise(ax, days)
+    return (
+        _volatility(ax, days, results.manifest["settings"]["days_per_year"])
+        if kind == "volatility"
+        else _noise(ax, days)
+    )
 
 
 def _overlay(results: Results, ax: Axes | None, days: pl.DataFrame, log: bool) -> Axes:
@@ -49,14 +53,19 @@ def _overlay(results: Results, ax: Axes | None, days: pl.DataFrame, log: bool) -
         unseen = "noise_not_identified" in day.flags
         label = f"{day.date}{'' if one_symbol else ' ' + as_text(day.symbol)}{', no noise seen' * unseen}"
         ax.plot(BP * day.x, day.density / BP, linewidth=1.2, linestyle=":" if unseen else "-", label=label)
-    frame_densities(ax, max(reach(day.x, day.density, log) for day in chosen), max(day.density.max() for day in chosen), log)
+    frame_densities(
+        ax, max(reach(day.x, day.density, log) for day in chosen), max(day.density.max() for day in chosen), log
+    )
     return ax
 
 
 def _heatmap(results: Results, ax: Axes | None, days: pl.DataFrame) -> Axes:
     """A column a day; days on which no noise was seen stay blank."""
     ax = prepared(ax, days["symbol"][0], "", "Noise (basis points)")
-    curves = [(day["x"].to_numpy(), day["density"].to_numpy()) for day in results.densities(days["symbol"][0]).partition_by("date")]
+    curves = [
+        (day["x"].to_numpy(), day["density"].to_numpy())
+        for day in results.densities(days["symbol"][0]).partition_by("date")
+    ]
     half_width = float(np.quantile([reach(x, density, False) for x, density in curves], 0.9))
     grid = np.linspace(-half_width, half_width, 161)
     image = np.array([np.interp(grid, x, density, 0, 0) for x, density in curves]).T / BP
@@ -107,12 +116,14 @@ def _banded(ax: Axes, days: pl.DataFrame, bands: Floats, colour: str) -> Axes:
 
 
 def _symbols(ax: Axes | None, days: pl.DataFrame) -> Axes:
-    ax = prepared(ax, "Each symbol's median day", "Volatility (percent a year)", "Noise standard deviation (basis points)")
+    ax = prepared(
+        ax, "Each symbol's median day", "Volatility (percent a year)", "Noise standard deviation (basis points)"
+    )
     points = (
         days.group_by("symbol", maintain_order=True)
         .agg(pl.col("annualized_volatility", "noise_variance").median())
         .filter(pl.col("noise_variance") > 0, pl.col("annualized_volatility") > 0)
-        .select("symbol", 100 * pl.col("annualized_volatility"), BP * pl.col("noise_variance").sqrt())
+        .select("symbol", pl.col("annualized_volatility") * 100, pl.col("noise_variance").sqrt() * BP)
     )
     ax.scatter(points[:, 1], points[:, 2], color=BLUE, s=14, alpha=0.7, linewidths=0)
     for symbol, x, y in points.rows() if points.height <= 20 else ():

@@ -75,7 +75,9 @@ def analyze(
         manifest["complete"] = True
     if all(store.entries[each.name].row["error"] for each in sources):
         first, others = store.entries[sources[0].name].row, len(sources) - 1
-        raise TickFileError(f"{first['file']}: {first['error']}" + f" The other {others:,} files failed too." * bool(others))
+        raise TickFileError(
+            f"{first['file']}: {first['error']}" + f" The other {others:,} files failed too." * bool(others)
+        )
     _warn(results)
     return results
 
@@ -84,7 +86,11 @@ def _checked(settings: Settings, here: bool) -> Settings:
     """Refuse bad options before any work. Plugins registered by hand travel to workers as objects."""
     _reading.check(settings)
     (get_backend if here else check_name)(settings.backend)
-    chosen = {name: resolve(cls, choice) for name, cls in _manifest.PLUGGABLE.items() if (choice := getattr(settings, name)) is not None}
+    chosen = {
+        name: resolve(cls, choice)
+        for name, cls in _manifest.PLUGGABLE.items()
+        if (choice := getattr(settings, name)) is not None
+    }
     if isinstance(chosen.get("kernel"), Kernel):
         kernel_support(chosen["kernel"])
     return dataclasses.replace(settings, **{name: item for name, item in chosen.items() if origin(item).by_hand})

@@ -20,12 +20,18 @@ from gpudecon.study import _manifest, _records
 from gpudecon.study._jobs import Entry
 from gpudecon.study._store import Store
 from gpudecon.ticks._cleaning import Key
-from gpudecon.ticks._reading import FILES_SCHEMA
+from gpudecon.ticks._reading import FILES_SCHEMA, Account
 from gpudecon.ticks._sources import MANIFEST, RESULT_FILES
 
 _PART = re.compile(r"part-(\d{6,})\.parquet")
+_EARLIER = "<earlier input>"
 _CLAIMS = pl.Schema(
-    {"stamp": pl.String, "symbols": pl.List(pl.String), "dates": pl.List(pl.Int32), "fingerprints": pl.List(pl.UInt64)}
+    {
+        "stamp": pl.String(),
+        "symbols": pl.List(pl.String),
+        "dates": pl.List(pl.Int32),
+        "fingerprints": pl.List(pl.UInt64),
+    }
 )
 
 
@@ -89,7 +95,7 @@ def opened(folder: Path, manifest: dict[str, Any], overwrite: bool) -> Iterator[
 class Folder(Store):
     def __init__(self, path: Path, manifest: dict[str, Any], overwrite: bool) -> None:
         super().__init__()
-        self.path, self._files_changed = path, False
+        self.path, self._files_changed = path, True
         own = [*(path / name for name in RESULT_FILES if name != MANIFEST), *parts(path)]
         if (path / MANIFEST).exists():
             self.manifest = _manifest.read(path)
@@ -113,7 +119,11 @@ class Folder(Store):
         for row in read_files(self.path).iter_rows(named=True):
             stamp, symbols, dates, fingerprints = (row.pop(name) for name in _CLAIMS)
             claims = dict(zip(zip(symbols, dates, strict=True), fingerprints, strict=True))
-            self.entries[row["file"]] = Entry(row, stamp, claims)
+            if stamp and not row["error"]:
+                self.entries[row["file"]] = Entry(row, stamp, claims)
+            elif claims:
+                # A frame's name will be used again and an old error is not this run's, but their days stay.
+                self.entries.setdefault(_EARLIER, Entry(Account(_EARLIER).row(), None, {})).claims.update(claims)
 
     def write_manifest(self, **changes: Any) -> None:
         self.manifest |= changes
@@ -127,7 +137,7 @@ class Folder(Store):
         super().save()
         if self._files_changed:
             entries = list(self.entries.values())
-            columns = (
+            columns: tuple[list[Any], ...] = (
                 [entry.stamp for entry in entries],
                 *([[key[part] for key in entry.claims] for entry in entries] for part in (0, 1)),
                 [list(entry.claims.values()) for entry in entries],
@@ -140,7 +150,10 @@ class Folder(Store):
 
     def _write(self, part: pl.DataFrame) -> None:
         number = max((int(path.stem[5:]) for path in parts(self.path)), default=0) + 1
-        write_atomically(self.path / "days" / f"part-{number:06}.parquet", lambda file: part.write_parquet(file, compression="snappy"))
+        write_atomically(
+            self.path / "days" / f"part-{number:06}.parquet",
+            lambda file: part.write_parquet(file, compression="snappy"),
+        )
 
     def days(self) -> pl.LazyFrame:
         return scan_days(self.path)

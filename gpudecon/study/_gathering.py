@@ -83,7 +83,9 @@ class Buffer:
                     held.pieces, held.size = [], 0
             self._file.flush()
         except OSError as error:
-            raise ResultsError(f"Cannot set ticks aside on disk ({error}). Point TMPDIR at a folder with room.") from error
+            raise ResultsError(
+                f"Cannot set ticks aside on disk ({error}). Point TMPDIR at a folder with room."
+            ) from error
         self._size = 0
 
     def close(self) -> None:

@@ -104,7 +104,9 @@ def _second_pass(job: Job, split: Mapping[Key, str], settings: Settings) -> Iter
             try:
                 for pieces in _reading.read(source, settings, job.account):
                     for piece in (piece for piece in pieces if piece.key in split):
-                        fingerprints[piece.key] = _gathering.add(fingerprints.get(piece.key, 0), _gathering.fingerprint(piece))
+                        fingerprints[piece.key] = _gathering.add(
+                            fingerprints.get(piece.key, 0), _gathering.fingerprint(piece)
+                        )
                         buffer.add(_cleaning.merged([piece])[0])  # a copy, which lets the batch go
             except TickFileError:
                 continue  # it changed since the first pass; the run reports the days that are missing

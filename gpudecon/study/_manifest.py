@@ -58,7 +58,9 @@ def plugins_used(settings: Settings, names: Mapping[str, Iterable[str]]) -> list
     for kind, cls in PLUGGABLE.items():
         choice, seen = getattr(settings, kind), set(names.get(kind, ()))
         items = [item for item in available(cls) if item.name in seen] if choice is None else [resolve(cls, choice)]
-        used += [{name: getattr(origin(item), name) for name in ("kind", "name", "package", "version")} for item in items]
+        used += [
+            {name: getattr(origin(item), name) for name in ("kind", "name", "package", "version")} for item in items
+        ]
     return used
 
 
@@ -66,10 +68,16 @@ def read(folder: Path) -> dict[str, Any]:
     try:
         manifest = json.loads((folder / MANIFEST).read_bytes())
     except OSError as error:
-        raise ResultsError(f"{folder} holds no results ({error.strerror}). Make some with: gpudecon analyze PATH --out DIR") from error
+        raise ResultsError(
+            f"{folder} holds no results ({error.strerror}). Make some with: gpudecon analyze PATH --out DIR"
+        ) from error
     except ValueError:
         manifest = None
-    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT or not isinstance(manifest.get("format_version"), int):
+    if (
+        not isinstance(manifest, dict)
+        or manifest.get("format") != FORMAT
+        or not isinstance(manifest.get("format_version"), int)
+    ):
         raise ResultsError(f"{folder / MANIFEST} is damaged or not gpudecon's. Restore it, or choose another folder.")
     if manifest["format_version"] > FORMAT_VERSION:
         raise ResultsError(

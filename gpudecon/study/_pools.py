@@ -125,7 +125,11 @@ class _Processes(Pool):
 
 
 def _installed() -> set[tuple[str, str, str, str]]:
-    return {(info.kind, info.name, info.package, info.version) for info in plugins() if not info.problem and not info.by_hand}
+    return {
+        (info.kind, info.name, info.package, info.version)
+        for info in plugins()
+        if not info.problem and not info.by_hand
+    }
 
 
 class _Dask(Pool):
@@ -141,7 +145,9 @@ class _Dask(Pool):
         try:
             self._client = Client(scheduler, timeout=10, set_as_default=False) if self._own else scheduler
         except Exception as error:
-            raise BackendError(f"Cannot reach a Dask scheduler at {scheduler} ({describe(error)}). Start it with: dask scheduler") from error
+            raise BackendError(
+                f"Cannot reach a Dask scheduler at {scheduler} ({describe(error)}). Start it with: dask scheduler"
+            ) from error
         try:
             self._check_workers()
         except BaseException:
@@ -161,7 +167,9 @@ class _Dask(Pool):
             ) from error
         for address, installed in theirs.items():
             if lacking := sorted({f"{package} {version}" for *_, package, version in _installed() - installed}):
-                raise BackendError(f"The Dask worker {address} lacks {', '.join(lacking)}. Install the same versions there.")
+                raise BackendError(
+                    f"The Dask worker {address} lacks {', '.join(lacking)}. Install the same versions there."
+                )
 
     def submit(self, task: Task, *arguments: Any) -> Future[Any]:
         # Dask would search the arguments' containers for tasks of its own.
@@ -192,8 +200,9 @@ def start(backend: str, workers: int | None, scheduler: Any, work_bytes: int) ->
     if scheduler is not None:
         return _Dask(backend, scheduler)
     if get_backend(backend).name == "cupy":
-        gpus = [backend] if ":" in backend else [f"cupy:{gpu}" for gpu in range(gpu_count())]
-        gpus = [name for name in gpus if _usable(name)]
+        gpus = [backend]
+        if backend in ("auto", "cupy"):
+            gpus = [name for gpu in range(gpu_count()) if _usable(name := f"cupy:{gpu}")]
         width = workers or _DAYS_A_GPU * len(gpus)
         return _Threads(gpus, width) if width > 1 else Pool(backend)
     if workers == 1 or work_bytes < WORTH_PROCESSES or (width := workers or _cores()) == 1:

@@ -28,8 +28,8 @@ SUMMARY = pl.Schema(
 )
 CURVES = ("x", "density", "s", "cf", "signature_lags", "signature")
 SCHEMA = pl.Schema(
-    {**SUMMARY, **dict.fromkeys(COUNTS, pl.Int64)}
-    | {"cutoff": pl.Float64, "in_session": pl.Boolean, "fingerprint": pl.UInt64, "package_version": pl.String}
+    {**SUMMARY, **dict.fromkeys(COUNTS, pl.Int64())}
+    | {"cutoff": pl.Float64(), "in_session": pl.Boolean(), "fingerprint": pl.UInt64(), "package_version": pl.String()}
     | dict.fromkeys(CURVES, pl.List(pl.Float64))
 )
 _CF_POINTS = 96
@@ -67,13 +67,18 @@ def _figures(estimator: Estimator, settings: Settings) -> Record:
         "integrated_volatility": volatility.value,
         "integrated_volatility_stderr": volatility.stderr,
         "integrated_volatility_time_domain": estimator.time_domain_twin(),
-        "annualized_volatility": math.sqrt(settings.days_per_year * volatility.value) if volatility.value >= 0 else None,
+        "annualized_volatility": math.sqrt(settings.days_per_year * volatility.value)
+        if volatility.value >= 0
+        else None,
         "weights": volatility.weights,
         "signature_lags": volatility.signature_lags,
         "signature": volatility.signature,
         "s": density.s[thinned].copy(),
         "cf": density.cf[thinned].copy(),
-        **{name: getattr(density, name) for name in ("noise_share", "bandwidth", "xi", "kernel", "backend", "x", "density", "cutoff")},
+        **{
+            name: getattr(density, name)
+            for name in ("noise_share", "bandwidth", "xi", "kernel", "backend", "x", "density", "cutoff")
+        },
     }
     flags = volatility.flags
     # The paper's recipe always gives a number. The adaptive method gives none for noise that it cannot see.

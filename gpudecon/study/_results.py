@@ -46,7 +46,9 @@ class DayResult:
 
     def _title(self) -> str:
         if self.status != "ok":
-            raise InputError(f"{self.symbol} {self.date} has the status {self.status}, so nothing to plot. Choose another day.")
+            raise InputError(
+                f"{self.symbol} {self.date} has the status {self.status}, so nothing to plot. Choose another day."
+            )
         return f"{self.symbol} {self.date}"
 
     def plot(self, ax: Axes | None = None, *, log: bool = False, **style: Any) -> Axes:
@@ -77,7 +79,9 @@ class Results:
     in each file, or why it failed. manifest: versions, settings and plugins. folder: where it is stored.
     """
 
-    def __init__(self, days: pl.LazyFrame, files: pl.DataFrame, manifest: Mapping[str, Any], folder: Path | None) -> None:
+    def __init__(
+        self, days: pl.LazyFrame, files: pl.DataFrame, manifest: Mapping[str, Any], folder: Path | None
+    ) -> None:
         self._days, self.manifest, self.folder = days, manifest, folder
         self.files = files.select(FILES_SCHEMA.names())
         # An unfinished run may have left an older record of a day beside the newer.
@@ -86,7 +90,9 @@ class Results:
         self.cleaning = table.select(CLEANING_SCHEMA.names())
 
     def __repr__(self) -> str:
-        statuses = ", ".join(f"{count:,} {status}" for status, count in sorted(self.summary["status"].value_counts().rows()))
+        statuses = ", ".join(
+            f"{count:,} {status}" for status, count in sorted(self.summary["status"].value_counts().rows())
+        )
         return f"Results: {self.summary.height:,} symbol-days ({statuses}), {len(self.errors):,} errors\n{self.summary}"
 
     @property

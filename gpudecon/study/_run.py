@@ -36,12 +36,15 @@ class Run:
         self._out: dict[Future[Any], tuple[Task, Any]] = {}
         self._sizes: dict[str, int] = {}
         self._bytes = self._days = 0
+        self._reading: Account | None = None
         self._began = self._saved = time.monotonic()
 
     def complete(self, sources: Sequence[Source], unread: Sequence[Source]) -> dict[Key, int]:
         """Returns the fingerprint that each day of the sources must have."""
         store, self._sizes = self._store, {source.name: source.size for source in unread}
-        settled = {value for source in sources if source.name not in self._sizes for value in store.claims(source).values()}
+        settled = {
+            value for source in sources if source.name not in self._sizes for value in store.claims(source).values()
+        }
         known = np.array(sorted(store.fingerprints - settled), dtype=np.uint64)
         self._finish([Job(group, known) for group in self._grouped(unread)])
 
@@ -90,13 +93,12 @@ class Run:
             if isinstance(item, Entry):
                 self._take([item])
                 continue
+            self._reading = job.account if job.split is None else None
             days.append(item)
             ticks += _DAY_OVERHEAD_TICKS + sum(len(piece.times) for piece in item.pieces)
             if ticks >= TICKS_A_TASK // (1 if self._pool.helps else 16):
                 self._dispatch(_jobs.estimate, days)
                 days, ticks = [], 0
-                if job.account and job.split is None:
-                    self._progress(self._bytes + job.account.position(), self._days)
         if days:
             self._dispatch(_jobs.estimate, days)
 
@@ -129,13 +131,22 @@ class Run:
         """A worker or its connection failed; errors of files and days never get this far."""
         if self._pool.helps:
             if self._pool.slots:
-                logging.getLogger("gpudecon").warning("A worker failed (%s). Going on in one process.", type(error).__name__)
+                logging.getLogger("gpudecon").warning(
+                    "A worker failed (%s). Going on in one process.", type(error).__name__
+                )
             self._pool.slots = 0
             self._take(self._pool.run_here(task, work, self._settings))
         elif isinstance(work, Job) and type(error).__name__ == "KilledWorker":
-            self._take([_failed(source, "Each worker that tried it died. Give the workers more memory.") for source in work.sources])
+            self._take(
+                [
+                    _failed(source, "Each worker that tried it died. Give the workers more memory.")
+                    for source in work.sources
+                ]
+            )
         else:
-            raise BackendError(f"The workers failed ({describe(error)}). Check them, and run again to resume.") from error
+            raise BackendError(
+                f"The workers failed ({describe(error)}). Check them, and run again to resume."
+            ) from error
 
     def _take(self, results: Sequence[Any]) -> None:
         for item in results:
@@ -145,8 +156,7 @@ class Run:
             else:
                 self._store.add_day(item)
                 self._days += 1
-        if results and any(isinstance(item, Entry) for item in results):
-            self._progress(self._bytes, self._days)
+        self._progress(self._bytes + (self._reading.position() if self._reading else 0), self._days)
         now = time.monotonic()
         # Long runs save less often, which keeps the number of parts down.
         overdue = now - self._saved > min(SAVE_SECONDS * (1 + (now - self._began) / 40), 30)

@@ -36,7 +36,9 @@ class Store:
     def add_file(self, entry: Entry) -> None:
         """A file that can no longer be read keeps the days that it gave before."""
         earlier = self.entries.get(entry.row["file"])
-        self.entries[entry.row["file"]] = entry._replace(claims=earlier.claims) if entry.row["error"] and earlier else entry
+        self.entries[entry.row["file"]] = (
+            entry._replace(claims=earlier.claims) if entry.row["error"] and earlier else entry
+        )
 
     def save(self) -> None:
         if self._unsaved:

@@ -55,7 +55,9 @@ def inspect_ticks(source: Any, **options: Any) -> TickReport:
     return TickReport(pl.DataFrame(files, schema=_reading.FILES_SCHEMA), cleaning)
 
 
-def _read_all(source: Any, options: Mapping[str, Any]) -> tuple[dict[Key, CleanDay], set[str | None], list[dict[str, Any]]]:
+def _read_all(
+    source: Any, options: Mapping[str, Any]
+) -> tuple[dict[Key, CleanDay], set[str | None], list[dict[str, Any]]]:
     settings = _settings.from_options(options, _settings.READING)
     _reading.check(settings)
     pieces: defaultdict[Key, list[Piece]] = defaultdict(list)

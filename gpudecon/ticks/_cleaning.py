@@ -129,7 +129,9 @@ def _misprints(prices: Floats) -> Ints:
     centre = np.median(around, axis=1)
     # On tied prices the local deviation is 0, so the day's usual move is its floor.
     ordinary = moves[(moves > 0) & ~np.isin(np.arange(len(moves)), [lone - 1, lone])]
-    deviation = np.maximum(np.median(np.abs(around - centre[:, None]), axis=1), np.median(ordinary) if len(ordinary) else 0)
+    deviation = np.maximum(
+        np.median(np.abs(around - centre[:, None]), axis=1), np.median(ordinary) if len(ordinary) else 0
+    )
     return np.asarray(lone[np.abs(y[lone] - centre) > np.maximum(_GROSS, _DEVIATIONS * deviation)])
 
 

@@ -22,7 +22,7 @@ from gpudecon.ticks._delimited import DelimitedTable
 from gpudecon.ticks._sources import Source, is_side_file
 from gpudecon.ticks._table import Table
 
-MOST_EXPANSION, FREE_BYTES, MOST_MEMBERS, MOST_NESTING = 250, 32 << 20, 100_000, 3
+MOST_EXPANSION, FREE_BYTES, MOST_MEMBERS, MOST_NESTING = 150, 32 << 20, 100_000, 3
 Opener = Callable[[ExitStack], IO[bytes]]
 
 
@@ -54,7 +54,7 @@ class _Zstandard(io.RawIOBase):
 
 
 _CODECS: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    b"\x1f\x8b": lambda raw: gzip.GzipFile(fileobj=raw),
+    b"\x1f\x8b": lambda raw: gzip.GzipFile(fileobj=raw, mode="rb"),
     b"\x28\xb5\x2f\xfd": lambda raw: io.BufferedReader(_Zstandard(raw)),
     b"BZh9": bz2.BZ2File,
     b"\xfd7zXZ\x00": lzma.LZMAFile,
@@ -75,7 +75,9 @@ def plain_errors() -> Iterator[None]:
     except FileNotFoundError as error:
         raise TickFileError("There is no such file. Check the path.") from error
     except OSError as error:
-        raise TickFileError(f"It cannot be read ({error.strerror or error}). Check the file and its permissions.") from error
+        raise TickFileError(
+            f"It cannot be read ({error.strerror or error}). Check the file and its permissions."
+        ) from error
 
 
 def tables(source: Source, settings: Settings, handles: list[IO[bytes]]) -> Iterator[tuple[str, Callable[[], Table]]]:
@@ -93,12 +95,15 @@ def tables(source: Source, settings: Settings, handles: list[IO[bytes]]) -> Iter
         handles[:] = [stack.enter_context(path.open("rb"))]
         return handles[0]
 
-    limit = FREE_BYTES + MOST_EXPANSION * source.size
+    def limit() -> int:
+        """Follows the compressed bytes read so far, so that a large bomb is refused as soon as a small one."""
+        return FREE_BYTES + MOST_EXPANSION * (source.size if handles[0].closed else handles[0].tell())
+
     yield from _unpack("", opener, path, limit, settings, 0)
 
 
 def _unpack(
-    name: str, opener: Opener, path: Path | None, limit: int, settings: Settings, depth: int
+    name: str, opener: Opener, path: Path | None, limit: Callable[[], int], settings: Settings, depth: int
 ) -> Iterator[tuple[str, Callable[[], Table]]]:
     """`path` is set while the bytes are still the file's own."""
     if depth > MOST_NESTING:
@@ -112,7 +117,9 @@ def _unpack(
 
     codec = next((codec for start, codec in _CODECS.items() if magic.startswith(start)), None)
     if codec:
-        yield from _unpack(name, lambda stack: stack.enter_context(codec(opener(stack))), None, limit, settings, depth + 1)
+        yield from _unpack(
+            name, lambda stack: stack.enter_context(codec(opener(stack))), None, limit, settings, depth + 1
+        )
     elif magic.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         yield from _archive(name, seekable(), limit, settings, depth)
     elif magic.startswith((b"PAR1", b"ARROW1", b"\xff\xff\xff\xff")):
@@ -137,22 +144,22 @@ def _too_large() -> TickFileError:
     )
 
 
-def _blocks(opener: Opener, limit: int, size: int) -> Iterator[bytes]:
+def _blocks(opener: Opener, limit: Callable[[], int], size: int) -> Iterator[bytes]:
     with ExitStack() as stack:
-        stream = opener(stack)
+        stream, total = opener(stack), 0
         while block := stream.read(size):
-            limit -= len(block)
-            if limit < 0:
+            total += len(block)
+            if total > limit():
                 raise _too_large()
             yield block
 
 
 def _archive(
-    name: str, data: Path | bytes, limit: int, settings: Settings, depth: int
+    name: str, data: Path | bytes, limit: Callable[[], int], settings: Settings, depth: int
 ) -> Iterator[tuple[str, Callable[[], Table]]]:
     with zipfile.ZipFile(data if isinstance(data, Path) else io.BytesIO(data)) as archive:
         members = [member for member in archive.infolist() if not member.is_dir()]
-        if len(members) > MOST_MEMBERS or sum(member.file_size for member in members) > limit:
+        if len(members) > MOST_MEMBERS or sum(member.file_size for member in members) > limit():
             raise _too_large()
         if any(member.flag_bits & 1 for member in members):
             raise TickFileError("It is encrypted. Unpack it first.")

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from gpudecon._errors import TickFileError
-from gpudecon.ticks import _decoding, _header, _shapes
-from gpudecon.ticks._table import Batch, Table
+from gpudecon.ticks import _decoding, _header, _numbers, _shapes
+from gpudecon.ticks._table import SAMPLE_ROWS, Batch, Table
 
 CHUNK_BYTES = 8 << 20
 _HEAD_BYTES, _HEAD_LINES, _LONGEST_FIELD = 1 << 14, 100, 20
@@ -32,9 +32,15 @@ class DelimitedTable(Table):
         if not any(map(str.strip, lines)):
             raise TickFileError("It is empty but for blank lines. Check the export or the download.")
         self.separator = _header.find_separator(lines)
-        rows = [_header.split(line, self.separator) for line in lines]
+        rows: list[list[str]] = []  # one for each line; the later lines of a quoted field are left empty
+        while len(rows) < len(lines):
+            row, used = self._row_at(lines, len(rows))
+            rows += [row, *([] for _ in range(used - 1))]
         self._header = header = _header.find_header(rows)
         sample = [row for row in rows[header.start :] if len(row) == header.width and any(row)]
+        self.grouped_with = mark = _numbers.mark_of_grouped_table(sample)
+        if mark:
+            sample = [_numbers.ungrouped(pl.Series(row), mark).to_list() for row in sample[:SAMPLE_ROWS]]
         super().__init__(header.names, sample, header.width)
         self._header_line = lines[header.start - 1].encode() if header.names else None
 
@@ -47,6 +53,15 @@ class DelimitedTable(Table):
         return [_decoding.as_utf8(line)[0].decode() for line in head.split(b"\n", _HEAD_LINES)[:_HEAD_LINES]]
 
     def batches(self, wanted: Mapping[str, type[pl.DataType]]) -> Iterator[Batch]:
+        if self.grouped_with is None:
+            yield from self._batches(wanted)
+            return
+        for batch in self._batches(dict.fromkeys(wanted, pl.String)):
+            yield Batch(
+                pl.DataFrame([_numbers.ungrouped(column, self.grouped_with) for column in batch.frame]), batch.lines
+            )
+
+    def _batches(self, wanted: Mapping[str, type[pl.DataType]]) -> Iterator[Batch]:
         places = {name: self.columns.index(name) for name in wanted}
         self.other_lines = self._header.start - self.has_header
         line = 1
@@ -101,7 +116,7 @@ class DelimitedTable(Table):
                 continue
             # Bare separators and repeated headers have the right shape, but are no rows.
             odd = all(column.null_count() for column in frame) or (
-                types is not wanted and self._header_line is not None and self._header_line in chunk
+                set(types.values()) == {pl.String} and self._header_line is not None and self._header_line in chunk
             )
             return frame if frame.height == lines and not odd else None
         return None
@@ -128,13 +143,15 @@ class DelimitedTable(Table):
     def _row_at(self, lines: Sequence[str], index: int) -> tuple[list[str], int]:
         """A quoted field may run over lines. A stray quote must not swallow the rows that follow."""
         if lines[index].count('"') % 2 and self.separator != _header.WHITESPACE:
-            reader = csv.reader((f"{line}\n" for line in lines[index : index + _LONGEST_FIELD]), delimiter=self.separator, strict=True)
+            reader = csv.reader(
+                (f"{line}\n" for line in lines[index : index + _LONGEST_FIELD]), delimiter=self.separator, strict=True
+            )
             try:
                 row = next(reader)
             except csv.Error:
                 row = []
             inside = sum(cell.count(self.separator) for cell in row)
-            if len(row) == self._header.width and inside < len(row) - 1:
+            if inside < len(row) - 1:
                 return row, reader.line_num
         return _header.split(lines[index], self.separator), 1
 

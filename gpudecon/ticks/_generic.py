@@ -100,7 +100,9 @@ def _time(table: Preview) -> tuple[str, ...]:
         return (*with_date(table, _SPLIT), *([fraction] if fraction else []))
     found = (
         _best(table, _TIMES, lambda values: _is_instant(values) or _is_clock(values), "time")
-        or _best(table, (".*",), lambda values: (_is_instant(values) or _is_clock(values)) and not _is_number(values), "time")
+        or _best(
+            table, (".*",), lambda values: (_is_instant(values) or _is_clock(values)) and not _is_number(values), "time"
+        )
         or (_best(table, (*_TIMES[:2], "seconds"), bool, "time") if table.has_header else None)
     )
     if not found:
@@ -128,7 +130,9 @@ def _price(table: Preview, others: Sequence[str]) -> tuple[str, ...]:
 def _bare_symbol(table: Preview, time: Sequence[str]) -> str | None:
     """Without a header: the column of words that are not sides or flags."""
     word = re.compile(r"(?!(buy|sell|true|false|bid|ask)$)[^\W\d_][\w./=-]+", re.IGNORECASE)
-    return _one(table, [name for name in table.columns if name not in time and _shapes.most(word, table.values(name))], "symbol")
+    return _one(
+        table, [name for name in table.columns if name not in time and _shapes.most(word, table.values(name))], "symbol"
+    )
 
 
 def _listing(table: Preview) -> str:

@@ -43,7 +43,11 @@ def find_separator(lines: Sequence[str]) -> str:
     sample = filled[:: max(len(filled) // 5, 1)] or lines
 
     def score(separator: str) -> tuple[int, int]:
-        rows = [split(line, separator) for line in sample if separator in line or separator == WHITESPACE]
+        rows = [
+            split(line.replace('"', "") if line.count('"') % 2 else line, separator)
+            for line in sample
+            if separator in line or separator == WHITESPACE
+        ]
         if 2 * len(rows) < len(sample):
             return 0, 0
         return sorted(map(_data_count, rows))[len(rows) // 2], max(map(len, rows))

@@ -7,7 +7,9 @@ from urllib.parse import unquote
 from gpudecon.ticks._generic import SYMBOL_NAMES
 from gpudecon.ticks._table import key
 
-_ENDINGS = re.compile(r"(\.(csv|tsv|psv|txt|dat|parquet|pq|arrow|feather|ipc|xlsx|gz|zst|bz2|xz|zip|rds|rda|rdata))+$", re.I)
+_ENDINGS = re.compile(
+    r"(\.(csv|tsv|psv|txt|dat|parquet|pq|arrow|feather|ipc|xlsx|gz|zst|bz2|xz|zip|rds|rda|rdata))+$", re.I
+)
 _DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)([-_./]?)([01]\d)\2([0-3]\d)(?!\d)")
 _PERIOD = re.compile(r"(?<![^\W_])(19[89]|20[0-9])\d[-_./]?(0\d|1[0-2])(?![^\W_])")
 _FILLER = re.compile(

@@ -1,5 +1,8 @@
 """Prices as people write them: either decimal mark, grouped thousands, a currency sign."""
 
+import re
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 
@@ -8,6 +11,7 @@ from gpudecon._types import Floats, Mask
 
 MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".")
 _GROUPING = r"[ '\u2019\u00a0\u202f]"
+_MILLIONS = re.compile(rf"[1-9]\d{{0,2}}({_GROUPING}|[.,])\d{{3}}(\1\d{{3}})+([.,]\d+)?")
 
 
 def _written_with(mark: str) -> str:
@@ -15,6 +19,25 @@ def _written_with(mark: str) -> str:
     group = rf"(?:{_GROUPING}|[{'.' if mark == ',' else ','}])"
     whole = rf"(?:\d*|[1-9]\d{{0,2}}(?:{group}\d{{2,3}})*{group}\d{{3}})"
     return rf"^[-+]?{whole}(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?$"
+
+
+def _plain(text: pl.Series, mark: str) -> pl.Series:
+    return text.str.replace_all(rf"{_GROUPING}|[{'.' if mark == ',' else ','}]", "").str.replace(",", ".")
+
+
+def mark_of_grouped_table(rows: Sequence[Sequence[str]]) -> str | None:
+    """The decimal mark, if a spreadsheet has plainly grouped the digits of large numbers such as dates and epochs."""
+    grouped = [cell for row in rows[:5] for cell in row if _MILLIONS.fullmatch(cell.strip())]
+    if not grouped:
+        return None
+    cells = pl.Series([cell.strip() for row in rows for cell in row])
+    return max(".,", key=lambda mark: cells.str.contains(_written_with(mark)).sum())
+
+
+def ungrouped(column: pl.Series, mark: str) -> pl.Series:
+    """Cells that are numbers, written plainly; the others as they are."""
+    text = column.str.strip_chars()
+    return _plain(text, mark).zip_with(text.str.contains(_written_with(mark)).fill_null(False), column)
 
 
 class NumberReader:
@@ -36,15 +59,18 @@ class NumberReader:
             missing = text.str.to_lowercase().is_in(MISSING).fill_null(True)
             return numbers.to_numpy(), (~numbers.is_finite().fill_null(False) & ~missing).to_numpy()
         values = numbers.to_numpy()
-        if self.mark is None and column.dtype != pl.Int64 and (values[:1000] % 1 > 0).any():
+        if self.mark is None and column.dtype != pl.Int64 and (values[:1000] > np.floor(values[:1000])).any():
             self.mark = "."
         return values, np.isinf(values)
 
     def _from_text(self, text: pl.Series) -> pl.Series:
         self.mark = self.mark or self._find_mark(text)
         mark = self.mark or "."
-        plain = text.str.replace_all(rf"{_GROUPING}|[{'.' if mark == ',' else ','}]", "").str.replace(",", ".")
-        return plain.cast(pl.Float64, strict=False).set(~text.str.contains(_written_with(mark)).fill_null(True), None)
+        return (
+            _plain(text, mark)
+            .cast(pl.Float64, strict=False)
+            .set(~text.str.contains(_written_with(mark)).fill_null(True), None)
+        )
 
     def _find_mark(self, text: pl.Series) -> str | None:
         point, comma = (text.str.contains(_written_with(mark)) for mark in ".,")

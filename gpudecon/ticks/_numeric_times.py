@@ -34,7 +34,8 @@ def epochs(column: pl.Series) -> pl.Series:
     whole, fraction = split(column)
     found = pl.Series(dtype=pl.Int64).extend_constant(None, len(whole))
     for unit in UNITS.values():
-        fits = whole.is_between(*(limit * (SECOND // unit) for limit in EPOCH_SECONDS), closed="left")
+        low, high = (limit * (SECOND // unit) for limit in EPOCH_SECONDS)
+        fits = whole.is_between(low, high, closed="left")
         if fits.any():
             found = found.fill_null(where(fits, whole * unit + fraction // (SECOND // unit)))
     return found
@@ -85,4 +86,6 @@ class CountReader:
                 return "hhmmss"
         elif counted == "s" or (counted and usual * UNITS[counted] > DAY // 24):
             return counted
-        raise TickFileError(f"It is unclear what times such as {usual} count. Say it with --time-unit s, ms, us, ns or hhmmss.")
+        raise TickFileError(
+            f"It is unclear what times such as {usual} count. Say it with --time-unit s, ms, us, ns or hhmmss."
+        )

@@ -27,11 +27,16 @@ def frames(data: bytes) -> list[tuple[str, pl.DataFrame]]:
         command = [sys.executable, "-P", str(Path(__file__).with_name("_r_child.py")), kind, scratch]
         # Inside R, this variable would tell the child that its R is already running.
         environment = {name: value for name, value in os.environ.items() if name != "R_SESSION_INITIALIZED"}
-        done = subprocess.run(command, capture_output=True, text=True, errors="replace", env=environment, stdin=subprocess.DEVNULL)
+        done = subprocess.run(
+            command, capture_output=True, text=True, errors="replace", env=environment, stdin=subprocess.DEVNULL
+        )
         if done.returncode:
             reason = (done.stderr.strip().splitlines() or ["R crashed"])[-1]
             raise TickFileError(f"R cannot read it ({reason}). Check the file; R before 4.5 needs rpy2==3.5.17.")
-        found = [(bytes.fromhex(path.stem[1:]).decode(), pl.read_ipc(path.read_bytes())) for path in sorted(Path(scratch).glob("*.arrow"))]
+        found = [
+            (bytes.fromhex(path.stem[1:]).decode(), pl.read_ipc(path.read_bytes()))
+            for path in sorted(Path(scratch).glob("*.arrow"))
+        ]
     if not found:
         raise TickFileError("It holds no data frame or xts series. Save the ticks as one.")
     return found

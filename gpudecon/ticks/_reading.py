@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import IO, Any
 
+import numpy as np
 import polars as pl
 
 from gpudecon._errors import GpudeconError, InputError, TickFileError
@@ -44,7 +45,13 @@ class Account:
 
     def row(self) -> dict[str, Any]:
         found = {name: "; ".join(dict.fromkeys(filter(None, values))) or None for name, values in self.found.items()}
-        return {"file": self.file, **found, **self.counts, "warning": " ".join(self.warnings[:5]) or None, "error": self.error}
+        return {
+            "file": self.file,
+            **found,
+            **self.counts,
+            "warning": " ".join(self.warnings[:5]) or None,
+            "error": self.error,
+        }
 
 
 def check(settings: Settings) -> None:
@@ -71,7 +78,7 @@ def read(source: Source, settings: Settings, account: Account) -> Iterator[list[
             for pieces in _read_tables(source, settings, account):
                 if not kept:
                     kept = sum(len(piece.times) for piece in pieces)
-                    dropped = [int(count) + total for count, total in zip(sum(p.dropped for p in pieces), dropped, strict=True)]  # type: ignore[arg-type]
+                    dropped = np.sum([dropped, *(piece.dropped for piece in pieces)], axis=0).tolist()
                 yield pieces
         if not kept:
             raise TickFileError(_nothing_left(dropped))
@@ -83,7 +90,9 @@ def _nothing_left(dropped: list[int]) -> str:
     if not any(dropped):
         return "It holds no trades. Check the export."
     counts = ", ".join(f"{count:,} {rule}" for rule, count in zip(ROW_RULES, dropped, strict=True) if count)
-    return f"No rows are left after cleaning ({counts}). {_REMEDIES[dropped.index(max(dropped))] or 'Check the export.'}"
+    return (
+        f"No rows are left after cleaning ({counts}). {_REMEDIES[dropped.index(max(dropped))] or 'Check the export.'}"
+    )
 
 
 def _read_tables(source: Source, settings: Settings, account: Account) -> Iterator[list[Piece]]:

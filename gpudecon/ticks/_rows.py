@@ -22,13 +22,15 @@ from gpudecon.ticks._table import Batch, Table
 from gpudecon.ticks._times import TimeReader, Times
 
 _REPORTED = 5
+# Western words have the odd accented letter. Other scripts, misread, give runs of them, and signs.
+_NOT_WESTERN = re.compile(r"[^\0-\x7f]{3}|^[^\0-\x7f]+$|[^\0-\x7fÀ-ÿŠšŽžŒœ€£®°]")
 
 
 class RowReader:
     def __init__(self, table: Table, path: str, layout: Layout, form: TickFormat, settings: Settings) -> None:
         self._table, self._layout, self._form, self._settings = table, layout, form, settings
         self._symbol = settings.symbol or form.default_symbol or _names.symbol_of(path)
-        self._numbers = NumberReader(settings.decimal, table.separator)
+        self._numbers = NumberReader("." if table.grouped_with else settings.decimal, table.separator)
         date = settings.date or form.default_date or _names.date_of(path)
         self._times = TimeReader(
             self._sample(form.time[0]),
@@ -56,7 +58,11 @@ class RowReader:
                 if plain and all(re.fullmatch(r"[-+\d.eE]+", value) for value in self._sample(name)):
                     types[name] = pl.Float64
         first = self._form.time[0]
-        if len(self._form.time) == 1 and _shapes.are_epochs(sample := self._sample(first)) and "".join(sample).isdigit():
+        if (
+            len(self._form.time) == 1
+            and _shapes.are_epochs(sample := self._sample(first))
+            and "".join(sample).isdigit()
+        ):
             types[first] = pl.Int64
         return types
 
@@ -71,7 +77,7 @@ class RowReader:
                 batch = Batch(mended, batch.lines)
             if self._form.keep is not None:
                 column, wanted = self._form.keep
-                trades = by_value(batch.frame[column], wanted.__contains__)
+                trades = by_value(batch.frame[column], {*wanted, *(f"{kind}.0" for kind in wanted)}.__contains__)
                 self.not_trades += batch.frame.height - int(trades.sum())
                 batch = batch.only(trades)
             if batch.frame.height:
@@ -91,7 +97,9 @@ class RowReader:
             if not good.any():
                 return []
             batch, prices = batch.only(good), prices[good]
-            times = Times(times.values.filter(good), times.zone, None if times.offsets is None else times.offsets.filter(good))
+            times = Times(
+                times.values.filter(good), times.zone, None if times.offsets is None else times.offsets.filter(good)
+            )
         placed = self.sessions.place(times)
         if placed.impossible is not None and placed.impossible.any():
             self._report(batch, placed.impossible, f"no such time in {placed.zone}; check --tz", form.time)
@@ -104,7 +112,10 @@ class RowReader:
         prices, unreadable = sides[0]
         if len(sides) == 2:
             ask, bad_ask = sides[1]
-            prices, unreadable = np.where((prices > 0) & (ask > 0), prices / 2 + ask / 2, np.nan), unreadable | bad_ask
+            prices, unreadable = (
+                np.where((prices > 0) & (ask > 0), prices / 2 + ask / 2, np.nan),
+                unreadable | bad_ask,
+            )
         return prices if self._form.price_divisor == 1 else prices / self._form.price_divisor, unreadable
 
     def _report(self, batch: Batch, wrong: Mask, what: str, columns: Sequence[str]) -> None:
@@ -143,9 +154,10 @@ class RowReader:
         for low, high in itertools.pairwise([0, *edges.tolist(), len(keys)]):
             rows = slice(low, high) if order is None else order[low:high]
             first = low if order is None else order[low]
-            counts, kept = np.zeros(len(ROW_RULES) + 1, np.int64), slice(None)
+            counts = np.zeros(len(ROW_RULES) + 1, np.int64)
+            kept: slice | Mask = slice(None)
             if reasons is not None:
-                counts, kept = np.bincount(reasons[rows], minlength=len(counts)), reasons[rows] == 0  # type: ignore[assignment]
+                counts, kept = np.bincount(reasons[rows], minlength=len(counts)), reasons[rows] == 0
             yield Piece(
                 key=(symbols[0 if codes is None else codes[first]], int(placed.days[first])),
                 times=placed.instants[rows][kept],
@@ -167,11 +179,13 @@ class RowReader:
         written = text.unique().to_list()
         tidy = [self._tidy(symbol) for symbol in written]
         index = {symbol: code for code, symbol in enumerate(sorted(set(tidy)))}
-        return list(index), text.replace_strict(written, [index[symbol] for symbol in tidy], return_dtype=pl.Int64).to_numpy()
+        return list(index), text.replace_strict(
+            written, [index[symbol] for symbol in tidy], return_dtype=pl.Int64
+        ).to_numpy()
 
     def _tidy(self, written: str) -> str:
         symbol = ".".join(filter(None, (part.strip().strip("\0") for part in written.split("\x1f"))))
-        if self._table.guessed_code_page and re.search(r"[^\0-\x7f]{3}|^[^\0-\x7f]+$|\ufffd", symbol):
+        if self._table.guessed_code_page and _NOT_WESTERN.search(symbol):
             raise TickFileError(
                 f"It is not UTF-8, and as Windows-1252 a symbol reads {symbol!r}. Name its code page, as in --encoding cp1251."
             )

@@ -50,7 +50,7 @@ def check_zone(name: str) -> ZoneInfo:
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(f"Unknown time zone {name!r}. Give a name such as America/New_York or UTC.") from None
+        raise InputError(f"Unknown time zone {name!r}. Give tz a name such as America/New_York or UTC.") from None
 
 
 @lru_cache(maxsize=16)
@@ -134,7 +134,7 @@ def _from_wall(wall: Ints, zone: str) -> tuple[Ints, Mask | None, Ints | None]:
     early = naive.dt.replace_time_zone(zone, ambiguous="earliest", non_existent="null").to_physical()
     late = naive.dt.replace_time_zone(zone, ambiguous="latest", non_existent="null").to_physical()
     repeat = (late - early).fill_null(0).to_numpy()
-    return early.fill_null(pl.Series(wall)).to_numpy(), early.is_null().to_numpy(), repeat if repeat.any() else None
+    return (early.fill_null(pl.Series(wall)).to_numpy(), early.is_null().to_numpy(), repeat if repeat.any() else None)
 
 
 def _on_calendar(name: str, instants: Ints, days: Ints) -> tuple[Ints, Mask]:

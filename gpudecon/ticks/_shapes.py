@@ -10,12 +10,14 @@ _DATE = (
 )
 _CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,:]\d+)?)?\s*(?:[ap]\.?m\.?)?\s*(?:[a-z]{1,4})?(?:[+-][\d:]+)?"
 
-NUMBER = re.compile(r"[-+]?[$€£¥]?\s?(?:\d[\d.,'\u2019\u00a0\u202f]*(?: \d{3}[\d.,]*)*|[.,]\d+)(?:e[-+]?\d+)?\s?[$€£¥]?", re.I)
+NUMBER = re.compile(
+    r"[-+]?[$€£¥]?\s?(?:\d[\d.,'\u2019\u00a0\u202f]*(?: \d{3}[\d.,]*)*|[.,]\d+)(?:e[-+]?\d+)?\s?[$€£¥]?", re.I
+)
 DATE = re.compile(rf"{_DATE}(?:[ T]00:00(?::00(?:\.0+)?)?)?", re.I)
-CLOCK = re.compile(rf"(?:1899-12-3[01][ T])?{_CLOCK}", re.I)  # spreadsheets date a bare time so
+CLOCK = re.compile(rf"(?:(?:1899-12-3[01]|1904-01-01)[ T])?{_CLOCK}", re.I)  # spreadsheets date a bare time so
 DATETIME = re.compile(rf"{_DATE}[TD\s,_:-]+(?:{_CLOCK}|\d{{6}}[\d.]*Z?)", re.I)
 PACKED_DATETIME = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d[0-5]\d(?:\d{3})*(?:\.\d+)?")
-INTEGER = re.compile(r"-?\d+")
+INTEGER = re.compile(r"-?\d+(?:\.0)?")
 # Epochs in these years differ in size for each unit, and from any count since midnight.
 EPOCH_SECONDS = (315_532_800, 4_102_444_800)  # 1980 to 2100
 

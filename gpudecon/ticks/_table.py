@@ -54,10 +54,13 @@ class Table:
     separator: str | None = None
     encoding: str | None = None
     guessed_code_page = False
+    grouped_with: str | None = None  # the decimal mark that was taken out with the thousands separators
 
     def __init__(self, names: Sequence[str] | None, rows: Sequence[Sequence[str]], width: int) -> None:
         if width > MOST_COLUMNS:
-            raise TickFileError(f"It has {width:,} columns, over the limit of {MOST_COLUMNS:,}. Keep those of the ticks.")
+            raise TickFileError(
+                f"It has {width:,} columns, over the limit of {MOST_COLUMNS:,}. Keep those of the ticks."
+            )
         self.has_header = names is not None
         self.labels = [name.strip() for name in names] if names else [str(i + 1) for i in range(width)]
         self.columns = unique_keys(self.labels)

@@ -64,14 +64,18 @@ class TimeReader:
             fraction = _numeric_times.split(last)[0] * unit
         clock = _numeric_times.clock(_numeric_times.split(hour)[0], _numeric_times.split(minute)[0], whole, fraction)
         if len(date) > 1:
-            date = [pl.select(pl.concat_str((_numeric_times.split(part)[0] for part in date), separator="-")).to_series()]
+            date = [
+                pl.select(pl.concat_str((_numeric_times.split(part)[0] for part in date), separator="-")).to_series()
+            ]
         return self._dated(self._dates.read(date[0]) if date else self._default_days(), Times(clock))
 
     def _single(self, column: pl.Series) -> Times:
         if isinstance(column.dtype, pl.Datetime):
             limit = 7 * 10**18 // _numeric_times.UNITS[column.dtype.time_unit]
             raw = column.to_physical()
-            return Times(where(raw.abs() < limit, raw * _numeric_times.UNITS[column.dtype.time_unit]), column.dtype.time_zone)
+            return Times(
+                where(raw.abs() < limit, raw * _numeric_times.UNITS[column.dtype.time_unit]), column.dtype.time_zone
+            )
         if column.dtype in (pl.Time, pl.Duration):
             return self._dated(self._default_days(), self._of_day(column))
         if self._epochs:
@@ -112,7 +116,10 @@ class TimeReader:
         if quick is not None:
             return quick
         dates, clock = _parts(text)
-        undated = 2 * (dates.is_null() | dates.str.starts_with("1899-")).filter(clock.values.is_not_null()).sum() > clock.values.count()
+        undated = (
+            2 * (dates.is_null() | dates.str.contains("^(1899-|1904-01-01)")).filter(clock.values.is_not_null()).sum()
+            > clock.values.count()
+        )
         return self._dated(self._default_days() if undated else self._dates.read(dates), clock)
 
 
@@ -126,7 +133,8 @@ def _is_numeric(column: pl.Series) -> bool:
 def _iso(text: pl.Series) -> Times | None:
     """The usual case, by Polars' own parser, if every row is of one ISO shape."""
     shape = _ISO.fullmatch(text[0] or "")
-    if shape is None:
+    # Years that nanoseconds cannot hold would wrap around.
+    if shape is None or not "19" <= str(text.min()) <= str(text.max()) < "22":
         return None
     offsets = None
     if shape[3]:
@@ -135,6 +143,8 @@ def _iso(text: pl.Series) -> Times | None:
     try:
         values = text.str.to_datetime(pattern, time_unit="ns", cache=False).to_physical()
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
+        return None
+    if values.null_count() > text.null_count():
         return None
     if offsets is None:
         return Times(values, "UTC" if shape[2] else None)

@@ -65,7 +65,9 @@ def _taq_columns(table: Preview, time: tuple[str, ...], **defaults: Any) -> Tick
 
 
 def _wrds_old(table: Preview) -> TickFormat | None:
-    if _has(table, "symbol", "date", "time", "price") and _first(table, "g127", "corr", "cond"):
+    if _has(table, "date", "time", "price") and (
+        _has(table, "g127") or (_has(table, "symbol") and _first(table, "corr", "cond"))
+    ):
         return _taq_columns(table, ("date", "time"), **_US_EQUITIES)
     return None
 
@@ -77,7 +79,11 @@ def _highfrequency(table: Preview) -> TickFormat | None:
 
 def _daily_taq(table: Preview) -> TickFormat | None:
     price = _first(table, "tradeprice", "price")
-    if not price or not _has(table, "time", "symbol", "salecondition") or not _first(table, "tradevolume", "tradeprice"):
+    if (
+        not price
+        or not _has(table, "time", "symbol", "salecondition")
+        or not _first(table, "tradevolume", "tradeprice")
+    ):
         return None
     dated = _shapes.most(_shapes.DATETIME, table.values("time"))
     return TickFormat(
@@ -86,7 +92,9 @@ def _daily_taq(table: Preview) -> TickFormat | None:
         price=(price,),
         symbol=("symbol",),
         condition="salecondition",
-        correction=_first(table, "tradecorrectionindicator", "correctionindicator", "tradecorrection", "correction", "corr"),
+        correction=_first(
+            table, "tradecorrectionindicator", "correctionindicator", "tradecorrection", "correction", "corr"
+        ),
         exchange=_first(table, "exchange", "ex"),
         **_US_EQUITIES,
     )
@@ -94,8 +102,8 @@ def _daily_taq(table: Preview) -> TickFormat | None:
 
 def _lobster(table: Preview) -> TickFormat | None:
     if not _bare(table, 6, 7) or not (
-        _shapes.most(re.compile("[1-7]"), table.values("2"))
-        and _shapes.most(re.compile("-?1"), table.values("6"))
+        _shapes.most(re.compile(r"[1-7](\.0)?"), table.values("2"))
+        and _shapes.most(re.compile(r"-?1(\.0)?"), table.values("6"))
         and _shapes.most(_shapes.INTEGER, table.values("5"))
     ):
         return None
@@ -115,7 +123,7 @@ def _lean_conditions(frame: pl.DataFrame) -> pl.DataFrame:
     """Lean's mask as TAQ's letters: I for an odd lot, X for anything irregular."""
     import polars as pl
 
-    mask = pl.col("5").fill_null("0").str.strip_chars().str.to_integer(base=16, strict=False)
+    mask = pl.col("5").fill_null("0").str.strip_chars().str.strip_suffix(".0").str.to_integer(base=16, strict=False)
     irregular = mask.is_null() | ((mask & ~(_LEAN_ORDINARY | _LEAN_ODD_LOT)) != 0)
     letters = pl.when(irregular).then(pl.lit("X")).when((mask & _LEAN_ODD_LOT) != 0).then(pl.lit("I"))
     return frame.with_columns(letters.otherwise(pl.lit("@")).alias("5"))
@@ -124,7 +132,7 @@ def _lean_conditions(frame: pl.DataFrame) -> pl.DataFrame:
 def _lean(table: Preview) -> TickFormat | None:
     if not _bare(table, 6) or not (
         all(_shapes.most(_shapes.INTEGER, table.values(column)) for column in "12")
-        and _shapes.most(re.compile("[01]"), table.values("6"))
+        and _shapes.most(re.compile(r"[01](\.0)?"), table.values("6"))
         and not _shapes.floats(table.values("4"))
         and not _shapes.are_epochs(table.values("1"))
     ):
@@ -149,7 +157,9 @@ def _binance(table: Preview) -> TickFormat | None:
     if _has(table, "price", "isbuyermaker") and (time := _first(table, "transacttime", "time", "timestamp")):
         return TickFormat(time=(time,), price=("price",), symbol=_present(table, "symbol"), default_symbol=symbol)
     for time, flag in (("6", "7"), ("5", "6")):  # aggTrades, then trades
-        sided = _bare(table, int(flag), int(flag) + 1) and _shapes.most(re.compile("true|false", re.I), table.values(flag))
+        sided = _bare(table, int(flag), int(flag) + 1) and _shapes.most(
+            re.compile("true|false", re.I), table.values(flag)
+        )
         if sided and _shapes.are_epochs(table.values(time)):
             return TickFormat(time=(time,), price=("2",), default_symbol=symbol)
     return None

@@ -90,4 +90,6 @@ def test_automatic_tuning_is_the_same_everywhere(backend, case, method):
         found, right = (estimator(y, times, method=method, backend=each) for each in (backend, "numpy"))
         assert (found.flags, found.backend) == (right.flags, backend.name)
         for name in names:
-            assert_allclose(getattr(found, name), getattr(right, name), atol=1e-6 * np.max(np.abs(getattr(right, name))), rtol=0)
+            assert_allclose(
+                getattr(found, name), getattr(right, name), atol=1e-6 * np.max(np.abs(getattr(right, name))), rtol=0
+            )

@@ -5,6 +5,7 @@ import json
 import re
 import subprocess
 import sys
+from functools import partial
 from importlib.util import find_spec
 
 import array_api_strict as strict
@@ -158,7 +159,8 @@ def test_traffic_does_not_grow_with_lags_or_frequencies(device):
     y, times = days.bursty(3000)
     for xi in (1.0, 10.0, 1000.0):
         for count in (20, 700):
-            counts = traffic(device, lambda: gd.noise_cf(y, np.linspace(0, 900, count), times, xi=xi, backend="cupy"))  # noqa: B023
+            s = np.linspace(0, 900, count)
+            counts = traffic(device, partial(gd.noise_cf, y, s, times, xi=xi, backend="cupy"))
             assert (counts["uploads"], counts["downloads"]) == (3, 3)
 
 

@@ -97,7 +97,7 @@ class CupyBackend(PortableBackend):
 class FusedBackend(CupyBackend):
     def __init__(self, gpu: int, most_chunk: int = _MOST_CHUNK) -> None:
         super().__init__(gpu, most_chunk)
-        self._kernels = {}
+        self._kernels: dict[str, Any] = {}
         with self.cupy.cuda.Device(gpu):
             for file, names in KERNELS.items():
                 module = self.cupy.RawModule(code=source(file), options=OPTIONS)

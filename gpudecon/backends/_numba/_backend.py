@@ -14,7 +14,7 @@ import numpy as np
 
 from gpudecon._types import DeviceArray, Floats
 from gpudecon.backends import _taylor, _windows
-from gpudecon.backends._numba import _loops
+from gpudecon.backends._numba import _lag_loops, _pair_loops
 from gpudecon.backends._numba._simd import LANES
 from gpudecon.backends._pairs import LagWeights, Pairs
 from gpudecon.backends._portable import PortableBackend
@@ -32,7 +32,11 @@ def _writable(array: Any) -> Any:
 
 
 def _pair_arguments(pairs: Pairs) -> tuple[Any, ...]:
-    return pairs.first, pairs.last, *((_NO_RANGES, _NO_RANGES) if pairs.ranges is None else map(_writable, pairs.ranges))
+    return (
+        pairs.first,
+        pairs.last,
+        *((_NO_RANGES, _NO_RANGES) if pairs.ranges is None else map(_writable, pairs.ranges)),
+    )
 
 
 def _turns(s: Floats) -> Floats:
@@ -82,36 +86,37 @@ class NumbaBackend(PortableBackend):
                 sums[row] = self.cosine_sums(y, pairs, step * np.arange(count))
                 continue
             scale = _taylor.bins_per_unit(step, bins)
-            table = _summed(_loops.histogram, max(self.piece, bins), y, *_pair_arguments(pairs), scale, bins)
-            direct = _loops.sum_series(table, count)
+            table = _summed(_pair_loops.histogram, max(self.piece, bins), y, *_pair_arguments(pairs), scale, bins)
+            direct = _pair_loops.sum_series(table, count)
             sums[row] = direct if len(direct) else self._sum_series(table[None], count)[0]
         return sums
 
     def cosine_sums(self, y: DeviceArray, pairs: Pairs, s: Floats) -> Floats:
         piece = max(self.piece // 8, 2 * pairs.last)
-        return _summed(_loops.window_cosines, piece, y, *_pair_arguments(pairs), _turns(s))[: len(s)]
+        return _summed(_pair_loops.window_cosines, piece, y, *_pair_arguments(pairs), _turns(s))[: len(s)]
 
-    def power_sums(
-        self, y: DeviceArray, groups: Sequence[Pairs], n_orders: int, unit: float, block: int
-    ) -> Floats:
+    def power_sums(self, y: DeviceArray, groups: Sequence[Pairs], n_orders: int, unit: float, block: int) -> Floats:
         piece, sums = -(-self.piece // block) * block, []
         for pairs in groups:
-            loop = _loops.wide_powers if pairs.width > _windows.WIDE else _loops.narrow_powers
+            loop = _pair_loops.wide_powers if pairs.width > _windows.WIDE else _pair_loops.narrow_powers
             sums.append(_summed(loop, piece, y, *_pair_arguments(pairs), 1 / unit, n_orders, block))
         return np.array(sums)
 
     def variogram(self, y: DeviceArray, max_lag: int) -> Floats:
         if max_lag > _DIRECT_LAGS:
             return super().variogram(y, max_lag)
-        products = _summed(_loops.step_products, self.piece, y, -(-max_lag // LANES) * LANES)
-        return _loops.from_step_products(y, products, max_lag)
+        products = _summed(_lag_loops.step_products, self.piece, y, -(-max_lag // LANES) * LANES)
+        return _lag_loops.from_step_products(y, products, max_lag)
 
     def multiscale_sums(self, y: DeviceArray, weights: LagWeights, s: Floats) -> Floats:
         if weights.line is None:
             return super().multiscale_sums(y, weights, s)
         lags = np.array([weights.lags[0], weights.lags[-1], *weights.end_lags.tolist()])
-        line, piece = np.array([*weights.line, *weights.end_weights.tolist()]), max(self.piece, 32 * len(weights.dense))
-        return _summed(_loops.multiscale, piece, y, lags, line, weights.dense.cumsum(), _writable(s))
+        line, piece = (
+            np.array([*weights.line, *weights.end_weights.tolist()]),
+            max(self.piece, 32 * len(weights.dense)),
+        )
+        return _summed(_lag_loops.multiscale, piece, y, lags, line, weights.dense.cumsum(), _writable(s))
 
     def moves(self, y: DeviceArray, width: int, zero: float) -> Moves:
-        return Moves(len(y) // width - 1, *_loops.moves(y, width, zero))
+        return Moves(len(y) // width - 1, *_lag_loops.moves(y, width, zero))

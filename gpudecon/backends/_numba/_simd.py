@@ -2,7 +2,7 @@
 
 Numba vectorises neither sines nor running sums, which are the two hot loops. LLVM maps this type onto
 whatever registers the processor has. Numba's cache watches only the file of the cached function, so after
-editing this one, touch `_loops.py`.
+editing this one or `_waves.py`, touch the `_loops.py` files.
 """
 
 import operator

@@ -24,7 +24,9 @@ def skip_nearest(skip: int, name: str | None = None) -> Neighbourhood:
         start = np.arange(len(times)) + 1 + skip
         return np.minimum(start, len(times)), np.minimum(start + int(xi), len(times))
 
-    return Neighbourhood(name or f"skip-{skip}", ranges, "ticks", description=f"The next xi ticks after the nearest {skip}")
+    return Neighbourhood(
+        name or f"skip-{skip}", ranges, "ticks", description=f"The next xi ticks after the nearest {skip}"
+    )
 
 
 def _two_scale(n_ticks: int, n_scales: int) -> tuple[list[int], list[float], list[int]]:

@@ -1,0 +1,114 @@
+"""Reading, whole studies and start-up, each in fresh processes. Linux only; needs 7 GB of temporary disk.
+
+python -m benchmarks.files [--days 2520] [--real-day TICK_FILE]
+"""
+
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import psutil
+
+import gpudecon as gd
+from benchmarks.timing import header, race, row, seconds, shown
+
+GPUDECON = str(Path(sys.executable).with_name("gpudecon"))
+YEAR = 252
+
+
+def write_days(folder: Path, count: int) -> None:
+    """A file a day in `days`, the first year again in `year`, and each of those as one file."""
+    for name, days in (("days", count), ("year", YEAR)):
+        (folder / name).mkdir()
+        with (folder / f"{name}.csv").open("wb") as whole:
+            for index in range(days):
+                date = np.busday_offset("2015-01-02", index).item()
+                ticks = gd.simulate(spacing="poisson", tick_size=0.01, seed=index).to_frame(date=date)
+                ticks = ticks.cast({"time": pl.Datetime("us")})
+                ticks.write_csv(folder / name / f"{date}.csv")
+                ticks.write_csv(whole, include_header=index == 0)
+
+
+def measured(*command: object, cores: int | None = None) -> tuple[float, float]:
+    """Seconds, and the peak megabytes of all its processes together."""
+    pin = partial(os.sched_setaffinity, 0, sorted(os.sched_getaffinity(0))[:cores])
+    began, peak = time.perf_counter(), 0
+    process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, preexec_fn=pin)
+    while True:
+        try:
+            peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children(recursive=True))))
+            status = process.wait(0.1)
+        except (psutil.TimeoutExpired, psutil.NoSuchProcess):
+            continue
+        if status:
+            raise RuntimeError(f"{command} failed")
+        return time.perf_counter() - began, peak / 1e6
+
+
+def study(source: Path, cores: int | None = None) -> tuple[float, float]:
+    with tempfile.TemporaryDirectory() as out:
+        return measured(GPUDECON, "analyze", source, "--out", out, cores=cores)
+
+
+def studies(folder: Path, days: int) -> None:
+    header(f"{days:,} days", "`analyze`", "`read_csv`", "Ratio", "Peak memory", "For one year", "Ratio")
+    for label, suffix, pattern in (("a file a day", "", "days/*.csv"), ("one file", ".csv", "days.csv")):
+        turns = [
+            (*study(folder / f"days{suffix}"), seconds(partial(pl.read_csv, folder / pattern, try_parse_dates=True)))
+            for _ in range(3)
+        ]
+        (own, peak, reading), year = np.median(turns, axis=0), study(folder / f"year{suffix}")[1]
+        row(label, shown(own), shown(reading), f"{own / reading:.2f}", f"{peak:.0f} MB", f"{year:.0f} MB", f"{peak / year:.2f}")
+
+    header("Work", "Time", "Against", "Its time", "Ratio")
+    one, two = np.median([[study(folder / "days", cores)[0] for cores in (1, 2)] for _ in range(3)], axis=0)
+    row("that study on one core", shown(one), "two cores", shown(two), f"{one / two:.2f}")
+    own, reading = race(
+        partial(gd.read_ticks, folder / "year.csv"), partial(pl.read_csv, folder / "year.csv", try_parse_dates=True)
+    )
+    row("`read_ticks`, 5.9 million ticks", shown(own), "`read_csv`", shown(reading), f"{own / reading:.2f}")
+
+
+def start_up(real_day: str | None) -> None:
+    def run(*command: str) -> partial[object]:
+        return partial(subprocess.run, command, capture_output=True, check=True)
+
+    cases = [
+        ("`import gpudecon`", run(sys.executable, "-c", "import gpudecon"), "import numpy"),
+        ("`gpudecon --help`", run(GPUDECON, "--help"), "import numpy"),
+    ]
+    if real_day:
+        cases.append(("`gpudecon analyze`, one real day", run(GPUDECON, "analyze", real_day), "import numba, polars, scipy.fft"))
+    for label, call, code in cases:
+        own, other = race(call, run(sys.executable, "-c", code))
+        row(label, shown(own), f"`{code}`", shown(other), f"{own / other:.2f}")
+    with tempfile.TemporaryDirectory() as cache:
+        demo = run("env", f"NUMBA_CACHE_DIR={cache}", GPUDECON, "demo")
+        first, second = seconds(demo), seconds(demo)
+    row("`gpudecon demo`, compiling", shown(first), "its second run", shown(second), f"{first / second:.1f}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--days", type=int, default=10 * YEAR)
+    parser.add_argument("--real-day")
+    options = parser.parse_args()
+    folder = Path(tempfile.mkdtemp())
+    try:
+        write_days(folder, options.days)
+        studies(folder, options.days)
+    finally:
+        shutil.rmtree(folder)
+    start_up(options.real_day)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,137 @@
+"""The estimators beside their peers and the literal formulas, with equal threads. Uses a GPU if there is one.
+
+pip install finufft pandas && pip install --no-deps hfhd
+python -m benchmarks.speed [--threads 1]
+"""
+
+import argparse
+import itertools
+import math
+import subprocess
+import sys
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from benchmarks.timing import header, race, row, shown, use_threads
+
+PRICES: dict[str, dict[str, Any]] = {"simulated": {}, "cents": {"noise_scale": 0, "tick_size": 0.01, "start_price": 20}}
+DAY, MILLION = 23_400, 1_000_000
+
+
+def whole_day(n: int, design: dict[str, Any], backend: str) -> Callable[[], object]:
+    """What `analyze` does with a clean day. Days differ in length, so that no cache is warmer than in a study."""
+    import numpy as np
+
+    import gpudecon as gd
+    from gpudecon.backends._select import get_backend
+    from gpudecon.study import _records
+    from gpudecon.ticks._cleaning import COUNTS, CleanDay
+
+    days = (gd.simulate(n + seed, seed=seed, **design) for seed in range(300 if n == DAY else 1))
+    clean = itertools.cycle([CleanDay((1e9 * d.times).astype(np.int64), np.exp(d.y), (0,) * len(COUNTS)) for d in days])
+    settings = gd.Settings()
+
+    def estimate() -> None:
+        if (record := _records.estimate(next(clean), settings, get_backend(backend)))["status"] != "ok":
+            raise RuntimeError(record["flags"])
+
+    return estimate
+
+
+def against_peers(backend: str, threads: int) -> None:
+    import finufft
+    import numpy as np
+    from hfhd.hf import _msrc
+
+    import gpudecon as gd
+    from tests.support import literal
+
+    def differences(y: Any) -> Any:
+        return np.concatenate([y[lag:] - y[:-lag] for lag in range(1, 11)])
+
+    def compare(work: str, ours: Callable[[], object], peer: str, theirs: Callable[[], object], rounds: int) -> None:
+        own, other = race(ours, theirs, rounds=rounds)
+        row(work, prices, f"{n:,}", shown(own), peer, shown(other), f"{other / own:.3g}")
+
+    header("Work", "Prices", "Ticks", backend, "Peer", "Its time", "Times faster")
+    s = 20.0 * np.arange(256)
+    for n, (prices, design) in itertools.product((DAY, MILLION), PRICES.items()):
+        y, scales, rounds = gd.simulate(n, **design).y, math.isqrt(n), 31 if n == DAY else 5
+        hfhd = partial(_msrc, y[None, :], scales, scales)
+        volatility = partial(gd.integrated_volatility, y, method="paper", backend=backend)
+        cosines, d = partial(gd.noise_cf, y, s, xi=10, backend=backend), differences(y)
+        compare("whole day", whole_day(n, design, backend), "hfhd", hfhd, rounds)
+        compare("paper's volatility", volatility, "hfhd", hfhd, rounds)
+        if n == DAY:
+            terms = literal.scheme(n, "zhang")
+            compare("paper's volatility", volatility, "literal NumPy", partial(literal.volatility, y, terms), 1)
+            compare("cosine sums", cosines, "literal NumPy", partial(literal.mean_cosines, d, s), 3)
+        else:
+            ones = np.ones(len(d), complex)
+            nufft = partial(finufft.nufft1d1, s[1] * d, ones, 512, eps=1e-10, nthreads=threads)
+            np.testing.assert_allclose(cosines() ** 2, np.abs(nufft()[256:].real) / len(d), atol=1e-8)
+            compare("cosine sums", cosines, "FINUFFT", nufft, rounds)
+            compare("cosine sums, `numpy` backend", partial(cosines, backend="numpy"), "FINUFFT", nufft, rounds)
+
+
+def scaling(backend: str) -> None:
+    import gpudecon as gd
+
+    header("Work", "Small", "Large", "Ratio")
+    for prices, design in PRICES.items():
+        small, large = race(*(whole_day(n, design, backend) for n in (MILLION, 10 * MILLION)), rounds=3)
+        row(f"whole day, {prices}, 1 and 10 million ticks", shown(small), shown(large), f"{large / small:.1f}")
+    for method in ("adaptive", "paper"):
+        code = (
+            "import gpudecon as gd, sys; from benchmarks.timing import peak_megabytes as peak\n"
+            "ticks = gd.simulate(int(sys.argv[1]), spacing='poisson').to_frame()\n"
+            f"gd.analyze(ticks, method={method!r}, backend={backend!r}, workers=1); print(peak())"
+        )
+        run = (subprocess.check_output([sys.executable, "-Wignore", "-c", code, str(k * MILLION)]) for k in (1, 10))
+        small, large = map(float, run)
+        row(f"peak memory of the process, `{method}`, the same", f"{small:.0f} MB", f"{large:.0f} MB", f"{large / small:.1f}")
+    y = gd.simulate(200_000).y
+    sums = {"cosine": partial(gd.noise_cf, y, range(0, 2560, 10)), "power": partial(gd.noise_moments, y, method="paper")}
+    for name, estimate in sums.items():
+        small, large = race(*(partial(estimate, xi=xi, backend=backend) for xi in (100, 1000)))
+        row(f"{name} sums, 200,000 ticks, 100 and 1,000 neighbours", shown(small), shown(large), f"{large / small:.1f}")
+
+
+def hot_loops() -> None:
+    import numpy as np
+
+    import gpudecon as gd
+    from gpudecon.backends._pairs import LagWeights, Pairs
+    from gpudecon.backends._select import get_backend
+
+    backend, y, lags = get_backend("numba"), gd.simulate(100_000).y, np.arange(1, 27)
+    pairs, weights = Pairs(len(y), 1, 10), LagWeights(lags, np.linspace(-1, 1, 26), lags[:2], np.ones(2))
+    histogram, multiscale, products = race(
+        partial(backend.cosine_grid, y, [pairs], 200.0, 64),
+        partial(backend.multiscale_sums, y, weights, np.linspace(100, 800, 8)),
+        partial(backend.variogram, y, 1024),
+    )
+    header("Loop, one thread", "Time")
+    row("Taylor histogram, a pair", f"{1e9 * histogram / pairs.count:.2f} ns")
+    row("multiscale sums, eight ticks at one frequency", f"{1e9 * multiscale / len(y):.1f} ns")
+    row("variogram, one vector multiply-add", f"{8e9 * products / (1024 * len(y)):.2f} ns")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--threads", type=int, default=1)
+    threads = parser.parse_args().threads
+    use_threads(threads)
+    import gpudecon as gd
+
+    warnings.simplefilter("ignore", gd.EstimateWarning)
+    for backend in (status.backend for status in gd.doctor() if status.usable and status.backend != "numpy"):
+        against_peers(backend, threads)
+        scaling(backend)
+    hot_loops()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,124 @@
+import io
+import json
+import os
+import pty
+import subprocess
+import sys
+import warnings
+
+import polars as pl
+import pytest
+
+import gpudecon as gd
+from gpudecon.cli._main import main
+from tests.support.studies import day, write_days
+
+COLUMNS = [
+    "symbol", "date", "status", "ticks_read", "ticks_used", "realized_variance", "integrated_volatility",
+    "integrated_volatility_stderr", "integrated_volatility_time_domain", "annualized_volatility", "noise_variance",
+    "noise_variance_stderr", "noise_fourth_moment", "noise_kurtosis", "noise_share", "bandwidth", "xi", "kernel",
+    "weights", "method", "backend", "flags",
+]  # fmt: skip
+
+
+@pytest.fixture
+def run(monkeypatch, capfd, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+    def call(*words):
+        monkeypatch.setattr(sys, "argv", ["gpudecon", *map(str, words)])
+        with warnings.catch_warnings(action="always"), pytest.raises(SystemExit) as stop:
+            main()
+        out, err = capfd.readouterr()
+        assert "Traceback" not in err
+        return stop.value.code or 0, out, err
+
+    return call
+
+
+def test_formats_hold_the_same_summary(run, tmp_path):
+    right = gd.analyze(write_days(tmp_path / "ticks", 4)).summary
+    assert right.columns == COLUMNS
+    status, out, err = run("analyze", "ticks", "--format", "csv")
+    assert (status, "Read 4 file(s) as table" in err) == (0, True)
+    assert pl.read_csv(io.StringIO(out), schema=right.schema).equals(right)
+    assert json.loads(run("analyze", "ticks", "--format", "json")[1]) == json.loads(right.write_json())
+    assert len(run("analyze", "ticks")[1].splitlines()) == 2 + 4
+    assert [line.split()[0] for line in run("analyze", "ticks/000.csv")[1].splitlines()] == COLUMNS
+
+
+def test_the_etr_day_prints_its_row(run, real_ticks):
+    out = run("analyze", real_ticks / "wrds-taq-ms/TAQtrades.csv.gz", "--method", "paper", "--backend", "numba")[1]
+    printed, right = (
+        dict(map(str.split, out.splitlines())),
+        pl.read_csv(real_ticks / "expected.csv").row(0, named=True),
+    )
+    for name in list(right)[4:]:
+        assert float(printed[name]) == pytest.approx(right[name], rel=1e-6, abs=0)
+
+
+def test_exit_status(run, tmp_path):
+    ticks = write_days(tmp_path / "ticks", 1)
+    (ticks / "empty.csv").touch()
+    status, out, err = run("analyze", "ticks")
+    assert (status, "ok" in out, "empty.csv: It is empty" in err) == (1, True, True)
+    for words in (
+        ["missing.csv"],
+        ["ticks", "--xi", "1e-3"],
+        ["ticks", "--kernel", "x"],
+        ["ticks", "--bandwidth", "0"],
+        ["ticks", "--format", "xml"],
+        ["ticks", "--workers", "0"],
+        ["ticks", "--out", "ticks/000.csv"],
+        ["--nope"],
+    ):
+        assert run("analyze", *words)[0] == 2
+    assert run("report", "ticks")[0] == 2
+
+
+def test_users_text_stays_text(run):
+    pl.concat(day(0, symbol) for symbol in ("=1+1", "@x", "\x1b[2J", "[red]")).write_csv("a.csv")
+    assert pl.read_csv(io.StringIO(run("analyze", "a.csv", "--format", "csv")[1]))["symbol"].to_list()[1:3] == [
+        "'=1+1",
+        "'@x",
+    ]
+    out = run("analyze", "a.csv")[1]
+    assert ("\x1b" in out, "[red]" in out) == (False, True)
+
+
+@pytest.mark.parametrize("name", ["ticks.csv", "ticks.parquet"])
+def test_simulate_then_analyze_with_plugins(run, name):
+    assert run("simulate", "--days", 2, "--out", name, "--truth", "truth.csv", "--noise", "laplace")[0] == 0
+    assert run("simulate", "--out", name)[0] == 2
+    extras = ["--kernel", "triweight", "--neighbourhood", "skip-nearest", "--weights", "two-scale"]
+    found = pl.read_csv(io.StringIO(run("analyze", name, "--format", "csv", *extras)[1]))
+    for column in ("integrated_volatility", "noise_variance"):
+        error = found[column] - pl.read_csv("truth.csv")[column]
+        assert (error.abs() < 4 * found[f"{column}_stderr"]).all()
+    assert "23400" in run("inspect", name)[1]
+
+
+def test_demo_and_the_listings(run, tmp_path):
+    assert "report.html" in run("demo", "--days", 2, "--out", "demo")[1]
+    assert run("report", "demo")[1].strip() == str(tmp_path / "demo/report.html")
+    gd.analyze(day(0), out="real")
+    assert run("demo", "--out", "real")[0] == 2
+    assert all(name in run("plugins")[1] for name in ("sinc", "window", "zhang", "lobster", "skip-nearest"))
+    assert "numba: works" in run("doctor")[1]
+    assert all(flag in run("flags")[1] for flag in gd.FLAGS)
+
+
+def test_help_loads_nothing_heavy():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "gpudecon", "analyze", "--help"], capture_output=True, text=True
+    )
+    assert "--price-column" in done.stdout
+    assert "numpy" not in done.stderr
+
+
+def test_progress_shows_only_on_a_terminal(tmp_path):
+    command = [sys.executable, "-m", "gpudecon", "analyze", write_days(tmp_path, 3), "--backend", "numpy"]
+    assert "\x1b" not in subprocess.run(command, capture_output=True, text=True).stderr
+    screen, terminal = pty.openpty()
+    subprocess.run(command, stdout=subprocess.DEVNULL, stderr=terminal, env=os.environ | {"TERM": "xterm"}, check=True)
+    assert b"3 days" in os.read(screen, 1 << 16)

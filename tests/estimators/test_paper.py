@@ -1,0 +1,78 @@
+"""The paper's bandwidth algorithms and standard errors against literal versions."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import gpudecon as gd
+from gpudecon.backends._pairs import Pairs
+from gpudecon.estimators import _extrapolation, _moments, _sheather_jones, _ties
+from gpudecon.estimators._day import opened
+from gpudecon.estimators._neighbours import rule_for
+from tests.support import days, literal
+
+SUMMED = {
+    1: lambda lag: (0, 2) if lag == 1 else (0, 1),
+    2: lambda lag: {1: (0, 2, 4, 6), 2: (0, 1, 4, 5), 3: (0, 1, 2, 6)}.get(lag, (0, 1, 2, 3)),
+}
+
+
+@pytest.mark.parametrize("level", [1, 2])
+@pytest.mark.parametrize("make", [days.plain, days.bursty])
+def test_surrogate_differences_follow_algorithms_2_and_3(level, make):
+    y, times = make(150)
+    sizes, expected = [1.1, 3.3, 7.7], []
+    for xi in sizes:
+        d = []
+        for lag in range(1, 150):
+            offsets = np.array(SUMMED[level](lag))
+            for j in range(150 - lag - offsets[-1]):
+                if times[j + lag + offsets].mean() - times[j + offsets].mean() <= xi:
+                    d.append((y[j + lag + offsets].sum() - y[j + offsets].sum()) / np.sqrt(len(offsets)))
+        expected.append(literal.mean_cosines(np.array(d), 50.0 * np.arange(40)))
+    with opened(y, times, "numba") as day:
+        assert_allclose(_extrapolation.surrogate_cf(day, level, rule_for(None), sizes, 50.0, 40), expected, atol=1e-9)
+
+
+def test_sheather_jones(backend):
+    for x in (np.random.default_rng(0).standard_t(3, 400), np.append(np.linspace(0, 1, 300) ** 2, 1e5)):
+        with backend.activate():
+            found = _sheather_jones.bandwidth(backend, backend.to_device(x))
+        assert found == pytest.approx(literal.sheather_jones(x), rel=2e-3)
+
+
+@pytest.mark.parametrize("options", [{"noise_scale": 0}, {"noise_scale": 0, "bounce": 0.75}, {"noise_scale": 0.001}])
+def test_effective_tick_is_the_tick(options):
+    day = gd.simulate(tick_size=0.01, start_price=20, **options)
+    with opened(day.y, None, "numba") as series:
+        assert series.tied
+        tick = _ties.effective_tick(series)
+    assert tick == pytest.approx(0.01 / np.exp(day.y.mean()), rel=0.05)
+    for method in ("paper", "adaptive"):
+        found = gd.noise_density(day.y, method=method)
+        assert (found.kernel, "tick_bound" in found.flags) == ("gaussian", True)
+        assert found.bandwidth >= 0.999 * tick / 2
+
+
+@pytest.mark.parametrize(("first", "last"), [(1, 1), (3, 9), (20, 95), (99, 99)])
+@pytest.mark.parametrize("block", [1, 7, 100])
+def test_pairs_by_block(first, last, block):
+    pairs = Pairs(100, first, last)
+    expected = np.bincount(literal.listed(pairs)[0] // block, minlength=-(-100 // block))
+    assert_allclose(_moments._pairs_by_block(pairs, block), expected)
+
+
+def test_covariance_is_theorem_4_for_normal_noise():
+    # For adjacent differences of N(0, 1): n Var(M2) = 3, n Cov = 18, and n Var(M4) = 216, by Hermite expansion.
+    rng = np.random.default_rng(0)
+    found = [gd.noise_moments(rng.standard_normal(50_000), method="paper").covariance for _ in range(30)]
+    assert_allclose(50_000 * np.mean(found, axis=0), [[3, 18], [18, 216]], rtol=0.08)
+
+
+def test_long_day_keeps_its_digits():
+    y = gd.simulate(3_000_000, tick_size=0.01).y
+    for weights in ("zhang", "tao-wang-zhou"):
+        found = gd.integrated_volatility(y, method="paper", n_scales=3, weights=weights, domain="time").value
+        assert found == pytest.approx(literal.time_domain(y, literal.scheme(len(y), weights, 3)), rel=1e-8)
+    fast, portable = (gd.integrated_volatility(y, backend=name).value for name in ("numba", "numpy"))
+    assert fast == pytest.approx(portable, rel=1e-7)

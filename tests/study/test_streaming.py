@@ -1,0 +1,160 @@
+"""However the rows are cut into files, batches and workers, the results are the same."""
+
+import gzip
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import polars as pl
+import pytest
+
+import gpudecon as gd
+from gpudecon.study import _gathering, _pools, _run
+from gpudecon.ticks import _delimited
+from tests.support.studies import assert_same, day, write_days
+
+TICKS = pl.concat(day(index, symbol) for index in range(5) for symbol in ("A", "BB", "CCC"))
+ORDERS = {
+    "by day": TICKS,
+    "by time": TICKS.sort("time"),
+    "by symbol": TICKS.sort("symbol", "time"),
+    "shuffled": TICKS.sample(fraction=1, shuffle=True, seed=0),
+    "with stragglers": pl.concat([TICKS[5:], TICKS[:5]]),
+}
+
+
+@pytest.fixture(scope="module")
+def right():
+    return gd.analyze(TICKS)
+
+
+@pytest.mark.parametrize("files", [1, 7])
+@pytest.mark.parametrize("order", ORDERS)
+def test_any_order_and_any_split(tmp_path, monkeypatch, right, order, files):
+    monkeypatch.setattr(_delimited, "CHUNK_BYTES", 9000)
+    monkeypatch.setattr(_gathering, "MEMORY_BYTES", 20_000)
+    for index, part in enumerate(ORDERS[order].iter_slices(-(-TICKS.height // files))):
+        (tmp_path / f"{index}.csv.gz").write_bytes(gzip.compress(part.write_csv().encode()))
+    assert_same(gd.analyze(tmp_path, out=tmp_path / "results"), right)
+    assert_same(gd.analyze(tmp_path), right)  # the results inside the folder are not taken for ticks
+    assert_same(gd.analyze(str(tmp_path / "*.gz")), right)
+    assert pl.read_parquet(tmp_path / "results/days").height == 15
+
+
+def test_held_ticks_stay_within_the_budget(tmp_path, monkeypatch):
+    monkeypatch.setattr(_delimited, "CHUNK_BYTES", 9000)
+    monkeypatch.setattr(_gathering, "MEMORY_BYTES", 20_000)
+    held, add = [], _gathering.Buffer.add
+
+    def watched(self, piece):
+        add(self, piece)
+        held.append(sum(16 * len(each.times) for day in self._held.values() for each in day.pieces))
+
+    monkeypatch.setattr(_gathering.Buffer, "add", watched)
+    ORDERS["shuffled"].write_csv(tmp_path / "all.csv")
+    gd.analyze(tmp_path)
+    assert 0 < max(held) <= 20_000 < 16 * TICKS.height
+
+
+def test_one_bad_day_or_file_does_not_stop_the_rest(tmp_path):
+    sparse = day(3).with_columns(time=pl.col("time").first() + (pl.col("time") - pl.col("time").first()) * 2)
+    pl.concat([day(0), day(1, n=20), day(2).with_columns(price=5.0), sparse]).write_csv(tmp_path / "good.csv")
+    (tmp_path / "bad.csv.gz").write_bytes(gzip.compress(day(9).write_csv().encode())[:-99])
+    with pytest.warns(gd.DataWarning):
+        results = gd.analyze(tmp_path, xi=60)
+    assert results.summary["status"].to_list() == ["ok", "too_few_ticks", "constant_price", "failed"]
+    assert results.summary["integrated_volatility"].null_count() == 3
+    assert ["truncated" in results.errors[0], "leaves no pairs" in results.errors[1]] == [True, True]
+    with pytest.raises(gd.TickFileError, match="truncated"):
+        gd.analyze(tmp_path / "bad.csv.gz")
+
+
+@pytest.fixture
+def eager_processes(monkeypatch):
+    """Processes even for little work, and ready before it begins. Returns the tasks that they were given."""
+    submitted, start, submit = [], _pools._Processes.__init__, _pools._Processes.submit
+
+    def ready(self, *arguments):
+        start(self, *arguments)
+        while not self.slots:
+            time.sleep(0.05)
+
+    monkeypatch.setattr(_pools, "WORTH_PROCESSES", 0)
+    monkeypatch.setattr(_run, "TICKS_A_TASK", 1000)
+    monkeypatch.setattr(_pools._Processes, "__init__", ready)
+    monkeypatch.setattr(
+        _pools._Processes, "submit", lambda self, task, *a: submitted.append(task.__name__) or submit(self, task, *a)
+    )
+    return submitted
+
+
+@pytest.mark.parametrize(("files", "task"), [(7, "run"), (1, "estimate")])
+def test_worker_processes(tmp_path, eager_processes, right, files, task):
+    for index, part in enumerate(TICKS.iter_slices(-(-TICKS.height // files))):
+        part.write_csv(tmp_path / f"{index}.csv")
+    assert_same(gd.analyze(tmp_path, workers=3), right)
+    assert task in eager_processes
+
+
+def test_a_worker_process_that_dies_loses_nothing(eager_processes):
+    parent = os.getpid()
+
+    def fatal(u, xp):
+        return xp.exp(-u * u) if os.getpid() == parent else os._exit(9)
+
+    kernel = gd.hooks.Kernel("fatal", fatal)
+    assert_same(gd.analyze(TICKS, kernel=kernel, workers=2), gd.analyze(TICKS, kernel=kernel, workers=1))
+    assert eager_processes
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    from distributed import Client
+
+    dask, address = [sys.executable, "-m", "dask"], ["--scheduler-file", str(tmp_path / "scheduler.json")]
+    quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", *address]
+    commands = [["scheduler", "--port", "0"], *[["worker", "--nthreads", "1", "--no-nanny"]] * 2]
+    processes = [
+        subprocess.Popen([*dask, *command, *quiet], stderr=subprocess.DEVNULL, cwd=tmp_path) for command in commands
+    ]
+    try:
+        with Client(scheduler_file=address[1], timeout=60, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=90)
+            yield client, processes[1]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_dask_with_a_worker_killed(tmp_path, monkeypatch, cluster):
+    client, victim = cluster
+    ticks = write_days(tmp_path / "ticks", 40)
+    day(3, n=77).write_csv(ticks / "more of a day.csv")
+    extras = {"kernel": "flat-top", "neighbourhood": "skip-nearest", "weights": "two-scale"}
+    for method in ("paper", "adaptive"):
+        few = [ticks / "000.csv", day(50)]
+        assert_same(
+            gd.analyze(few, scheduler=client, method=method, **extras), gd.analyze(few, method=method, **extras)
+        )
+
+    right, take, in_flight = gd.analyze(ticks, workers=1), _run.Run._take, []
+
+    def take_then_kill(self, results):
+        if results and victim.poll() is None:
+            in_flight.append(len(self._out))
+            victim.send_signal(signal.SIGKILL)
+            victim.wait()
+        take(self, results)
+
+    monkeypatch.setattr(_run.Run, "_take", take_then_kill)
+    monkeypatch.setattr(_run.Run, "_read_here", None)  # the workers must read
+    assert_same(gd.analyze(ticks, scheduler=client.scheduler.address), right)
+    assert in_flight[0] > 1
+
+    monkeypatch.setattr(_pools, "_installed", lambda real=_pools._installed: real() | {("kernel", "k", "mine", "2")})
+    monkeypatch.setattr(client, "run", lambda function, *_: {"tcp://worker": set()})
+    with pytest.raises(gd.BackendError, match=r"lacks .*mine 2"):
+        gd.analyze(ticks, scheduler=client)

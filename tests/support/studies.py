@@ -1,0 +1,29 @@
+"""Small studies on disk."""
+
+import numpy as np
+import polars as pl
+from polars.testing import assert_frame_equal
+
+import gpudecon as gd
+
+
+def day(index, symbol="A", n=400):
+    date = np.datetime64("2024-01-01") + index
+    return gd.simulate(n, seed=index + 1000 * len(symbol), noise_scale=0.003).to_frame(symbol, date)
+
+
+def write_days(folder, count, n=400):
+    folder.mkdir(exist_ok=True)
+    for index in range(count):
+        day(index, n=n).write_csv(folder / f"{index:03}.csv")
+    return folder
+
+
+def assert_same(found, right):
+    assert_frame_equal(found.summary, right.summary, check_exact=True)
+    assert_frame_equal(found.cleaning, right.cleaning)
+    assert_frame_equal(found.densities(), right.densities(), check_exact=True)
+
+
+def stored_days(folder):
+    return pl.read_parquet(folder / "days").height
