@@ -179,7 +179,8 @@ def _round(rng: np.random.Generator, y: Floats, tick: float, bounce: float | Non
     if bounce is None:
         ticks = np.rint(ticks)
     else:
-        ticks = np.floor(ticks) + (rng.random(len(y)) >= bounce).cumsum() % 2
+        at_ask = (rng.random(len(y)) >= bounce).cumsum() % 2
+        ticks = np.floor(ticks) + at_ask
     if ticks.min() <= 0:
         raise InputError("tick_size rounds the price to 0. Lower it, or raise start_price.")
     return np.log(ticks * tick)

@@ -28,10 +28,8 @@ class Pairs:
     @classmethod
     def from_ranges(cls, start: Ints, stop: Ints) -> Pairs:
         n = len(start)
-        used = np.flatnonzero(stop > start)
-        if not len(used):
-            return cls(n, 1, 0)
-        first, last = int((start[used] - used).min()), int((stop[used] - used).max()) - 1
+        used, ticks = stop > start, np.arange(n)
+        first, last = int((start - ticks).min(where=used, initial=n)), int((stop - ticks).max(where=used, initial=1)) - 1
         listed, band = cls(n, first, last, (start, stop)), cls(n, first, last)
         return band if band.count == listed.count else listed
 

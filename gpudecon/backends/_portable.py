@@ -41,45 +41,51 @@ class PortableBackend:
     def arange(self, start: int, stop: int) -> DeviceArray:
         return self.xp.arange(start, stop, dtype=self.xp.int64, device=self.device)
 
-    def scatter_add(self, index: DeviceArray, weights: DeviceArray, size: int) -> DeviceArray:
-        """The sum of the weights at each index. The array API has no such function, hence the sort."""
+    def scatter_add(self, sums: DeviceArray, index: DeviceArray, weights: DeviceArray) -> None:
+        """sums[index] += weights, with repeats. The array API has no such function, hence the sort."""
         xp = self.xp
         if xp is np:
-            return np.bincount(index, weights, size)
+            found = np.bincount(index, weights)
+            sums[: len(found)] += found
+            return
         order = xp.argsort(index)
         running = xp.cumulative_sum(xp.take(weights, order), include_initial=True)
-        at_edges = xp.take(running, xp.searchsorted(xp.take(index, order), self.arange(0, size + 1)))
-        return at_edges[1:] - at_edges[:-1]
+        at_edges = xp.take(running, xp.searchsorted(xp.take(index, order), self.arange(0, sums.shape[0] + 1)))
+        sums += at_edges[1:] - at_edges[:-1]
 
     def cosine_grid(self, y: DeviceArray, groups: Sequence[Pairs], step: float, count: int) -> Floats:
         if any(_taylor.prefix_sums_are_cheaper(pairs.width, count) for pairs in groups):
             return np.stack([self.cosine_sums(y, pairs, step * np.arange(count)) for pairs in groups])
-        bins = _taylor.bins_for(count)
-        return self._sum_series(self._histograms(y, groups, _taylor.bins_per_unit(step, bins), bins), count)
+        return self._sum_series(self._histograms(y, groups, step, count), count)
 
-    def _histograms(self, y: DeviceArray, groups: Sequence[Pairs], scale: float, bins: int) -> DeviceArray:
-        """Taylor histograms, as [group, bin, power]."""
+    def _histograms(self, y: DeviceArray, groups: Sequence[Pairs], step: float, count: int) -> DeviceArray:
+        """Taylor histograms, as [group, bin, power]. Each power is a pass, so many pairs pay for finer bins."""
         xp = self.xp
-        tables = []
+        many = min(pairs.count for pairs in groups) > 4 * _taylor.bins_for(count, _taylor.FEW_TERMS)
+        terms = _taylor.FEW_TERMS if many else _taylor.TERMS
+        bins = _taylor.bins_for(count, terms)
+        tables, scale = [], _taylor.bins_per_unit(step, bins)
         for pairs in groups:
-            table = [self.zeros(bins) for _ in range(_taylor.TERMS)]
-            for _, d in self._differences(y, pairs, max(self.chunk, bins)):
-                position = xp.abs(d) * scale
-                nearest = xp.round(position)
-                offset = position - nearest
-                # Beyond 2^62 every float is a multiple of `bins`, as the cap is.
-                index = xp.astype(xp.minimum(nearest, 2.0**62), xp.int64) & (bins - 1)
+            table = [self.zeros(bins) for _ in range(terms)]
+            for _, d in self._differences(y, pairs, self.chunk):
+                offset = xp.abs(d)
+                offset *= scale
+                nearest = xp.round(offset)
+                offset -= nearest
+                with np.errstate(invalid="ignore"):  # past 2^63 a phase has no digits left, so any bin will do
+                    index = xp.astype(nearest, xp.int64)
+                index &= bins - 1
                 term = xp.ones_like(offset)
-                for power in range(_taylor.TERMS):
-                    table[power] += self.scatter_add(index, term, bins)
+                for sums in table:
+                    self.scatter_add(sums, index, term)
                     term *= offset
             tables.append(xp.stack(table, axis=1))
         return xp.stack(tables)
 
     def _sum_series(self, tables: DeviceArray, count: int) -> Floats:
         xp = self.xp
-        spectra = xp.fft.rfft(tables, axis=1)[:, :count, :]
-        return self.to_host(xp.sum(xp.real(spectra * self.to_device(_taylor.coefficients(count))), axis=2))
+        series = xp.fft.rfft(tables, axis=1)[:, :count, :] * self.to_device(_taylor.coefficients(count, tables.shape[2]))
+        return self.to_host(xp.sum(xp.real(series), axis=2))
 
     def _differences(self, y: DeviceArray, pairs: Pairs, size: int) -> Iterator[tuple[Any, DeviceArray]]:
         """Batches of (j, d) that cover the pairs; j is a slice where it can be."""
@@ -117,7 +123,7 @@ class PortableBackend:
             index = (self.arange(j.start, j.stop) if isinstance(j, slice) else j) // block
             term = square = (d / unit) ** 2
             for order in range(n_orders):
-                sums[order] += self.scatter_add(index, term, n_blocks)
+                self.scatter_add(sums[order], index, term)
                 term = term * square
         return self.xp.stack(sums, axis=1)
 
@@ -162,8 +168,10 @@ class PortableBackend:
         position = (values / spacing) % size
         below = xp.floor(position)
         index, share = xp.astype(below, xp.int64), position - below
-        counts = self.scatter_add(index % size, 1 - share, size)
-        return self.to_host(counts + self.scatter_add((index + 1) % size, share, size))
+        counts = self.zeros(size)
+        self.scatter_add(counts, index % size, 1 - share)
+        self.scatter_add(counts, (index + 1) % size, share)
+        return self.to_host(counts)
 
     def invert(self, cf: Floats, step: float, size: int) -> Floats:
         spectrum = self.to_device(cf.astype(np.complex128))

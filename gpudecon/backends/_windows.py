@@ -94,5 +94,5 @@ def power_sums(
                     total = total * own + float(math.comb(power, i)) * partners[i]
                 error = ROUNDING * 2.0**power * (upto + partners[0] * (own * own) ** (power // 2))
                 for kind, values in enumerate((total, error)):
-                    sums[kind][power // 2 - 1] += backend.scatter_add(index, values, n_blocks)
+                    backend.scatter_add(sums[kind][power // 2 - 1], index, values)
     return xp.stack([xp.stack(kind, axis=1) for kind in sums])

@@ -23,7 +23,7 @@ def _days(count: int, symbol: str, seed: int, **design: Any) -> Iterator[tuple[p
     for index in range(count):
         day, date = (
             gd.simulate(seed=seed + index, **design),
-            np.busday_offset(np.datetime64("2024-01-02"), index).item(),
+            str(np.busday_offset(np.datetime64("2024-01-02"), index)),
         )
         yield (
             day.to_frame(symbol, date),

@@ -11,6 +11,7 @@ from gpudecon.estimators._day import Day
 # On a grid with step |d| <= _PHASE, interpolation through 12 points is within 2e-11 of every cosine.
 _PHASE, _POINTS = 0.25, 12
 _OFFSETS = np.arange(_POINTS) - (_POINTS // 2 - 1)
+_ONES = np.ones(_POINTS)
 _BARYCENTRIC = np.array([(-1.0) ** i * math.comb(_POINTS - 1, i) for i in range(_POINTS)])
 
 
@@ -42,7 +43,7 @@ class Curve:
         position = s / self._step
         points = position.astype(np.int64)[:, None] + _OFFSETS
         weights = _BARYCENTRIC / (position[:, None] - points + 1e-200)
-        return np.asarray((weights * self._grid[np.abs(points)]).sum(axis=1) / weights.sum(axis=1))
+        return np.asarray(np.vecdot(weights, self._grid.take(np.abs(points))) / (weights @ _ONES))
 
 
 def _largest_difference(day: Day, pairs: Pairs) -> float:
@@ -81,13 +82,17 @@ def first_crossing(day: Day, pairs: Pairs, level: float) -> tuple[float, Curve]:
         top *= 2
     for _ in range(8):
         below = max(int((values < level).argmax()), 1)
+        bends = values[2:] - 2 * values[1:-1] + values[:-2]
         # An outlier makes the function ripple, so it may dip below the level between earlier points.
-        sag = np.abs(values[2:] - 2 * values[1:-1] + values[:-2]).max()
-        near = min(int((values < level + sag / 4).argmax()), below)
-        if sag < 1e-13:
+        sag = np.abs(bends).max()
+        near = max(min(int((values < level + sag / 4).argmax()), below) - 1, 0)
+        drop = values[below - 1] - values[below]
+        if sag <= 2e-3 * drop or sag < 1e-13:
             break
-        s = np.linspace(s[max(near - 1, 0)], s[below], 1 + min(64 * (below - max(near - 1, 0)), curve.batch))
+        count = min(64 * (below - near), curve.batch)
+        s = s[near] + np.arange(count + 1) * ((s[below] - s[near]) / count)
         values = curve(s)
-    below = max(int((values < level).argmax()), 1)
-    share = (values[below - 1] - level) / max(values[below - 1] - values[below], 1e-30)
+    # A parabola through the last two points and a neighbour.
+    share, bend = (values[below - 1] - level) / max(drop, 1e-30), bends[min(below, len(bends)) - 1]
+    share += bend * share * (share - 1) / max(2 * drop, 1e-30)
     return float(s[below - 1] + min(max(share, 0), 1) * (s[below] - s[below - 1])), curve

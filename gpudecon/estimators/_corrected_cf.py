@@ -159,7 +159,7 @@ def _blurred(s: Floats, values: Floats) -> Floats:
 
 
 def _fade(count: int) -> Floats:
-    return np.cos(np.arange(count) * (0.5 * np.pi / max(count, 1))) ** 2
+    return np.asarray(np.cos(np.arange(count) * (0.5 * np.pi / max(count, 1))) ** 2)
 
 
 def _valleys(square: Floats, error: Floats) -> list[int]:

@@ -28,6 +28,7 @@ class Day:
         if self.n < min_ticks:
             raise TooFewTicksError(f"Too few ticks: {self.n}. Give at least {min_ticks}.")
         self._times = None if times is None else _inputs.checked_times(times, self.n)
+        self.timed = times is not None
         self.y = backend.to_device(y)
         low, high = backend.extremes(self.y)
         if not math.isfinite(high - low):

@@ -93,7 +93,8 @@ class NoiseDensity(_Estimate):
         if not ((levels >= 0) & (levels <= 1)).all():
             raise InputError("q must lie between 0 and 1.")
         points, mass = self._mass()
-        return np.sign(levels - 0.5) * np.interp(np.abs(levels - 0.5), mass, points)
+        quantiles: Floats = np.sign(levels - 0.5) * np.interp(np.abs(levels - 0.5), mass, points)
+        return quantiles
 
     def _mass(self) -> tuple[Floats, Floats]:
         """Distances from 0, and the mass between."""

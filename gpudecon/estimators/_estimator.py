@@ -95,7 +95,7 @@ class Estimator:
         elif self.adaptive:
             value = _volatility.adaptive(day, signature, near.pairs, lag_weights)
         else:
-            value = _volatility.paper(day, near.pairs, lag_weights)
+            value = _volatility.paper(day, signature, near.pairs, lag_weights)
         share = _volatility.expectation(day, lag_weights) if self.adaptive else 1.0
         error = _volatility.stderr(day, signature, lag_weights) / share
         self._last_weights = lag_weights, share

@@ -57,7 +57,7 @@ def surrogate_cf(day: Day, level: int, rule: Neighbourhood, sizes: Sequence[floa
     for series, times, first, last in _surrogates(day, level):
         previous = None
         for row, size in enumerate(sizes):
-            pairs = _neighbours.pairs_within(rule, times, size, day.time_rounding).within_lags(first, last)
+            pairs = _neighbours.pairs_within(day, rule, size, times).within_lags(first, last)
             # A wider window only adds pairs, so only those are summed.
             added = None if previous is None else pairs.added_to(previous)
             if added is None:

@@ -74,13 +74,14 @@ def checked_times(times: Any, n: int) -> Any:
         array = np.array(naive, dtype="M8[us]")
     order = array
     if array.dtype.kind in "mM":
-        order = array.view(np.int64)  # far quicker to compare
-        if order.min() == np.iinfo(np.int64).min:
-            raise InputError(f"times has a missing value at index {np.isnat(array).argmax()}. Drop that tick.")
+        order = array.view(np.int64)  # far quicker to compare, and NaT is the least of all
     elif array.dtype.kind not in "iu":
         finite = finite_array("times", array)
         order = array = array if array.dtype.kind == "f" else finite
     backwards = order[1:] < order[:-1]
-    if backwards.any():
+    unsorted = backwards.any()
+    if array.dtype.kind in "mM" and (missing := np.isnat(array if unsorted else array[:1])).any():
+        raise InputError(f"times has a missing value at index {missing.argmax()}. Drop that tick.")
+    if unsorted:
         raise InputError(f"times go back at index {backwards.argmax() + 1}. Sort the ticks by time first.")
     return array

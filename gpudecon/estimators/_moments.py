@@ -111,4 +111,4 @@ def _long_run_covariance(terms: Floats, window: int) -> Floats:
     running = np.zeros((len(terms), blocks + 1))
     np.cumsum(terms, axis=1, out=running[:, 1:])
     contrasts = running[:, 2 * window :] - 2 * running[:, window:-window] + running[:, : -2 * window]
-    return contrasts @ contrasts.T * (blocks / (2 * window * contrasts.shape[1]))
+    return np.asarray(contrasts @ contrasts.T * (blocks / (2 * window * contrasts.shape[1])))

@@ -13,6 +13,7 @@ from gpudecon._types import Floats
 from gpudecon.backends._pairs import Pairs
 from gpudecon.estimators._day import Day
 from gpudecon.hooks import Neighbourhood
+from gpudecon.hooks._builtin import longest_lag
 from gpudecon.hooks._contracts import partner_ranges
 from gpudecon.hooks._registry import resolve
 
@@ -43,8 +44,16 @@ def lags(day: Day, first: int, last: int) -> Neighbours:
     return Neighbours(pairs, pairs.last * day.mean_gap, None)
 
 
-def pairs_within(rule: Neighbourhood, times: Floats, xi: float, rounding: float = 0.0) -> Pairs:
-    return Pairs.from_ranges(*partner_ranges(rule, times, xi + (rounding if rule.unit == "time" else 0)))
+def pairs_within(day: Day, rule: Neighbourhood, xi: float, times: Floats | None = None) -> Pairs:
+    """Of the day's ticks, or of a series made from them that has its own `times`."""
+    xi += day.time_rounding if rule.unit == "time" else 0
+
+    def own() -> Floats:
+        return day.times if times is None else times
+
+    n = day.n if times is None else len(times)
+    last = longest_lag(rule, n, own if day.timed or times is not None else None, xi)
+    return Pairs.from_ranges(*partner_ranges(rule, own(), xi)) if last is None else Pairs(n, 1, last)
 
 
 def chosen(day: Day, xi: Xi, neighbourhood: object, count: int = 1) -> Neighbours | None:
@@ -53,7 +62,7 @@ def chosen(day: Day, xi: Xi, neighbourhood: object, count: int = 1) -> Neighbour
         return None
     rule = rule_for(neighbourhood)
     size = xi_for_counts(day, rule, [count])[0] if xi is None else _checked_xi(day, rule, xi)
-    pairs = pairs_within(rule, day.times, size, day.time_rounding)
+    pairs = pairs_within(day, rule, size)
     if not pairs.count:
         gap = np.diff(day.times).min()
         raise InputError(

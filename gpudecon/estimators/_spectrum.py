@@ -48,4 +48,4 @@ def _cosine_transform(values: Floats, size: int) -> Floats:
 
 @lru_cache(maxsize=16)
 def _random_walk(size: int) -> Floats:
-    return 0.25 / np.sin(np.pi * np.arange(1, size, 2) / (2 * size)) ** 2
+    return np.asarray(0.25 / np.sin(np.pi * np.arange(1, size, 2) / (2 * size)) ** 2)

@@ -48,10 +48,11 @@ def time_domain(day: Day, signature: Signature, weights: LagWeights) -> float:
     return float(weights.dense @ (variogram * np.arange(day.n, day.n - size, -1)))
 
 
-def paper(day: Day, pairs: Pairs, weights: LagWeights) -> float:
+def paper(day: Day, signature: Signature, pairs: Pairs, weights: LagWeights) -> float:
     """The regression up to S, where the characteristic function first falls to 0.99."""
     top, curve = _cf.first_crossing(day, pairs, _LEVEL)
-    return _regress(_minus_g(day, weights, top), top, curve(top * _DESIGN))
+    nearly_flat = top**2 * len(weights.dense) * signature.tick_variance < 0.05
+    return _regress(_minus_g(day, weights, top, nearly_flat), top, curve(top * _DESIGN))
 
 
 def adaptive(day: Day, signature: Signature, pairs: Pairs, weights: LagWeights) -> float:
@@ -78,16 +79,19 @@ def _regress(minus_g: Floats, top: float, cf: Floats) -> float:
     return 2 * float(regressor @ minus_g / (regressor @ regressor)) / top**2
 
 
-def _minus_g(day: Day, weights: LagWeights, top: float) -> Floats:
+def _minus_g(day: Day, weights: LagWeights, top: float, nearly_flat: bool) -> Floats:
     """-Re G(s_j). G / s^2 is smooth in s^2, so nested Chebyshev nodes serve all 50 points if its series dies."""
-    values = np.empty(0)
-    for degree in (4, 8, 16):
+    values: list[float] = []
+    for degree in (2, 4, 8, 16)[not nearly_flat :]:
         nodes, to_series, from_series = _chebyshev(degree)
-        values = np.append(values, day.backend.multiscale_sums(day.y, weights, top * nodes[len(values) :]))
+        values += day.backend.multiscale_sums(day.y, weights, top * nodes[len(values) :]).tolist()
         series = to_series @ values
-        # The regression averages a smooth remainder away, but not the ripples of an outlier.
-        smooth = top * day.returns.largest <= degree / 2
-        if (0.03 * abs(series[-1]) if smooth else np.abs(series[-3:]).max()) <= 1e-7 * abs(series[0]):
+        earlier, before, last = np.abs(series[-3:]).tolist()
+        remainder = max(earlier, before, last)  # the ripples of an outlier do not die away
+        if top * day.returns.largest <= max(degree / 2, 1.5) and last < before < earlier:
+            # The next term, had the last not been small by chance; the regression averages most of it away.
+            remainder = 0.4 * max(last, 0.1 * before * before / earlier) ** 2 / before
+        if remainder <= 2e-7 * abs(series[0]):
             return np.asarray(from_series @ series)
     return day.backend.multiscale_sums(day.y, weights, top * _DESIGN)
 
@@ -96,7 +100,7 @@ def _minus_g(day: Day, weights: LagWeights, top: float) -> Floats:
 def _chebyshev(degree: int) -> tuple[Floats, Floats, Floats]:
     """Nodes s / S, each degree's after those of half the degree; the map from -G there to the series of
     -G / s^2 in s^2; and from that series to -G on the design."""
-    order = sorted(range(degree + 1), key=lambda k: -math.gcd(k, max(degree // 4, 1)))
+    order = sorted(range(degree + 1), key=lambda k: -math.gcd(k, max(degree // 2, 1)))
     squares = np.maximum((1 - np.cos(np.pi * np.array(order) / degree)) / 2, 1e-4)
     to_series = np.linalg.inv(chebyshev.chebvander(2 * squares - 1, degree)) / squares
     return np.sqrt(squares), to_series, _SQUARES[:, None] * chebyshev.chebvander(2 * _SQUARES - 1, degree)

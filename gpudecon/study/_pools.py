@@ -163,7 +163,8 @@ class _Dask(Pool):
             self._client.run(_warm_up, self.backend)
         except Exception as error:
             raise BackendError(
-                f"The Dask workers are not ready ({describe(error)}). Start them, with gpudecon installed: dask worker ADDRESS"
+                f"The Dask workers are not ready ({describe(error)}). "
+                "Start them, with gpudecon installed: dask worker ADDRESS"
             ) from error
         for address, installed in theirs.items():
             if lacking := sorted({f"{package} {version}" for *_, package, version in _installed() - installed}):

@@ -78,7 +78,7 @@ def read(source: Source, settings: Settings, account: Account) -> Iterator[list[
             for pieces in _read_tables(source, settings, account):
                 if not kept:
                     kept = sum(len(piece.times) for piece in pieces)
-                    dropped = np.sum([dropped, *(piece.dropped for piece in pieces)], axis=0).tolist()
+                    dropped = (np.sum([piece.dropped for piece in pieces], axis=0) + dropped).tolist()
                 yield pieces
         if not kept:
             raise TickFileError(_nothing_left(dropped))
@@ -138,6 +138,7 @@ def _close(table: Table, reader: RowReader, member: str, account: Account) -> No
     found = wrong.describe(f"{member} {table.unit}".strip())
     if not reader.rows or wrong.count > max(_ALWAYS_TOLERATED, _MOST_MALFORMED * (reader.rows + wrong.count)):
         raise TickFileError(
-            f"It has {found}, too many to leave out. Mend them, or name the columns with --time-column and --price-column."
+            f"It has {found}, too many to leave out. "
+            "Mend them, or name the columns with --time-column and --price-column."
         )
     account.warnings.append(f"Left out {found}.")

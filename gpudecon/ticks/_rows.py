@@ -187,7 +187,8 @@ class RowReader:
         symbol = ".".join(filter(None, (part.strip().strip("\0") for part in written.split("\x1f"))))
         if self._table.guessed_code_page and _NOT_WESTERN.search(symbol):
             raise TickFileError(
-                f"It is not UTF-8, and as Windows-1252 a symbol reads {symbol!r}. Name its code page, as in --encoding cp1251."
+                f"It is not UTF-8, and as Windows-1252 a symbol reads {symbol!r}. "
+                "Name its code page, as in --encoding cp1251."
             )
         return unicodedata.normalize("NFC", symbol) or self._symbol
 

@@ -69,6 +69,15 @@ def test_density(backend, case, kernel, bandwidth):
     assert_allclose(found.density, right, rtol=0, atol=1e-3 * right.max())
 
 
+@pytest.mark.parametrize("seed", range(24))
+def test_interpolating_g_is_as_good_as_every_point(seed):
+    rng = np.random.default_rng(seed)
+    tick, scale = rng.choice([0.01, 0.05, 1e-9]), rng.choice([0, 2e-4, 1e-3, 5e-3])
+    y = gd.simulate(int(rng.integers(50, 4000)), noise_scale=scale, tick_size=tick, n_jumps=seed % 3, seed=seed).y
+    found = gd.integrated_volatility(y, method="paper").value
+    assert_allclose(found, literal.volatility(y, literal.scheme(len(y), "zhang")), rtol=1e-6)
+
+
 @pytest.mark.parametrize(("origin", "spacing"), [(0, 0.1), (0, 1 / (252 * 23_400)), (1.7e9, 0.001)])
 @pytest.mark.parametrize("lags", [1, 3])
 def test_float_grids_lose_no_pairs(backend, origin, spacing, lags):

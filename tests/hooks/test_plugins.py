@@ -7,6 +7,7 @@ import pytest
 
 import gpudecon as gd
 from gpudecon.hooks import Kernel, Layout, Neighbourhood, TickFormat, Weights, hookimpl
+from gpudecon.hooks._registry import resolve
 
 Y = gd.simulate(600).y
 BOX = Kernel("box", lambda u, xp: xp.astype(xp.abs(u) <= 1, u.dtype))
@@ -61,6 +62,16 @@ def test_a_breach_is_blamed_on_its_plugin(item, promise):
     for call in (lambda: estimator(Y, **{kind: item}), lambda: getattr(gd.testing, f"check_{kind}")(item)):
         with pytest.raises(gd.PluginError, match=f"{kind} 'mine' is broken.*{promise}"):
             call()
+
+
+@pytest.mark.parametrize("name", ["window", "ticks"])
+@pytest.mark.parametrize("times", [None, np.arange(40_000) / 10, np.delete(np.arange(40_001) / 10, 16_390)])
+def test_the_shortcut_for_even_times_gives_the_rules_own_pairs(name, times):
+    y, rule = gd.simulate(40_000).y, resolve(Neighbourhood, name)
+    disguised = Neighbourhood(name, lambda t, xi: rule.ranges(t, xi), rule.unit)
+    for xi in (1, 3, 10**6):
+        found, right = (gd.noise_cf(y, [900], times, xi=xi, neighbourhood=each) for each in (rule, disguised))
+        assert found == right
 
 
 def test_checks_catch_what_only_a_gpu_or_pluggy_would():

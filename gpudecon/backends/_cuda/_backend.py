@@ -13,7 +13,7 @@ from gpudecon._errors import BackendError
 from gpudecon._types import DeviceArray, Floats
 from gpudecon.backends._pairs import LagWeights, Pairs
 from gpudecon.backends._portable import PortableBackend
-from gpudecon.backends._taylor import TERMS
+from gpudecon.backends._taylor import TERMS, bins_for, bins_per_unit
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -81,10 +81,8 @@ class CupyBackend(PortableBackend):
     def to_host(self, values: DeviceArray) -> Floats:
         return np.asarray(self.cupy.asnumpy(values))
 
-    def scatter_add(self, index: DeviceArray, weights: DeviceArray, size: int) -> DeviceArray:
-        sums = self.zeros(size)
+    def scatter_add(self, sums: DeviceArray, index: DeviceArray, weights: DeviceArray) -> None:
         self.cupy.add.at(sums, index, weights)  # bincount would wait for the device to find the largest index
-        return sums
 
     cosine_grid = _shrinking(PortableBackend.cosine_grid)
     cosine_sums = _shrinking(PortableBackend.cosine_sums)
@@ -113,14 +111,14 @@ class FusedBackend(CupyBackend):
         sizes = map(np.int64, (pairs.n, pairs.first, pairs.last))
         return y, ranges[:half], ranges[half:], np.int32(listed), *sizes
 
-    def _histograms(self, y: DeviceArray, groups: Sequence[Pairs], scale: float, bins: int) -> DeviceArray:
-        tables = []
+    def _histograms(self, y: DeviceArray, groups: Sequence[Pairs], step: float, count: int) -> DeviceArray:
+        tables, bins = [], bins_for(count)
         for pairs in groups:
             threads = min(pairs.n, pairs.count // _PAIRS_A_THREAD + 1)
             blocks = min(-(-threads // THREADS), _MOST_BLOCKS)
             copies = max(min(blocks, _MOST_COPIES, self.chunk // (bins * TERMS)), 1)
             table = self.zeros(copies, bins, TERMS)
-            shape = np.float64(scale), np.int32(bins), np.int32(copies)
+            shape = np.float64(bins_per_unit(step, bins)), np.int32(bins), np.int32(copies)
             self._launch("taylor_histogram", blocks, *self._pair_arguments(y, pairs), *shape, table)
             tables.append(self.xp.sum(table, axis=0))
         return self.xp.stack(tables)

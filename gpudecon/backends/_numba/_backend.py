@@ -114,7 +114,7 @@ class NumbaBackend(PortableBackend):
         lags = np.array([weights.lags[0], weights.lags[-1], *weights.end_lags.tolist()])
         line, piece = (
             np.array([*weights.line, *weights.end_weights.tolist()]),
-            max(self.piece, 32 * len(weights.dense)),
+            max(self.piece, 128 * len(weights.dense)),
         )
         return _summed(_lag_loops.multiscale, piece, y, lags, line, weights.dense.cumsum(), _writable(s))
 

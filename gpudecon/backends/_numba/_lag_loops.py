@@ -7,6 +7,8 @@ from gpudecon.backends._numba._compile import compiled
 from gpudecon.backends._numba._simd import LANES, fma, load, splat, store, total
 from gpudecon.backends._numba._waves import aligned, fill_waves
 
+_RUN = 32  # ticks a lane between the two passes
+
 
 @compiled("nnan", "nsz")
 def multiscale(y: Floats, lags: Ints, weights: Floats, reach: Floats, s: Floats, low: int, high: int) -> Floats:
@@ -17,53 +19,57 @@ def multiscale(y: Floats, lags: Ints, weights: Floats, reach: Floats, s: Floats,
     1 - cos(a - b) = c_a + (1 - c_a) c_b - s_a s_b has no large terms.
     """
     row, longest, whole = 2 * LANES, len(reach) - 1, reach[-1]
-    new, old, near, far = row * lags[0], row * (lags[1] + 1), row * lags[2], row * lags[3]
     level, rise, near_weight, far_weight = weights[0], weights[1], weights[2], weights[3]
-    span, lead = float(lags[1] - lags[0] + 1), longest + 1
-    rounds = -((low - high) // (LANES * max(192, 4 * longest)))
-    size = -((low - high) // (LANES * rounds))
-    offsets, counted = aligned(LANES * (lead + size)), aligned(LANES * size)
-    waves, out = aligned(row * (lead + size)), np.zeros(len(s))
-    counted[:] = 1.0
+    span, lead = float(lags[1] - lags[0] + 1), -(-(longest + 1) // _RUN) * _RUN
+    rounds = -((low - high) // (LANES * max(256, 8 * longest)))
+    size = -((low - high) // (LANES * rounds * _RUN)) * _RUN
+    # The latest waves sit in a ring, which stays in cache. Its first run is repeated at its end.
+    offsets, rows = aligned(LANES * (lead + size)), lead + _RUN
+    waves, counted, out = aligned(row * (rows + _RUN)), aligned(LANES * _RUN), np.zeros(len(s))
     for origin in range(low, high, LANES * size):
         farthest = 0.0
         if origin < lead or origin + LANES * size > high:
             offsets[:] = 0.0
         for lane in range(LANES):
             base = min(origin + lane * size, high)
-            centre, length = y[min(base, high - 1)], min(size, high - base)
-            for i in range(max(lead - base, 0), lead + length):
+            centre = y[min(base, high - 1)]
+            for i in range(max(lead - base, 0), lead + min(size, high - base)):
                 offsets[np.uint64(LANES * i + lane)] = y[np.uint64(base - lead + i)] - centre
-            for i in range(length, size):
-                counted[LANES * i + lane] = 0.0
         for i in range(len(offsets)):
             farthest = max(farthest, abs(offsets[i]))
         for m in range(len(s)):
-            fill_waves(offsets, len(offsets), s[m], farthest, waves)
             result = flat_c = flat_s = ramp_c = ramp_s = splat(0.0)
-            for at in range(row * lead - old, row * lead - new, row):
-                ramp_c, ramp_s = ramp_c + flat_c, ramp_s + flat_s
-                flat_c, flat_s = flat_c + load(waves, at), flat_s + load(waves, at + LANES)
-            for i in range(size):
-                at = row * (lead + i)
-                old_c, old_s = load(waves, at - old), load(waves, at - old + LANES)
-                ramp_c, ramp_s = ramp_c + fma(old_c, -span, flat_c), ramp_s + fma(old_s, -span, flat_s)
-                flat_c, flat_s = (
-                    flat_c + (load(waves, at - new) - old_c),
-                    flat_s + (load(waves, at - new + LANES) - old_s),
-                )
-                sum_c = fma(load(waves, at - near), near_weight, load(waves, at - far) * far_weight)
-                sum_s = fma(load(waves, at - near + LANES), near_weight, load(waves, at - far + LANES) * far_weight)
-                sum_c, sum_s = (
-                    fma(flat_c, level, fma(ramp_c, rise, sum_c)),
-                    fma(flat_s, level, fma(ramp_s, rise, sum_s)),
-                )
-                term = fma(load(waves, at), whole - sum_c, sum_c) - load(waves, at + LANES) * sum_s
-                result = fma(term, load(counted, LANES * i), result)
+            counted[:] = 1.0
+            for run in range(0, lead + size, _RUN):
+                own, j = row * (run % rows), origin + run - lead
+                fill_waves(offsets, LANES * run, LANES * (run + _RUN), s[m], farthest, waves, own)
+                for i in range(0, row * _RUN if own == 0 else 0, LANES):
+                    store(waves, row * rows + i, load(waves, i))
+                if run < lead:
+                    for i in range(max(run, lead - lags[1] - 1), min(run + _RUN, lead - lags[0])):
+                        ramp_c, ramp_s = ramp_c + flat_c, ramp_s + flat_s
+                        flat_c, flat_s = flat_c + load(waves, row * i), flat_s + load(waves, row * i + LANES)
+                    continue
+                for lane in range(LANES if j + (LANES - 1) * size + _RUN > high or j < longest else 0):
+                    left = high - j - lane * size
+                    for i in range(max(left, 0), _RUN if left > -_RUN or run == lead else 0):
+                        counted[LANES * i + lane] = 0.0
+                    for i in range(min(_RUN, longest - j - lane * size, left)):  # these lack the longer lags
+                        out[m] += (reach[j + lane * size + i] - whole) * waves[own + row * i + lane]
+                new, old = row * ((run - lags[0]) % rows), row * ((run - lags[1] - 1) % rows)
+                near, far = row * ((run - lags[2]) % rows), row * ((run - lags[3]) % rows)
+                for at in range(0, row * _RUN, row):
+                    old_c, old_s = load(waves, old + at), load(waves, old + at + LANES)
+                    ramp_c, ramp_s = ramp_c + fma(old_c, -span, flat_c), ramp_s + fma(old_s, -span, flat_s)
+                    flat_c = flat_c + (load(waves, new + at) - old_c)
+                    flat_s = flat_s + (load(waves, new + at + LANES) - old_s)
+                    sum_c = fma(load(waves, near + at), near_weight, load(waves, far + at) * far_weight)
+                    sum_s = fma(load(waves, near + at + LANES), near_weight, load(waves, far + at + LANES) * far_weight)
+                    sum_c = fma(flat_c, level, fma(ramp_c, rise, sum_c))
+                    sum_s = fma(flat_s, level, fma(ramp_s, rise, sum_s))
+                    term = fma(load(waves, own + at), whole - sum_c, sum_c) - load(waves, own + at + LANES) * sum_s
+                    result = fma(term, load(counted, at >> 1), result)
             out[m] += total(result)
-            for j in range(origin, min(longest, origin + LANES * size, high)):  # these ticks lack the longer lags
-                lane, i = divmod(j - origin, size)
-                out[m] += (reach[j] - whole) * waves[row * (lead + i) + lane]
     return out
 
 

@@ -1,20 +1,29 @@
 """Sines of eight angles at a time, and memory that suits them."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 
 from gpudecon._types import Floats
 from gpudecon.backends._numba._compile import inlined
 from gpudecon.backends._numba._simd import LANES, Vector, fma, load, rint, splat, store
 
-# Taylor coefficients of sin(pi r) / r and cos(pi r) in r^2, highest first: 2e-17 off at |r| = 1/2.
-_SINE = tuple((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(10, -1, -1))
-_COSINE = tuple((-1) ** k * math.pi ** (2 * k) / math.factorial(2 * k) for k in range(10, -1, -1))
-# The same for sin(x) / x and (1 - cos x) / x^2: 5e-17 off at |x| = 1/2.
+
+def _economised(term: Callable[[int], float], end: float, count: int) -> tuple[float, ...]:
+    """A power series on [0, end], cut to `count` terms through its Chebyshev series; highest first."""
+    series = Polynomial([term(k) for k in range(14)]).convert(domain=[0, end], kind=Chebyshev)
+    return tuple(series.truncate(count).convert(domain=[-1, 1], kind=Polynomial).coef[::-1].tolist())
+
+
+# sin(pi r) / r and cos(pi r) in r^2 for |r| <= 1/2; sin(x) / x and (1 - cos x) / x^2 in x^2 for small x.
+# Each is within 1e-13.
 _SMALL_PHASE = 0.5
-_SHORT_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(6, -1, -1))
-_SHORT_VERSINE = tuple((-1) ** k / math.factorial(2 * k + 2) for k in range(6, -1, -1))
+_SINE = _economised(lambda k: (-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1), 0.25, 8)
+_COSINE = _economised(lambda k: (-1) ** k * math.pi ** (2 * k) / math.factorial(2 * k), 0.25, 8)
+_SHORT_SINE = _economised(lambda k: (-1) ** k / math.factorial(2 * k + 1), _SMALL_PHASE**2, 5)
+_SHORT_VERSINE = _economised(lambda k: (-1) ** k / math.factorial(2 * k + 2), _SMALL_PHASE**2, 5)
 
 
 @inlined
@@ -39,19 +48,19 @@ def aligned(size: int) -> Floats:
 
 
 @inlined
-def fill_waves(offsets: Floats, size: int, s: float, farthest: float, waves: Floats) -> None:
-    """1 - cos and sin of s times each offset. Small phases need fewer terms, and no reduction."""
+def fill_waves(offsets: Floats, begin: int, end: int, s: float, farthest: float, waves: Floats, at: int) -> None:
+    """1 - cos and sin of s times offsets[begin:end], from waves[at] on. Small phases need no reduction."""
     if abs(s) * farthest <= _SMALL_PHASE:
-        for i in range(0, size, LANES):
+        for i in range(begin, end, LANES):
             angle = load(offsets, i) * s
             square = angle * angle
             versine, sine = splat(_SHORT_VERSINE[0]), splat(_SHORT_SINE[0])
             for k in range(1, len(_SHORT_SINE)):
                 versine, sine = fma(versine, square, _SHORT_VERSINE[k]), fma(sine, square, _SHORT_SINE[k])
-            store(waves, 2 * i, versine * square)
-            store(waves, 2 * i + LANES, sine * angle)
+            store(waves, at + 2 * (i - begin), versine * square)
+            store(waves, at + 2 * (i - begin) + LANES, sine * angle)
     else:
-        for i in range(0, size, LANES):
+        for i in range(begin, end, LANES):
             versine, sine = versine_sine(load(offsets, i) * (s / math.tau))
-            store(waves, 2 * i, versine)
-            store(waves, 2 * i + LANES, sine)
+            store(waves, at + 2 * (i - begin), versine)
+            store(waves, at + 2 * (i - begin) + LANES, sine)
