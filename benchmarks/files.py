@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -21,7 +22,7 @@ import gpudecon as gd
 from benchmarks.timing import header, race, row, seconds, shown
 
 GPUDECON = str(Path(sys.executable).with_name("gpudecon"))
-YEAR = 252
+YEAR, CORES = 252, sorted(os.sched_getaffinity(0))
 
 
 def write_days(folder: Path, count: int) -> None:
@@ -37,11 +38,11 @@ def write_days(folder: Path, count: int) -> None:
                 ticks.write_csv(whole, include_header=index == 0)
 
 
-def measured(*command: object, cores: int | None = None) -> tuple[float, float]:
+def measured(*command: object, cores: list[int] = CORES) -> tuple[float, float]:
     """Seconds, and the peak megabytes of all its processes together."""
-    pin = partial(os.sched_setaffinity, 0, sorted(os.sched_getaffinity(0))[:cores])
+    command = ("taskset", "-c", ",".join(map(str, cores)), *command)
     began, peak = time.perf_counter(), 0
-    process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, preexec_fn=pin)
+    process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while True:
         try:
             peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children(recursive=True))))
@@ -53,27 +54,39 @@ def measured(*command: object, cores: int | None = None) -> tuple[float, float]:
         return time.perf_counter() - began, peak / 1e6
 
 
-def study(source: Path, cores: int | None = None) -> tuple[float, float]:
+def study(source: Path, cores: list[int] = CORES) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as out:
         return measured(GPUDECON, "analyze", source, "--out", out, cores=cores)
 
 
+def side_by_side(source: Path, count: int) -> None:
+    with ThreadPoolExecutor(count) as pool:
+        list(pool.map(lambda core: measured(GPUDECON, "analyze", source, cores=[core]), CORES[:count]))
+
+
 def studies(folder: Path, days: int) -> None:
     header(f"{days:,} days", "`analyze`", "`read_csv`", "Ratio", "Peak memory", "For one year", "Ratio")
-    for label, suffix, pattern in (("a file a day", "", "days/*.csv"), ("one file", ".csv", "days.csv")):
-        turns = [
-            (*study(folder / f"days{suffix}"), seconds(partial(pl.read_csv, folder / pattern, try_parse_dates=True)))
-            for _ in range(3)
-        ]
-        (own, peak, reading), year = np.median(turns, axis=0), study(folder / f"year{suffix}")[1]
-        row(label, shown(own), shown(reading), f"{own / reading:.2f}", f"{peak:.0f} MB", f"{year:.0f} MB", f"{peak / year:.2f}")
+    times = {}
+    for label, suffix, pattern in (("one file", ".csv", "days.csv"), ("a file a day", "", "days/*.csv")):
+        (times[label], peak), year = study(folder / f"days{suffix}"), study(folder / f"year{suffix}")[1]
+        reading = seconds(partial(pl.read_csv, folder / pattern, try_parse_dates=True))
+        memory = f"{peak:.0f} MB", f"{year:.0f} MB", f"{peak / year:.2f}"
+        row(label, shown(times[label]), shown(reading), f"{times[label] / reading:.2f}", *memory)
 
     header("Work", "Time", "Against", "Its time", "Ratio")
-    one, two = np.median([[study(folder / "days", cores)[0] for cores in (1, 2)] for _ in range(3)], axis=0)
+    one = study(folder / "days", CORES[:1])[0]
+    two = times["a file a day"] if len(CORES) == 2 else study(folder / "days", CORES[:2])[0]
     row("that study on one core", shown(one), "two cores", shown(two), f"{one / two:.2f}")
-    own, reading = race(
-        partial(gd.read_ticks, folder / "year.csv"), partial(pl.read_csv, folder / "year.csv", try_parse_dates=True)
+    one, two = (seconds(partial(side_by_side, folder / "year", count)) for count in (1, 2))
+    row(
+        "the machine's limit: two separate one-core runs in turn",
+        shown(2 * one),
+        "at once",
+        shown(two),
+        f"{2 * one / two:.2f}",
     )
+    readers = gd.read_ticks, partial(pl.read_csv, try_parse_dates=True)
+    own, reading = race(*(partial(read, folder / "year.csv") for read in readers), rounds=1)
     row("`read_ticks`, 5.9 million ticks", shown(own), "`read_csv`", shown(reading), f"{own / reading:.2f}")
 
 
@@ -86,7 +99,9 @@ def start_up(real_day: str | None) -> None:
         ("`gpudecon --help`", run(GPUDECON, "--help"), "import numpy"),
     ]
     if real_day:
-        cases.append(("`gpudecon analyze`, one real day", run(GPUDECON, "analyze", real_day), "import numba, polars, scipy.fft"))
+        cases.append(
+            ("`gpudecon analyze`, one real day", run(GPUDECON, "analyze", real_day), "import numba, polars, scipy.fft")
+        )
     for label, call, code in cases:
         own, other = race(call, run(sys.executable, "-c", code))
         row(label, shown(own), f"`{code}`", shown(other), f"{own / other:.2f}")

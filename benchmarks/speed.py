@@ -91,9 +91,17 @@ def scaling(backend: str) -> None:
         )
         run = (subprocess.check_output([sys.executable, "-Wignore", "-c", code, str(k * MILLION)]) for k in (1, 10))
         small, large = map(float, run)
-        row(f"peak memory of the process, `{method}`, the same", f"{small:.0f} MB", f"{large:.0f} MB", f"{large / small:.1f}")
+        row(
+            f"peak memory of the process, `{method}`, the same",
+            f"{small:.0f} MB",
+            f"{large:.0f} MB",
+            f"{large / small:.1f}",
+        )
     y = gd.simulate(200_000).y
-    sums = {"cosine": partial(gd.noise_cf, y, range(0, 2560, 10)), "power": partial(gd.noise_moments, y, method="paper")}
+    sums = {
+        "cosine": partial(gd.noise_cf, y, range(0, 2560, 10)),
+        "power": partial(gd.noise_moments, y, method="paper"),
+    }
     for name, estimate in sums.items():
         small, large = race(*(partial(estimate, xi=xi, backend=backend) for xi in (100, 1000)))
         row(f"{name} sums, 200,000 ticks, 100 and 1,000 neighbours", shown(small), shown(large), f"{large / small:.1f}")
@@ -111,12 +119,12 @@ def hot_loops() -> None:
     histogram, multiscale, products = race(
         partial(backend.cosine_grid, y, [pairs], 200.0, 64),
         partial(backend.multiscale_sums, y, weights, np.linspace(100, 800, 8)),
-        partial(backend.variogram, y, 1024),
+        partial(backend.variogram, y, 384),
     )
     header("Loop, one thread", "Time")
     row("Taylor histogram, a pair", f"{1e9 * histogram / pairs.count:.2f} ns")
     row("multiscale sums, eight ticks at one frequency", f"{1e9 * multiscale / len(y):.1f} ns")
-    row("variogram, one vector multiply-add", f"{8e9 * products / (1024 * len(y)):.2f} ns")
+    row("variogram, one vector multiply-add", f"{8e9 * products / (384 * len(y)):.2f} ns")
 
 
 def main() -> None:

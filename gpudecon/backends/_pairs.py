@@ -29,7 +29,10 @@ class Pairs:
     def from_ranges(cls, start: Ints, stop: Ints) -> Pairs:
         n = len(start)
         used, ticks = stop > start, np.arange(n)
-        first, last = int((start - ticks).min(where=used, initial=n)), int((stop - ticks).max(where=used, initial=1)) - 1
+        first, last = (
+            int((start - ticks).min(where=used, initial=n)),
+            int((stop - ticks).max(where=used, initial=1)) - 1,
+        )
         listed, band = cls(n, first, last, (start, stop)), cls(n, first, last)
         return band if band.count == listed.count else listed
 

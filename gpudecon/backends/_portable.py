@@ -84,7 +84,9 @@ class PortableBackend:
 
     def _sum_series(self, tables: DeviceArray, count: int) -> Floats:
         xp = self.xp
-        series = xp.fft.rfft(tables, axis=1)[:, :count, :] * self.to_device(_taylor.coefficients(count, tables.shape[2]))
+        series = xp.fft.rfft(tables, axis=1)[:, :count, :] * self.to_device(
+            _taylor.coefficients(count, tables.shape[2])
+        )
         return self.to_host(xp.sum(xp.real(series), axis=2))
 
     def _differences(self, y: DeviceArray, pairs: Pairs, size: int) -> Iterator[tuple[Any, DeviceArray]]:

@@ -36,8 +36,10 @@ def _step_products(
     spectrum, previous = xp.astype(backend.zeros(row + 1), xp.complex128), None
     for low in range(0, n - 1, size):
         z = wave(y[low : min(low + size + 1, n)])
-        steps = xp.concat([z[1:] - z[:-1], backend.zeros(-(z.shape[0] - 1) % row)])
-        rows = xp.fft.rfft(xp.reshape(steps, (-1, row)), n=2 * row, axis=1)
+        steps = xp.reshape(xp.concat([z[1:] - z[:-1], backend.zeros(-(z.shape[0] - 1) % row)]), (-1, row))
+        padded = backend.zeros(steps.shape[0], 2 * row)  # NumPy vectorises across rows only if it need not pad them
+        padded[:, :row] = steps
+        rows = xp.fft.rfft(padded, axis=1)
         mirror = xp.conj(rows)
         onward = xp.sum(mirror[:-1, :] * rows[1:, :], axis=0)
         if previous is not None:

@@ -1,6 +1,8 @@
 """The commands. Heavy modules load inside each, so that the help is quick."""
 
+import atexit
 import dataclasses
+import gc
 import inspect
 import os
 import sys
@@ -180,6 +182,9 @@ def main() -> None:
     warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    # Loading Numba and Polars makes many objects that live on; collecting among them costs half a second.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="gpudecon")
     except (gd.GpudeconError, OSError, MemoryError) as error:

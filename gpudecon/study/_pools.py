@@ -1,5 +1,6 @@
 """Where work runs: here, on threads, in processes, or on a Dask cluster."""
 
+import gc
 import itertools
 import os
 import signal
@@ -81,6 +82,7 @@ def _warm_up(backend: str) -> None:
     from gpudecon.backends._self_check import disagreements
 
     disagreements(get_backend(backend))
+    gc.freeze()  # loky collects garbage every second, which must not walk all that was just loaded
 
 
 @contextmanager

@@ -50,7 +50,7 @@ class DelimitedTable(Table):
             head += chunk
             if head.count(b"\n") >= _HEAD_LINES or len(head) > 2 * _decoding.LONGEST_LINE:
                 break
-        return [_decoding.as_utf8(line)[0].decode() for line in head.split(b"\n", _HEAD_LINES)[:_HEAD_LINES]]
+        return _decoding.as_utf8(head)[0].decode().split("\n", _HEAD_LINES)[:_HEAD_LINES]
 
     def batches(self, wanted: Mapping[str, type[pl.DataType]]) -> Iterator[Batch]:
         if self.grouped_with is None:

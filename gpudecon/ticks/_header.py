@@ -13,6 +13,7 @@ from gpudecon.ticks._table import MOST_COLUMNS, key
 WHITESPACE = " "
 _SEPARATORS = ("\t", ";", "|", ",")
 _TELLING_NAMES = re.compile(r"time|date|price|^dt$|^bid|^ask|^last$|symbol")
+_DIGIT = re.compile(r"\d")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 
 
@@ -39,7 +40,7 @@ def _data_count(row: Sequence[str]) -> int:
 
 def find_separator(lines: Sequence[str]) -> str:
     """The one that cuts rows into the most numbers and times. Whitespace is the last resort."""
-    filled = [line for line in lines if re.search(r"\d", line)][-30:]
+    filled = [line for line in lines if _DIGIT.search(line)][-30:]
     sample = filled[:: max(len(filled) // 5, 1)] or lines
 
     def score(separator: str) -> tuple[int, int]:
@@ -60,7 +61,7 @@ def find_separator(lines: Sequence[str]) -> str:
 
 
 def find_header(rows: Sequence[Sequence[str]]) -> Header:
-    body = [row for row in rows if any(re.search(r"\d", cell) for cell in row[:64])][-30:]
+    body = [row for row in rows if _DIGIT.search("".join(row))][-30:]
     if not body:
         raise TickFileError("It has no rows of data, only a header or other text. Check the export.")
     width = Counter(map(len, body)).most_common(1)[0][0]

@@ -194,5 +194,6 @@ class RowReader:
 
 
 def _as_label(column: pl.Series) -> pl.Series:
-    text = column.cast(pl.String).fill_null("")
+    text = column.cast(pl.String)
+    text = text.fill_null("") if text.null_count() else text
     return text.str.strip_suffix(".0") if column.dtype.is_float() else text

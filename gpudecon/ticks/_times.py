@@ -11,7 +11,7 @@ from gpudecon.ticks import _numeric_times, _shapes
 from gpudecon.ticks._dates import EXCEL_EPOCH, DateReader
 from gpudecon.ticks._numeric_times import DAY, SECOND, CountReader, where
 
-_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ])\d\d:\d\d:\d\d(?:\.\d+)?(Z?)([+-]\d\d(?::?\d\d)?)?")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ])\d\d:\d\d:\d\d(\.\d+)?(Z?)([+-]\d\d(?::?\d\d)?)?")
 _WRITTEN = (
     r"(?i)^(?:(?P<date>.+?)[TD\s,_:-]+)??(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?"
     r"\s*(?:(?P<half>[AP])\.?M\.?)?\s*(?P<zone>[A-Z]{0,4}(?:[+-][\d:]+)?)$"
@@ -41,7 +41,7 @@ class TimeReader:
         """`sample` and `all_values` are of the first time column, which holds the date if any does."""
         self._unit, self._default_date, self._all_values = unit, default_date, all_values
         self._epochs = unit is None and _shapes.are_epochs(sample)
-        self._packed = _shapes.most(_shapes.PACKED_DATETIME, sample)
+        self._textual = any(_shapes.most(shape, sample[:9]) for shape in (_ISO, _shapes.PACKED_DATETIME))
         self._dates, self._counts = DateReader(date_order, self._all_dates), CountReader(unit)
 
     def _all_dates(self) -> set[str]:
@@ -80,7 +80,7 @@ class TimeReader:
             return self._dated(self._default_days(), self._of_day(column))
         if self._epochs:
             return Times(_numeric_times.epochs(column), "UTC")
-        if self._packed or not _is_numeric(column):
+        if self._textual or not _is_numeric(column):
             return self._written(column.cast(pl.String))
         if self._unit == "excel":
             return self._dated(_numeric_times.split(column)[0] - EXCEL_EPOCH, self._of_day(column))
@@ -136,10 +136,13 @@ def _iso(text: pl.Series) -> Times | None:
     # Years that nanoseconds cannot hold would wrap around.
     if shape is None or not "19" <= str(text.min()) <= str(text.max()) < "22":
         return None
-    offsets = None
-    if shape[3]:
-        text, offsets = text.str.head(-len(shape[3])), _offsets(text.str.tail(len(shape[3])))
-    pattern = f"%Y-%m-%d{shape[1]}%H:%M:%S%.f{shape[2]}"
+    between, fraction, utc, offset = shape.groups("")
+    lengths, offsets = text.str.len_bytes(), None
+    # A pattern of fixed width is six times quicker.
+    fixed = len(fraction) in (0, 4, 7, 10) and lengths.min() == lengths.max()
+    pattern = f"%Y-%m-%d{between}%H:%M:%S{(fraction and f'.%{len(fraction) - 1}f') if fixed else '%.f'}{utc}"
+    if offset:
+        text, offsets = text.str.head(-len(offset)), _offsets(text.str.tail(len(offset)))
     try:
         values = text.str.to_datetime(pattern, time_unit="ns", cache=False).to_physical()
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
@@ -147,7 +150,7 @@ def _iso(text: pl.Series) -> Times | None:
     if values.null_count() > text.null_count():
         return None
     if offsets is None:
-        return Times(values, "UTC" if shape[2] else None)
+        return Times(values, "UTC" if utc else None)
     return None if offsets.null_count() else Times(values - offsets, None, offsets)
 
 

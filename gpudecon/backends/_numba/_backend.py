@@ -22,7 +22,7 @@ from gpudecon.backends._protocol import Moves
 
 _NO_RANGES = np.empty(0, dtype=np.int64)
 _PIECE = 1 << 17  # ticks; the split never depends on the threads, so neither do the results
-_DIRECT_LAGS = 1024  # beyond this, FFTs give the variogram sooner
+_DIRECT_LAGS = 384  # beyond this, FFTs give the variogram sooner
 _alone: ContextVar[bool] = ContextVar("gpudecon_one_thread", default=False)
 
 
