@@ -82,13 +82,15 @@ def measure(day: Day) -> Signature:
     pilot_scales = min(root, len(variogram) - 1)
     pilot = float(_slope_weights(pilot_scales) @ variogram[1 : pilot_scales + 1])
     n_scales = _scales_for(day, (variogram[1] - pilot) / 2, pilot if pilot > 0 else variogram[1] / (day.n / 4))
-    for _ in range(4):
+    for attempt in range(4):
         skips = tuple(q for q in (0, *(1 << i for i in range(deepest.bit_length()))) if q + n_scales <= day.n // 2)
         if skips[-1] + n_scales >= len(variogram):
             variogram = mean_squares(day, min(skips[-1] + n_scales + n_scales // 4, day.n // 2))
         signature = _climb(day, variogram, n_scales, _ladder(n_scales, skips, _NEAR if day.tied else _FAR))
         # The pilot is rough, and blind to dependent noise, so N is checked against what the ladder found.
         better = _scales_for(day, _long_run_variance(signature.noise_covariances), signature.tick_variance)
+        if attempt or signature.dependent:  # N may shrink only at first, or the two checks could take turns for ever
+            better = max(better, n_scales)
         deeper = 2 * signature.skip >= deepest and 2 * deepest <= root
         if abs(better - n_scales) <= 0.25 * n_scales and not deeper:
             break
@@ -105,10 +107,13 @@ def _long_run_variance(covariances: Floats) -> float:
 
 
 def _scales_for(day: Day, noise_variance: float, tick_variance: float) -> int:
-    """N = 3.6 sqrt(Var(U) / v) + 2 balances the noise's and the price's parts of the slope's variance."""
+    """N = 3.6 sqrt(Var(U) / v) + 2 balances the noise's and the price's parts of the slope's variance.
+
+    Tied prices get at least 4 scales, since their variogram zigzags from one lag to the next.
+    """
     most = min(day.n // 4, 8 * math.isqrt(day.n))
     ratio = max(noise_variance, 0.0) / tick_variance if tick_variance > 0 else math.inf
-    return int(min(3.6 * math.sqrt(ratio) + 2, most))
+    return int(min(max(3.6 * math.sqrt(ratio) + 2, 4 * day.tied), most))
 
 
 @lru_cache(maxsize=64)

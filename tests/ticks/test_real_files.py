@@ -33,6 +33,9 @@ def test_expected_row_and_a_smooth_density(real_ticks, index):
     assert days["paper"].summary["ticks_used"] == row["ticks_used"]
     for name in list(row)[5:]:
         assert days["paper"].summary[name] == pytest.approx(row[name], rel=1e-6, abs=0)
+    if row["symbol"] != "BTCUSDT":  # twenty minutes of one trend, where no slope settles
+        found, zhang = days["adaptive"].summary["integrated_volatility"], row["integrated_volatility_time_domain"]
+        assert 0.75 < found / zhang < 1.4
     if row["symbol"] == "BAC":
         assert 0.6e-4 < days["adaptive"].summary["integrated_volatility"] < 0.9e-4
 

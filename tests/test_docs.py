@@ -1,0 +1,49 @@
+"""Runs the code in the README and the docs. `console` blocks, which install things or need a cluster, are not run."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+
+import gpudecon as gd
+from gpudecon import _settings
+
+TOP = Path(__file__).parents[1]
+PAGES = [TOP / "README.md", *sorted((TOP / "docs").glob("*.md"))]
+RUNNERS = {"sh": ["bash", "-e"], "python": [sys.executable], "r": ["Rscript"]}
+
+
+def blocks(page, language):
+    return "\n".join(re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE))
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if any(blocks(p, kind) for kind in RUNNERS)], ids=lambda p: p.name)
+def test_code_runs(page, tmp_path, need):
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    if blocks(page, "r"):
+        need(shutil.which("R") and find_spec("rpy2"), "install R, and the 'r' extra")
+        subprocess.run(["R", "CMD", "INSTALL", "--no-docs", "-l", tmp_path, TOP / "r-wrapper"], check=True)
+        environment |= {"R_LIBS": str(tmp_path), "GPUDECON_PYTHON": sys.executable}
+    for language, runner in RUNNERS.items():
+        if code := blocks(page, language):
+            (tmp_path / "example").write_text(code)
+            done = subprocess.run([*runner, "example"], cwd=tmp_path, env=environment, capture_output=True, text=True)
+            assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_name_option_and_flag_is_documented():
+    reference, tutorial = ((TOP / "docs" / name).read_text() for name in ("reference.md", "tutorial.md"))
+    assert [name for name in (*gd.__all__, *_settings.names()) if name not in reference] == ["__version__"]
+    assert all(f"`{flag}`" in tutorial for flag in gd.FLAGS)
+    assert f"version: {gd.__version__}" in (TOP / "CITATION.cff").read_text()
