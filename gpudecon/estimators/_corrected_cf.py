@@ -48,7 +48,7 @@ def _lags_to_skip(day: Day, signature: Signature) -> int:
 
     Heavy tails make that centre far narrower than the variance suggests, and ties make it narrower still.
     """
-    skip, most = signature.noise_skip, (2 if day.tied else 16) * day.typical_move**2
+    skip, most = signature.noise_skip(day.n), (2 if day.tied else 16) * day.typical_move**2
     while skip and (skip + 1) * signature.tick_variance > most:
         skip //= 2
     return skip

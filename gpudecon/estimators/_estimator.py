@@ -68,7 +68,7 @@ class Estimator:
 
     def moments(self, orders: Sequence[int], xi: Xi, neighbourhood: object) -> NoiseMoments:
         day, signature, wanted = self.day, self.signature, _even_orders(orders)
-        skip, count = (signature.noise_skip, _moments.lags_to_pool(signature)) if self.adaptive else (0, 1)
+        skip, count = (signature.noise_skip(day.n), _moments.lags_to_pool(signature)) if self.adaptive else (0, 1)
         near = _neighbours.chosen(day, xi, neighbourhood, count) or _neighbours.lags(day, skip + 1, skip + count)
         if self.adaptive:
             values, covariance = _moments.adaptive(day, signature, near.pairs, wanted)

@@ -53,11 +53,14 @@ class Signature:
         """Means of this many ticks mix price and noise as the volatility's estimate does."""
         return self.skip + self.n_scales // 2
 
-    @property
-    def noise_skip(self) -> int:
-        """Lags that the moments and density leave out: up to `skip`, while the noise still shows."""
+    def noise_skip(self, n: int) -> int:
+        """Lags that the moments and density leave out: up to `skip`, while the noise still shows.
+
+        A slope that is low by chance would pass price movement off as noise, so v is taken three errors high.
+        """
         skip = self.skip if self.identified else 0
-        while skip and (skip + 1) * self.tick_variance > (1 - _LEAST_NOISE_SHARE) * self.variogram[skip + 1]:
+        most = self.tick_variance * (1 + 3 * math.sqrt(8 * (self.skip + self.n_scales) / (3 * n)))
+        while skip and (skip + 1) * most > (1 - _LEAST_NOISE_SHARE) * self.variogram[skip + 1]:
             skip //= 2
         return skip
 

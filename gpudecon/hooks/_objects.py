@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from gpudecon._types import Floats
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Kernel:
     """A smoothing kernel, given by its Fourier transform.
 
@@ -28,7 +28,7 @@ class Kernel:
     description: str = ""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Neighbourhood:
     """A rule that pairs each tick with later ones.
 
@@ -44,7 +44,7 @@ class Neighbourhood:
     description: str = ""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Weights:
     """A multiscale weighting scheme.
 
@@ -108,7 +108,7 @@ class TickFormat:
     prepare: Callable[[pl.DataFrame], pl.DataFrame] | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Layout:
     """A vendor's file layout. `recognise(preview)` returns its `TickFormat`, or None for other files."""
 

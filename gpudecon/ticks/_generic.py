@@ -112,12 +112,12 @@ def _time(table: Preview) -> tuple[str, ...]:
 
 def _price(table: Preview, others: Sequence[str]) -> tuple[str, ...]:
     if table.has_header:
-        if found := _best(table, _PRICES, lambda values: True, "price"):
+        if found := _best(table, _PRICES, bool, "price"):
             return (found,)
-        bid, ask = (_best(table, side, lambda values: True, "price") for side in (_BIDS, _ASKS))
-        if bid and ask:
+        bid, ask = (_best(table, side, bool, "price") for side in (_BIDS, _ASKS))
+        if bid and ask:  # exports of quotes often have an empty column for trades
             return bid, ask
-        found = _best(table, _OTHER_PRICES, _is_number, "price")
+        found = _best(table, _PRICES, lambda values: True, "price") or _best(table, _OTHER_PRICES, _is_number, "price")
     else:
         numbers = [name for name in others if _is_number(table.values(name))]
         likely = [name for name in numbers if _shapes.are_like_prices(table.values(name))]

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import polars as pl
 
@@ -41,15 +41,19 @@ def is_side_file(name: str) -> bool:
 
 
 def expand(source: Any, scratch: Path) -> list[Source]:
-    """Each file once, in order. Standard input is copied into `scratch`, since days may need a second look."""
+    """Each file once, in order. Standard input and pipes are copied into `scratch`, since files are read twice."""
     found: dict[object, Source] = {}
     for number, item in enumerate(source if isinstance(source, list | tuple) else [source], start=1):
         if isinstance(item, str) and item == "-":
             if "-" not in found:
-                found["-"] = _standard_input(scratch)
+                found["-"] = _copy("<stdin>", sys.stdin.buffer, scratch / "stdin")
         elif isinstance(item, str | os.PathLike):
             for path in _paths(os.fspath(item)):
-                found.setdefault(os.path.realpath(path), _file(path))
+                if path.is_fifo():
+                    with path.open("rb") as pipe:
+                        found[path] = _copy(f"<pipe {number}>", pipe, scratch / f"pipe{len(found)}")
+                else:
+                    found.setdefault(os.path.realpath(path), _file(path))
         else:
             frame = _frame(item)
             found[number] = Source(f"<frame {number}>", frame=frame, size=int(frame.estimated_size()))
@@ -68,11 +72,10 @@ def _file(path: Path) -> Source:
     return Source(name, path, size=status.st_size, stamp=f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}")
 
 
-def _standard_input(scratch: Path) -> Source:
-    path = scratch / "stdin"
+def _copy(name: str, stream: IO[bytes], path: Path) -> Source:
     with path.open("wb") as copy:
-        shutil.copyfileobj(sys.stdin.buffer, copy)
-    return Source("<stdin>", path, size=path.stat().st_size)
+        shutil.copyfileobj(stream, copy)
+    return Source(name, path, size=path.stat().st_size)
 
 
 def _paths(pattern: str) -> list[Path]:

@@ -168,9 +168,11 @@ def _binance(table: Preview) -> TickFormat | None:
 def _kraken(table: Preview) -> TickFormat | None:
     if not _bare(table, 3) or not _shapes.are_epochs(table.values("1")):
         return None
-    prices = _shapes.floats(table.values("2"))
+    second, third = table.values("2"), table.values("3")
     # Three bare columns may as well be a bid and an ask, or a size before the price.
-    if not prices or max(prices) > 1e3 * min(prices) > 0 or _shapes.are_like_prices(table.values("3")):
+    alike = [a < 1.1 * b < 1.21 * a for a, b in zip(_shapes.floats(second), _shapes.floats(third), strict=False)]
+    swapped = _shapes.are_like_prices(third) and not _shapes.are_like_prices(second)
+    if swapped or 2 * sum(alike) >= len(alike):
         return None
     return TickFormat(time=("1",), price=("2",))
 

@@ -4,6 +4,7 @@ Bounds on means allow four Monte Carlo errors.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,7 +13,8 @@ import gpudecon as gd
 from benchmarks.monte_carlo import HARD, design_of, rmse, run
 from benchmarks.published import TABLES, Cell
 from gpudecon.backends._pairs import LagWeights
-from gpudecon.estimators import _spectrum
+from gpudecon.estimators import _signature, _spectrum
+from gpudecon.estimators._day import opened
 from tests.support import days, literal
 
 
@@ -98,6 +100,14 @@ def test_a_window_in_time_is_corrected_by_the_clock():
         day = gd.simulate(spacing="poisson", noise_scale=0.0002, seed=seed)
         shares.append(gd.noise_moments(day.y, day.times, xi=1.0).values[0] / day.noise_variance)
     assert np.mean(shares) == pytest.approx(1, abs=0.05)
+
+
+def test_a_slope_low_by_chance_does_not_send_the_noise_to_far_lags():
+    with opened(gd.simulate(noise_scale=0.0001).y, None, "numba") as day:
+        signature = _signature.measure(day)
+    line = signature.variogram[1] + signature.tick_variance * np.arange(-1, 200)
+    unlucky = replace(signature, variogram=line, skip=128, tick_variance=0.65 * signature.tick_variance)
+    assert unlucky.noise_skip(day.n) <= 1
 
 
 def test_jumps_are_flagged_and_included():

@@ -63,7 +63,7 @@ FILES = {
         "1,{p},0.5,5,{epoch}000,true",
         [],
     ),
-    "ABC.csv": ("kraken", "UTC", None, "{epoch},{p},{s}.5", []),
+    "ABC.csv": ("kraken", "UTC", None, "{epoch},{p},1.{s}", []),
     "DAT_ASCII_ABC_T_202401.csv": ("histdata", "Etc/GMT+5", None, "{t:%Y%m%d %H%M%S}000,{bid},{ask},0", []),
     "taq-abc-t-jan172024.txt": (
         "tsay",
@@ -73,7 +73,7 @@ FILES = {
         [],
     ),
     "ABC_ticks.txt": ("table", None, None, "{t:%Y-%m-%d %H:%M:%S}\t{s}\t{p}", []),
-    "quotes.csv": ("table", "UTC", "ticker,ts,bid,ask,bid_size", "ABC,{epoch}.000000000,{bid},{ask},3", []),
+    "quotes.csv": ("table", "UTC", "ticker,ts,bid,ask,last", "ABC,{epoch}.000000000,{bid},{ask},", []),
     "fields.csv": (
         "table",
         None,

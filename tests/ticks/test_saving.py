@@ -6,8 +6,10 @@ import datetime as dt
 import gzip
 import io
 import lzma
+import os
 import re
 import sys
+import threading
 import warnings
 import zipfile
 
@@ -136,6 +138,12 @@ def test_frames_and_standard_input(monkeypatch):
     assert_frame_equal(gd.read_ticks(pandas.set_index("time")["price"].rename_axis(None), symbol="Café"), RIGHT)
 
 
+def test_a_pipe_loses_no_rows(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    threading.Thread(target=(tmp_path / "pipe").write_bytes, args=(CLEAN.encode(),), daemon=True).start()
+    assert_frame_equal(gd.read_ticks(tmp_path / "pipe"), RIGHT)
+
+
 def test_hive_partitions(tmp_path):
     RIGHT.with_columns(
         symbol=pl.lit("007"), date=pl.col("time").dt.date(), time=pl.col("time").dt.time()
@@ -178,6 +186,7 @@ def test_instants_keep_their_nanoseconds(read, time, nanoseconds):
             "01-03",
         ),
         ('time,price\n2020-01-02 09:30,"1,234"\n', "--decimal", {"decimal": "."}, "1234.0"),
+        ("1705483801,5.1,5.2\n1705483802,5.2,5.3\n", "--price-column", {"price_column": "2,3"}, "5.25"),
         ("time,price\n09:30:00,5\n", "--date", {"date": "2020-01-02"}, "2020-01-02"),
         ("time,price\n43832.5,5\n", "--time-unit excel", {"time_unit": "excel"}, "2020-01-02T12:00"),
         ("date,time,price\n20200102,34200,5\n", "--time-unit", {"time_unit": "s"}, "T09:30"),
