@@ -10,7 +10,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -59,11 +58,6 @@ def study(source: Path, cores: list[int] = CORES) -> tuple[float, float]:
         return measured(GPUDECON, "analyze", source, "--out", out, cores=cores)
 
 
-def side_by_side(source: Path, count: int) -> None:
-    with ThreadPoolExecutor(count) as pool:
-        list(pool.map(lambda core: measured(GPUDECON, "analyze", source, cores=[core]), CORES[:count]))
-
-
 def studies(folder: Path, days: int) -> None:
     header(f"{days:,} days", "`analyze`", "`read_csv`", "Ratio", "Peak memory", "For one year", "Ratio")
     times = {}
@@ -77,14 +71,6 @@ def studies(folder: Path, days: int) -> None:
     one = study(folder / "days", CORES[:1])[0]
     two = times["a file a day"] if len(CORES) == 2 else study(folder / "days", CORES[:2])[0]
     row("that study on one core", shown(one), "two cores", shown(two), f"{one / two:.2f}")
-    one, two = (seconds(partial(side_by_side, folder / "year", count)) for count in (1, 2))
-    row(
-        "the machine's limit: two separate one-core runs in turn",
-        shown(2 * one),
-        "at once",
-        shown(two),
-        f"{2 * one / two:.2f}",
-    )
     readers = gd.read_ticks, partial(pl.read_csv, try_parse_dates=True)
     own, reading = race(*(partial(read, folder / "year.csv") for read in readers), rounds=1)
     row("`read_ticks`, 5.9 million ticks", shown(own), "`read_csv`", shown(reading), f"{own / reading:.2f}")

@@ -88,7 +88,9 @@ def measure(day: Day) -> Signature:
     for attempt in range(4):
         skips = tuple(q for q in (0, *(1 << i for i in range(deepest.bit_length()))) if q + n_scales <= day.n // 2)
         if skips[-1] + n_scales >= len(variogram):
-            variogram = mean_squares(day, min(skips[-1] + n_scales + n_scales // 4, day.n // 2))
+            needed = skips[-1] + n_scales + n_scales // 4
+            # Long variograms come by FFT, where lags up to the next power of two are free.
+            variogram = mean_squares(day, min(needed if needed < 384 else 1 << needed.bit_length(), day.n // 2))
         signature = _climb(day, variogram, n_scales, _ladder(n_scales, skips, _NEAR if day.tied else _FAR))
         # The pilot is rough, and blind to dependent noise, so N is checked against what the ladder found.
         better = _scales_for(day, _long_run_variance(signature.noise_covariances), signature.tick_variance)

@@ -114,7 +114,7 @@ class _Processes(Pool):
 
     def _open(self, warmed: Future[None]) -> None:
         if not warmed.cancelled() and warmed.exception() is None:
-            self.slots = 3 * (self.width - 1)
+            self.slots = 6 * (self.width - 1)  # enough to last while this process saves
 
     def run_here(self, task: Task, *arguments: Any) -> Any:
         return _as_worker(task, *arguments, self.backend)
