@@ -53,11 +53,12 @@ def against_peers(backend: str, threads: int) -> None:
 
     def compare(work: str, ours: Callable[[], object], peer: str, theirs: Callable[[], object], rounds: int) -> None:
         own, other = race(ours, theirs, rounds=rounds)
-        row(work, prices, f"{n:,}", shown(own), peer, shown(other), f"{other / own:.3g}")
+        row(work, *case, shown(own), peer, shown(other), f"{other / own:.3g}")
 
     header("Work", "Prices", "Ticks", backend, "Peer", "Its time", "Times faster")
     s = 20.0 * np.arange(256)
     for n, (prices, design) in itertools.product((DAY, MILLION), PRICES.items()):
+        case = prices, f"{n:,}"
         y, scales, rounds = gd.simulate(n, **design).y, math.isqrt(n), 31 if n == DAY else 5
         hfhd = partial(_msrc, y[None, :], scales, scales)
         volatility = partial(gd.integrated_volatility, y, method="paper", backend=backend)
