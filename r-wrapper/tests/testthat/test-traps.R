@@ -20,10 +20,11 @@ test_that("starting leaves the environment alone, and no array passes through re
   in_child({
     trace("py_to_r.numpy.ndarray", quote(stop("an array crossed")), where = asNamespace("reticulate"))
     Sys.setenv(R_LIBS_USER = "mine", R_PAPERSIZE = "mine")
-    before <- Sys.getenv()
+    # Polars sets this one for its own allocator.
+    variables <- function() Sys.getenv()[names(Sys.getenv()) != "_RJEM_MALLOC_CONF"]
+    before <- variables()
     noise_density(simulate_ticks(500)$y)
-    Sys.unsetenv(setdiff("_RJEM_MALLOC_CONF", names(before))) # Polars sets this for its allocator
-    stopifnot(identical(Sys.getenv(), before))
+    stopifnot(identical(variables(), before))
   })
 })
 
