@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import reduce
+from types import SimpleNamespace
 from typing import Any
 
 import numba
@@ -27,8 +28,12 @@ _alone: ContextVar[bool] = ContextVar("gpudecon_one_thread", default=False)
 
 
 def _writable(array: Any) -> Any:
-    """Numba would compile anew for a read-only array. The loops never write to their input."""
-    return array if array.flags.writeable and array.flags.c_contiguous else np.array(array)
+    """Numba would compile anew for a read-only array, such as R's. The loops never write, so an alias serves."""
+    array = np.ascontiguousarray(array)
+    if array.flags.writeable:
+        return array
+    interface = {**array.__array_interface__, "data": (array.ctypes.data, False)}
+    return np.asarray(SimpleNamespace(__array_interface__=interface, owner=array))
 
 
 def _pair_arguments(pairs: Pairs) -> tuple[Any, ...]:
