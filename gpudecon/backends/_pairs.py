@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -68,27 +67,33 @@ class Pairs:
         return Pairs(self.n, self.first, self.last, (old_stop, stop)) if extends else None
 
 
-@dataclass(frozen=True)
 class LagWeights:
-    """The weight of each lag in a multiscale sum: a main run, and the two lags of the end correction."""
+    """The weight of each lag in a multiscale sum: a main run, and the two lags of the end correction.
 
-    lags: Ints
-    weights: Floats
-    end_lags: Ints
-    end_weights: Floats
+    `dense` is the total weight of each lag from 0 to the longest, and `absolute` bounds the sum of their sizes.
+    `line` is (first weight, rise a lag) if the run is consecutive and linear, which allows running sums.
+    """
 
-    @cached_property
-    def dense(self) -> Floats:
-        """The total weight of each lag from 0 to the longest."""
-        dense = np.zeros(max(self.lags[-1], self.end_lags[-1]) + 1)
-        dense[self.lags] = self.weights
-        dense[self.end_lags] += self.end_weights
-        return dense
+    def __init__(self, lags: Ints, weights: Floats, end_lags: Iterable[int], end_weights: Iterable[float]) -> None:
+        self.first, self.last = int(lags[0]), int(lags[-1])
+        self.end_lags, self.end_weights = tuple(map(int, end_lags)), (0.0, 0.0)
+        self.longest = max(self.last, *self.end_lags)
+        self.dense, self.absolute = np.zeros(self.longest + 1), float(np.abs(weights).sum())
+        self.dense[lags] = weights
+        self._add_to_ends(*map(float, end_weights))
+        rise = float(weights[-1] - weights[0]) / (len(weights) - 1)
+        straight = np.abs(weights[0] + rise * (lags - self.first) - weights).max() <= 1e-13 * abs(weights[0])
+        self.line = (float(weights[0]), rise) if straight and self.last - self.first == len(lags) - 1 else None
 
-    @cached_property
-    def line(self) -> tuple[float, float] | None:
-        """(first weight, rise a lag) if the run is consecutive and linear, which allows running sums."""
-        w = self.weights
-        rise = float(w[-1] - w[0]) / (len(w) - 1)
-        straight = np.abs(w[0] + rise * (self.lags - self.lags[0]) - w).max() <= 1e-13 * abs(w[0])
-        return (float(w[0]), rise) if straight and self.lags[-1] - self.lags[0] == len(w) - 1 else None
+    def corrected(self, near: float, far: float) -> LagWeights:
+        """A copy with these weights added at the two end lags."""
+        twin = object.__new__(LagWeights)
+        vars(twin).update(vars(self), dense=self.dense.copy())
+        twin._add_to_ends(near, far)
+        return twin
+
+    def _add_to_ends(self, near: float, far: float) -> None:
+        self.end_weights = self.end_weights[0] + near, self.end_weights[1] + far
+        self.absolute += abs(near) + abs(far)
+        self.dense[self.end_lags[0]] += near
+        self.dense[self.end_lags[1]] += far

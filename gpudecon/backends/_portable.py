@@ -139,7 +139,7 @@ class PortableBackend:
         sums = []
         for frequency in s.tolist():
             parts = (
-                squared_differences(self, y, len(weights.dense) - 1, lambda v, f=wave, s=frequency: f(s * (v - centre)))
+                squared_differences(self, y, weights.longest, lambda v, f=wave, s=frequency: f(s * (v - centre)))
                 for wave in (xp.cos, xp.sin)
             )
             sums.append(xp.sum(dense * (next(parts) + next(parts))) / 2)
@@ -164,6 +164,12 @@ class PortableBackend:
         table = xp.stack(parts)
         totals = xp.concat([xp.sum(table[:, :4], axis=0), xp.max(table[:, 4:], axis=0)])
         return Moves(steps, *self.to_host(totals).tolist())
+
+    def swings(self, y: DeviceArray, width: int) -> Floats:
+        xp, whole = self.xp, (y.shape[0] - 1) // width * width
+        blocks, rest = xp.reshape(y[:whole], (whole // width, width)), y[whole:]
+        low, high = (xp.concat([end(blocks, axis=1), xp.stack([end(rest)] * 2)]) for end in (xp.min, xp.max))
+        return self.to_host(xp.maximum(high[:-1], high[1:]) - xp.minimum(low[:-1], low[1:]))
 
     def bin_counts(self, values: DeviceArray, spacing: float, size: int) -> Floats:
         xp = self.xp

@@ -54,10 +54,16 @@ class Backend(Protocol):
         """Sums of w(lag) {1 - cos(s d)} over all pairs."""
 
     def extremes(self, y: DeviceArray) -> tuple[float, float]:
-        """The least and the greatest value; NaN if any is."""
+        """The least and the greatest value; one of them is not finite if any value is not."""
 
     def moves(self, y: DeviceArray, width: int, zero: float) -> Moves:
         """Sums over the steps between means of `width` ticks. Steps up to `zero` count as none."""
+
+    def swings(self, y: DeviceArray, width: int) -> Floats:
+        """The range of y over each block of `width` ticks and the next: a bound on |d| at lags up to `width`.
+
+        `width` is a multiple of eight.
+        """
 
     def bin_counts(self, values: DeviceArray, spacing: float, size: int) -> Floats:
         """Linear binning of values onto a periodic grid."""

@@ -44,6 +44,8 @@ def get_backend(choice: object) -> Backend:
     """The backend of that name, made once. One that cannot run is an error, never a fallback."""
     if isinstance(choice, PortableBackend):
         return choice
+    if isinstance(choice, str) and choice in _made:
+        return _made[choice]
     name = check_name(choice)
     if name == "cupy":
         name = f"cupy:{_start.current_gpu()}"

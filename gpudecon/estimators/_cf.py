@@ -67,32 +67,3 @@ def at(day: Day, pairs: Pairs, s: Floats) -> Floats:
     if len(s) <= 16:
         return day.backend.cosine_sums(day.y, pairs, s) / pairs.count
     return Curve(day, pairs, top, most=max(day.n * len(s) // 1024, 1024))(s)
-
-
-def first_crossing(day: Day, pairs: Pairs, level: float) -> tuple[float, Curve]:
-    """The first s at which the function falls to `level`, and the function up to there."""
-    top = 1.25 * math.sqrt(1 - level) / min(day.spread, 2 * day.typical_move)
-    while True:
-        curve = Curve(day, pairs, top)
-        s, values = curve.scan()
-        if values.min() < level:
-            break
-        if top * day.typical_move > math.tau:  # so few moves that it never falls that far
-            return float(s[values.argmin()]), curve
-        top *= 2
-    for _ in range(8):
-        below = max(int((values < level).argmax()), 1)
-        bends = values[2:] - 2 * values[1:-1] + values[:-2]
-        # An outlier makes the function ripple, so it may dip below the level between earlier points.
-        sag = np.abs(bends).max()
-        near = max(min(int((values < level + sag / 4).argmax()), below) - 1, 0)
-        drop = values[below - 1] - values[below]
-        if sag <= 2e-3 * drop or sag < 1e-13:
-            break
-        count = min(64 * (below - near), curve.batch)
-        s = s[near] + np.arange(count + 1) * ((s[below] - s[near]) / count)
-        values = curve(s)
-    # A parabola through the last two points and a neighbour.
-    share, bend = (values[below - 1] - level) / max(drop, 1e-30), bends[min(below, len(bends)) - 1]
-    share += bend * share * (share - 1) / max(2 * drop, 1e-30)
-    return float(s[below - 1] + min(max(share, 0), 1) * (s[below] - s[below - 1])), curve

@@ -44,6 +44,9 @@ class Day:
         self.adjacent = Pairs(self.n, 1, 1)
         self._coarse = {1: self.returns}
 
+    def pairs_by_lag(self, longest: int) -> Floats:
+        return np.arange(self.n, self.n - longest - 1, -1.0)
+
     def coarse_moves(self, width: int) -> Moves:
         """Sums over the steps between means of `width` ticks, or of a quarter of the day if that is less."""
         width = min(width, self.n // 4)
@@ -65,9 +68,10 @@ class Day:
         Usually those are zeros. Quotes sent only on a change have none, but a tenth of their moves are
         one size, give or take the day's drift; a smooth law puts 2% in so narrow a band.
         """
+        if self.returns.zeros >= _COMMON_TIES * self.returns.steps:
+            return True
         many = max(len(self._moves) // 10, 12)
-        alike = (self._moves[many:] <= 1.04 * self._moves[:-many]).any()
-        return bool(self.returns.zeros >= _COMMON_TIES * self.returns.steps or alike)
+        return bool(np.count_nonzero(self._moves[many:] <= 1.04 * self._moves[:-many]))
 
     @cached_property
     def typical_move(self) -> float:

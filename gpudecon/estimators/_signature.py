@@ -5,6 +5,7 @@ slopes over lags q + 1..q + N finds where that line begins. The adaptive method'
 error of the volatility and every flag come from here. None of this is in the paper.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import lru_cache
@@ -28,8 +29,7 @@ class _Ladder(NamedTuple):
     """Rows are rungs."""
 
     skips: tuple[int, ...]
-    slopes: Floats  # the weights of each lag in the slope
-    means: Floats  # and in the mean over the rung's lags
+    fits: Floats  # the weights of each lag in the slope, and then in the mean over the rung's lags
     offsets: Floats  # each lag up to the deepest skip, less the rung's middle lag
     halves: Floats  # 1/2 at the lags that the rung skips, and lag 0
     windows: Floats  # of each slope, and last of V(1)
@@ -74,7 +74,7 @@ def clustering(moves: Moves) -> float:
 
 
 def mean_squares(day: Day, max_lag: int) -> Floats:
-    return day.backend.variogram(day.y, max_lag) / np.arange(day.n, day.n - max_lag - 1, -1)
+    return day.backend.variogram(day.y, max_lag) / day.pairs_by_lag(max_lag)
 
 
 def measure(day: Day) -> Signature:
@@ -83,8 +83,9 @@ def measure(day: Day) -> Signature:
     deepest = min(root, _FIRST_DEEPEST)
     variogram = mean_squares(day, min(deepest + 40, day.n // 2))
     pilot_scales = min(root, len(variogram) - 1)
-    pilot = float(_slope_weights(pilot_scales) @ variogram[1 : pilot_scales + 1])
-    n_scales = _scales_for(day, (variogram[1] - pilot) / 2, pilot if pilot > 0 else variogram[1] / (day.n / 4))
+    pilot = float(_slope_weights(pilot_scales).dot(variogram[1 : pilot_scales + 1]))
+    adjacent = variogram.item(1)
+    n_scales = _scales_for(day, (adjacent - pilot) / 2, pilot if pilot > 0 else adjacent / (day.n / 4))
     for attempt in range(4):
         skips = tuple(q for q in (0, *(1 << i for i in range(deepest.bit_length()))) if q + n_scales <= day.n // 2)
         if skips[-1] + n_scales >= len(variogram):
@@ -105,10 +106,8 @@ def measure(day: Day) -> Signature:
 
 def _long_run_variance(covariances: Floats) -> float:
     """What noise adds to a long average, with Bartlett's taper; never less than its variance."""
-    if len(covariances) == 1:
-        return float(covariances[0])
-    taper = 1 - np.arange(len(covariances)) / len(covariances)
-    return float(max(2 * covariances @ taper - covariances[0], covariances[0]))
+    variance, *others = covariances.tolist()
+    return float(variance + 2 * max(sum(itertools.accumulate(others)) / len(covariances), 0.0))
 
 
 def _scales_for(day: Day, noise_variance: float, tick_variance: float) -> int:
@@ -137,8 +136,7 @@ def _ladder(n_scales: int, skips: tuple[int, ...], far: float) -> _Ladder:
     lags, ahead = np.arange(weights.shape[1]), np.arange(len(skips)) - np.arange(len(skips))[:, None]
     return _Ladder(
         skips=skips,
-        slopes=weights[:-1],
-        means=((lags > skip) & (lags <= skip + n_scales)) / n_scales,
+        fits=np.concatenate([weights[:-1], ((lags > skip) & (lags <= skip + n_scales)) / n_scales]),
         offsets=lags[: skips[-1] + 1] - skip - (n_scales + 1) / 2,
         halves=(lags[: skips[-1] + 1] <= skip) / 2,
         windows=_spectrum.window(weights, _spectrum.grid_size(weights.shape[1])),
@@ -148,30 +146,28 @@ def _ladder(n_scales: int, skips: tuple[int, ...], far: float) -> _Ladder:
 
 def _climb(day: Day, variogram: Floats, n_scales: int, ladder: _Ladder) -> Signature:
     # Each rung, if the line begins there, implies the noise's autocovariances and so the whole spectrum.
-    used = variogram[: ladder.slopes.shape[1]]
-    slopes = ladder.slopes @ used
-    rises = np.maximum(slopes, 0.0)[:, None]
-    lines = (ladder.means @ used)[:, None] + rises * ladder.offsets
-    covariances = (lines - used[: lines.shape[1]]) * ladder.halves
+    slopes, means = ladder.fits.dot(variogram[: ladder.fits.shape[1]]).reshape(2, -1, 1)
+    rises = np.maximum(slopes, 0.0)
+    covariances = (means + rises * ladder.offsets - variogram[: ladder.offsets.shape[1]]) * ladder.halves
     densities = _spectrum.spectrum(rises, covariances, 2 * ladder.windows.shape[1])
     variances = _spectrum.contrast_variances(ladder.windows, densities, day.n)
 
     # A lone bad print or a jump moves all slopes alike, so the tests take clustering from wider means.
     inflation = clustering(day.coarse_moves(max(n_scales // 2, min(_CLUSTER_WIDTH, day.n // 200))))
-    agrees = (slopes - slopes[:, None]) ** 2 / ladder.limits <= inflation * np.abs(variances[:, :-1])
-    first = int(agrees.all(axis=1).argmax())
+    agrees = np.square(slopes.T - slopes) / ladder.limits <= inflation * np.abs(variances[:, :-1])
+    first = list(map(all, agrees.tolist())).index(True)
     # A rung that only just agrees still has some bias, and rounding to a tick always leaves some dependence.
     rung = min(first + 1, len(slopes) - 1) if first or day.tied else 0
 
-    skip, slope, adjacent = ladder.skips[rung], float(slopes[rung]), float(variogram[1])
+    skip, slope, adjacent = ladder.skips[rung], slopes.item(rung), variogram.item(1)
     return Signature(
         variogram=variogram,
         n_scales=n_scales,
         skip=skip,
         dependent=first > 0,
         tick_variance=slope,
-        leftover=(float(slopes[first]) - slope) / 2,
+        leftover=(slopes.item(first) - slope) / 2,
         noise_covariances=covariances[rung, : skip + 1],
         noise_share=min(max(1 - slope / adjacent, 0.0), 1.0),
-        identified=adjacent - slope > _IDENTIFIED * math.sqrt(inflation * abs(variances[rung, -1])),
+        identified=adjacent - slope > _IDENTIFIED * math.sqrt(inflation * abs(variances.item(rung, -1))),
     )

@@ -4,20 +4,20 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from gpudecon._errors import InputError
 from gpudecon._types import Floats
 from gpudecon.backends._pairs import LagWeights, Pairs
-from gpudecon.estimators import _cf, _signature, _spectrum
+from gpudecon.estimators import _cf, _crossing, _quadrature, _signature, _spectrum
 from gpudecon.estimators._day import Day
+from gpudecon.estimators._quadrature import DESIGN, SQUARES
 from gpudecon.estimators._signature import Signature
 from gpudecon.hooks import Weights
+from gpudecon.hooks._builtin import ignores_length
 from gpudecon.hooks._contracts import scale_weights
 
-_DESIGN = np.arange(1, 51) / 50  # s_j / S
-_SQUARES = _DESIGN**2
 _LEVEL = 0.99
+_TOLERANCE = 5e-7  # on a bound of the quadrature's relative error; the error itself is far smaller
 
 
 def lag_weights(day: Day, scheme: Weights, n_scales: int, skip: int = 0) -> LagWeights:
@@ -26,12 +26,18 @@ def lag_weights(day: Day, scheme: Weights, n_scales: int, skip: int = 0) -> LagW
     Moving every scale on by `skip` keeps both of the scheme's sums, so any scheme can skip dependent lags.
     """
     if n_scales < day.n:
-        scales, a, ends = scale_weights(scheme, day.n, n_scales)
-        if max(scales[-1], ends[1]) + skip < day.n:
-            first, second = (ends + skip).tolist()
+        weights = _uncorrected(scheme, 0 if ignores_length(scheme) else day.n, n_scales, skip)
+        if weights.longest < day.n:
+            first, second = weights.end_lags
             zeta = first * second / (day.n * (second - first))
-            return LagWeights(scales + skip, a / scales, ends + skip, np.array([zeta / first, -zeta / second]))
+            return weights.corrected(zeta / first, -zeta / second)
     raise InputError(f"{n_scales} scales of {scheme.name!r} need more than {day.n} ticks. Lower n_scales.")
+
+
+@lru_cache(maxsize=256)
+def _uncorrected(scheme: Weights, n_ticks: int, n_scales: int, skip: int) -> LagWeights:
+    scales, a, ends = scale_weights(scheme, n_ticks, n_scales)
+    return LagWeights(scales + skip, a / scales, ends + skip, (0.0, 0.0))
 
 
 def expectation(day: Day, weights: LagWeights) -> float:
@@ -45,14 +51,17 @@ def time_domain(day: Day, signature: Signature, weights: LagWeights) -> float:
     size = len(weights.dense)
     known = size <= len(signature.variogram)
     variogram = signature.variogram[:size] if known else _signature.mean_squares(day, size - 1)
-    return float(weights.dense @ (variogram * np.arange(day.n, day.n - size, -1)))
+    return float(weights.dense @ (variogram * day.pairs_by_lag(size - 1)))
 
 
 def paper(day: Day, signature: Signature, pairs: Pairs, weights: LagWeights) -> float:
     """The regression up to S, where the characteristic function first falls to 0.99."""
-    top, curve = _cf.first_crossing(day, pairs, _LEVEL)
-    nearly_flat = top**2 * len(weights.dense) * signature.tick_variance < 0.05
-    return _regress(_minus_g(day, weights, top, nearly_flat), top, curve(top * _DESIGN))
+    top, curve = _crossing.first_crossing(day, pairs, _LEVEL)
+    block = -(-max(weights.longest, math.isqrt(day.n) // 2) // 8) * 8
+    size = day.n * max(signature.tick_variance, 0.0) or day.mean_square
+    allowed = _TOLERANCE * size * top**2 / (block * weights.absolute)
+    rule = _quadrature.shortest_rule(top * day.backend.swings(day.y, block), allowed)
+    return _regress(_minus_g(day, weights, top, rule), top, curve(top * DESIGN))
 
 
 def adaptive(day: Day, signature: Signature, pairs: Pairs, weights: LagWeights) -> float:
@@ -64,52 +73,29 @@ def adaptive(day: Day, signature: Signature, pairs: Pairs, weights: LagWeights) 
     usual = day.mean_square + len(weights.dense) * max(signature.tick_variance, 0.0)
     jump = day.coarse_moves(signature.coarse_width).largest
     top = 0.1 / math.sqrt(3 * usual + day.returns.largest**2 + 4 * jump**2)
-    nodes, to_series, from_series = _chebyshev(1)  # so G / s^2 is a line in s^2, to 1e-7
-    minus_g = from_series @ (to_series @ day.backend.multiscale_sums(day.y, weights, top * nodes))
     if pairs.last > 1 or pairs.ranges is not None:
-        return _regress(minus_g, top, _cf.at(day, pairs, top * _DESIGN))
-    # Every s d is below 0.1, so three terms give the mean cosine to 1e-9.
+        return _regress(_minus_g(day, weights, top, _quadrature.gauss(2)), top, _cf.at(day, pairs, top * DESIGN))
+    # Every s d is below 0.1, so three terms give the mean cosine to 1e-9, and one node the regression to 1e-7.
     square, fourth = top**2 * day.mean_square, top**4 * day.returns.fourth_powers / day.returns.steps
-    return _regress(minus_g, top, 1 - _SQUARES * (square / 2 - _SQUARES * (fourth / 24)))
+    cf = 1 - SQUARES * (square / 2 - SQUARES * (fourth / 24))
+    return _regress(_minus_g(day, weights, top, _quadrature.gauss(1)), top, cf)
 
 
 def _regress(minus_g: Floats, top: float, cf: Floats) -> float:
     """Least squares of Re G(s_j) on -s_j^2 |cf(s_j)| / 2, without an intercept."""
-    regressor = _SQUARES * np.abs(cf)
-    return 2 * float(regressor @ minus_g / (regressor @ regressor)) / top**2
+    regressor = SQUARES * np.abs(cf)
+    return 2 * float(regressor.dot(minus_g) / regressor.dot(regressor)) / top**2
 
 
-def _minus_g(day: Day, weights: LagWeights, top: float, nearly_flat: bool) -> Floats:
-    """-Re G(s_j). G / s^2 is smooth in s^2, so nested Chebyshev nodes serve all 50 points if its series dies."""
-    values: list[float] = []
-    for degree in (2, 4, 8, 16)[not nearly_flat :]:
-        nodes, to_series, from_series = _chebyshev(degree)
-        values += day.backend.multiscale_sums(day.y, weights, top * nodes[len(values) :]).tolist()
-        series = to_series @ values
-        earlier, before, last = np.abs(series[-3:]).tolist()
-        remainder = max(earlier, before, last)  # the ripples of an outlier do not die away
-        if top * day.returns.largest <= max(degree / 2, 1.5) and last < before < earlier:
-            # The next term, had the last not been small by chance; the regression averages most of it away.
-            remainder = 0.4 * max(last, 0.1 * before * before / earlier) ** 2 / before
-        if remainder <= 2e-7 * abs(series[0]):
-            return np.asarray(from_series @ series)
-    return day.backend.multiscale_sums(day.y, weights, top * _DESIGN)
-
-
-@lru_cache
-def _chebyshev(degree: int) -> tuple[Floats, Floats, Floats]:
-    """Nodes s / S, each degree's after those of half the degree; the map from -G there to the series of
-    -G / s^2 in s^2; and from that series to -G on the design."""
-    order = sorted(range(degree + 1), key=lambda k: -math.gcd(k, max(degree // 2, 1)))
-    squares = np.maximum((1 - np.cos(np.pi * np.array(order) / degree)) / 2, 1e-4)
-    to_series = np.linalg.inv(chebyshev.chebvander(2 * squares - 1, degree)) / squares
-    return np.sqrt(squares), to_series, _SQUARES[:, None] * chebyshev.chebvander(2 * _SQUARES - 1, degree)
+def _minus_g(day: Day, weights: LagWeights, top: float, rule: _quadrature.Rule) -> Floats:
+    """-Re G(s_j), through its values at the rule's nodes."""
+    return np.asarray(rule.to_design.dot(day.backend.multiscale_sums(day.y, weights, top * rule.nodes)))
 
 
 def stderr(day: Day, signature: Signature, weights: LagWeights) -> float:
     """The standard error of the time-domain sum, which the regression shares as S shrinks."""
     size = _spectrum.grid_size(len(weights.dense) + signature.skip)
     density = _spectrum.spectrum(max(signature.tick_variance, 0.0), signature.noise_covariances, size)
-    window = _spectrum.window(weights.dense * np.arange(day.n, day.n - len(weights.dense), -1), size)
-    width = int(weights.lags[0] - 1 + (weights.lags[-1] - weights.lags[0] + 1) // 2)
+    window = _spectrum.window(weights.dense * day.pairs_by_lag(weights.longest), size)
+    width = (weights.first + weights.last - 1) // 2
     return math.sqrt(_signature.clustering(day.coarse_moves(width)) * _spectrum.variance(window, density, day.n))

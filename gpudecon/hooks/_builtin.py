@@ -71,6 +71,11 @@ def _tao_wang_zhou(n_ticks: int, n_scales: int) -> tuple[Ints, Floats, tuple[int
     return scales, _slope_weights(scales), (n_scales + 1, 2 * n_scales)
 
 
+def ignores_length(weights: Weights) -> bool:
+    """Whether the scheme is known to be the same for any number of ticks, so that days can share it."""
+    return weights.scheme in (_zhang, _tao_wang_zhou)
+
+
 @hookimpl
 def gpudecon_kernels() -> list[Kernel]:
     return [

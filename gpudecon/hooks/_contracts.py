@@ -88,7 +88,6 @@ def partner_ranges(rule: Neighbourhood, times: Floats, xi: float) -> tuple[Ints,
     return start, stop
 
 
-@lru_cache(maxsize=256)
 def scale_weights(weights: Weights, n_ticks: int, n_scales: int) -> tuple[Ints, Floats, Ints]:
     with blamed("weights", weights.name):
         given = weights.scheme(n_ticks, n_scales)

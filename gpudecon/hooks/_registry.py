@@ -152,8 +152,8 @@ def resolve(cls: type[T], choice: object) -> T:
     kind = cls.__name__.lower()
     if not isinstance(choice, str):
         raise PluginError(f"{kind} must be a name or a gpudecon.hooks.{cls.__name__}, not {choice!r}.")
-    for item in available(cls):
-        if item.name == choice:
+    for _, info, item in _registry().entries:
+        if info.name == choice and isinstance(item, cls):
             return item
     names = ", ".join(item.name for item in available(cls))
     broken = "".join(

@@ -179,9 +179,9 @@ def test_running_out_of_memory_shrinks_the_chunk_or_explains(device):
     y = days.plain(5000)[0]
     get_backend("cupy")
     device.largest_allocation = 20_000
-    found = gd.integrated_volatility(y, backend="cupy")
+    found = gd.integrated_volatility(y, method="paper", backend="cupy")
     assert device.counts["refusals"]
-    assert found.value == pytest.approx(gd.integrated_volatility(y, backend="numpy").value, rel=1e-8)
+    assert found.value == pytest.approx(gd.integrated_volatility(y, method="paper", backend="numpy").value, rel=1e-8)
     device.largest_allocation = 100
     with pytest.raises(gd.BackendError, match=r"too little free memory.*numba"):
         gd.integrated_volatility(y, backend="cupy")

@@ -60,6 +60,13 @@ def test_variogram(run, n):
         assert_allclose(run("variogram", y, longest), expected, rtol=0, atol=1e-10 * max(expected))
 
 
+@pytest.mark.parametrize(("n", "longest"), [(8192, 129), (8193, 256), (12_289, 200), (32_768, 257), (50_001, 1024)])
+def test_variogram_of_long_days(run, n, longest):
+    y = days.outlier(n)[0] if n == 8193 else days.plain(n)[0]
+    expected = [0, *(np.sum((y[k:] - y[:-k]) ** 2) for k in range(1, longest + 1))]
+    assert_allclose(run("variogram", y, longest), expected, rtol=0, atol=1e-10 * max(expected))
+
+
 @pytest.mark.parametrize("n", SIZES)
 @pytest.mark.parametrize("lags", [[1, 2], [3, 4, 5, 6, 7], [1, 3, 9], "long"])
 def test_multiscale_sums(run, n, lags):
@@ -76,6 +83,27 @@ def test_moves(run, width):
     d = np.abs(np.diff(y[: 1100 - 1100 % width].reshape(-1, width).mean(axis=1)))
     expected = (len(d), np.sum(d < 1e-12), d.sum(), np.sum(d**2), np.sum(d**4), d.max())
     assert_allclose(run("moves", y, width, 1e-12), expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("n", [3, 8, 9, 48, 49, 257])
+@pytest.mark.parametrize("width", [8, 48])
+def test_extremes_and_swings(run, n, width):
+    y = np.random.default_rng(n).standard_normal(n).cumsum()
+    assert run("extremes", y) == (y.min(), y.max())
+    assert run("swings", y, width).tolist() == [np.ptp(y[low : low + 2 * width]) for low in range(0, n, width)]
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
+def test_extremes_show_a_value_that_is_not_finite_wherever_it_lies(run, value):
+    for place in range(19):
+        assert not np.isfinite(run("extremes", np.where(np.arange(19) == place, value, 1.0))).all()
+
+
+def test_cosine_grid_counts_long_runs_of_ties_and_wraps_far_pairs(run):
+    y = np.repeat(np.random.default_rng(0).standard_normal(40), np.arange(40) * 7 % 60 + 1)
+    for pairs in groups(len(y))[:3]:
+        expected = literal.mean_cosines(literal.differences(y, literal.listed(pairs)), 3.0 * np.arange(33))
+        assert_allclose(run("cosine_grid", y, [pairs], 3.0, 33)[0] / pairs.count, expected, rtol=0, atol=1e-9)
 
 
 def test_bin_counts_share_between_neighbours_and_wrap(run):

@@ -138,12 +138,12 @@ class FusedBackend(CupyBackend):
     def multiscale_sums(self, y: DeviceArray, weights: LagWeights, s: Floats) -> Floats:
         if weights.line is None:
             return super().multiscale_sums(y, weights, s)
-        n, nodes, longest = y.shape[0], len(s), len(weights.dense) - 1
+        n, nodes, longest = y.shape[0], len(s), weights.longest
         size = max(THREADS, 2 * longest)  # each thread walks a stretch, so short ones fill the device
         entries = (size + longest) * nodes
         at_once = max(self.chunk // entries, 1)
         turns, reach = self.to_device(s / math.tau), self.to_device(weights.dense.cumsum())
-        lags = tuple(map(np.int64, (weights.lags[0], weights.lags[-1], *weights.end_lags)))
+        lags = tuple(map(np.int64, (weights.first, weights.last, *weights.end_lags)))
         line = tuple(map(np.float64, (*weights.line, *weights.end_weights)))
         sums = self.zeros(nodes)
         for low in range(0, n, at_once * size):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import reduce
+from functools import lru_cache, reduce
 from types import SimpleNamespace
 from typing import Any
 
@@ -15,7 +15,7 @@ import numpy as np
 
 from gpudecon._types import DeviceArray, Floats
 from gpudecon.backends import _taylor, _windows
-from gpudecon.backends._numba import _lag_loops, _pair_loops
+from gpudecon.backends._numba import _multiscale_loops, _pair_loops, _tick_loops, _variogram_loops
 from gpudecon.backends._numba._simd import LANES
 from gpudecon.backends._pairs import LagWeights, Pairs
 from gpudecon.backends._portable import PortableBackend
@@ -23,7 +23,7 @@ from gpudecon.backends._protocol import Moves
 
 _NO_RANGES = np.empty(0, dtype=np.int64)
 _PIECE = 1 << 17  # ticks; the split never depends on the threads, so neither do the results
-_DIRECT_LAGS = 384  # beyond this, FFTs give the variogram sooner
+_FEW_LAGS, _DIRECT_LAGS = 128, 384  # beyond these, our FFTs and NumPy's give the variogram sooner than direct sums
 _alone: ContextVar[bool] = ContextVar("gpudecon_one_thread", default=False)
 
 
@@ -49,6 +49,11 @@ def _turns(s: Floats) -> Floats:
     padded = np.zeros(-(-len(s) // LANES) * LANES)
     padded[: len(s)] = s / math.tau
     return padded
+
+
+@lru_cache(maxsize=4)
+def _roots(row: int) -> Floats:
+    return np.asarray(np.exp(-1j * np.pi / row * np.arange(2 * row)).view(np.float64))
 
 
 def _summed(loop: Callable[..., Floats], piece: int, y: Floats, *arguments: Any) -> Floats:
@@ -108,20 +113,34 @@ class NumbaBackend(PortableBackend):
         return np.array(sums)
 
     def variogram(self, y: DeviceArray, max_lag: int) -> Floats:
-        if max_lag > _DIRECT_LAGS:
+        row = 4 ** max(-(-(max_lag - 1).bit_length() // 2), 4)
+        if max_lag > _FEW_LAGS and len(y) >= 4 * LANES * row:
+            products = self._products_by_fft(y, row)
+        elif max_lag <= _DIRECT_LAGS:
+            products = _summed(_variogram_loops.step_products, self.piece, y, -(-max_lag // LANES) * LANES)
+        else:  # too few rows to fill the lanes
             return super().variogram(y, max_lag)
-        products = _summed(_lag_loops.step_products, self.piece, y, -(-max_lag // LANES) * LANES)
-        return _lag_loops.from_step_products(y, products, max_lag)
+        return _variogram_loops.from_step_products(y, products, max_lag)
+
+    def _products_by_fft(self, y: Floats, row: int) -> Floats:
+        """NumPy's FFTs took five times as long, most of it outside the transforms."""
+        pieces = -(-len(y) // (4 * self.piece * max(row // 1024, 1)))  # a piece reads a row past each of 16 stretches
+        piece = -(-len(y) // (pieces * 2 * LANES * row)) * 2 * LANES * row
+        spectrum = _summed(_variogram_loops.step_spectrum, piece, y, _roots(row)).view(np.complex128)
+        return np.fft.ifft(spectrum.reshape(2, *[4] * (row.bit_length() // 2)).T.ravel()).real.copy()
 
     def multiscale_sums(self, y: DeviceArray, weights: LagWeights, s: Floats) -> Floats:
         if weights.line is None:
             return super().multiscale_sums(y, weights, s)
-        lags = np.array([weights.lags[0], weights.lags[-1], *weights.end_lags.tolist()])
-        line, piece = (
-            np.array([*weights.line, *weights.end_weights.tolist()]),
-            max(self.piece, 128 * len(weights.dense)),
-        )
-        return _summed(_lag_loops.multiscale, piece, y, lags, line, weights.dense.cumsum(), _writable(s))
+        lags, line = (weights.first, weights.last, *weights.end_lags), (*weights.line, *weights.end_weights)
+        piece = max(self.piece, 128 * weights.longest)
+        return _summed(_multiscale_loops.multiscale, piece, y, lags, line, weights.dense.cumsum(), _writable(s))
 
     def moves(self, y: DeviceArray, width: int, zero: float) -> Moves:
-        return Moves(len(y) // width - 1, *_lag_loops.moves(y, width, zero))
+        return Moves(len(y) // width - 1, *_tick_loops.moves(y, width, zero))
+
+    def extremes(self, y: DeviceArray) -> tuple[float, float]:
+        return _tick_loops.extremes(y, 0, len(y))
+
+    def swings(self, y: DeviceArray, width: int) -> Floats:
+        return _tick_loops.swings(y, width)

@@ -10,12 +10,30 @@ import numpy as np
 
 from gpudecon._types import Floats, Ints
 from gpudecon.backends._numba._compile import compiled, inlined
-from gpudecon.backends._numba._simd import LANES, fma, load, powers, splat, store, total
+from gpudecon.backends._numba._simd import (
+    LANE_NUMBERS,
+    LANES,
+    any_nonzero,
+    fma,
+    if_greater,
+    larger,
+    load,
+    low_bits,
+    magnitude,
+    rint,
+    splat,
+    store,
+    total,
+)
 from gpudecon.backends._numba._waves import aligned, versine_sine
 from gpudecon.backends._windows import ROUNDING, TOLERANCE
 
-SPARE_BINS = 8
-_BATCH, _ROUNDER = 512, 2.0**52
+_BATCH = 512  # pairs between the histogram's two passes
+_ROW = _BATCH + 2 * LANES  # rows exactly 4 kB apart would make loads wait for unrelated stores
+_SIGNS = (-1.0) ** LANE_NUMBERS
+# For |x| < 1, max(row b, x) is x in the lanes whose number has bit b, and 1 in the others.
+_FLOORS = np.array([[-1.0 if lane >> bit & 1 else 1.0 for lane in range(LANES)] for bit in range(3)])
+_ROUNDER = 1.5 * 2.0**52 / LANES  # added to a whole number, this leaves 8 times it in the low bits
 
 
 @inlined
@@ -27,52 +45,69 @@ def _partners(j: int, n: int, first: int, last: int, start: Ints, stop: Ints) ->
 
 @compiled()
 def _add_to_bins(
-    y: Floats, here: int, there: int, size: int, scale: float, work: Floats, row: Ints, out: Floats
+    y: Floats, here: int, there: int, size: int, scale: float, work: Floats, places: Ints, out: Floats
 ) -> None:
-    """Add the Taylor terms of y[there + i] - y[here + i]. Zeros take turns among spare bins, so as not to queue."""
-    bins = len(out) - SPARE_BINS
-    for i in range(size):
-        position = min(abs(y[np.uint64(there + i)] - y[np.uint64(here + i)]) * scale, _ROUNDER / 2)
-        shifted = position + _ROUNDER  # its low bits are now the nearest whole number
-        t = position - (shifted - _ROUNDER)
-        wrapped = np.float64(shifted).view(np.int64) & (bins - 1)
-        row[i] = LANES * (wrapped if position != 0 else bins + (i & (SPARE_BINS - 1)))
-        work[i], work[_BATCH + i], work[2 * _BATCH + i] = t, t * t, (t * t) * (t * t)
-    for i in range(size):
-        store(out, row[i], load(out, row[i]) + powers(work[i], work[_BATCH + i], work[2 * _BATCH + i]))
+    """Add the Taylor terms of y[there + i] - y[here + i], for i < size, a multiple of eight.
+
+    An addition waits for the last one to the same bin, and real pairs are mostly 0 or one tick apart. So runs of
+    eight ties are only counted, other ties go to a spare bin for each lane, and odd lanes take bin -b for b.
+    """
+    bins, kept = len(out) - LANES, 0
+    scales, spare = load(_SIGNS, 0) * scale, low_bits(load(LANE_NUMBERS, 0) + (bins + _ROUNDER), LANES * (2 * bins - 1))
+    for i in range(0, size, LANES):
+        d = load(y, there + i) - load(y, here + i)
+        if any_nonzero(d):
+            d = magnitude(d)
+            position = d * scales
+            nearest = rint(position)
+            t = position - nearest
+            store(places, kept, if_greater(d, 0.0, low_bits(nearest + _ROUNDER, LANES * (bins - 1)), spare))
+            store(work, kept, t)
+            store(work, _ROW + kept, t * t)
+            store(work, 2 * _ROW + kept, (t * t) * (t * t))
+            kept += LANES
+    odd, twos, fours = load(_FLOORS, 0), load(_FLOORS, LANES), load(_FLOORS, 2 * LANES)
+    for i in range(kept):
+        lower, place = larger(odd, splat(work[i])) * larger(twos, splat(work[_ROW + i])), places[i]
+        store(out, place, fma(lower, larger(fours, splat(work[2 * _ROW + i])), load(out, place)))
+    out[0, 0] += size - kept
 
 
 @compiled()
 def histogram(
     y: Floats, first: int, last: int, start: Ints, stop: Ints, scale: float, bins: int, low: int, high: int
 ) -> Floats:
-    """The Taylor histogram, as [bin, power]."""
-    n, work, row = len(y), aligned(3 * _BATCH), np.empty(_BATCH, np.int64)
-    out = aligned(LANES * (bins + SPARE_BINS)).reshape(-1, LANES)
+    """The Taylor histogram, as [bin, power]. Cosines are even, so its upper half is folded onto the lower."""
+    n, work, places = len(y), aligned(3 * _ROW), aligned(_BATCH).view(np.int64)
+    out = aligned(LANES * (bins + LANES)).reshape(-1, LANES)
     out[:] = 0.0
-    if len(start) == 0:
-        for origin in range(low, high, _BATCH):
-            for lag in range(first, last + 1):
-                _add_to_bins(
-                    y, origin, origin + lag, min(_BATCH, high - origin, n - lag - origin), scale, work, row, out
-                )
-    else:
-        ends, origin, half, size = (
-            np.empty(2 * _BATCH),
-            low - low,
-            len(row),
-            low - low,
-        )  # no literals: each compiles anew
-        for j in range(low, high):
-            for partner in range(start[j], stop[j]):
-                ends[size], ends[half + size] = y[j], y[partner]
-                size += 1
-                if size == half:
-                    _add_to_bins(ends, origin, half, size, scale, work, row, out)
-                    size = origin
-        _add_to_bins(ends, origin, half, size, scale, work, row, out)
-    for spare in range(bins, bins + SPARE_BINS):
+    # In a band, ticks that have all their partners go eight at a time. The other pairs are lined up first.
+    finish = low if len(start) else low + max(min(high, n - last) - low, 0) // LANES * LANES
+    for origin in range(low, finish, _BATCH):
+        for lag in range(first, last + 1):
+            _add_to_bins(y, origin, origin + lag, min(_BATCH, finish - origin), scale, work, places, out)
+    ends, half = np.empty(2 * _BATCH), len(places)
+    origin = size = low - low  # not a literal 0, for which Numba would compile the callee anew
+    for j in range(finish, high):
+        begin, until = _partners(j, n, first, last, start, stop)
+        for partner in range(begin, until):
+            ends[size], ends[half + size] = y[j], y[partner]
+            size += 1
+            if size == half:
+                _add_to_bins(ends, origin, half, size, scale, work, places, out)
+                size = origin
+    while size % LANES:  # filled up with ties, which are not to count
+        ends[size] = ends[half + size] = 0.0
+        out[0, 0] -= 1
+        size += 1
+    _add_to_bins(ends, origin, half, size, scale, work, places, out)
+    for spare in range(bins, bins + LANES):
         out[0, 0] += out[spare, 0]
+    for b in range(1, bins // 2):
+        if out[bins - b, 0]:
+            mirrored = LANES * (bins - b)
+            store(out, LANES * b, fma(load(out, mirrored), load(_SIGNS, 0), load(out, LANES * b)))
+            store(out, mirrored, splat(0.0))
     return out[:bins]
 
 
@@ -161,21 +196,24 @@ def narrow_powers(
     out = np.zeros((-(-n // block), n_orders))
     for origin in range(low, high, block):
         finish, row = min(origin + block, high), origin // block
-        # In a band, ticks that have all their partners go eight at a time, and two orders at a time.
+        # In a band, ticks that have all their partners go eight at a time, and four orders at a time.
         vectors = 0 if len(start) else max(min(finish, n - last) - origin, 0) // LANES
-        for order in range(0, n_orders if vectors else 0, 2):
-            lower = upper = splat(0.0)
-            for j in range(origin, origin + LANES * vectors, LANES):
-                own = load(y, j)
-                for lag in range(first, last + 1):
-                    d = (load(y, j + lag) - own) * scale
+        for order in range(0, n_orders if vectors else 0, 4):
+            a0 = a1 = a2 = a3 = splat(0.0)
+            for lag in range(first, last + 1):
+                for j in range(origin, origin + LANES * vectors, LANES):
+                    d = (load(y, j + lag) - load(y, j)) * scale
                     term = square = d * d
-                    for _ in range(order):
-                        term = term * square
-                    lower, upper = lower + term, fma(term, square, upper)
-            out[row, order] = total(lower)
-            if order + 1 < n_orders:
-                out[row, order + 1] = total(upper)
+                    fourth = square * square
+                    if order:
+                        for _ in range(0, order, 4):
+                            term = term * (fourth * fourth)
+                    a0, a1 = a0 + term, fma(term, square, a1)
+                    if order + 2 < n_orders:
+                        a2, a3 = fma(term, fourth, a2), fma(term * square, fourth, a3)
+            for k, sums in enumerate((a0, a1, a2, a3)):
+                if order + k < n_orders:
+                    out[row, order + k] = total(sums)
         for j in range(origin + LANES * vectors, finish):
             begin, until = _partners(j, n, first, last, start, stop)
             _add_partners(y, j, begin, until, scale, out, row)

@@ -1,0 +1,64 @@
+"""The volatility's shortcuts, the quadrature and the moment series, against the sums that they stand for."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import gpudecon as gd
+from gpudecon.backends._pairs import Pairs
+from gpudecon.estimators import _crossing, _quadrature, _spectrum, _volatility
+from gpudecon.estimators._day import opened
+from gpudecon.estimators._quadrature import DESIGN, SQUARES
+from tests.support import days, literal
+
+
+def regressed(g):
+    return 2 * SQUARES @ g / (SQUARES @ SQUARES)
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 5, 12, 24])
+def test_gauss_rule_keeps_its_bound(count):
+    rule, shares = _quadrature.gauss(count), []
+    for phase in np.geomspace(0.05, 100, 200):
+        found, right = (1 - np.cos(phase * s) for s in (rule.nodes, DESIGN))
+        error, bound = abs(regressed(rule.to_design @ found - right)), rule.error * phase ** (4 * count + 2)
+        assert error <= bound + 1e-12
+        shares.append(error / bound if error > 1e-11 else 0)
+    assert count > 3 or max(shares) > 0.8  # and the bound is no wider than it need be
+
+
+def test_wider_phases_get_more_nodes_and_at_last_every_point():
+    counts = [len(_quadrature.shortest_rule(np.array([phase]), 1e-7).nodes) for phase in (0.1, 3, 20, 1e3, 1e200**0.5)]
+    assert counts[0] == 2
+    assert counts[0] < counts[1] < counts[2] < counts[3] == counts[4] == 50
+
+
+@pytest.mark.parametrize("spike", [0, 0.01, 0.03, 0.1, 1])
+@pytest.mark.parametrize("last", [1, 4])
+@pytest.mark.parametrize("make", [days.plain, days.rounded])
+def test_first_crossing_by_either_route(make, last, spike):
+    y, pairs = make()[0], Pairs(1500, 1, last)
+    y[700] += spike
+    d = literal.differences(y, literal.listed(pairs))
+    with opened(y, None, "numba") as day:
+        top, curve = _crossing.first_crossing(day, pairs, 0.99)
+        assert_allclose(curve(top * DESIGN), literal.mean_cosines(d, top * DESIGN), rtol=0, atol=1e-9)
+        if spike in (0, 1):
+            assert (_crossing._by_series(day, pairs, 0.01) is None) == bool(spike)
+    assert top == pytest.approx(literal.first_crossing(d), rel=1e-7)
+
+
+@pytest.mark.parametrize("xi", [None, 200])
+@pytest.mark.parametrize("options", [{}, {"noise_scale": 0.005}, {"n_jumps": 2}, {"noise_scale": 0, "tick_size": 0.05}])
+def test_adaptive_volatility_is_as_good_as_with_every_point(monkeypatch, options, xi):
+    y = gd.simulate(3000, **options).y
+    found = gd.integrated_volatility(y, xi=xi).value
+    monkeypatch.setattr(_volatility._quadrature, "gauss", lambda count: _quadrature._EVERY_POINT)
+    assert found == pytest.approx(gd.integrated_volatility(y, xi=xi).value, rel=2e-7)
+
+
+@pytest.mark.parametrize("terms", [3, 128, 129, 500])
+def test_window_by_table_and_by_fft(terms):
+    weights, frequencies = np.random.default_rng(terms).standard_normal(terms), np.pi * (np.arange(512) + 0.5) / 512
+    expected = 2 * weights @ (1 - np.cos(np.outer(np.arange(terms), frequencies)))
+    assert_allclose(_spectrum.window(weights, 1024), expected, atol=1e-9)
