@@ -3,6 +3,7 @@
 Loop bounds come from the host, so no loop waits for the device, and temporaries hold about `chunk` numbers.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -69,6 +70,10 @@ class PortableBackend:
             table = [self.zeros(bins) for _ in range(terms)]
             for _, d in self._differences(y, pairs, self.chunk):
                 offset = xp.abs(d)
+                if xp is np and 2 * np.count_nonzero(moved := offset != 0) < len(offset):
+                    # Ties need only be counted. On a device, sizing the rest would mean a wait.
+                    offset = offset.compress(moved)
+                    table[0][0] += len(moved) - len(offset)
                 offset *= scale
                 nearest = xp.round(offset)
                 offset -= nearest
@@ -119,15 +124,28 @@ class PortableBackend:
 
     def _powers(self, y: DeviceArray, pairs: Pairs, n_orders: int, unit: float, block: int) -> DeviceArray:
         """Power sums pair by pair, as [block, order]."""
-        n_blocks = -(-pairs.n // block)
+        xp, n_blocks = self.xp, -(-pairs.n // block)
         sums = [self.zeros(n_blocks) for _ in range(n_orders)]
         for j, d in self._differences(y, pairs, self.chunk):
-            index = (self.arange(j.start, j.stop) if isinstance(j, slice) else j) // block
             term = square = (d / unit) ** 2
             for order in range(n_orders):
-                self.scatter_add(sums[order], index, term)
+                if isinstance(j, slice):
+                    self._add_by_block(sums[order], j.start, term, block)
+                else:
+                    self.scatter_add(sums[order], j // block, term)
                 term = term * square
-        return self.xp.stack(sums, axis=1)
+        return xp.stack(sums, axis=1)
+
+    def _add_by_block(self, sums: DeviceArray, first: int, values: DeviceArray, block: int) -> None:
+        """sums[(first + i) // block] += values[i]. Summing rows is far quicker than scattering."""
+        xp, size = self.xp, values.shape[0]
+        head = min(-first % block, size)
+        tail = size - (size - head) % block
+        for low, high in itertools.pairwise((0, head, tail, size)):
+            if high > low:
+                rows = xp.sum(xp.reshape(values[low:high], (-1, min(block, high - low))), axis=1)
+                start = (first + low) // block
+                sums[start : start + rows.shape[0]] += rows
 
     def variogram(self, y: DeviceArray, max_lag: int) -> Floats:
         return self.to_host(squared_differences(self, y, max_lag, lambda values: values))

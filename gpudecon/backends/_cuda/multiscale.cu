@@ -2,15 +2,16 @@
 //
 // The ticks are cut into stretches of `size`. With c = 1 - cos and s = sin about a stretch's first tick,
 // 1 - cos(a - b) = c_a + (1 - c_a) c_b - s_a s_b has no large terms. Each stretch keeps (c, s) for its own
-// ticks and the `longest` before them, as waves[stretch][tick][node][2], so that a warp's loads are adjacent.
+// ticks and the `longest` before them, as waves[tick][stretch][node][2]. There are only a few nodes, so a warp
+// walks many stretches in step, and in this order its loads are adjacent.
 
 // One thread, and one sincospi, for each entry. `turns` is the frequency over 2 pi.
 extern "C" __global__ void phases(const double* y, long long n, const double* turns, int nodes, long long low,
                                   long long size, long long longest, long long stretches, double* waves) {
-    const long long entry = (long long)blockIdx.x * blockDim.x + threadIdx.x, span = size + longest;
-    if (entry >= stretches * span * nodes) return;
-    const long long origin = low + entry / (span * nodes) * size;
-    const long long j = origin - longest + entry / nodes % span;
+    const long long entry = (long long)blockIdx.x * blockDim.x + threadIdx.x;
+    if (entry >= (size + longest) * stretches * nodes) return;
+    const long long origin = low + entry / nodes % stretches * size;
+    const long long j = origin - longest + entry / (stretches * nodes);
     double sine = 0, cosine = 0;
     if (j >= 0 && j < n) sincospi(turns[entry % nodes] * (y[j] - y[origin]), &sine, &cosine);
     waves[2 * entry] = 2 * sine * sine;  // from the half angle, so that 1 - cos keeps its digits
@@ -26,10 +27,10 @@ extern "C" __global__ void running_sums(const double* waves, long long n, int no
                                         const double* reach, double* out) {
     const long long thread = (long long)blockIdx.x * blockDim.x + threadIdx.x;
     if (thread >= stretches * nodes) return;
-    const long long stretch = thread / nodes, row = 2LL * nodes, lags = last - first + 1;
+    const long long stretch = thread / nodes, row = 2 * stretches * nodes, lags = last - first + 1;
     const long long base = low + stretch * size - longest;  // the tick in row 0
     const long long rows = base + size + longest < n ? size + longest : n - base;
-    const double* wave = waves + stretch * (size + longest) * row + 2 * (thread % nodes);
+    const double* wave = waves + 2 * thread;
     double flat[2] = {}, ramp[2] = {}, total = 0;
     for (long long i = first; i < rows; ++i) {
         double weighted[2] = {};
