@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -22,6 +23,7 @@ from benchmarks.timing import header, race, row, seconds, shown
 
 GPUDECON = str(Path(sys.executable).with_name("gpudecon"))
 YEAR, CORES = 252, sorted(os.sched_getaffinity(0))
+QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
 
 def write_days(folder: Path, count: int) -> None:
@@ -37,40 +39,41 @@ def write_days(folder: Path, count: int) -> None:
                 ticks.write_csv(whole, include_header=index == 0)
 
 
-def measured(*command: object, cores: list[int] = CORES) -> tuple[float, float]:
-    """Seconds, and the peak megabytes of all its processes together."""
-    command = ("taskset", "-c", ",".join(map(str, cores)), *command)
-    began, peak = time.perf_counter(), 0
-    process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    while True:
-        try:
-            peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children(recursive=True))))
-            status = process.wait(0.1)
-        except (psutil.TimeoutExpired, psutil.NoSuchProcess):
-            continue
-        if status:
-            raise RuntimeError(f"{command} failed")
-        return time.perf_counter() - began, peak / 1e6
+def command(source: Path, out: str, cores: list[int]) -> list[str]:
+    return ["taskset", "-c", ",".join(map(str, cores)), GPUDECON, "analyze", str(source), "--out", out]
 
 
-def study(source: Path, cores: list[int] = CORES) -> tuple[float, float]:
+def study(source: Path, cores: list[int] = CORES) -> float:
     with tempfile.TemporaryDirectory() as out:
-        return measured(GPUDECON, "analyze", source, "--out", out, cores=cores)
+        return seconds(partial(subprocess.run, command(source, out, cores), check=True, **QUIET))
+
+
+def peak_memory(source: Path) -> float:
+    """Megabytes of all a study's processes together. Watching takes time from them, so this run is not timed."""
+    with tempfile.TemporaryDirectory() as out:
+        process, peak = psutil.Popen(command(source, out, CORES), **QUIET), 0
+        while process.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children(recursive=True))))
+            time.sleep(0.1)
+    if process.returncode:
+        raise RuntimeError(f"The study of {source} failed")
+    return peak / 1e6
 
 
 def studies(folder: Path, days: int) -> None:
     header(f"{days:,} days", "`analyze`", "`read_csv`", "Ratio", "Peak memory", "For one year", "Ratio")
-    times = {}
     for label, suffix, pattern in (("one file", ".csv", "days.csv"), ("a file a day", "", "days/*.csv")):
-        (times[label], peak), year = study(folder / f"days{suffix}"), study(folder / f"year{suffix}")[1]
+        peak, year = peak_memory(folder / f"days{suffix}"), peak_memory(folder / f"year{suffix}")
+        own = study(folder / f"days{suffix}")
         reading = seconds(partial(pl.read_csv, folder / pattern, try_parse_dates=True))
         memory = f"{peak:.0f} MB", f"{year:.0f} MB", f"{peak / year:.2f}"
-        row(label, shown(times[label]), shown(reading), f"{times[label] / reading:.2f}", *memory)
+        row(label, shown(own), shown(reading), f"{own / reading:.2f}", *memory)
 
     header("Work", "Time", "Against", "Its time", "Ratio")
-    one = study(folder / "days", CORES[:1])[0]
-    two = times["a file a day"] if len(CORES) == 2 else study(folder / "days", CORES[:2])[0]
-    row("that study on one core", shown(one), "two cores", shown(two), f"{one / two:.2f}")
+    turns = [[study(folder / "days", CORES[:count]) for count in (1, 2)] for _ in range(3)]
+    one, two = np.median(turns, axis=0)
+    row("a file a day, on one core", shown(one), "two cores", shown(two), f"{one / two:.2f}")
     readers = gd.read_ticks, partial(pl.read_csv, try_parse_dates=True)
     own, reading = race(*(partial(read, folder / "year.csv") for read in readers), rounds=1)
     row("`read_ticks`, 5.9 million ticks", shown(own), "`read_csv`", shown(reading), f"{own / reading:.2f}")

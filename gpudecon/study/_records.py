@@ -95,9 +95,11 @@ def _figures(estimator: Estimator, settings: Settings) -> Record:
 
 
 def to_frame(records: Sequence[Record]) -> pl.DataFrame:
-    def column(name: str) -> list[Any]:
+    def column(name: str) -> pl.Series:
         values = [record.get(name) for record in records]
-        # Given bare arrays of one length, Polars makes a fixed-size type whatever it is asked for.
-        return [None if value is None else pl.Series(value) for value in values] if name in CURVES else values
+        if name not in CURVES:
+            return pl.Series(name, values, SCHEMA[name])
+        # Given bare arrays of one length, Polars makes a fixed-size type. Given the type, it converts row by row.
+        return pl.Series(name, [None if value is None else pl.Series(value) for value in values]).cast(SCHEMA[name])
 
-    return pl.DataFrame([pl.Series(name, column(name), kind) for name, kind in SCHEMA.items()])
+    return pl.DataFrame([column(name) for name in SCHEMA])

@@ -75,11 +75,11 @@ class Run:
             yield group
 
     def _finish(self, jobs: Sequence[Job]) -> None:
-        for job in jobs:
+        for done, job in enumerate(jobs):
             on_disk = all(source.stamp for source in job.sources)
             small = sum(map(_weight, job.sources)) <= LARGE_FILE_BYTES and len(jobs) >= self._pool.width > 1
             if on_disk and (self._pool.remote or small):
-                self._dispatch(_jobs.run, job)
+                self._dispatch(_jobs.run, job, left=len(jobs) - done)
             else:
                 self._read_here(job)
         while self._out:
@@ -102,11 +102,12 @@ class Run:
         if days:
             self._dispatch(_jobs.estimate, days)
 
-    def _dispatch(self, task: Task, work: Any) -> None:
+    def _dispatch(self, task: Task, work: Any, left: float = math.inf) -> None:
+        """`left` counts the tasks still to give out, so that the workers' queue runs dry as this process does."""
         self._collect(block=False)
         while len(self._out) >= self._pool.slots and not self._pool.helps:
             self._collect(block=True)
-        if len(self._out) < self._pool.slots:
+        if len(self._out) < min(self._pool.slots, left * (self._pool.width - 1) if self._pool.helps else math.inf):
             try:
                 self._out[self._pool.submit(task, work, self._settings)] = task, work
             except RuntimeError as error:
