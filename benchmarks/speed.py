@@ -10,7 +10,7 @@ import math
 import subprocess
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
@@ -20,8 +20,20 @@ PRICES: dict[str, dict[str, Any]] = {"simulated": {}, "cents": {"noise_scale": 0
 DAY, MILLION = 23_400, 1_000_000
 
 
-def whole_day(n: int, design: dict[str, Any], backend: str) -> Callable[[], object]:
-    """What `analyze` does with a clean day. Days differ in length, so that no cache is warmer than in a study."""
+def simulated_days(n: int, design: dict[str, Any]) -> list[Any]:
+    """Short days differ in length and in prices, so that no cache is warmer than in a study."""
+    import gpudecon as gd
+
+    return [gd.simulate(n + seed, seed=seed, **design) for seed in range(300 if n == DAY else 1)]
+
+
+def in_turn(work: Callable[[Any], object], inputs: Iterable[Any]) -> Callable[[], object]:
+    turns = itertools.cycle(inputs)
+    return lambda: work(next(turns))
+
+
+def whole_day(days: list[Any], backend: str) -> Callable[[], object]:
+    """What `analyze` does with a clean day."""
     import numpy as np
 
     import gpudecon as gd
@@ -29,15 +41,15 @@ def whole_day(n: int, design: dict[str, Any], backend: str) -> Callable[[], obje
     from gpudecon.study import _records
     from gpudecon.ticks._cleaning import COUNTS, CleanDay
 
-    days = (gd.simulate(n + seed, seed=seed, **design) for seed in range(300 if n == DAY else 1))
-    clean = itertools.cycle([CleanDay((1e9 * d.times).astype(np.int64), np.exp(d.y), (0,) * len(COUNTS)) for d in days])
     settings = gd.Settings()
 
-    def estimate() -> None:
-        if (record := _records.estimate(next(clean), settings, get_backend(backend)))["status"] != "ok":
+    def estimate(day: CleanDay) -> None:
+        if (record := _records.estimate(day, settings, get_backend(backend)))["status"] != "ok":
             raise RuntimeError(record["flags"])
 
-    return estimate
+    return in_turn(
+        estimate, [CleanDay((1e9 * d.times).astype(np.int64), np.exp(d.y), (0,) * len(COUNTS)) for d in days]
+    )
 
 
 def against_peers(backend: str, threads: int) -> None:
@@ -53,17 +65,18 @@ def against_peers(backend: str, threads: int) -> None:
 
     def compare(work: str, ours: Callable[[], object], peer: str, theirs: Callable[[], object], rounds: int) -> None:
         own, other = race(ours, theirs, rounds=rounds)
-        row(work, *case, shown(own), peer, shown(other), f"{other / own:.3g}")
+        row(work, *case, shown(own), peer, shown(other), f"{float(f'{other / own:.3g}'):,g}")
 
     header("Work", "Prices", "Ticks", backend, "Peer", "Its time", "Times faster")
     s = 20.0 * np.arange(256)
     for n, (prices, design) in itertools.product((DAY, MILLION), PRICES.items()):
         case = prices, f"{n:,}"
-        y, scales, rounds = gd.simulate(n, **design).y, math.isqrt(n), 31 if n == DAY else 5
-        hfhd = partial(_msrc, y[None, :], scales, scales)
-        volatility = partial(gd.integrated_volatility, y, method="paper", backend=backend)
+        days, rounds = simulated_days(n, design), 61 if n == DAY else 9
+        series, y = [day.y for day in days], days[0].y
+        hfhd = in_turn(lambda y: _msrc(y[None, :], math.isqrt(len(y)), math.isqrt(len(y))), series)
+        volatility = in_turn(partial(gd.integrated_volatility, method="paper", backend=backend), series)
         cosines, d = partial(gd.noise_cf, y, s, xi=10, backend=backend), differences(y)
-        compare("whole day", whole_day(n, design, backend), "hfhd", hfhd, rounds)
+        compare("whole day", whole_day(days, backend), "hfhd", hfhd, rounds)
         compare("paper's volatility", volatility, "hfhd", hfhd, rounds)
         if n == DAY:
             terms = literal.scheme(n, "zhang")
@@ -82,7 +95,7 @@ def scaling(backend: str) -> None:
 
     header("Work", "Small", "Large", "Ratio")
     for prices, design in PRICES.items():
-        small, large = race(*(whole_day(n, design, backend) for n in (MILLION, 10 * MILLION)), rounds=3)
+        small, large = race(*(whole_day(simulated_days(k * MILLION, design), backend) for k in (1, 10)), rounds=15)
         row(f"whole day, {prices}, 1 and 10 million ticks", shown(small), shown(large), f"{large / small:.1f}")
     for method in ("adaptive", "paper"):
         code = (
@@ -108,26 +121,6 @@ def scaling(backend: str) -> None:
         row(f"{name} sums, 200,000 ticks, 100 and 1,000 neighbours", shown(small), shown(large), f"{large / small:.1f}")
 
 
-def hot_loops() -> None:
-    import numpy as np
-
-    import gpudecon as gd
-    from gpudecon.backends._pairs import LagWeights, Pairs
-    from gpudecon.backends._select import get_backend
-
-    backend, y, lags = get_backend("numba"), gd.simulate(100_000).y, np.arange(1, 27)
-    pairs, weights = Pairs(len(y), 1, 10), LagWeights(lags, np.linspace(-1, 1, 26), lags[:2], np.ones(2))
-    histogram, multiscale, products = race(
-        partial(backend.cosine_grid, y, [pairs], 200.0, 64),
-        partial(backend.multiscale_sums, y, weights, np.linspace(100, 800, 8)),
-        partial(backend.variogram, y, 384),
-    )
-    header("Loop, one thread", "Time")
-    row("Taylor histogram, a pair", f"{1e9 * histogram / pairs.count:.2f} ns")
-    row("multiscale sums, eight ticks at one frequency", f"{1e9 * multiscale / len(y):.1f} ns")
-    row("variogram, one vector multiply-add", f"{8e9 * products / (384 * len(y)):.2f} ns")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--threads", type=int, default=1)
@@ -139,7 +132,6 @@ def main() -> None:
     for backend in (status.backend for status in gd.doctor() if status.usable and status.backend != "numpy"):
         against_peers(backend, threads)
         scaling(backend)
-    hot_loops()
 
 
 if __name__ == "__main__":

@@ -34,6 +34,13 @@ def seconds(span: Any) -> float:
     return float(np.timedelta64(exact) / np.timedelta64(1, "s"))
 
 
+def date(value: Any) -> dt.date:
+    try:
+        return dt.date.fromisoformat(str(value)[:10] if isinstance(value, dt.date) else value)
+    except (TypeError, ValueError):
+        raise InputError(f"date must be like 2024-01-31, not {value!r}.") from None
+
+
 def one_of(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"Unknown {name} {value!r}. Choose one of: {', '.join(choices)}.")

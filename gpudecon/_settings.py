@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from gpudecon.hooks import Kernel, Layout, Neighbourhood, Weights
 
 ESTIMATION, READING = "Estimation", "Reading"
+MIN_TICKS = 16  # that any estimate needs
 
 
 def _option(group: str, default: object, kind: type, text: str, *choices: str, least: int = 0) -> Any:
@@ -36,7 +37,7 @@ class Settings:
     weights: str | Weights = _option(ESTIMATION, "zhang", str, "The volatility's weighting scheme.")
     n_scales: int | None = _option(ESTIMATION, None, int, "The volatility's number of scales.", least=2)
     seed: int = _option(ESTIMATION, 0, int, "Seeds the paper's choice of bandwidth.")
-    min_ticks: int = _option(ESTIMATION, 50, int, "Days with fewer clean ticks are not estimated.", least=16)
+    min_ticks: int = _option(ESTIMATION, 50, int, "Days with fewer clean ticks are not estimated.", least=MIN_TICKS)
     days_per_year: float = _option(ESTIMATION, 252.0, float, "For annualising; 365 suits crypto.")
 
     layout: str | Layout | None = _option(READING, None, str, "The file layout.")
@@ -73,10 +74,7 @@ def _checked(name: str, value: Any, about: Mapping[str, Any]) -> object:
         value = _checks.seconds(value) if name == "xi" and _checks.is_span(value) else value
         return _checks.positive(name, value)
     if name == "date":
-        try:
-            return dt.date.fromisoformat(str(value)[:10] if isinstance(value, dt.date) else value).isoformat()
-        except (TypeError, ValueError):
-            raise InputError(f"date must be like 2024-01-31, not {value!r}.") from None
+        return _checks.date(value).isoformat()
     if name.endswith("_column") and isinstance(value, int | list | tuple):
         return str(value) if isinstance(value, int) else ",".join(map(str, value))
     if name not in ("backend", "kernel", "neighbourhood", "weights", "layout") and not isinstance(value, str):

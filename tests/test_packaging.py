@@ -38,6 +38,12 @@ def test_the_wheel_and_a_git_url_install_and_run_the_demo(tmp_path):
     assert ("compiling" in first.stderr, "compiling" in second.stderr) == (True, False)
     assert (tmp_path / "results/report.html").stat().st_size > 10_000
 
+    # A change to code that the loops only inline must not leave them cached.
+    with (loops / "_simd.py").open("a") as file:
+        file.write("# changed\n")
+    short = "import gpudecon as gd; gd.noise_cf([0, 1, 3], [0], backend='numba')"
+    assert "compiling" in run(pip[0], "-c", short, **options).stderr
+
     (loops / "__pycache__").unlink()
     run(*pip, "uninstall", "--yes", "gpudecon")
     identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]

@@ -40,12 +40,6 @@ class Pairs:
         """Mean number of partners a tick."""
         return self.count / self.n
 
-    def bounds(self, ticks: Ints) -> tuple[Ints, Ints]:
-        """The half-open partner range of each given tick."""
-        if self.ranges is not None:
-            return self.ranges[0][ticks], self.ranges[1][ticks]
-        return np.minimum(ticks + self.first, self.n), np.minimum(ticks + self.last + 1, self.n)
-
     def within_lags(self, first: int, last: int) -> Pairs:
         """The pairs whose lag lies in first..last."""
         first, last = max(first, self.first), min(last, self.last)

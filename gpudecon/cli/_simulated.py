@@ -14,6 +14,7 @@ import polars as pl
 import gpudecon as gd
 from gpudecon.cli._printing import print_table, say
 from gpudecon.cli._tables import as_csv
+from gpudecon.ticks._sources import MANIFEST
 
 _TRUE_VALUES = ("integrated_volatility", "jump_variation", "noise_variance", "noise_fourth_moment")
 
@@ -55,18 +56,19 @@ def write(out: Path | None, truth: Path | None, days: int, **design: Any) -> Non
 
 def demo(days: int, method: str, backend: str, out: Path | None) -> None:
     simulated = list(_days(days, "DEMO", 0, noise="student", noise_scale=0.0005))
-    if out and (out / "manifest.json").exists() and set(gd.load_results(out).summary["symbol"]) - {"DEMO"}:
+    if out and (out / MANIFEST).exists() and set(gd.load_results(out).summary["symbol"]) - {"DEMO"}:
         raise gd.InputError(f"{out} holds real results. Choose another folder for the demo.")
     with tempfile.TemporaryDirectory() as scratch:
         file = Path(scratch, "demo.csv")
         pl.concat(ticks for ticks, _ in simulated).write_csv(file)
         results = gd.analyze(file, method=method, backend=backend, out=out, overwrite=True)
+    year = gd.Settings().days_per_year
     rows = [
         (
             str(day["date"]),
-            f"{math.sqrt(252 * true['integrated_volatility']):.1%}",
+            f"{math.sqrt(year * true['integrated_volatility']):.1%}",
             f"{day['annualized_volatility']:.1%}",
-            f"{math.sqrt(252 * day['realized_variance']):.1%}",
+            f"{math.sqrt(year * day['realized_variance']):.1%}",
             f"{1e4 * math.sqrt(true['noise_variance']):.2f}",
             f"{1e4 * math.sqrt(day['noise_variance']):.2f}",
             f"{true['noise_fourth_moment'] / true['noise_variance'] ** 2:.2f}",

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from gpudecon._errors import ConstantPriceError, InputError, TooFewTicksError
+from gpudecon._settings import MIN_TICKS
 from gpudecon._types import Floats
 from gpudecon.backends._pairs import Pairs
 from gpudecon.backends._protocol import Backend, Moves
 from gpudecon.backends._select import get_backend
 from gpudecon.estimators import _inputs
 
-MIN_TICKS = 16
 _COMMON_TIES = 0.05
 _SAMPLE = 1024
 _SECOND = np.timedelta64(1, "s")

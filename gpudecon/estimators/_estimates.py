@@ -37,6 +37,7 @@ class _Estimate:
     backend: str
     n_ticks: int
     xi: float
+    neighbourhood: str | None
     noise_share: float
     flags: tuple[str, ...]
     automatic: tuple[str, ...]
@@ -69,7 +70,6 @@ class NoiseDensity(_Estimate):
     density: Floats
     bandwidth: float
     kernel: str
-    neighbourhood: str | None
     s: Floats
     cf: Floats
     cutoff: float
@@ -122,7 +122,6 @@ class NoiseMoments(_Estimate):
     orders: tuple[int, ...]
     values: Floats
     covariance: Floats
-    neighbourhood: str | None
 
     @property
     def stderr(self) -> Floats:

@@ -10,10 +10,11 @@ import numpy as np
 from gpudecon import _checks
 from gpudecon._errors import InputError
 from gpudecon._types import Floats, Ints
+from gpudecon.backends._pairs import LagWeights
 from gpudecon.estimators import _density, _flags, _moments, _neighbours, _signature, _volatility
 from gpudecon.estimators._day import Day
 from gpudecon.estimators._estimates import IntegratedVolatility, NoiseDensity, NoiseMoments
-from gpudecon.estimators._neighbours import Xi
+from gpudecon.estimators._neighbours import Neighbours, Xi
 from gpudecon.hooks import Weights
 from gpudecon.hooks._registry import resolve
 
@@ -25,11 +26,13 @@ class Estimator:
         self.signature = _signature.measure(day)
         self.flags = _flags.of_day(day, self.signature)
 
-    def _shared(self, negative: bool, **tuning: object) -> dict[str, Any]:
+    def _shared(self, near: Neighbours, negative: bool, **tuning: object) -> dict[str, Any]:
         return {
             "method": self.method,
             "backend": self.day.backend.name,
             "n_ticks": self.day.n,
+            "xi": near.xi,
+            "neighbourhood": near.name,
             "noise_share": self.signature.noise_share,
             "flags": self.flags + ("negative_estimate",) * negative,
             "automatic": tuple(name for name, given in tuning.items() if given is None),
@@ -55,15 +58,15 @@ class Estimator:
             density=values,
             bandwidth=found.bandwidth,
             kernel=smoother.name,
-            xi=found.neighbours.xi,
-            neighbourhood=found.neighbours.name,
             s=found.s,
             cf=found.cf,
             cutoff=found.cutoff,
             _spacing=found.spacing,
             _half=found.values,
             _shown=found.shown,
-            **self._shared(False, kernel=kernel, bandwidth=bandwidth, xi=xi, neighbourhood=neighbourhood),
+            **self._shared(
+                found.neighbours, False, kernel=kernel, bandwidth=bandwidth, xi=xi, neighbourhood=neighbourhood
+            ),
         )
 
     def moments(self, orders: Sequence[int], xi: Xi, neighbourhood: object) -> NoiseMoments:
@@ -78,9 +81,7 @@ class Estimator:
             orders=wanted,
             values=values,
             covariance=covariance,
-            xi=near.xi,
-            neighbourhood=near.name,
-            **self._shared(bool(values.min() < 0), xi=xi, neighbourhood=neighbourhood),
+            **self._shared(near, bool(values.min() < 0), xi=xi, neighbourhood=neighbourhood),
         )
 
     def volatility(
@@ -96,9 +97,8 @@ class Estimator:
             value = _volatility.adaptive(day, signature, near.pairs, lag_weights)
         else:
             value = _volatility.paper(day, signature, near.pairs, lag_weights)
-        share = _volatility.expectation(day, lag_weights) if self.adaptive else 1.0
+        share = self._share(lag_weights)
         error = _volatility.stderr(day, signature, lag_weights) / share
-        self._last_weights = lag_weights, share
         lags = _signature_lags(len(signature.variogram) - 1)
         return IntegratedVolatility(
             value=value / share,
@@ -107,16 +107,18 @@ class Estimator:
             n_scales=count,
             skipped_lags=skip,
             domain=domain,
-            xi=near.xi,
             signature_lags=lags.astype(np.float64),
             signature=signature.variogram[lags] * (day.n - 1) / lags,
-            **self._shared(value < 0, n_scales=n_scales, xi=xi),
+            **self._shared(near, value < 0, n_scales=n_scales, xi=xi, neighbourhood=neighbourhood),
         )
 
-    def time_domain_twin(self) -> float:
-        """What `domain="time"` gives with the tuning of the latest `volatility`."""
-        weights, share = self._last_weights
-        return _volatility.time_domain(self.day, self.signature, weights) / share
+    def time_domain(self, weights: object, n_scales: int | None) -> float:
+        """The value alone of `volatility` with `domain="time"`."""
+        lag_weights = _volatility.lag_weights(self.day, resolve(Weights, weights), *self._scales(n_scales))
+        return _volatility.time_domain(self.day, self.signature, lag_weights) / self._share(lag_weights)
+
+    def _share(self, weights: LagWeights) -> float:
+        return _volatility.expectation(self.day, weights) if self.adaptive else 1.0
 
     def _scales(self, n_scales: int | None) -> tuple[int, int]:
         """N, and the lags to skip."""

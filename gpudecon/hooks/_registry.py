@@ -71,8 +71,8 @@ class _Registry:
                 except Exception as error:
                     self._refuse(plugin, PluginInfo(kind, hook, package, version), describe(error))
 
-    def _accept(self, plugin: object, cls: type, item: Any, package: str, version: str) -> None:
-        if not isinstance(item, _KINDS) or not isinstance(item, cls) or not isinstance(item.name, str):
+    def _accept(self, plugin: object, cls: Any, item: Any, package: str, version: str) -> None:
+        if not isinstance(item, cls) or not isinstance(item.name, str):
             raise PluginError(f"its hook must return gpudecon.hooks.{cls.__name__} objects, not {item!r}")
         info = PluginInfo(cls.__name__.lower(), item.name, package, version, item.description, None, plugin in _by_hand)
         for _, other, taken in self.entries:
@@ -93,7 +93,6 @@ class _Registry:
         warnings.warn(message, PluginWarning, stacklevel=2)
 
 
-_KINDS = (Kernel, Neighbourhood, Weights, Layout)
 _lock = threading.RLock()
 _loaded: list[_Registry] = []
 _by_hand: list[object] = []

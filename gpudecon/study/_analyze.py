@@ -20,7 +20,7 @@ from gpudecon.backends._select import check_name, get_backend
 from gpudecon.hooks import Kernel
 from gpudecon.hooks._contracts import kernel_support
 from gpudecon.hooks._registry import origin, resolve
-from gpudecon.study import _folder, _manifest, _pools, _run
+from gpudecon.study import _dask, _folder, _manifest, _planning, _pools, _run
 from gpudecon.study._results import Results
 from gpudecon.study._store import Store
 from gpudecon.ticks import _reading, _sources
@@ -59,7 +59,12 @@ def analyze(
             folder = stack.enter_context(_folder.opened(Path(out).expanduser().absolute(), manifest, overwrite))
         store = folder or Store()
         unread = [each for each in sources if not store.is_current(each)]
-        pool = stack.enter_context(closing(_pools.start(settings.backend, workers, scheduler, _run.weight(unread))))
+        pool = (
+            _pools.start(settings.backend, workers, _planning.weight(unread))
+            if scheduler is None
+            else _dask.Cluster(settings.backend, scheduler)
+        )
+        stack.enter_context(closing(pool))
         bar = stack.enter_context(_progress_bar(sum(each.size for each in unread), progress))
         try:
             store.finish(_run.Run(settings, store, pool, bar).complete(sources, unread))

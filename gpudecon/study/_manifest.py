@@ -13,9 +13,9 @@ from gpudecon._settings import Settings
 from gpudecon._version import __version__
 from gpudecon.hooks import Kernel, Layout, Neighbourhood, Weights, _contracts
 from gpudecon.hooks._registry import available, origin, resolve
-from gpudecon.ticks._sources import MANIFEST, Source
+from gpudecon.ticks._sources import FORMAT, MANIFEST, Source
 
-FORMAT, FORMAT_VERSION = "gpudecon-results", 1
+FORMAT_VERSION = 1
 PLUGGABLE: dict[str, Any] = {"kernel": Kernel, "neighbourhood": Neighbourhood, "weights": Weights, "layout": Layout}
 
 

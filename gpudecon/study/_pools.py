@@ -1,4 +1,4 @@
-"""Where work runs: here, on threads, in processes, or on a Dask cluster."""
+"""Where work runs on this machine: here, on threads, or in processes."""
 
 import gc
 import itertools
@@ -12,10 +12,10 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
-from gpudecon._errors import BackendError, BackendWarning, describe
+from gpudecon._errors import BackendError, BackendWarning
 from gpudecon.backends._cuda._start import gpu_count
 from gpudecon.backends._select import get_backend
-from gpudecon.hooks._registry import plugins, registered_by_hand
+from gpudecon.hooks._registry import registered_by_hand
 
 WORTH_PROCESSES = 32 << 20  # bytes of ticks; less is done before a process has started
 _DAYS_A_GPU = 3
@@ -25,7 +25,7 @@ _ONE_THREAD = dict.fromkeys(
 Task = Callable[..., Any]  # takes the backend's name as its last argument
 
 
-def _as_worker(task: Task, *arguments: Any) -> Any:
+def as_worker(task: Task, *arguments: Any) -> Any:
     with get_backend(arguments[-1]).worker():
         return task(*arguments)
 
@@ -59,7 +59,7 @@ class _Threads(Pool):
         self._executor, self._backends = ThreadPoolExecutor(width), itertools.cycle(backends)
 
     def submit(self, task: Task, *arguments: Any) -> Future[Any]:
-        return self._executor.submit(_as_worker, task, *arguments, next(self._backends))
+        return self._executor.submit(as_worker, task, *arguments, next(self._backends))
 
     def close(self) -> None:
         self._executor.shutdown(cancel_futures=True)
@@ -77,7 +77,7 @@ def _watch_parent(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _warm_up(backend: str) -> None:
+def warm_up(backend: str) -> None:
     import gpudecon.study._jobs  # noqa: F401
     from gpudecon.backends._self_check import disagreements
 
@@ -110,14 +110,14 @@ class _Processes(Pool):
             self._executor = loky.ProcessPoolExecutor(
                 width - 1, initializer=_watch_parent, initargs=(os.getpid(),), env=_ONE_THREAD
             )
-            self._executor.submit(_warm_up, backend).add_done_callback(self._open)
+            self._executor.submit(warm_up, backend).add_done_callback(self._open)
 
     def _open(self, warmed: Future[None]) -> None:
         if not warmed.cancelled() and warmed.exception() is None:
             self.slots = 6 * (self.width - 1)  # enough to last while this process saves
 
     def run_here(self, task: Task, *arguments: Any) -> Any:
-        return _as_worker(task, *arguments, self.backend)
+        return as_worker(task, *arguments, self.backend)
 
     def submit(self, task: Task, *arguments: Any) -> Future[Any]:
         return self._executor.submit(task, *arguments, self.backend)  # type: ignore[no-any-return]
@@ -126,82 +126,13 @@ class _Processes(Pool):
         self._executor.shutdown(kill_workers=True)
 
 
-def _installed() -> set[tuple[str, str, str, str]]:
-    return {
-        (info.kind, info.name, info.package, info.version)
-        for info in plugins()
-        if not info.problem and not info.by_hand
-    }
-
-
-class _Dask(Pool):
-    helps, remote = False, True
-
-    def __init__(self, backend: str, scheduler: Any) -> None:
-        super().__init__(backend)
-        try:
-            from distributed import Client
-        except ImportError as error:
-            raise BackendError("A scheduler needs the 'dask' extra. Run: pip install 'dask[distributed]'") from error
-        self._own = not isinstance(scheduler, Client)
-        try:
-            self._client = Client(scheduler, timeout=10, set_as_default=False) if self._own else scheduler
-        except Exception as error:
-            raise BackendError(
-                f"Cannot reach a Dask scheduler at {scheduler} ({describe(error)}). Start it with: dask scheduler"
-            ) from error
-        try:
-            self._check_workers()
-        except BaseException:
-            self.close()
-            raise
-        self.width = sum(self._client.nthreads().values())
-        self.slots, self._executor = 4 * self.width + 16, self._client.get_executor(pure=False)
-
-    def _check_workers(self) -> None:
-        try:
-            self._client.wait_for_workers(1, timeout=60)
-            theirs = self._client.run(_installed)
-            self._client.run(_warm_up, self.backend)
-        except Exception as error:
-            raise BackendError(
-                f"The Dask workers are not ready ({describe(error)}). "
-                "Start them, with gpudecon installed: dask worker ADDRESS"
-            ) from error
-        for address, installed in theirs.items():
-            if lacking := sorted({f"{package} {version}" for *_, package, version in _installed() - installed}):
-                raise BackendError(
-                    f"The Dask worker {address} lacks {', '.join(lacking)}. Install the same versions there."
-                )
-
-    def submit(self, task: Task, *arguments: Any) -> Future[Any]:
-        # Dask would search the arguments' containers for tasks of its own.
-        return self._executor.submit(_Call(task, (*arguments, self.backend)))  # type: ignore[no-any-return]
-
-    def close(self) -> None:
-        if self._own:
-            self._client.close()
-
-
-class _Call:
-    __name__ = "gpudecon"
-
-    def __init__(self, task: Task, arguments: tuple[Any, ...]) -> None:
-        self.task, self.arguments = task, arguments
-
-    def __call__(self) -> Any:
-        return _as_worker(self.task, *self.arguments)
-
-
 def _cores() -> int:
     import loky
 
     return int(loky.cpu_count())  # heeds affinity and container quotas
 
 
-def start(backend: str, workers: int | None, scheduler: Any, work_bytes: int) -> Pool:
-    if scheduler is not None:
-        return _Dask(backend, scheduler)
+def start(backend: str, workers: int | None, work_bytes: int) -> Pool:
     if get_backend(backend).name == "cupy":
         gpus = [backend]
         if backend in ("auto", "cupy"):

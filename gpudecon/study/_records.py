@@ -66,7 +66,7 @@ def _figures(estimator: Estimator, settings: Settings) -> Record:
         "realized_variance": estimator.day.returns.squares,
         "integrated_volatility": volatility.value,
         "integrated_volatility_stderr": volatility.stderr,
-        "integrated_volatility_time_domain": estimator.time_domain_twin(),
+        "integrated_volatility_time_domain": estimator.time_domain(settings.weights, settings.n_scales),
         "annualized_volatility": math.sqrt(settings.days_per_year * volatility.value)
         if volatility.value >= 0
         else None,

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
+from gpudecon import _checks
 from gpudecon._errors import DataWarning, InputError, ResultsError
 from gpudecon._types import Floats
 from gpudecon.estimators._estimates import volatility_interval
@@ -109,10 +110,7 @@ class Results:
 
     def day(self, symbol: str, date: dt.date | str) -> DayResult:
         """One symbol-day, with its curves."""
-        try:
-            date = dt.date.fromisoformat(str(date)[:10])
-        except ValueError:
-            raise InputError(f"date must be like 2024-01-31, not {date!r}.") from None
+        date = _checks.date(str(date)[:10])  # which takes timestamps of any kind
         found = self._read((pl.col("symbol") == str(symbol)) & (pl.col("date") == date), *_records.SCHEMA.names()[2:])
         if found.is_empty():
             raise InputError(f"There is no day {symbol!r} {date}. The summary lists those there are.")

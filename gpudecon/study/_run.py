@@ -5,10 +5,9 @@ That one rule finds days that are split, days that changed, and days that an ear
 """
 
 import logging
-import math
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
 
@@ -16,7 +15,7 @@ import numpy as np
 
 from gpudecon._errors import BackendError, GpudeconError, describe
 from gpudecon._settings import Settings
-from gpudecon.study import _gathering, _jobs
+from gpudecon.study import _gathering, _jobs, _planning
 from gpudecon.study._jobs import Entry, Gathered, Job
 from gpudecon.study._pools import Pool, Task
 from gpudecon.study._store import Store
@@ -24,7 +23,7 @@ from gpudecon.ticks._cleaning import Key
 from gpudecon.ticks._reading import Account
 from gpudecon.ticks._sources import Source
 
-JOB_BYTES, LARGE_FILE_BYTES, TICKS_A_TASK = 8 << 20, 48 << 20, 200_000
+LARGE_FILE_BYTES, TICKS_A_TASK = 48 << 20, 200_000
 SAVE_SECONDS = 2.0
 _DAY_OVERHEAD_TICKS, _MOST_UNSAVED = 500, 512
 Progress = Callable[[int, int], None]  # bytes read and days done so far
@@ -46,7 +45,7 @@ class Run:
             value for source in sources if source.name not in self._sizes for value in store.claims(source).values()
         }
         known = np.array(sorted(store.fingerprints - settled), dtype=np.uint64)
-        self._finish([Job(group, known) for group in self._grouped(unread)])
+        self._finish([Job(group, known) for group in _planning.grouped(unread, self._pool.width)])
 
         expected: dict[Key, int] = {}
         holders = defaultdict(list)
@@ -55,29 +54,17 @@ class Run:
                 expected[key] = _gathering.add(expected.get(key, 0), value)
                 holders[key].append(source)
         split = {key: holders[key] for key, value in expected.items() if value not in store.fingerprints}
-        self._finish(list(_second_pass(split, sources, self._pool.width if self._pool.remote else 1)))
+        self._finish(list(_planning.second_pass(split, sources, self._pool.width if self._pool.remote else 1)))
         for key in split:
             if expected[key] not in store.fingerprints:
                 for source in holders[key]:
                     self._take([_failed(source, "It changed while it was being read. Run again when it is complete.")])
         return expected
 
-    def _grouped(self, sources: Sequence[Source]) -> Iterator[list[Source]]:
-        """Small files go together, since each task has a cost."""
-        most = min(math.ceil(len(sources) / (4 * self._pool.width)), 64)
-        group: list[Source] = []
-        for source in sources:
-            if group and (len(group) >= most or sum(_weight(each) for each in (*group, source)) > JOB_BYTES):
-                yield group
-                group = []
-            group.append(source)
-        if group:
-            yield group
-
     def _finish(self, jobs: Sequence[Job]) -> None:
         for done, job in enumerate(jobs):
             on_disk = all(source.stamp for source in job.sources)
-            small = sum(map(_weight, job.sources)) <= LARGE_FILE_BYTES and len(jobs) >= self._pool.width > 1
+            small = _planning.weight(job.sources) <= LARGE_FILE_BYTES and len(jobs) >= self._pool.width > 1
             if on_disk and (self._pool.remote or small):
                 self._dispatch(_jobs.run, job, left=len(jobs) - done)
             else:
@@ -102,12 +89,13 @@ class Run:
         if days:
             self._dispatch(_jobs.estimate, days)
 
-    def _dispatch(self, task: Task, work: Any, left: float = math.inf) -> None:
+    def _dispatch(self, task: Task, work: Any, left: int | None = None) -> None:
         """`left` counts the tasks still to give out, so that the workers' queue runs dry as this process does."""
         self._collect(block=False)
         while len(self._out) >= self._pool.slots and not self._pool.helps:
             self._collect(block=True)
-        if len(self._out) < min(self._pool.slots, left * (self._pool.width - 1) if self._pool.helps else math.inf):
+        enough = self._pool.helps and left is not None and len(self._out) >= left * (self._pool.width - 1)
+        if len(self._out) < self._pool.slots and not enough:
             try:
                 self._out[self._pool.submit(task, work, self._settings)] = task, work
             except RuntimeError as error:
@@ -166,40 +154,5 @@ class Run:
             self._saved = time.monotonic()
 
 
-def _weight(source: Source) -> int:
-    """About how many bytes of text the source stands for."""
-    return source.size * (1 if source.name.lower().endswith((".csv", ".tsv", ".psv", ".txt", "<stdin>")) else 5)
-
-
-def weight(sources: Sequence[Source]) -> int:
-    return sum(map(_weight, sources))
-
-
 def _failed(source: Source, reason: str) -> Entry:
     return Entry(Account(source.name, error=reason).row(), source.stamp, {})
-
-
-def _second_pass(split: dict[Key, list[Source]], sources: Sequence[Source], shares: int) -> Iterator[Job]:
-    """Files that share days are read together, once. On a cluster each such group is cut by date."""
-    leader = {source: source for source in sources}
-
-    def find(source: Source) -> Source:
-        while leader[source] is not source:
-            leader[source] = leader[leader[source]]
-            source = leader[source]
-        return source
-
-    for holders in split.values():
-        for source in holders[1:]:
-            leader[find(source)] = find(holders[0])
-    groups = defaultdict(list)
-    for key in sorted(split, key=lambda key: key[1]):
-        groups[find(split[key][0])].append(key)
-    order = {source: index for index, source in enumerate(sources)}
-    for keys in groups.values():
-        several_dates = keys[0][1] != keys[-1][1]
-        size = math.ceil(len(keys) / shares) if several_dates else len(keys)
-        for start in range(0, len(keys), size):
-            part = keys[start : start + size]
-            needed = sorted({source for key in part for source in split[key]}, key=order.__getitem__)
-            yield Job(needed, np.empty(0, np.uint64), {key: split[key][-1].name for key in part})

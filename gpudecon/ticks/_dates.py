@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable
 import polars as pl
 
 from gpudecon._errors import TickFileError
+from gpudecon.ticks._shapes import MONTHS
 
 EPOCH = dt.date(1970, 1, 1)
 EXCEL_EPOCH = 25_569  # the spreadsheet's number for that day
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MIDNIGHT = re.compile(r"[ T]00:00(:00(\.0+)?)?(Z|\+00:00)?$|\.0$")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d\d|\d{4})")
 
@@ -63,7 +63,7 @@ def _day_number(text: str, order: str | None) -> int | None:
     parts = re.findall(r"\d+|[a-z]{3,}", text)
     if len(parts) != 3:
         return None
-    named = [index for index, part in enumerate(parts) if part[:3] in _MONTHS]
+    named = [index for index, part in enumerate(parts) if part[:3] in MONTHS]
     if len(parts[0]) == 4 and parts[0].isdigit():
         order = "ymd"
     elif named:
@@ -73,7 +73,7 @@ def _day_number(text: str, order: str | None) -> int | None:
         year = int(fields["y"])
         if len(fields["y"]) == 2:
             year += 1900 if year >= 70 else 2000
-        date = dt.date(year, _MONTHS.index(fields["m"][:3]) + 1 if named else int(fields["m"]), int(fields["d"]))
+        date = dt.date(year, MONTHS.index(fields["m"][:3]) + 1 if named else int(fields["m"]), int(fields["d"]))
     except (ValueError, OverflowError):
         return None
     return (date - EPOCH).days if 1900 <= year < 2200 else None

@@ -15,7 +15,7 @@ import polars as pl
 
 from gpudecon._errors import InputError, TickFileError, describe
 
-MANIFEST = "manifest.json"
+MANIFEST, FORMAT = "manifest.json", "gpudecon-results"
 RESULT_FILES = (MANIFEST, "summary.parquet", "cleaning.parquet", "files.parquet", "report.html")
 _NOT_TICKS = re.compile(
     r"^[._~]|read_?me|^licen[cs]e|_orderbook_\d+\.|"
@@ -110,7 +110,7 @@ def _walk(top: str) -> Iterator[Path]:
 
 def _holds_results(manifest: Path) -> bool:
     with suppress(OSError), manifest.open("rb") as file:
-        return b"gpudecon-results" in file.read(100)
+        return FORMAT.encode() in file.read(100)
     return False
 
 

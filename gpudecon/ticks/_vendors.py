@@ -14,7 +14,6 @@ if TYPE_CHECKING:
 _US_EQUITIES: dict[str, Any] = {"tz": "America/New_York", "session": "09:30-16:00"}
 _LEAN_ODD_LOT = 0x80000000
 _LEAN_ORDINARY = 0x1 | 0x20 | 0x20000000  # regular, sweep, and the trade-through exemption that sweeps carry
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
 def _first(table: Preview, *names: str) -> str | None:
@@ -188,7 +187,7 @@ def _histdata(table: Preview) -> TickFormat | None:
 def _tsay(table: Preview) -> TickFormat | None:
     if not _has(table, "date", "hour", "minute", "second", "price") or _first(table, *_generic.SYMBOL_NAMES):
         return None
-    named = _in_name(rf"^taq-([a-z]+)-t-|^taq-([a-z]+)-(?:{'|'.join(_MONTHS)})", table)
+    named = _in_name(rf"^taq-([a-z]+)-t-|^taq-([a-z]+)-(?:{'|'.join(_shapes.MONTHS)})", table)
     symbol = (named[1] or named[2]).upper() if named else None
     return TickFormat(time=("date", "hour", "minute", "second"), price=("price",), default_symbol=symbol)
 

@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 
 import gpudecon as gd
-from gpudecon.study import _gathering, _pools, _run
+from gpudecon.study import _dask, _gathering, _pools, _run
 from gpudecon.ticks import _delimited
 from tests.support.studies import assert_same, day, write_days
 
@@ -154,7 +154,7 @@ def test_dask_with_a_worker_killed(tmp_path, monkeypatch, cluster):
     assert_same(gd.analyze(ticks, scheduler=client.scheduler.address), right)
     assert in_flight[0] > 1
 
-    monkeypatch.setattr(_pools, "_installed", lambda real=_pools._installed: real() | {("kernel", "k", "mine", "2")})
+    monkeypatch.setattr(_dask, "_installed", lambda real=_dask._installed: real() | {("kernel", "k", "mine", "2")})
     monkeypatch.setattr(client, "run", lambda function, *_: {"tcp://worker": set()})
     with pytest.raises(gd.BackendError, match=r"lacks .*mine 2"):
         gd.analyze(ticks, scheduler=client)

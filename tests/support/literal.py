@@ -11,7 +11,8 @@ def window_pairs(times, xi):
 
 
 def listed(pairs):
-    start, stop = pairs.bounds(np.arange(pairs.n))
+    band = (np.minimum(np.arange(pairs.n) + lag, pairs.n) for lag in (pairs.first, pairs.last + 1))
+    start, stop = pairs.ranges or band
     j = np.repeat(np.arange(pairs.n), stop - start)
     return j, np.concatenate([np.arange(a, b) for a, b in zip(start, stop, strict=True)])
 

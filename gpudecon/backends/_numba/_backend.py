@@ -15,8 +15,8 @@ import numpy as np
 
 from gpudecon._types import DeviceArray, Floats
 from gpudecon.backends import _taylor, _windows
-from gpudecon.backends._numba import _multiscale_loops, _pair_loops, _tick_loops, _variogram_loops
-from gpudecon.backends._numba._simd import LANES
+from gpudecon.backends._numba import _cosine_loops, _multiscale_loops, _power_loops, _tick_loops, _variogram_loops
+from gpudecon.backends._numba._vector import LANES
 from gpudecon.backends._pairs import LagWeights, Pairs
 from gpudecon.backends._portable import PortableBackend
 from gpudecon.backends._protocol import Moves
@@ -96,19 +96,19 @@ class NumbaBackend(PortableBackend):
                 sums[row] = self.cosine_sums(y, pairs, step * np.arange(count))
                 continue
             scale = _taylor.bins_per_unit(step, bins)
-            table = _summed(_pair_loops.histogram, max(self.piece, bins), y, *_pair_arguments(pairs), scale, bins)
-            direct = _pair_loops.sum_series(table, count)
+            table = _summed(_cosine_loops.histogram, max(self.piece, bins), y, *_pair_arguments(pairs), scale, bins)
+            direct = _cosine_loops.sum_series(table, count)
             sums[row] = direct if len(direct) else self._sum_series(table[None], count)[0]
         return sums
 
     def cosine_sums(self, y: DeviceArray, pairs: Pairs, s: Floats) -> Floats:
         piece = max(self.piece // 8, 2 * pairs.last)
-        return _summed(_pair_loops.window_cosines, piece, y, *_pair_arguments(pairs), _turns(s))[: len(s)]
+        return _summed(_cosine_loops.window_cosines, piece, y, *_pair_arguments(pairs), _turns(s))[: len(s)]
 
     def power_sums(self, y: DeviceArray, groups: Sequence[Pairs], n_orders: int, unit: float, block: int) -> Floats:
         piece, sums = -(-self.piece // block) * block, []
         for pairs in groups:
-            loop = _pair_loops.wide_powers if pairs.width > _windows.WIDE else _pair_loops.narrow_powers
+            loop = _power_loops.wide_powers if pairs.width > _windows.WIDE else _power_loops.narrow_powers
             sums.append(_summed(loop, piece, y, *_pair_arguments(pairs), 1 / unit, n_orders, block))
         return np.array(sums)
 

@@ -2,13 +2,25 @@
 
 import logging
 import threading
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _edition() -> str:
+    """A digest of what the loops inline. Numba's cache watches only a loop's own file, and would outlive a git pull."""
+    here = Path(__file__).parent
+    sources = sorted([*here.glob("*.py"), *here.parent.glob("_windows.py")])
+    return f"{zlib.crc32(b''.join(path.read_bytes() for path in sources)):08x}"
+
+
+_EDITION = _edition()
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
@@ -31,18 +43,15 @@ class _Notice(event.Listener):  # type: ignore[misc]
 event.register("numba:compile", _Notice())
 
 
-def compiled(*fastmath: str) -> Callable[[F], F]:
+def compiled(function: F) -> F:
     """Compile without the GIL, so that plain threads run the loop in parallel."""
-
-    def decorate(function: F) -> F:
-        options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", *fastmath}}
-        try:
-            # Numba falls back to the user's cache folder when the package's is read-only.
-            return cast(F, numba.njit(cache=True, **options)(function))
-        except RuntimeError:  # nowhere at all to write
-            return cast(F, numba.njit(**options)(function))
-
-    return decorate
+    function.__qualname__ += f"_{_EDITION}"  # which names its cache files
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    try:
+        # Numba falls back to the user's cache folder when the package's is read-only.
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # nowhere at all to write
+        return cast(F, numba.njit(**options)(function))
 
 
 def inlined(function: F) -> F:

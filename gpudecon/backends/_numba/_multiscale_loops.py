@@ -4,20 +4,10 @@ import numpy as np
 
 from gpudecon._types import Floats
 from gpudecon.backends._numba._compile import compiled, inlined
-from gpudecon.backends._numba._simd import (
-    LANES,
-    along,
-    fma,
-    greatest,
-    larger,
-    load,
-    magnitude,
-    splat,
-    store,
-    total,
-    transpose,
-)
-from gpudecon.backends._numba._waves import aligned, fill_waves
+from gpudecon.backends._numba._memory import aligned, along, load, store, transpose
+from gpudecon.backends._numba._simd import fma, greatest, larger, magnitude, splat, total
+from gpudecon.backends._numba._vector import LANES
+from gpudecon.backends._numba._waves import fill_waves
 
 _RUN = 32  # ticks a lane between the two passes
 
@@ -28,7 +18,7 @@ def _back(place: int, lag: int, rows: int) -> int:
     return place - lag + (rows if lag > place else 0)
 
 
-@compiled()
+@compiled
 def multiscale(
     y: Floats, lags: tuple[int, ...], weights: tuple[float, ...], reach: Floats, s: Floats, low: int, high: int
 ) -> Floats:

@@ -4,24 +4,12 @@ import numpy as np
 
 from gpudecon._types import Floats
 from gpudecon.backends._numba._compile import compiled
-from gpudecon.backends._numba._simd import (
-    LANES,
-    across,
-    along,
-    fma,
-    greatest,
-    if_greater,
-    larger,
-    least,
-    magnitude,
-    smaller,
-    splat,
-    store,
-    total,
-)
+from gpudecon.backends._numba._memory import across, along, store
+from gpudecon.backends._numba._simd import fma, greatest, if_greater, larger, least, magnitude, smaller, splat, total
+from gpudecon.backends._numba._vector import LANES
 
 
-@compiled()
+@compiled
 def moves(y: Floats, width: int, zero: float) -> tuple[float, float, float, float, float]:
     """The fields of `Moves`, after the count."""
     means = y
@@ -43,7 +31,7 @@ def moves(y: Floats, width: int, zero: float) -> tuple[float, float, float, floa
     return len(means) - 1 - total(moved), total(absolute), total(squares), total(fourth_powers), greatest(largest)
 
 
-@compiled()
+@compiled
 def extremes(y: Floats, low: int, high: int) -> tuple[float, float]:
     """The least and greatest of y[low:high] and up to seven ticks more; NaN if any is not finite."""
     bottom, top, spoilt = splat(np.inf), splat(-np.inf), splat(0.0)
@@ -53,7 +41,7 @@ def extremes(y: Floats, low: int, high: int) -> tuple[float, float]:
     return least(bottom) + total(spoilt), greatest(top) + total(spoilt)
 
 
-@compiled()
+@compiled
 def swings(y: Floats, width: int) -> Floats:
     out = np.empty(-(-len(y) // width))
     next_bottom, next_top = np.inf, -np.inf

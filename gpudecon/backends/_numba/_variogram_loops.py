@@ -7,8 +7,9 @@ import numpy as np
 
 from gpudecon._types import Floats
 from gpudecon.backends._numba._compile import compiled, inlined
-from gpudecon.backends._numba._simd import LANES, Vector, along, fma, load, splat, store, total, transpose
-from gpudecon.backends._numba._waves import aligned
+from gpudecon.backends._numba._memory import aligned, along, load, store, transpose
+from gpudecon.backends._numba._simd import fma, splat, total
+from gpudecon.backends._numba._vector import LANES, Vector
 
 _POINT = 2 * LANES  # numbers in a complex vector
 _LEAF = 64  # points that stay in the first cache to the end of their transform
@@ -24,7 +25,7 @@ def _deal_steps(y: Floats, first: int, stride: int, rows: int, out: Floats, at: 
         transpose(out, at + pitch * i, pitch)
 
 
-@compiled()
+@compiled
 def step_products(y: Floats, lags: int, low: int, high: int) -> Floats:
     """Directly, for h < lags, a multiple of 8, as `high` is unless it ends the series. A load serves eight lags."""
     size = 256
@@ -50,7 +51,7 @@ def step_products(y: Floats, lags: int, low: int, high: int) -> Floats:
     return out
 
 
-@compiled()
+@compiled
 def from_step_products(y: Floats, products: Floats, max_lag: int) -> Floats:
     """The variogram's sums, as `_variogram.squared_differences` gets them from the products."""
     out, rise = np.zeros(max_lag + 1), -products[0]
@@ -86,7 +87,7 @@ def _butterflies(z: Floats, start: int, size: int, roots: Floats, stride: int) -
         _store_turned(z, d, ca_re - db_im, ca_im + db_re, roots, 3 * k * stride)
 
 
-@compiled()
+@compiled
 def step_spectrum(y: Floats, roots: Floats, low: int, high: int) -> Floats:
     """The products' Fourier transform on 2 R points, as [k % 2, k // 2 with its base-4 digits reversed, part].
 

@@ -1,14 +1,15 @@
-"""Sines of eight angles at a time, and memory that suits them."""
+"""Sines of eight angles at a time."""
 
 import math
 from collections.abc import Callable
 
-import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from gpudecon._types import Floats
 from gpudecon.backends._numba._compile import inlined
-from gpudecon.backends._numba._simd import LANES, Vector, fma, load, rint, splat, store
+from gpudecon.backends._numba._memory import load, store
+from gpudecon.backends._numba._simd import fma, rint, splat
+from gpudecon.backends._numba._vector import LANES, Vector
 
 
 def _economised(term: Callable[[int], float], end: float, count: int) -> tuple[float, ...]:
@@ -37,14 +38,6 @@ def versine_sine(turns: Vector) -> tuple[Vector, Vector]:
     sine = sine * r
     twice = sine + sine
     return twice * sine, twice * cosine
-
-
-@inlined
-def aligned(size: int) -> Floats:
-    """A vector that straddles two cache lines costs double."""
-    raw = np.empty(size + LANES)
-    skip = (-np.int64(raw.ctypes.data) // 8) % LANES
-    return raw[skip : skip + size]
 
 
 @inlined

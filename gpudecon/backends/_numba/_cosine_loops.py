@@ -1,32 +1,16 @@
-"""Compiled sums over pairs. Each covers the ticks low <= j < high and returns its sums.
-
-Pairs arrive as (first, last, start, stop), with empty `start` and `stop` for a band of lags.
-"""
+"""Compiled cosine sums over the pairs of the ticks low <= j < high."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from gpudecon._types import Floats, Ints
-from gpudecon.backends._numba._compile import compiled, inlined
-from gpudecon.backends._numba._simd import (
-    LANE_NUMBERS,
-    LANES,
-    any_nonzero,
-    fma,
-    if_greater,
-    larger,
-    load,
-    low_bits,
-    magnitude,
-    rint,
-    splat,
-    store,
-    total,
-)
-from gpudecon.backends._numba._waves import aligned, versine_sine
-from gpudecon.backends._windows import ROUNDING, TOLERANCE
+from gpudecon.backends._numba._compile import compiled
+from gpudecon.backends._numba._memory import aligned, load, store
+from gpudecon.backends._numba._partners import partners_of
+from gpudecon.backends._numba._simd import any_nonzero, fma, if_greater, larger, low_bits, magnitude, rint, splat
+from gpudecon.backends._numba._vector import LANE_NUMBERS, LANES
+from gpudecon.backends._numba._waves import versine_sine
 
 _BATCH = 512  # pairs between the histogram's two passes
 _ROW = _BATCH + 2 * LANES  # rows exactly 4 kB apart would make loads wait for unrelated stores
@@ -36,14 +20,7 @@ _FLOORS = np.array([[-1.0 if lane >> bit & 1 else 1.0 for lane in range(LANES)] 
 _ROUNDER = 1.5 * 2.0**52 / LANES  # added to a whole number, this leaves 8 times it in the low bits
 
 
-@inlined
-def _partners(j: int, n: int, first: int, last: int, start: Ints, stop: Ints) -> tuple[Any, Any]:
-    if len(start):
-        return start[j], stop[j]
-    return min(j + first, n), min(j + last + 1, n)
-
-
-@compiled()
+@compiled
 def _add_to_bins(
     y: Floats, here: int, there: int, size: int, scale: float, work: Floats, places: Ints, out: Floats
 ) -> None:
@@ -73,7 +50,7 @@ def _add_to_bins(
     out[0, 0] += size - kept
 
 
-@compiled()
+@compiled
 def histogram(
     y: Floats, first: int, last: int, start: Ints, stop: Ints, scale: float, bins: int, low: int, high: int
 ) -> Floats:
@@ -89,7 +66,7 @@ def histogram(
     ends, half = np.empty(2 * _BATCH), len(places)
     origin = size = low - low  # not a literal 0, for which Numba would compile the callee anew
     for j in range(finish, high):
-        begin, until = _partners(j, n, first, last, start, stop)
+        begin, until = partners_of(j, n, first, last, start, stop)
         for partner in range(begin, until):
             ends[size], ends[half + size] = y[j], y[partner]
             size += 1
@@ -111,7 +88,7 @@ def histogram(
     return out[:bins]
 
 
-@compiled()
+@compiled
 def sum_series(table: Floats, count: int) -> Floats:
     """Sum a Taylor histogram's series bin by bin. Empty if so many bins are in use that FFTs are quicker."""
     used = len(table)
@@ -143,7 +120,7 @@ def sum_series(table: Floats, count: int) -> Floats:
     return out[:count]
 
 
-@compiled()
+@compiled
 def window_cosines(
     y: Floats, first: int, last: int, start: Ints, stop: Ints, turns: Floats, low: int, high: int
 ) -> Floats:
@@ -166,7 +143,7 @@ def window_cosines(
                 store(prefix, 2 * LANES * (i + 1), real)
                 store(prefix, 2 * LANES * (i + 1) + LANES, imaginary)
             for j in range(origin, finish):
-                begin, until = _partners(j, n, first, last, start, stop)
+                begin, until = partners_of(j, n, first, last, start, stop)
                 if begin < until:
                     for part in (0, LANES):
                         at = part - 2 * LANES * origin
@@ -174,95 +151,4 @@ def window_cosines(
                         others = load(prefix, at + 2 * LANES * until) - load(prefix, at + 2 * LANES * begin)
                         result = fma(own, others, result)
             store(out, m, load(out, m) + result)
-    return out
-
-
-@inlined
-def _add_partners(y: Floats, j: int, begin: int, until: int, scale: float, out: Floats, row: int) -> None:
-    for partner in range(begin, until):
-        term = square = ((y[partner] - y[j]) * scale) * ((y[partner] - y[j]) * scale)
-        for order in range(out.shape[1]):
-            out[row, order] += term
-            term *= square
-
-
-@compiled()
-def narrow_powers(
-    y: Floats, first: int, last: int, start: Ints, stop: Ints, scale: float, n_orders: int, block: int,
-    low: int, high: int,
-) -> Floats:  # fmt: skip
-    """Even power sums pair by pair, as [block, order]; `low` is a multiple of `block`."""
-    n = len(y)
-    out = np.zeros((-(-n // block), n_orders))
-    for origin in range(low, high, block):
-        finish, row = min(origin + block, high), origin // block
-        # In a band, ticks that have all their partners go eight at a time, and four orders at a time.
-        vectors = 0 if len(start) else max(min(finish, n - last) - origin, 0) // LANES
-        for order in range(0, n_orders if vectors else 0, 4):
-            a0 = a1 = a2 = a3 = splat(0.0)
-            for lag in range(first, last + 1):
-                for j in range(origin, origin + LANES * vectors, LANES):
-                    d = (load(y, j + lag) - load(y, j)) * scale
-                    term = square = d * d
-                    fourth = square * square
-                    if order:
-                        for _ in range(0, order, 4):
-                            term = term * (fourth * fourth)
-                    a0, a1 = a0 + term, fma(term, square, a1)
-                    if order + 2 < n_orders:
-                        a2, a3 = fma(term, fourth, a2), fma(term * square, fourth, a3)
-            for k, sums in enumerate((a0, a1, a2, a3)):
-                if order + k < n_orders:
-                    out[row, order + k] = total(sums)
-        for j in range(origin + LANES * vectors, finish):
-            begin, until = _partners(j, n, first, last, start, stop)
-            _add_partners(y, j, begin, until, scale, out, row)
-    return out
-
-
-@compiled()
-def wide_powers(
-    y: Floats, first: int, last: int, start: Ints, stop: Ints, scale: float, n_orders: int, block: int,
-    low: int, high: int,
-) -> Floats:  # fmt: skip
-    """As `narrow_powers`, by the binomial expansion. A row that rounding would spoil is done pair by pair."""
-    n, top = len(y), 2 * n_orders
-    out = np.zeros((-(-n // block), n_orders))
-    prefix, partners = np.zeros((2 * last + 1, top + 1)), np.empty(top + 1)
-    row_sums, errors = np.empty((last, n_orders)), np.empty((2, n_orders))
-    for origin in range(low, high, last):
-        finish = min(origin + last, high)
-        centre = y[finish - 1]
-        for i in range(min(finish + last, n) - origin):
-            term, value = 1.0, (y[origin + i] - centre) * scale
-            for p in range(top + 1):
-                prefix[i + 1, p] = prefix[i, p] + term
-                term *= value
-        errors[:] = 0.0
-        for j in range(origin, finish):
-            begin, until = _partners(j, n, first, last, start, stop)
-            if begin == until:
-                begin = until = origin
-            own, size = (centre - y[j]) * scale, float(until - begin)
-            for p in range(top + 1):
-                partners[p] = prefix[until - origin, p] - prefix[begin - origin, p]
-            for level in range(1, top + 1):  # Pascal's triangle moves the centre to y[j]
-                for p in range(top, level - 1, -1):
-                    partners[p] += own * partners[p - 1]
-            growth = ROUNDING
-            for order in range(n_orders):
-                size, growth = size * own * own, 4 * growth
-                row_sums[j - origin, order] = partners[2 * order + 2]
-                errors[0, order] += growth * (prefix[until - origin, 2 * order + 2] + size)
-                errors[1, order] += TOLERANCE * partners[2 * order + 2]
-        sound = True
-        for order in range(n_orders):
-            sound &= errors[0, order] <= errors[1, order]
-        for j in range(origin, finish):
-            if sound:
-                for order in range(n_orders):
-                    out[j // block, order] += row_sums[j - origin, order]
-            else:
-                begin, until = _partners(j, n, first, last, start, stop)
-                _add_partners(y, j, begin, until, scale, out, j // block)
     return out
