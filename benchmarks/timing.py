@@ -16,10 +16,11 @@ def seconds(call: Callable[[], object], repeats: int = 1) -> float:
 
 
 def race(*calls: Callable[[], object], rounds: int = 7) -> list[float]:
-    """Each call's median warm time. Quick calls are repeated to fill about 50 ms a turn."""
+    """Each call's median warm time. Quick calls repeat, so that all turns are about as long: 50 ms to a second."""
     for call in calls:
         call()
-    repeats = [max(int(0.05 / seconds(call)), 1) for call in calls]
+    once = [seconds(call) for call in calls]
+    repeats = [max(round(min(max(*once, 0.05), 1.0) / time), 1) for time in once]
     turns = [[seconds(call, count) for call, count in zip(calls, repeats, strict=True)] for _ in range(rounds)]
     return [statistics.median(times) for times in zip(*turns, strict=True)]
 

@@ -6,31 +6,31 @@ import numpy as np
 
 from gpudecon._types import Floats, Ints
 from gpudecon.backends._numba._compile import compiled
-from gpudecon.backends._numba._memory import aligned, load, store
+from gpudecon.backends._numba._memory import add_product, addresses, aligned, load, store
 from gpudecon.backends._numba._partners import partners_of
-from gpudecon.backends._numba._simd import any_nonzero, fma, if_greater, larger, low_bits, magnitude, rint, splat
+from gpudecon.backends._numba._simd import any_nonzero, fma, if_greater, larger, magnitude, rint, splat
 from gpudecon.backends._numba._vector import LANE_NUMBERS, LANES
 from gpudecon.backends._numba._waves import versine_sine
 
-_BATCH = 512  # pairs between the histogram's two passes
-_ROW = _BATCH + 2 * LANES  # rows exactly 4 kB apart would make loads wait for unrelated stores
+_BATCH = 256  # pairs between the histogram's two passes
+_GROUP = 4 * LANES  # what the first leaves of eight pairs: their bins' addresses, t, t^2 and t^4
+_BIN_BYTES = 8 * LANES
 _SIGNS = (-1.0) ** LANE_NUMBERS
 # For |x| < 1, max(row b, x) is x in the lanes whose number has bit b, and 1 in the others.
 _FLOORS = np.array([[-1.0 if lane >> bit & 1 else 1.0 for lane in range(LANES)] for bit in range(3)])
-_ROUNDER = 1.5 * 2.0**52 / LANES  # added to a whole number, this leaves 8 times it in the low bits
+_ROUNDER = 1.5 * 2.0**52 / _BIN_BYTES  # added to a bin's number, this leaves its offset in the low bits
 
 
 @compiled
-def _add_to_bins(
-    y: Floats, here: int, there: int, size: int, scale: float, work: Floats, places: Ints, out: Floats
-) -> None:
+def _add_to_bins(y: Floats, here: int, there: int, size: int, scale: float, work: Floats, out: Floats) -> None:
     """Add the Taylor terms of y[there + i] - y[here + i], for i < size, a multiple of eight.
 
     An addition waits for the last one to the same bin, and real pairs are mostly 0 or one tick apart. So runs of
     eight ties are only counted, other ties go to a spare bin for each lane, and odd lanes take bin -b for b.
     """
     bins, kept = len(out) - LANES, 0
-    scales, spare = load(_SIGNS, 0) * scale, low_bits(load(LANE_NUMBERS, 0) + (bins + _ROUNDER), LANES * (2 * bins - 1))
+    scales = load(_SIGNS, 0) * scale
+    spare = addresses(out, load(LANE_NUMBERS, 0) + (bins + _ROUNDER), _BIN_BYTES * (2 * bins - 1))
     for i in range(0, size, LANES):
         d = load(y, there + i) - load(y, here + i)
         if any_nonzero(d):
@@ -38,16 +38,18 @@ def _add_to_bins(
             position = d * scales
             nearest = rint(position)
             t = position - nearest
-            store(places, kept, if_greater(d, 0.0, low_bits(nearest + _ROUNDER, LANES * (bins - 1)), spare))
-            store(work, kept, t)
-            store(work, _ROW + kept, t * t)
-            store(work, 2 * _ROW + kept, (t * t) * (t * t))
-            kept += LANES
+            store(work, kept, if_greater(d, 0.0, addresses(out, nearest + _ROUNDER, _BIN_BYTES * (bins - 1)), spare))
+            store(work, kept + LANES, t)
+            store(work, kept + 2 * LANES, t * t)
+            store(work, kept + 3 * LANES, (t * t) * (t * t))
+            kept += _GROUP
     odd, twos, fours = load(_FLOORS, 0), load(_FLOORS, LANES), load(_FLOORS, 2 * LANES)
-    for i in range(kept):
-        lower, place = larger(odd, splat(work[i])) * larger(twos, splat(work[_ROW + i])), places[i]
-        store(out, place, fma(lower, larger(fours, splat(work[2 * _ROW + i])), load(out, place)))
-    out[0, 0] += size - kept
+    for group in range(0, kept, _GROUP):
+        for lane in range(LANES):
+            i = group + lane
+            first, second, fourth = work[np.uint64(i + 8)], work[np.uint64(i + 16)], work[np.uint64(i + 24)]
+            add_product(work, i, larger(odd, splat(first)) * larger(twos, splat(second)), larger(fours, splat(fourth)))
+    out[0, 0] += size - kept // _GROUP * LANES
 
 
 @compiled
@@ -55,15 +57,15 @@ def histogram(
     y: Floats, first: int, last: int, start: Ints, stop: Ints, scale: float, bins: int, low: int, high: int
 ) -> Floats:
     """The Taylor histogram, as [bin, power]. Cosines are even, so its upper half is folded onto the lower."""
-    n, work, places = len(y), aligned(3 * _ROW), aligned(_BATCH).view(np.int64)
+    n, work = len(y), aligned(4 * _BATCH)
     out = aligned(LANES * (bins + LANES)).reshape(-1, LANES)
     out[:] = 0.0
     # In a band, ticks that have all their partners go eight at a time. The other pairs are lined up first.
     finish = low if len(start) else low + max(min(high, n - last) - low, 0) // LANES * LANES
     for origin in range(low, finish, _BATCH):
         for lag in range(first, last + 1):
-            _add_to_bins(y, origin, origin + lag, min(_BATCH, finish - origin), scale, work, places, out)
-    ends, half = np.empty(2 * _BATCH), len(places)
+            _add_to_bins(y, origin, origin + lag, min(_BATCH, finish - origin), scale, work, out)
+    ends, half = np.empty(2 * _BATCH), len(work) // 4
     origin = size = low - low  # not a literal 0, for which Numba would compile the callee anew
     for j in range(finish, high):
         begin, until = partners_of(j, n, first, last, start, stop)
@@ -71,13 +73,13 @@ def histogram(
             ends[size], ends[half + size] = y[j], y[partner]
             size += 1
             if size == half:
-                _add_to_bins(ends, origin, half, size, scale, work, places, out)
+                _add_to_bins(ends, origin, half, size, scale, work, out)
                 size = origin
     while size % LANES:  # filled up with ties, which are not to count
         ends[size] = ends[half + size] = 0.0
         out[0, 0] -= 1
         size += 1
-    _add_to_bins(ends, origin, half, size, scale, work, places, out)
+    _add_to_bins(ends, origin, half, size, scale, work, out)
     for spare in range(bins, bins + LANES):
         out[0, 0] += out[spare, 0]
     for b in range(1, bins // 2):

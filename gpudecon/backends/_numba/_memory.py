@@ -11,7 +11,7 @@ from numba.core import cgutils
 
 from gpudecon._types import Floats
 from gpudecon.backends._numba._compile import inlined
-from gpudecon.backends._numba._vector import INDEX, IR, LANES, VECTOR, lane_order, primitive
+from gpudecon.backends._numba._vector import INDEX, IR, LANES, VECTOR, lane_order, primitive, spread
 
 
 @inlined
@@ -107,3 +107,32 @@ def transpose(_: Any, array: Any, index: Any, pitch: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.intp, types.intp), build
+
+
+@primitive
+def addresses(_: Any, array: Any, offsets: Any, mask: Any) -> Any:
+    """Places in the array for `add_product`: its address, plus as many bytes as the offsets' bits under the mask."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        integers = ir.VectorType(args[2].type, LANES)
+        base, masks = (
+            builder.bitcast(spread(builder, builder.bitcast(number, ir.DoubleType())), integers)
+            for number in (builder.ptrtoint(data, args[2].type), args[2])
+        )
+        return builder.bitcast(builder.add(base, builder.and_(builder.bitcast(args[1], integers), masks)), IR)
+
+    return VECTOR(array, VECTOR, types.int64), build
+
+
+@primitive
+def add_product(_: Any, array: Any, index: Any, a: Any, b: Any) -> Any:
+    """Add a b at the address that array[index] holds. An index in its place would cost a tenth more."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        number = builder.load(builder.bitcast(_address(context, builder, signature, args), ir.IntType(64).as_pointer()))
+        target, product = builder.inttoptr(number, IR.as_pointer()), builder.fmul(*args[2:], flags=["contract"])
+        builder.store(builder.fadd(builder.load(target, align=8), product, flags=["contract"]), target, align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, VECTOR, VECTOR), build

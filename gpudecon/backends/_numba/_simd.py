@@ -50,18 +50,6 @@ def magnitude(_: Any, a: Any) -> Any:
 
 
 @primitive
-def low_bits(_: Any, a: Any, mask: Any) -> Any:
-    """The bits of `a` under a mask: integers, to be stored in an array of those."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        integers = ir.VectorType(args[1].type, LANES)
-        masks = builder.bitcast(spread(builder, builder.bitcast(args[1], ir.DoubleType())), integers)
-        return builder.bitcast(builder.and_(builder.bitcast(args[0], integers), masks), IR)
-
-    return VECTOR(VECTOR, types.int64), build
-
-
-@primitive
 def larger(_: Any, a: Any, b: Any) -> Any:
     """`b` where either is NaN, as for `smaller`."""
     return VECTOR(VECTOR, VECTOR), lambda context, builder, signature, args: _pick(builder, ">", *args)
