@@ -71,9 +71,10 @@ def studies(folder: Path, days: int) -> None:
         row(label, shown(own), shown(reading), f"{own / reading:.2f}", *memory)
 
     header("Work", "Time", "Against", "Its time", "Ratio")
-    turns = [[study(folder / "days", CORES[:count]) for count in (1, 2)] for _ in range(3)]
-    one, two = np.median(turns, axis=0)
-    row("a file a day, on one core", shown(one), "two cores", shown(two), f"{one / two:.2f}")
+    # A slow spell of the machine can last a whole run, so each turn's ratio is shown.
+    turns = np.array([[study(folder / "days", CORES[:count]) for count in (1, 2)] for _ in range(5)])
+    (one, two), each = np.median(turns, axis=0), ", ".join(f"{a / b:.2f}" for a, b in turns)
+    row("a file a day, on one core", shown(one), "two cores", shown(two), f"{one / two:.2f} (turns: {each})")
     readers = gd.read_ticks, partial(pl.read_csv, try_parse_dates=True)
     own, reading = race(*(partial(read, folder / "year.csv") for read in readers), rounds=1)
     row("`read_ticks`, 5.9 million ticks", shown(own), "`read_csv`", shown(reading), f"{own / reading:.2f}")
