@@ -25,6 +25,7 @@ class Estimator:
         self.adaptive = method == "adaptive"
         self.signature = _signature.measure(day)
         self.flags = _flags.of_day(day, self.signature)
+        self._weights: dict[tuple[Weights, int, int], tuple[LagWeights, float]] = {}
 
     def _shared(self, near: Neighbours, negative: bool, **tuning: object) -> dict[str, Any]:
         return {
@@ -90,14 +91,13 @@ class Estimator:
         day, signature, scheme = self.day, self.signature, resolve(Weights, weights)
         near = _neighbours.chosen(day, xi, neighbourhood) or _neighbours.lags(day, 1, 1)
         count, skip = self._scales(n_scales)
-        lag_weights = _volatility.lag_weights(day, scheme, count, skip)
+        lag_weights, share = self._weighted(scheme, count, skip)
         if _checks.one_of("domain", domain, ("frequency", "time")) == "time":
             value = _volatility.time_domain(day, signature, lag_weights)
         elif self.adaptive:
             value = _volatility.adaptive(day, signature, near.pairs, lag_weights)
         else:
             value = _volatility.paper(day, signature, near.pairs, lag_weights)
-        share = self._share(lag_weights)
         error = _volatility.stderr(day, signature, lag_weights) / share
         lags = _signature_lags(len(signature.variogram) - 1)
         return IntegratedVolatility(
@@ -114,11 +114,15 @@ class Estimator:
 
     def time_domain(self, weights: object, n_scales: int | None) -> float:
         """The value alone of `volatility` with `domain="time"`."""
-        lag_weights = _volatility.lag_weights(self.day, resolve(Weights, weights), *self._scales(n_scales))
-        return _volatility.time_domain(self.day, self.signature, lag_weights) / self._share(lag_weights)
+        lag_weights, share = self._weighted(resolve(Weights, weights), *self._scales(n_scales))
+        return _volatility.time_domain(self.day, self.signature, lag_weights) / share
 
-    def _share(self, weights: LagWeights) -> float:
-        return _volatility.expectation(self.day, weights) if self.adaptive else 1.0
+    def _weighted(self, scheme: Weights, count: int, skip: int) -> tuple[LagWeights, float]:
+        """The weights, and the share of the volatility that their sum is divided by. Both domains use them."""
+        if (key := (scheme, count, skip)) not in self._weights:
+            weights = _volatility.lag_weights(self.day, *key)
+            self._weights[key] = weights, _volatility.expectation(self.day, weights) if self.adaptive else 1.0
+        return self._weights[key]
 
     def _scales(self, n_scales: int | None) -> tuple[int, int]:
         """N, and the lags to skip."""
