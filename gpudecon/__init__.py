@@ -7,6 +7,7 @@ which keeps the import, and the command line's help, quick.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from gpudecon import _forks as _forks  # it must see every fork from now on
 from gpudecon._errors import (
     BackendError,
     BackendWarning,

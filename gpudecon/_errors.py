@@ -53,6 +53,15 @@ class BackendWarning(GpudeconWarning):
     """A backend that runs, but not on its fast path."""
 
 
+class DeviceLostError(BackendError):
+    """A GPU that stopped answering. No later day would fare better on it."""
+
+
+OUT_OF_MEMORY = "It needs more memory than this process's limit. Raise that, lower --workers, or split the input."
+
+
 def describe(error: BaseException) -> str:
     """One line for an error; foreign errors keep their type, which is often half the message."""
+    if isinstance(error, MemoryError) and not str(error):
+        return OUT_OF_MEMORY
     return str(error) if isinstance(error, GpudeconError) else f"{type(error).__name__}: {error}"

@@ -1,3 +1,5 @@
+import contextlib
+import ctypes
 import os
 import shutil
 from pathlib import Path
@@ -61,11 +63,21 @@ def backend(request):
             request.getfixturevalue("device")
             return CupyBackend(0)
         case "gpu":
-            try:
-                return get_backend("cupy")
-            except gd.BackendError as error:
-                pytest.skip(str(error))
+            return request.getfixturevalue("gpu")
     return get_backend(request.param)
+
+
+@pytest.fixture
+def gpu():
+    """A physical GPU. The driver is asked directly, so that a fault in our own start fails and does not skip."""
+    count = ctypes.c_int()
+    with contextlib.suppress(OSError):
+        driver = ctypes.CDLL("libcuda.so.1")
+        driver.cuInit(0)
+        driver.cuDeviceGetCount(ctypes.byref(count))
+    if not count.value:
+        pytest.skip("no NVIDIA driver shows a device")
+    return get_backend("cupy")
 
 
 @pytest.fixture

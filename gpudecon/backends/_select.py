@@ -2,10 +2,9 @@
 
 import re
 import threading
-import warnings
 from collections.abc import Callable
 
-from gpudecon._errors import BackendError, BackendWarning, InputError, describe
+from gpudecon._errors import BackendError, InputError, describe
 from gpudecon.backends._cuda import _start
 from gpudecon.backends._portable import PortableBackend
 from gpudecon.backends._protocol import Backend
@@ -22,12 +21,7 @@ def _numba() -> Backend:
     return NumbaBackend()
 
 
-def _auto() -> Backend:
-    if _start.worth_trying():
-        try:
-            return get_backend("cupy")
-        except BackendError as error:
-            warnings.warn(f"Using the CPU. {error}", BackendWarning, stacklevel=2)
+def cpu_backend() -> Backend:
     try:
         return get_backend("numba")
     except BackendError:
@@ -49,7 +43,7 @@ def get_backend(choice: object) -> Backend:
     name = check_name(choice)
     if name == "cupy":
         name = f"cupy:{_start.current_gpu()}"
-    makers: dict[str, Callable[[], Backend]] = {"auto": _auto, "numpy": PortableBackend, "numba": _numba}
+    makers: dict[str, Callable[[], Backend]] = {"auto": cpu_backend, "numpy": PortableBackend, "numba": _numba}
     with _lock:
         if name not in _made:
             _made[name] = makers[name]() if name in makers else _start.start(int(name.partition(":")[2]))

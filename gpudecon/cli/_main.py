@@ -97,6 +97,8 @@ def inspect_files(paths: Paths, form: Format = "table", **options: Any) -> None:
     found = gd.inspect_ticks(paths, **options)
     _tables.say_what_was_read(found.files, found.cleaning)
     _tables.print_frame(found.cleaning, form)
+    if found.files["error"].is_not_null().any():
+        raise typer.Exit(1)
 
 
 @app.command()

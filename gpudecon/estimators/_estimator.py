@@ -18,6 +18,9 @@ from gpudecon.estimators._neighbours import Neighbours, Xi
 from gpudecon.hooks import Weights
 from gpudecon.hooks._registry import resolve
 
+# Raise a method's number whenever its results change: stored days of an older one are then estimated again.
+REVISIONS = {"adaptive": 1, "paper": 1}
+
 
 class Estimator:
     def __init__(self, day: Day, method: str) -> None:

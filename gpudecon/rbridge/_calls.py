@@ -87,6 +87,7 @@ def _table(rows: list[Any]) -> pl.DataFrame:
     return pl.DataFrame([dataclasses.asdict(row) for row in rows], infer_schema_length=None).cast({pl.Null: pl.String})
 
 
+ON_TABLES = ("analyze", "read_ticks", "load_results", "densities")
 CALLS: dict[str, Callable[..., Any]] = {
     "noise_cf": gd.noise_cf,
     "noise_density": _density,

@@ -9,6 +9,7 @@ import os
 import warnings
 from typing import Any
 
+from gpudecon import _forks
 from gpudecon._errors import GpudeconError, describe
 from gpudecon.rbridge import _signals
 
@@ -44,6 +45,8 @@ def _dispatch(name: Any, arguments: Any) -> Any:
             warnings.simplefilter("ignore", noise)
         try:
             with _signals.python_handles_interrupts():
+                if name[0] in _calls.ON_TABLES:
+                    _forks.claim_threads()
                 value = _calls.CALLS[name[0]](**(_convert.from_r(arguments, _call_back) or {}))
             reply["value"] = _convert.to_r(value)
         except BaseException as error:

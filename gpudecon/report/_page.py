@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 
 from gpudecon.estimators._estimates import volatility_interval
 from gpudecon.estimators._flags import FLAGS
-from gpudecon.study._results import Results
+from gpudecon.study._results import Results, mixture
 from gpudecon.ticks._cleaning import COUNTS, MEANINGS
 
 _MOST_SYMBOLS, _MOST_DAYS, _MOST_FILES = 4, 8000, 200
@@ -121,6 +121,8 @@ def render(results: Results) -> str:
         .rows(),
         problems=[
             *results.errors,
+            *results.manifest.get("notes", ()),
+            *mixture(summary),
             *(f"{file}: {text}" for file, text in results.files.drop_nulls("warning")["file", "warning"].rows()),
         ],
         most_problems=_MOST_FILES,

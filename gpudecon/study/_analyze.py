@@ -13,18 +13,18 @@ from typing import Any
 
 import polars as pl
 
-from gpudecon import _checks, _settings
+from gpudecon import _checks, _forks, _settings
 from gpudecon._errors import EstimateWarning, GpudeconError, TickFileError
 from gpudecon._settings import Settings
 from gpudecon.backends._select import check_name, get_backend
 from gpudecon.hooks import Kernel
 from gpudecon.hooks._contracts import kernel_support
 from gpudecon.hooks._registry import origin, resolve
-from gpudecon.study import _dask, _folder, _manifest, _planning, _pools, _run
-from gpudecon.study._results import Results
+from gpudecon.study import _dask, _destination, _manifest, _planning, _pools, _run
+from gpudecon.study._results import Results, mixture
 from gpudecon.study._store import Store
 from gpudecon.ticks import _reading, _sources
-from gpudecon.ticks._api import file_warnings, warn_of
+from gpudecon.ticks._api import all_failed, file_warnings, warn_of
 
 
 def analyze(
@@ -41,7 +41,8 @@ def analyze(
 
     source: as for `read_ticks`. Files are streamed, and a day may be split over several.
     out: a folder for the results. Running again computes only new or changed days, and returns all that the
-        folder holds. Other settings are refused there unless `overwrite` is set.
+        folder holds. Other settings are refused there unless `overwrite` is set, which replaces the results
+        once the run has succeeded.
     workers: how many days at a time; by default one a core, or three a GPU.
     scheduler: a Dask scheduler's address, or a `Client`.
     progress: show a bar when standard error is a terminal.
@@ -49,6 +50,7 @@ def analyze(
 
     A file or day that fails is warned of and listed in `Results.errors`. If no file can be read, that raises.
     """
+    _forks.claim_threads()
     settings = _checked(_settings.from_options(options), here=scheduler is None)
     workers = None if workers is None else _checks.whole("workers", workers, 1)
     with ExitStack() as stack:
@@ -56,7 +58,10 @@ def analyze(
         manifest, folder = _manifest.new(settings, sources), None
         if out is not None:
             _check_before_writing(sources, remote=scheduler is not None)
-            folder = stack.enter_context(_folder.opened(Path(out).expanduser().absolute(), manifest, overwrite))
+            names = [each.name for each in sources]
+            folder = stack.enter_context(
+                _destination.opened(Path(out).expanduser().absolute(), manifest, overwrite, names)
+            )
         store = folder or Store()
         unread = [each for each in sources if not store.is_current(each)]
         pool = (
@@ -67,7 +72,9 @@ def analyze(
         stack.enter_context(closing(pool))
         bar = stack.enter_context(_progress_bar(sum(each.size for each in unread), progress))
         try:
-            store.finish(_run.Run(settings, store, pool, bar).complete(sources, unread))
+            plan = _run.Run(settings, store, pool, bar).complete(sources, unread)
+            store.forget(plan.replaced)
+            manifest["kept"] = store.finish(plan.expected)
         except BaseException:
             with suppress(GpudeconError):
                 store.save()
@@ -75,14 +82,13 @@ def analyze(
         results = Results(store.days(), store.files(), manifest, folder.path if folder else None)
         used = {"kernel": results.summary["kernel"], "layout": results.files["layout"].str.split("; ").explode()}
         manifest |= {"plugins": _manifest.plugins_used(settings, used), "days": results.cleaning.height}
+        manifest |= {"notes": plan.notes, "complete": True}
         if folder:
             folder.export({"summary": results.summary, "cleaning": results.cleaning})
-        manifest["complete"] = True
-    if all(store.entries[each.name].row["error"] for each in sources):
-        first, others = store.entries[sources[0].name].row, len(sources) - 1
-        raise TickFileError(
-            f"{first['file']}: {first['error']}" + f" The other {others:,} files failed too." * bool(others)
-        )
+        if not any(store.as_read(each) for each in sources):
+            raise all_failed([store.entries[each.name].row for each in sources])
+        if folder and _destination.publish(folder, results.summary) != results.folder:
+            results = Results(store.days(), store.files(), manifest, folder.path)
     _warn(results)
     return results
 
@@ -102,7 +108,7 @@ def _checked(settings: Settings, here: bool) -> Settings:
 
 
 def _check_before_writing(sources: list[_sources.Source], remote: bool) -> None:
-    """A mistyped path must not cost the results that `overwrite` would remove."""
+    """A mistyped path should leave no trace in the folder."""
     if all(each.path and not each.path.exists() for each in sources):
         advice = "Check the path; it must be the same here and on the workers." if remote else "Check the path."
         raise TickFileError(f"{sources[0].name}: There is no such file. {advice}")
@@ -131,6 +137,8 @@ def _warn(results: Results) -> None:
     """One warning for all the flags, however many days there are."""
     warn_of(results.errors, stacklevel=4)
     warn_of(file_warnings(results.files.iter_rows(named=True)), stacklevel=4)
+    warn_of(results.manifest["notes"], stacklevel=4)
+    warn_of(mixture(results.summary), stacklevel=4)
     flags = results.summary.filter(pl.col("status") == "ok")["flags"]
     counts = Counter(flag for text in flags for flag in text.split(";") if flag)
     if counts:

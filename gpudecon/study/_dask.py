@@ -1,9 +1,11 @@
 """Runs work on a Dask cluster."""
 
+import sys
 from concurrent.futures import Future
 from typing import Any
 
 from gpudecon._errors import BackendError, describe
+from gpudecon.backends._cuda._start import gpu_count
 from gpudecon.hooks._registry import plugins
 from gpudecon.study._pools import Pool, Task, as_worker, warm_up
 
@@ -14,6 +16,25 @@ def _installed() -> set[tuple[str, str, str, str]]:
         for info in plugins()
         if not info.problem and not info.by_hand
     }
+
+
+_own_gpu: list[str] = []  # on a worker: the GPU that "cupy" stands for
+
+
+def _prepare(backend: str, addresses: list[str], dask_worker: Any) -> None:
+    """Plain workers all see GPU 0 first, so those on one machine take its GPUs in turn."""
+    if backend == "cupy" and "dask_cuda" not in sys.modules:  # which gives each worker its own first GPU
+        _own_gpu[:] = [f"cupy:{gpu_for(dask_worker.address, addresses, gpu_count())}"]
+    warm_up(_on_this_worker(backend))
+
+
+def gpu_for(address: str, addresses: list[str], gpus: int) -> int:
+    neighbours = [other for other in addresses if other.rpartition(":")[0] == address.rpartition(":")[0]]
+    return neighbours.index(address) % gpus if address in neighbours else 0
+
+
+def _on_this_worker(backend: str) -> str:
+    return _own_gpu[0] if backend == "cupy" and _own_gpu else backend
 
 
 class Cluster(Pool):
@@ -44,7 +65,7 @@ class Cluster(Pool):
         try:
             self._client.wait_for_workers(1, timeout=60)
             theirs = self._client.run(_installed)
-            self._client.run(warm_up, self.backend)
+            self._client.run(_prepare, self.backend, sorted(theirs))
         except Exception as error:
             raise BackendError(
                 f"The Dask workers are not ready ({describe(error)}). "
@@ -72,4 +93,4 @@ class _Call:
         self.task, self.arguments = task, arguments
 
     def __call__(self) -> Any:
-        return as_worker(self.task, *self.arguments)
+        return as_worker(self.task, *self.arguments[:-1], _on_this_worker(self.arguments[-1]))

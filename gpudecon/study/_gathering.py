@@ -1,40 +1,16 @@
-"""Gathers pieces into whole days within bounded memory, and fingerprints them."""
+"""Gathers pieces into whole days within bounded memory."""
 
-import hashlib
 import pickle
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import IO
 
-import numpy as np
-
 from gpudecon._errors import ResultsError
 from gpudecon.ticks._cleaning import Key, Piece, merged
 
 MEMORY_BYTES = 96 << 20
 _PIECE_BYTES = 800  # the Python objects of a piece
-_WRAP = 1 << 64
-_ODD = (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9)
-
-
-def fingerprint(piece: Piece) -> int:
-    """A sum over rows, so a day's is the sum of its pieces', however files and batches cut it.
-
-    Stored results hold these: changing the recipe makes every folder recompute.
-    """
-    mixed = piece.times.view(np.uint64) * np.uint64(_ODD[0])
-    mixed ^= piece.prices.view(np.uint64)
-    mixed ^= mixed >> np.uint64(32)
-    mixed *= np.uint64(_ODD[1])
-    mixed ^= mixed >> np.uint64(29)
-    dropped = sum(count * _ODD[0] ** rule for rule, count in enumerate(piece.dropped.tolist(), start=1))
-    salt = int.from_bytes(hashlib.blake2b(repr(piece.key).encode(), digest_size=8).digest()) | 1
-    return (int(mixed.sum()) + dropped) * salt % _WRAP
-
-
-def add(first: int, second: int) -> int:
-    return (first + second) % _WRAP
 
 
 @dataclass

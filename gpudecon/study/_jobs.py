@@ -1,18 +1,21 @@
 """The units of work. They run alike in this process, in a worker process and on a Dask worker."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudecon._errors import ResultsError, TickFileError, describe
+from gpudecon._errors import ResultsError, TickFileError
 from gpudecon._settings import Settings
 from gpudecon._version import __version__
 from gpudecon.backends._select import get_backend
-from gpudecon.study import _gathering, _records
+from gpudecon.estimators._estimator import REVISIONS
+from gpudecon.study import _claims, _gathering, _records
+from gpudecon.study._claims import Claim, Entry
 from gpudecon.study._records import Record
 from gpudecon.ticks import _cleaning, _reading
 from gpudecon.ticks._cleaning import Key, Piece
@@ -27,24 +30,16 @@ class Gathered(NamedTuple):
     pieces: list[Piece]
 
 
-class Entry(NamedTuple):
-    """A file that has been read: its row of the table of files, and the fingerprint of its part of each day."""
-
-    row: dict[str, Any]
-    stamp: str | None
-    claims: dict[Key, int]
-
-
 @dataclass
 class Job:
     """Files to read. A first pass takes each alone, and hands on days as soon as they look whole.
 
-    A second pass has `split`: days that turned out to be in several places, with the last file of each.
+    A second pass has `split`: days that turned out to be in several places, with the files of each, in order.
     """
 
     sources: list[Source]
     known: NDArray[np.uint64]  # sorted fingerprints that need no estimate
-    split: Mapping[Key, str] | None = None
+    split: Mapping[Key, Sequence[str]] | None = None
     account: Account | None = field(default=None, init=False)  # of the file being read
 
     @property
@@ -58,7 +53,7 @@ def read(job: Job, settings: Settings) -> Iterator[Gathered | Entry]:
         return
     for source in job.sources:
         job.account = account = Account(source.name)
-        claims: dict[Key, int] = {}
+        claims: dict[Key, Claim] = {}
         try:
             for day in _first_pass(source, settings, account, claims):
                 place = job.known.searchsorted(np.uint64(day.fingerprint))
@@ -67,21 +62,30 @@ def read(job: Job, settings: Settings) -> Iterator[Gathered | Entry]:
         except ResultsError:
             raise
         except Exception as error:
-            account.error, claims = _reason(source, error), {}
+            account.fail(error)
+            claims = {}
         yield Entry(account.row(), source.stamp, claims)
 
 
-def _reason(source: Source, error: Exception) -> str:
-    return describe(error).removeprefix(f"{source.name}: ")
+def scan(source: Source, settings: Settings) -> dict[Key, Claim]:
+    """What a file holds, without estimating any of it."""
+    claims: dict[Key, Claim] = {}
+    try:
+        for pieces in _reading.read(source, settings, Account(source.name)):
+            for piece in pieces:
+                claims[piece.key] = _claims.extended(claims.get(piece.key), piece)
+    except TickFileError:
+        return {}
+    return claims
 
 
-def _first_pass(source: Source, settings: Settings, account: Account, claims: dict[Key, int]) -> Iterator[Gathered]:
+def _first_pass(source: Source, settings: Settings, account: Account, claims: dict[Key, Claim]) -> Iterator[Gathered]:
     handed_on: set[Key] = set()
     orderly = True
     with closing(_gathering.Buffer()) as buffer:
         for pieces in _reading.read(source, settings, account):
             for piece in pieces:
-                claims[piece.key] = _gathering.add(claims.get(piece.key, 0), _gathering.fingerprint(piece))
+                claims[piece.key] = _claims.extended(claims.get(piece.key), piece)
                 if piece.key in handed_on:
                     orderly = False  # its fingerprint no longer matches, which calls for the second pass
                 else:
@@ -91,28 +95,26 @@ def _first_pass(source: Source, settings: Settings, account: Account, claims: di
             for key in buffer if orderly else ():
                 if key[1] not in dates or key[0] < symbol:
                     handed_on.add(key)
-                    yield Gathered(claims[key], buffer.take(key))
+                    yield Gathered(claims[key].fingerprint, buffer.take(key))
         for key in buffer:
-            yield Gathered(claims[key], buffer.take(key))
+            yield Gathered(claims[key].fingerprint, buffer.take(key))
 
 
-def _second_pass(job: Job, split: Mapping[Key, str], settings: Settings) -> Iterator[Gathered]:
-    fingerprints: dict[Key, int] = {}
+def _second_pass(job: Job, split: Mapping[Key, Sequence[str]], settings: Settings) -> Iterator[Gathered]:
+    fingerprints: defaultdict[Key, list[int]] = defaultdict(list)
     with closing(_gathering.Buffer()) as buffer:
         for source in job.sources:
             job.account = Account(source.name)
             try:
                 for pieces in _reading.read(source, settings, job.account):
-                    for piece in (piece for piece in pieces if piece.key in split):
-                        fingerprints[piece.key] = _gathering.add(
-                            fingerprints.get(piece.key, 0), _gathering.fingerprint(piece)
-                        )
+                    for piece in (piece for piece in pieces if source.name in split.get(piece.key, ())):
+                        fingerprints[piece.key].append(_claims.fingerprint(piece))
                         buffer.add(_cleaning.merged([piece])[0])  # a copy, which lets the batch go
             except TickFileError:
                 continue  # it changed since the first pass; the run reports the days that are missing
             for key in buffer:
-                if split[key] == source.name:
-                    yield Gathered(fingerprints[key], buffer.take(key))
+                if split[key][-1] == source.name:
+                    yield Gathered(_claims.total(fingerprints.pop(key)), buffer.take(key))
 
 
 def estimate(days: Sequence[Gathered], settings: Settings, backend: str) -> list[Record]:
@@ -120,10 +122,11 @@ def estimate(days: Sequence[Gathered], settings: Settings, backend: str) -> list
     for fingerprint, pieces in days:
         try:
             record = _records.estimate(_cleaning.clean(pieces), settings, get_backend(backend))
-        except TickFileError as error:
+        except (TickFileError, MemoryError) as error:
             record = _records.failure(error)
         symbol, date = pieces[0].key
         identity = {"symbol": symbol, "date": date, "fingerprint": fingerprint, "package_version": __version__}
+        identity |= {"method": settings.method, "method_revision": REVISIONS[settings.method]}
         records.append(record | identity | {"in_session": any(piece.traded for piece in pieces)})
     return records
 

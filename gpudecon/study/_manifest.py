@@ -15,7 +15,7 @@ from gpudecon.hooks import Kernel, Layout, Neighbourhood, Weights, _contracts
 from gpudecon.hooks._registry import available, origin, resolve
 from gpudecon.ticks._sources import FORMAT, MANIFEST, Source
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PLUGGABLE: dict[str, Any] = {"kernel": Kernel, "neighbourhood": Neighbourhood, "weights": Weights, "layout": Layout}
 
 
@@ -87,10 +87,10 @@ def read(folder: Path) -> dict[str, Any]:
     return manifest
 
 
-def check_same_settings(folder: Path, old: Mapping[str, Any], now: Mapping[str, Any]) -> None:
-    """The backend may change: it moves only the last digits, and each row names its own."""
+def changes(old: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+    """How the settings differ. The backend may change: it moves only the last digits, and each row names its own."""
     before = _stored(Settings()) | old["settings"]
-    changes = [
+    found = [
         f"{name} was {before[name]!r} and is now {value!r}"
         for name, value in now["settings"].items()
         if name != "backend" and before[name] != value
@@ -99,9 +99,5 @@ def check_same_settings(folder: Path, old: Mapping[str, Any], now: Mapping[str, 
     for plugin in now["plugins"]:
         version = versions.get((plugin["kind"], plugin["name"]), plugin["version"])
         if plugin["package"] != "gpudecon" and version != plugin["version"]:
-            changes.append(f"{plugin['package']} was {version} and is now {plugin['version']}")
-    if changes:
-        raise ResultsError(
-            f"{folder} was made with other settings: {'; '.join(changes)}. Use the same settings or another "
-            "folder, or replace its results with --overwrite."
-        )
+            found.append(f"{plugin['package']} was {version} and is now {plugin['version']}")
+    return found

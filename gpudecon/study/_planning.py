@@ -32,9 +32,9 @@ def grouped(sources: Sequence[Source], workers: int) -> Iterator[list[Source]]:
         yield group
 
 
-def second_pass(split: dict[Key, list[Source]], sources: Sequence[Source], shares: int) -> Iterator[Job]:
+def second_pass(split: dict[Key, list[Source]], shares: int) -> Iterator[Job]:
     """Files that share days are read together, once. On a cluster each such group is cut by date."""
-    leader = {source: source for source in sources}
+    leader = {source: source for holders in split.values() for source in holders}
 
     def find(source: Source) -> Source:
         while leader[source] is not source:
@@ -48,11 +48,10 @@ def second_pass(split: dict[Key, list[Source]], sources: Sequence[Source], share
     groups = defaultdict(list)
     for key in sorted(split, key=lambda key: key[1]):
         groups[find(split[key][0])].append(key)
-    order = {source: index for index, source in enumerate(sources)}
     for keys in groups.values():
         several_dates = keys[0][1] != keys[-1][1]
         size = math.ceil(len(keys) / shares) if several_dates else len(keys)
         for start in range(0, len(keys), size):
             part = keys[start : start + size]
-            needed = sorted({source for key in part for source in split[key]}, key=order.__getitem__)
-            yield Job(needed, np.empty(0, np.uint64), {key: split[key][-1].name for key in part})
+            needed = sorted({source for key in part for source in split[key]}, key=lambda source: source.name)
+            yield Job(needed, np.empty(0, np.uint64), {key: sorted(s.name for s in split[key]) for key in part})

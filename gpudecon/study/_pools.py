@@ -14,7 +14,7 @@ from typing import Any
 
 from gpudecon._errors import BackendError, BackendWarning
 from gpudecon.backends._cuda._start import gpu_count
-from gpudecon.backends._select import get_backend
+from gpudecon.backends._select import cpu_backend, get_backend
 from gpudecon.hooks._registry import registered_by_hand
 
 WORTH_PROCESSES = 32 << 20  # bytes of ticks; less is done before a process has started
@@ -44,6 +44,11 @@ class Pool:
     def submit(self, task: Task, *arguments: Any) -> Future[Any]:
         raise NotImplementedError
 
+    def leave_gpus(self) -> bool:
+        """Use the CPU from now on. False if it already does."""
+        before, self.backend = self.backend, cpu_backend().name
+        return before != self.backend
+
     def close(self) -> None:
         pass
 
@@ -56,10 +61,15 @@ class _Threads(Pool):
     def __init__(self, backends: Sequence[str], width: int) -> None:
         super().__init__(backends[0])
         self.width, self.slots = width, 2 * width
-        self._executor, self._backends = ThreadPoolExecutor(width), itertools.cycle(backends)
+        self._executor = ThreadPoolExecutor(width)
+        self._backends: Iterator[str] = itertools.cycle(backends)
 
     def submit(self, task: Task, *arguments: Any) -> Future[Any]:
         return self._executor.submit(as_worker, task, *arguments, next(self._backends))
+
+    def leave_gpus(self) -> bool:
+        self._backends = itertools.repeat(cpu_backend().name)
+        return super().leave_gpus()
 
     def close(self) -> None:
         self._executor.shutdown(cancel_futures=True)

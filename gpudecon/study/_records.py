@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from gpudecon._errors import ConstantPriceError, TooFewTicksError, describe
+from gpudecon._errors import ConstantPriceError, DeviceLostError, TooFewTicksError, describe
 from gpudecon._settings import Settings
 from gpudecon.backends._protocol import Backend
 from gpudecon.estimators._day import opened
@@ -25,19 +25,34 @@ SUMMARY = pl.Schema(
     {"symbol": pl.String, "date": pl.Date, "status": pl.String, "ticks_read": pl.Int64, "ticks_used": pl.Int64}
     | dict.fromkeys(_FIGURES, pl.Float64)
     | dict.fromkeys(("kernel", "weights", "method", "backend", "flags"), pl.String)
+    | {"method_revision": pl.Int64}
 )
 CURVES = ("x", "density", "s", "cf", "signature_lags", "signature")
 SCHEMA = pl.Schema(
     {**SUMMARY, **dict.fromkeys(COUNTS, pl.Int64())}
     | {"cutoff": pl.Float64(), "in_session": pl.Boolean(), "fingerprint": pl.UInt64(), "package_version": pl.String()}
+    | {"run": pl.Int64()}
     | dict.fromkeys(CURVES, pl.List(pl.Float64))
 )
+_PASSED = ("misprint", "same_time", "ticks_used")  # the row rules
+TICKS_PASSED = pl.sum_horizontal(_PASSED)
 _CF_POINTS = 96
+
+
+def ticks_passed(record: Record) -> int:
+    return sum(record.get(name, 0) for name in _PASSED)
+
+
+def one_a_day(days: pl.LazyFrame, settled_run: int) -> pl.LazyFrame:
+    """While a run is unfinished, its records may be of parts of days, so they yield to earlier and fuller ones."""
+    merit = pl.when(pl.col("run") > settled_run).then(TICKS_PASSED * (pl.col("status") != "failed"))
+    ordered = days.sort(merit, nulls_last=True, maintain_order=True)
+    return ordered.unique(["symbol", "date"], keep="last").sort("symbol", "date")
 
 
 def estimate(day: CleanDay, settings: Settings, backend: Backend) -> Record:
     """Whatever goes wrong with the day becomes its status, and the other days go on."""
-    record: Record = {**dict(zip(COUNTS, day.counts, strict=True)), "method": settings.method, "flags": ""}
+    record: Record = {**dict(zip(COUNTS, day.counts, strict=True)), "flags": ""}
     try:
         if len(day.prices) < settings.min_ticks:
             raise TooFewTicksError
@@ -47,6 +62,8 @@ def estimate(day: CleanDay, settings: Settings, backend: Backend) -> Record:
         return record | {"status": "too_few_ticks"}
     except ConstantPriceError:
         return record | {"status": "constant_price", "realized_variance": 0.0}
+    except DeviceLostError:
+        raise
     except Exception as error:
         return record | failure(error)
 

@@ -14,12 +14,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
-from gpudecon import _checks
+from gpudecon import _checks, _forks
 from gpudecon._errors import DataWarning, InputError, ResultsError
 from gpudecon._types import Floats
 from gpudecon.estimators._estimates import volatility_interval
-from gpudecon.study import _folder, _manifest, _records
-from gpudecon.ticks._api import CLEANING_SCHEMA
+from gpudecon.study import _destination, _disk, _manifest, _records
+from gpudecon.ticks._api import CLEANING_SCHEMA, file_errors
 from gpudecon.ticks._cleaning import COUNTS
 from gpudecon.ticks._reading import FILES_SCHEMA
 
@@ -85,8 +85,7 @@ class Results:
     ) -> None:
         self._days, self.manifest, self.folder = days, manifest, folder
         self.files = files.select(FILES_SCHEMA.names())
-        # An unfinished run may have left an older record of a day beside the newer.
-        table = days.drop(_records.CURVES).unique(["symbol", "date"], keep="last").sort("symbol", "date").collect()
+        table = _records.one_a_day(days.drop(_records.CURVES), manifest.get("settled_run", 0)).collect()
         self.summary = table.filter("in_session").select(_records.SUMMARY.names())
         self.cleaning = table.select(CLEANING_SCHEMA.names())
 
@@ -99,14 +98,15 @@ class Results:
     @property
     def errors(self) -> list[str]:
         """The reason for each file and day that failed."""
-        files = self.files.drop_nulls("error").select("file", "error").rows()
         days = self.summary.filter(pl.col("status") == "failed").select("symbol", "date", "flags").rows()
-        return [f"{file}: {error}" for file, error in files] + [f"{symbol} {date}: {why}" for symbol, date, why in days]
+        failed = [f"{symbol} {date}: {why}" for symbol, date, why in days]
+        return [*file_errors(self.files.iter_rows(named=True)), *failed, *self.manifest.get("kept", ())]
 
     def _read(self, chosen: pl.Expr, *columns: str) -> pl.DataFrame:
-        with _folder.readable(self.folder) if self.folder else nullcontext():
-            days = self._days.filter(chosen).select("symbol", "date", *columns)
-            return days.unique(["symbol", "date"], keep="last").sort("symbol", "date").collect()
+        _forks.claim_threads()
+        with _disk.readable(self.folder) if self.folder else nullcontext():
+            days = _records.one_a_day(self._days.filter(chosen), self.manifest.get("settled_run", 0))
+            return days.select("symbol", "date", *columns).collect()
 
     def day(self, symbol: str, date: dt.date | str) -> DayResult:
         """One symbol-day, with its curves."""
@@ -146,16 +146,30 @@ class Results:
                 raise InputError("These results have no folder. Give the report a path.")
             path = self.folder / "report.html"
         page = _page.render(self).encode(errors="replace")
-        _folder.write_atomically(Path(path), lambda file: file.write(page))
+        _disk.write_atomically(Path(path), lambda file: file.write(page))
         return Path(path)
+
+
+def mixture(summary: pl.DataFrame) -> list[str]:
+    """A warning, if the days were estimated by different revisions of the method."""
+    counts = sorted(summary.filter(pl.col("status") == "ok")["method_revision"].value_counts().rows())
+    listing = ", ".join(f"{count:,} of revision {revision}" for revision, count in counts)
+    return [
+        f"The days come from different revisions of the method ({listing}), so they are not comparable. "
+        "Run again with the older days' files to redo them; the column method_revision says which they are."
+    ] * (len(counts) > 1)
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
     """Open a results folder, finished or not. Curves are read from it when they are asked for."""
+    _forks.claim_threads()
     path = Path(folder).expanduser().absolute()
-    manifest = _manifest.read(path)
-    with _folder.readable(path):
-        results = Results(_folder.scan_days(path), _folder.read_files(path), manifest, path)
+    holder = _destination.holder(path)
+    manifest = _manifest.read(holder)
+    with _disk.readable(path):
+        results = Results(_disk.scan_parts(_disk.parts(holder)), _disk.read_files(holder), manifest, path)
+    for message in mixture(results.summary):
+        warnings.warn(message, DataWarning, stacklevel=2)
     if not manifest["complete"]:
         message = f"The run in {path} did not finish, so days may be missing or partial. Run it again to resume."
         warnings.warn(message, DataWarning, stacklevel=2)

@@ -6,20 +6,22 @@ That one rule finds days that are split, days that changed, and days that an ear
 
 import logging
 import time
-from collections import defaultdict
+import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from gpudecon._errors import BackendError, GpudeconError, describe
+from gpudecon._errors import BackendError, BackendWarning, DeviceLostError, GpudeconError, describe
 from gpudecon._settings import Settings
-from gpudecon.study import _gathering, _jobs, _planning
-from gpudecon.study._jobs import Entry, Gathered, Job
+from gpudecon.study import _jobs, _planning
+from gpudecon.study._claims import Entry
+from gpudecon.study._jobs import Gathered, Job
+from gpudecon.study._joining import Joiner, Plan
 from gpudecon.study._pools import Pool, Task
 from gpudecon.study._store import Store
-from gpudecon.ticks._cleaning import Key
 from gpudecon.ticks._reading import Account
 from gpudecon.ticks._sources import Source
 
@@ -38,28 +40,23 @@ class Run:
         self._reading: Account | None = None
         self._began = self._saved = time.monotonic()
 
-    def complete(self, sources: Sequence[Source], unread: Sequence[Source]) -> dict[Key, int]:
-        """Returns the fingerprint that each day of the sources must have."""
+    def complete(self, sources: Sequence[Source], unread: Sequence[Source]) -> Plan:
         store, self._sizes = self._store, {source.name: source.size for source in unread}
-        settled = {
-            value for source in sources if source.name not in self._sizes for value in store.claims(source).values()
-        }
-        known = np.array(sorted(store.fingerprints - settled), dtype=np.uint64)
+        taken = set()
+        for source in sources:
+            if source.name not in self._sizes:
+                store.add_file(store.entries[source.name])
+                taken |= {claim.fingerprint for claim in store.as_read(source).values()}
+        known = np.array(sorted(store.fingerprints - taken), dtype=np.uint64)
         self._finish([Job(group, known) for group in _planning.grouped(unread, self._pool.width)])
 
-        expected: dict[Key, int] = {}
-        holders = defaultdict(list)
-        for source in sources:
-            for key, value in store.claims(source).items():
-                expected[key] = _gathering.add(expected.get(key, 0), value)
-                holders[key].append(source)
-        split = {key: holders[key] for key, value in expected.items() if value not in store.fingerprints}
-        self._finish(list(_planning.second_pass(split, sources, self._pool.width if self._pool.remote else 1)))
-        for key in split:
-            if expected[key] not in store.fingerprints:
-                for source in holders[key]:
+        plan = Joiner(store, sources, partial(_jobs.scan, settings=self._settings)).plan()
+        self._finish(list(_planning.second_pass(plan.missing, self._pool.width if self._pool.remote else 1)))
+        for key, holders in plan.missing.items():
+            if plan.expected[key] not in store.fingerprints:
+                for source in holders:
                     self._take([_failed(source, "It changed while it was being read. Run again when it is complete.")])
-        return expected
+        return plan
 
     def _finish(self, jobs: Sequence[Job]) -> None:
         for done, job in enumerate(jobs):
@@ -101,13 +98,30 @@ class Run:
             except RuntimeError as error:
                 self._recover(task, work, error)
         else:
+            self._run_here(task, work)
+
+    def _run_here(self, task: Task, work: Any) -> None:
+        try:
             self._take(self._pool.run_here(task, work, self._settings))
+        except DeviceLostError as error:
+            self._leave_device(task, work, error)
+
+    def _leave_device(self, task: Task, work: Any, error: DeviceLostError) -> None:
+        if self._settings.backend != "auto":
+            raise BackendError(f"{error} Finished days are saved: run again, or use backend 'auto'.") from error
+        if self._pool.leave_gpus():
+            warnings.warn(f"{error} Going on with the CPU.", BackendWarning, stacklevel=2)
+        self._dispatch(task, work)
 
     def _collect(self, block: bool) -> None:
         for future in wait(self._out, 1.0 if block else 0, FIRST_COMPLETED).done if self._out else ():
+            if future not in self._out:  # a recovery has collected it
+                continue
             task, work = self._out.pop(future)
             try:
                 results = future.result()
+            except DeviceLostError as error:
+                self._leave_device(task, work, error)
             except GpudeconError:
                 raise
             except Exception as error:
@@ -124,14 +138,14 @@ class Run:
                     "A worker failed (%s). Going on in one process.", type(error).__name__
                 )
             self._pool.slots = 0
-            self._take(self._pool.run_here(task, work, self._settings))
+            self._run_here(task, work)
         elif isinstance(work, Job) and type(error).__name__ == "KilledWorker":
-            self._take(
-                [
-                    _failed(source, "Each worker that tried it died. Give the workers more memory.")
-                    for source in work.sources
-                ]
-            )
+            if len(work.sources) > 1 and work.split is None:  # find which of them it was
+                for source in work.sources:
+                    self._dispatch(task, Job([source], work.known))
+            else:
+                reason = "Each worker that tried it died. Check the file, or give the workers more memory."
+                self._take([_failed(source, reason) for source in work.sources])
         else:
             raise BackendError(
                 f"The workers failed ({describe(error)}). Check them, and run again to resume."

@@ -1,44 +1,59 @@
 """Holds a study's records and files while it runs: in memory here, on disk in `_folder`."""
 
-from collections.abc import Mapping, Sequence
+import datetime as dt
+import os
+from collections.abc import Iterable, Mapping, Sequence
 
 import polars as pl
 
 from gpudecon.study import _records
-from gpudecon.study._jobs import Entry
+from gpudecon.study._claims import Claim, Entry
 from gpudecon.study._records import Record
 from gpudecon.ticks._cleaning import Key
 from gpudecon.ticks._reading import FILES_SCHEMA
 from gpudecon.ticks._sources import Source
 
+OUTDATED = "outdated"  # in place of a stamp: the entry no longer lists all that its file holds
+
+
+def day_name(key: Key) -> str:
+    return f"{key[0]} {dt.date(1970, 1, 1) + dt.timedelta(key[1])}"
+
 
 class Store:
     def __init__(self) -> None:
+        self.run = 1
         self.fingerprints: set[int] = set()  # of the days that need no estimate
+        self.ticks: dict[int, int] = {}  # of every record, by fingerprint
+        self.settled: dict[Key, int] = {}  # each day's fingerprint as the last finished run left it
         self.entries: dict[str, Entry] = {}
         self.unsaved_curves = 0
+        self._read: dict[str, Mapping[Key, Claim]] = {}
         self._unsaved: list[Record] = []
         self._parts: list[pl.DataFrame] = []
 
     def is_current(self, source: Source) -> bool:
         entry = self.entries.get(source.name)
-        return bool(entry and source.stamp and entry.stamp == source.stamp and not entry.row["error"])
+        if not (entry and source.stamp and entry.stamp == source.stamp) or entry.row["error"]:
+            return False
+        return all(claim.ticks is not None for claim in entry.claims.values())
 
-    def claims(self, source: Source) -> Mapping[Key, int]:
-        entry = self.entries[source.name]
-        return {} if entry.row["error"] else entry.claims
+    def as_read(self, source: Source) -> Mapping[Key, Claim]:
+        """What one of this run's files holds now."""
+        return self._read.get(source.name, self.entries[source.name].claims)
 
     def add_day(self, record: Record) -> None:
-        self._unsaved.append(record)
+        self._unsaved.append(record | {"run": self.run})
         self.unsaved_curves += record["status"] == "ok"
         self.fingerprints.add(record["fingerprint"])
+        self.ticks[record["fingerprint"]] = _records.ticks_passed(record)
 
     def add_file(self, entry: Entry) -> None:
-        """A file that can no longer be read keeps the days that it gave before."""
-        earlier = self.entries.get(entry.row["file"])
-        self.entries[entry.row["file"]] = (
-            entry._replace(claims=earlier.claims) if entry.row["error"] and earlier else entry
-        )
+        """A file that can no longer be read, or only in part, keeps the days that it gave before."""
+        name = entry.row["file"]
+        self._read[name], earlier = entry.claims, self.entries.get(name)
+        claims = entry.claims | earlier.claims if entry.row["error"] and earlier else dict(entry.claims)
+        self.entries[name] = entry._replace(claims=claims, run=self.run)
 
     def save(self) -> None:
         if self._unsaved:
@@ -54,16 +69,30 @@ class Store:
     def files(self) -> pl.DataFrame:
         return pl.DataFrame([entry.row for entry in self.entries.values()], schema=FILES_SCHEMA).sort("file")
 
-    def wanted(self, expected: Mapping[Key, int]) -> Sequence[int]:
-        """The rows of `days()` to keep: this run's days, and other days that earlier inputs gave."""
-        claimed = {key for entry in self.entries.values() for key in entry.claims}
-        index = self.days().select("symbol", pl.col("date").to_physical(), "fingerprint").collect()
-        latest = {}
-        for row, (symbol, date, fingerprint) in enumerate(index.iter_rows()):
-            if (symbol, date) in claimed and expected.get((symbol, date), fingerprint) == fingerprint:
-                latest[symbol, date] = row
-        return sorted(latest.values())
+    def forget(self, replaced: Iterable[tuple[str, Key]]) -> None:
+        for name, key in replaced:
+            entry = self.entries[name]
+            del entry.claims[key]
+            self.entries[name] = entry._replace(stamp=entry.stamp and OUTDATED)
+            if not entry.claims and not os.path.exists(name):
+                del self.entries[name]
 
-    def finish(self, expected: Mapping[Key, int]) -> None:
+    def finish(self, expected: Mapping[Key, int]) -> list[str]:
+        """Keeps one record a day. Returns the failures that an earlier record stands in for."""
         self.save()
-        self._parts = [self.days().collect()[list(self.wanted(expected))]]
+        index = self.days().select("symbol", pl.col("date").to_physical(), "fingerprint", "status", "flags").collect()
+        best: dict[Key, tuple[tuple[bool, bool], int]] = {}
+        failures = {}
+        for row, (symbol, date, fingerprint, status, why) in enumerate(index.iter_rows()):
+            key = symbol, date
+            if key in expected and fingerprint in (expected[key], self.settled.get(key)):
+                merit = status != "failed", fingerprint == expected[key]
+                best[key] = max(best.get(key, (merit, row)), (merit, row))
+                if merit == (False, True):
+                    failures[key] = row, why
+        self._keep(sorted(row for _, row in best.values()))
+        stood_in = {key: why for key, (row, why) in failures.items() if best[key][1] < row}
+        return [f"{day_name(key)}: {why} Its earlier result is kept." for key, why in stood_in.items()]
+
+    def _keep(self, rows: Sequence[int]) -> None:
+        self._parts = [self.days().collect()[list(rows)]]

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from gpudecon import _settings
-from gpudecon._errors import DataWarning
+from gpudecon import _forks, _settings
+from gpudecon._errors import DataWarning, TickFileError
 from gpudecon.ticks import _cleaning, _reading, _sources
 from gpudecon.ticks._cleaning import COUNTS, CleanDay, Key, Piece
 
@@ -34,7 +34,7 @@ def read_ticks(source: Any, **options: Any) -> pl.DataFrame:
     `source` is a path, glob, folder, "-" for standard input, a pandas, Polars or Arrow frame, or a list of
     these. `options` are the reading options of `Settings`. Everything is held in memory.
     """
-    days, zones, _ = _read_all(source, options)
+    days, zones, _ = _read_all(source, options, strict=True)
     zone = zones.pop() if len(zones) == 1 else "UTC"
     lengths = [len(day.times) for day in days.values()]
     symbols = pl.Series([symbol for symbol, _ in days], dtype=pl.String)
@@ -49,15 +49,19 @@ def read_ticks(source: Any, **options: Any) -> pl.DataFrame:
 
 
 def inspect_ticks(source: Any, **options: Any) -> TickReport:
-    """How `read_ticks` and `analyze` would read and clean the source."""
-    days, _, files = _read_all(source, options)
+    """How `read_ticks` and `analyze` would read and clean the source.
+
+    A file that fails is warned of, and has its reason in `files`. If no file can be read, that raises.
+    """
+    days, _, files = _read_all(source, options, strict=False)
     cleaning = pl.DataFrame([(*key, *day.counts) for key, day in days.items()], schema=CLEANING_SCHEMA, orient="row")
     return TickReport(pl.DataFrame(files, schema=_reading.FILES_SCHEMA), cleaning)
 
 
 def _read_all(
-    source: Any, options: Mapping[str, Any]
+    source: Any, options: Mapping[str, Any], strict: bool
 ) -> tuple[dict[Key, CleanDay], set[str | None], list[dict[str, Any]]]:
+    _forks.claim_threads()
     settings = _settings.from_options(options, _settings.READING)
     _reading.check(settings)
     pieces: defaultdict[Key, list[Piece]] = defaultdict(list)
@@ -65,13 +69,34 @@ def _read_all(
     with tempfile.TemporaryDirectory() as scratch:
         for each in _sources.expand(source, Path(scratch)):
             account = _reading.Account(each.name)
-            for batch in _reading.read(each, settings, account):
-                for piece in batch:
+            try:
+                for piece in [piece for batch in _reading.read(each, settings, account) for piece in batch]:
                     pieces[piece.key].append(piece)
+            except TickFileError as error:
+                if strict:
+                    raise
+                account.fail(error)
+            if strict and account.error:
+                raise TickFileError(f"{each.name}: {account.error}")
             files.append(account.row())
+    if not pieces:
+        raise all_failed(files)
+    warn_of(file_errors(files), stacklevel=4)
     warn_of(file_warnings(files), stacklevel=4)
     zones = {piece.zone for day in pieces.values() for piece in day}
     return {key: _cleaning.clean(pieces.pop(key)) for key in sorted(pieces)}, zones, files
+
+
+def all_failed(files: Sequence[Mapping[str, Any]]) -> TickFileError:
+    """Each distinct reason once, with the first file that gave it."""
+    reasons = {file["error"]: file for file in reversed(files)}
+    shown = file_errors(list(reversed(reasons.values()))[:_WARNED])
+    others = len(files) - len(shown)
+    return TickFileError(" ".join(shown) + f" The other {others:,} files failed too." * bool(others))
+
+
+def file_errors(files: Iterable[Mapping[str, Any]]) -> list[str]:
+    return [f"{file['file']}: {file['error']}" for file in files if file["error"]]
 
 
 def file_warnings(files: Iterable[Mapping[str, Any]]) -> list[str]:

@@ -50,6 +50,7 @@ class Piece:
     traded: bool  # whether any row at all lay inside the session
     zone: str | None
     repeat: Ints | None = None  # see Placed
+    extent: tuple[int, int] | None = None  # the first and last time, where dropped rows may lie beyond the kept
 
 
 class CleanDay(NamedTuple):

@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from gpudecon._errors import TickFileError
-from gpudecon.ticks import _header, _names
+from gpudecon.ticks import _header, _limits, _names
 from gpudecon.ticks._table import SAMPLE_ROWS, Batch, Table
 
 BATCH_ROWS = 1 << 19
@@ -38,13 +38,17 @@ def _as_text(column: pl.Series) -> list[str]:
     return column.cast(pl.String).fill_null("").to_list()
 
 
-def arrow_table(data: Path | bytes, magic: bytes) -> FrameTable:
+def arrow_table(data: Path | bytes, magic: bytes, size: int) -> FrameTable:
+    """`size` is that of the file as it was given, however deep inside it the table lies."""
     if magic.startswith(b"PAR1"):
         frame = pl.scan_parquet(data, glob=False, hive_partitioning=False)
     elif magic.startswith(b"ARROW1"):
         frame = pl.scan_ipc(data, glob=False, hive_partitioning=False)
     else:
-        frame = pl.read_ipc_stream(data.read_bytes() if isinstance(data, Path) else io.BytesIO(data)).lazy()
+        stream = data.read_bytes() if isinstance(data, Path) else data
+        _limits.check_rows(_limits.arrow_stream_rows(stream), size)
+        frame = pl.read_ipc_stream(io.BytesIO(stream)).lazy()
+    _limits.check_rows(frame.select(pl.len()).collect().item(), size)
     # Hive keys are read here, as text, so that a symbol such as 007 stays what it is.
     keys = _names.hive_keys(data.parent.as_posix()) if isinstance(data, Path) else {}
     own = frame.collect_schema().names()

@@ -10,19 +10,19 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import polars as pl
 import zstandard
 
-from gpudecon._errors import TickFileError
+from gpudecon._errors import OUT_OF_MEMORY, TickFileError
 from gpudecon._settings import Settings
-from gpudecon.ticks import _columnar, _r_data
+from gpudecon.ticks import _columnar, _limits, _r_data
 from gpudecon.ticks._delimited import DelimitedTable
 from gpudecon.ticks._sources import Source, is_side_file
 from gpudecon.ticks._table import Table
 
-MOST_EXPANSION, FREE_BYTES, MOST_MEMBERS, MOST_NESTING = 150, 32 << 20, 100_000, 3
+MOST_MEMBERS, MOST_NESTING = 100_000, 3
 Opener = Callable[[ExitStack], IO[bytes]]
 
 
@@ -72,6 +72,8 @@ def plain_errors() -> Iterator[None]:
         raise TickFileError(f"It is truncated or damaged ({error}). Fetch it again.") from error
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         raise TickFileError(f"It is truncated or damaged ({str(error).splitlines()[0]}). Export it again.") from error
+    except MemoryError as error:
+        raise TickFileError(OUT_OF_MEMORY) from error
     except FileNotFoundError as error:
         raise TickFileError("There is no such file. Check the path.") from error
     except OSError as error:
@@ -95,15 +97,21 @@ def tables(source: Source, settings: Settings, handles: list[IO[bytes]]) -> Iter
         handles[:] = [stack.enter_context(path.open("rb"))]
         return handles[0]
 
-    def limit() -> int:
-        """Follows the compressed bytes read so far, so that a large bomb is refused as soon as a small one."""
-        return FREE_BYTES + MOST_EXPANSION * (source.size if handles[0].closed else handles[0].tell())
+    yield from _unpack("", opener, path, _Limit(source.size, handles), settings, 0)
 
-    yield from _unpack("", opener, path, limit, settings, 0)
+
+class _Limit(NamedTuple):
+    size: int
+    handles: list[IO[bytes]]
+
+    def __call__(self) -> int:
+        """Follows the compressed bytes read so far, so that a large bomb is refused as soon as a small one."""
+        read = self.size if self.handles[0].closed else self.handles[0].tell()
+        return _limits.FREE_BYTES + _limits.MOST_EXPANSION * read
 
 
 def _unpack(
-    name: str, opener: Opener, path: Path | None, limit: Callable[[], int], settings: Settings, depth: int
+    name: str, opener: Opener, path: Path | None, limit: _Limit, settings: Settings, depth: int
 ) -> Iterator[tuple[str, Callable[[], Table]]]:
     """`path` is set while the bytes are still the file's own."""
     if depth > MOST_NESTING:
@@ -123,7 +131,7 @@ def _unpack(
     elif magic.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         yield from _archive(name, seekable(), limit, settings, depth)
     elif magic.startswith((b"PAR1", b"ARROW1", b"\xff\xff\xff\xff")):
-        yield name, lambda: _columnar.arrow_table(seekable(), magic)
+        yield name, lambda: _columnar.arrow_table(seekable(), magic, limit.size)
     elif magic.startswith(_r_data.MAGIC):
         for member, frame in _r_data.frames(b"".join(blocks(1 << 22))):
             yield _inside(name, member), partial(_columnar.FrameTable, frame.lazy())
@@ -137,33 +145,27 @@ def _inside(outer: str, inner: str) -> str:
     return "/".join(filter(None, (outer, inner)))
 
 
-def _too_large() -> TickFileError:
-    return TickFileError(
-        f"It expands to over {MOST_EXPANSION} times its size, the limit for decompression, which ticks never "
-        "reach. If you trust it, unpack it first."
-    )
-
-
-def _blocks(opener: Opener, limit: Callable[[], int], size: int) -> Iterator[bytes]:
+def _blocks(opener: Opener, limit: _Limit, size: int) -> Iterator[bytes]:
     with ExitStack() as stack:
         stream, total = opener(stack), 0
         while block := stream.read(size):
             total += len(block)
             if total > limit():
-                raise _too_large()
+                raise _limits.too_large()
             yield block
 
 
 def _archive(
-    name: str, data: Path | bytes, limit: Callable[[], int], settings: Settings, depth: int
+    name: str, data: Path | bytes, limit: _Limit, settings: Settings, depth: int
 ) -> Iterator[tuple[str, Callable[[], Table]]]:
     with zipfile.ZipFile(data if isinstance(data, Path) else io.BytesIO(data)) as archive:
         members = [member for member in archive.infolist() if not member.is_dir()]
         if len(members) > MOST_MEMBERS or sum(member.file_size for member in members) > limit():
-            raise _too_large()
+            raise _limits.too_large()
         if any(member.flag_bits & 1 for member in members):
             raise TickFileError("It is encrypted. Unpack it first.")
         if "xl/workbook.xml" in archive.namelist():
+            _limits.check_workbook(archive)
             for sheet, table in _columnar.sheets(data):
                 yield _inside(name, sheet), table
             return

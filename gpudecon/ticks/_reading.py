@@ -1,18 +1,18 @@
 """Reads one source into pieces of symbol-days, and keeps an account of what it found."""
 
 import codecs
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import IO, Any
 
 import numpy as np
 import polars as pl
 
-from gpudecon._errors import GpudeconError, InputError, TickFileError
+from gpudecon._errors import GpudeconError, InputError, TickFileError, describe
 from gpudecon._settings import Settings
 from gpudecon.hooks import Layout
 from gpudecon.hooks._registry import resolve
-from gpudecon.ticks import _containers, _recognition, _sessions
+from gpudecon.ticks import _containers, _recognition, _sessions, _shapes
 from gpudecon.ticks._cleaning import ROW_RULES, Piece
 from gpudecon.ticks._rows import RowReader
 from gpudecon.ticks._sources import Source
@@ -42,6 +42,9 @@ class Account:
     def position(self) -> int:
         """How far the file has been read, where that is known."""
         return sum(handle.tell() for handle in self.handles if not handle.closed)
+
+    def fail(self, error: Exception) -> None:
+        self.error = describe(error).removeprefix(f"{self.file}: ")
 
     def row(self) -> dict[str, Any]:
         found = {name: "; ".join(dict.fromkeys(filter(None, values))) or None for name, values in self.found.items()}
@@ -96,26 +99,29 @@ def _nothing_left(dropped: list[int]) -> str:
 
 
 def _read_tables(source: Source, settings: Settings, account: Account) -> Iterator[list[Piece]]:
-    """An archive or workbook may hold other things beside ticks; those are named in a warning."""
-    strangers, any_read = [], False
+    """Notes in an archive or workbook are named in a warning. Any other table that cannot be read is an error,
+    which goes in the account if there are some that can."""
+    notes, failures, any_read = list[str](), list[str](), False
     for member, opener in _containers.tables(source, settings, account.handles):
+        table = None
         try:
-            table, reader = _open(opener, source, member, settings, account)
+            table = opener()
+            reader = _open(table, source, member, settings, account)
         except TickFileError as error:
-            strangers.append(f"{member}: {error}" if member else str(error))
+            is_note = table is not None and not any(map(_shapes.holds_a_time, table.rows[1:]))
+            (notes if is_note else failures).append(f"{member}: {error}" if member else str(error))
             continue
         any_read = True
         yield from filter(None, reader.pieces())
         _close(table, reader, member, account)
     if not any_read:
-        raise TickFileError(strangers[0] if strangers else "It is empty: it holds no table. Check the export.")
-    account.warnings += [f"Skipped {stranger}" for stranger in strangers]
+        raise TickFileError([*failures, *notes, "It is empty: it holds no table. Check the export."][0])
+    account.warnings += [f"Skipped {note}" for note in notes]
+    if failures:
+        account.error = failures[0] + f" {len(failures) - 1:,} more of its tables failed too." * (len(failures) > 1)
 
 
-def _open(
-    opener: Callable[[], Table], source: Source, member: str, settings: Settings, account: Account
-) -> tuple[Table, RowReader]:
-    table = opener()
+def _open(table: Table, source: Source, member: str, settings: Settings, account: Account) -> RowReader:
     outer = source.name.replace("\\", "/") if source.stamp else source.name.strip("<>").partition(" ")[0]
     name = "/".join(filter(None, (outer.rpartition("/")[2], member)))
     layout, form = _recognition.recognise(table, name, settings, account.warnings)
@@ -124,7 +130,7 @@ def _open(
     account.found["session"].append(reader.sessions.description)
     for role, columns in (("time", form.time), ("price", form.price), ("symbol", form.symbol)):
         account.found[f"{role}_column"].append(",".join(table.labels[table.columns.index(c)] for c in columns))
-    return table, reader
+    return reader
 
 
 def _close(table: Table, reader: RowReader, member: str, account: Account) -> None:

@@ -158,14 +158,16 @@ class RowReader:
             kept: slice | Mask = slice(None)
             if reasons is not None:
                 counts, kept = np.bincount(reasons[rows], minlength=len(counts)), reasons[rows] == 0
+            instants = placed.instants[rows]
             yield Piece(
                 key=(symbols[0 if codes is None else codes[first]], int(placed.days[first])),
-                times=placed.instants[rows][kept],
+                times=instants[kept],
                 prices=prices[rows][kept],
                 dropped=counts[1:],
                 traded=placed.inside is None or bool(placed.inside[rows].any()),
                 zone=placed.zone,
                 repeat=None if placed.repeat is None else placed.repeat[rows][kept],
+                extent=(int(instants.min()), int(instants.max())) if counts[1:].any() else None,
             )
 
     def _symbols(self, frame: pl.DataFrame) -> tuple[list[str], Ints | None]:

@@ -54,3 +54,9 @@ def are_like_prices(values: Sequence[str]) -> bool:
     x = sorted(numbers := floats(values))
     close = len(x) > 1 and x[len(x) // 10] > 0 and x[-1 - len(x) // 10] < 1.5 * x[len(x) // 10]
     return close and x[0] < x[-1] and not (numbers == x and all(value.is_integer() for value in x))
+
+
+def holds_a_time(row: Sequence[str]) -> bool:
+    """Or what may be one: a row of ticks has a written time, or at least two numbers."""
+    written = any(DATETIME.fullmatch(cell) or CLOCK.fullmatch(cell) for cell in row)
+    return len(row) > 1 and (written or sum(bool(NUMBER.fullmatch(cell)) for cell in row) > 1)

@@ -53,7 +53,7 @@ def expand(source: Any, scratch: Path) -> list[Source]:
                     with path.open("rb") as pipe:
                         found[path] = _copy(f"<pipe {number}>", pipe, scratch / f"pipe{len(found)}")
                 else:
-                    found.setdefault(os.path.realpath(path), _file(path))
+                    found.setdefault(os.path.realpath(path), file_source(path))
         else:
             frame = _frame(item)
             found[number] = Source(f"<frame {number}>", frame=frame, size=int(frame.estimated_size()))
@@ -62,7 +62,7 @@ def expand(source: Any, scratch: Path) -> list[Source]:
     return list(found.values())
 
 
-def _file(path: Path) -> Source:
+def file_source(path: Path) -> Source:
     path = Path(os.path.abspath(path))
     name = os.fsencode(path).decode(errors="backslashreplace")
     try:

@@ -1,8 +1,9 @@
 #' Set up the Python backend
 #'
 #' `install_backend()` makes a private Python environment with gpudecon and an rpy2 that suits this R. Run it
-#' once, and again after upgrading R or this package. To use an environment of your own instead, set the
-#' environment variable `GPUDECON_PYTHON` to its folder or its interpreter before the first call.
+#' once, and again after upgrading R or this package; if it fails, the earlier environment stays. To use an
+#' environment of your own instead, set the environment variable `GPUDECON_PYTHON` to its folder or its
+#' interpreter before the first call.
 #'
 #' `has_backend()` says whether there is an environment to use. It starts no Python.
 #'
@@ -20,19 +21,37 @@ install_backend <- function(source, cuda = NULL, python = Sys.which("python3")) 
   requirement <- as_requirement(source, if (!is.null(cuda)) paste0("[cuda", cuda, "]"))
   run_step(python, c("-c", "import sys; sys.exit(sys.version_info < (3, 11))"),
            "Python 3.11 or later was not found. Install it, or name it with `python`.")
-  run_step(python, c("-m", "venv", "--clear", private_environment()),
-           "The environment could not be made. On Debian and Ubuntu, install python3-venv.")
-  own <- file.path(private_environment(), "bin", "python")
+  # An environment cannot be moved, so it is built under a name of its own, and a link is swapped to it.
+  built <- tempfile("backend-", dirname(private_environment()))
   done <- FALSE
-  on.exit(if (!done) unlink(private_environment(), recursive = TRUE))
-  run_step(own, c("-m", "pip", "install", "--quiet", requirement),
-           "pip could not install gpudecon; its message is above. Check `source`.")
+  on.exit(if (!done) unlink(built, recursive = TRUE))
+  run_step(python, c("-m", "venv", built),
+           "The environment could not be made. On Debian and Ubuntu, install python3-venv.")
+  pip <- function(arguments, remedy) {
+    run_step(file.path(built, "bin", "python"), c("-m", "pip", "install", "--quiet", arguments), remedy)
+  }
+  pip(requirement, "pip could not install gpudecon; its message is above. Check `source`.")
   # rpy2 is compiled against one R, so a cached build may not suit this one.
-  run_step(own, c("-m", "pip", "install", "--quiet", "--no-cache-dir", rpy2_for(getRversion())),
-           "rpy2 could not be built. On Debian and Ubuntu, install r-base-dev, libtirpc-dev and python3-dev.")
+  pip(c("--no-cache-dir", rpy2_for(getRversion())),
+      "rpy2 could not be built. On Debian and Ubuntu, install r-base-dev, libtirpc-dev and python3-dev.")
+  swap_in(built)
   done <- TRUE
   message("The backend is ready.", if (!is.null(.state$dispatch)) " Restart R to use it.")
-  invisible(own)
+  invisible(file.path(private_environment(), "bin", "python"))
+}
+
+swap_in <- function(built) {
+  place <- private_environment()
+  earlier <- Sys.readlink(place)
+  if (identical(earlier, "")) { # a plain folder, as version 0.1 made
+    earlier <- tempfile("backend-", dirname(place))
+    file.rename(place, earlier)
+  }
+  link <- paste0(built, "-link")
+  if (!file.symlink(built, link) || !file.rename(link, place)) {
+    abort("backend", "The new environment could not be put at ", place, ". Check that folder's permissions.")
+  }
+  if (!is.na(earlier) && startsWith(earlier, file.path(dirname(place), "backend-"))) unlink(earlier, recursive = TRUE)
 }
 
 #' @rdname install_backend
@@ -63,7 +82,8 @@ as_requirement <- function(source, extras) {
     }
     url <- sub("^git@([^:]+):", "ssh://git@\\1/", sub("^git\\+", "", source))
     if (grepl("^(https?|ssh|file)://", url)) {
-      return(paste0("gpudecon", extras, " @ git+", url))
+      # The pip that comes with Python 3.11 rejects a named requirement whose URL has no host.
+      return(sub("^(.*git\\+file://)/", "\\1localhost/", paste0("gpudecon", extras, " @ git+", url)))
     }
   }
   abort("input", "source must be the path or the git URL of the gpudecon project.")

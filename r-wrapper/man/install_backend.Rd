@@ -21,8 +21,9 @@ has_backend()
 }
 \description{
 \code{install_backend()} makes a private Python environment with gpudecon and an rpy2 that suits this R. Run it
-once, and again after upgrading R or this package. To use an environment of your own instead, set the
-environment variable \code{GPUDECON_PYTHON} to its folder or its interpreter before the first call.
+once, and again after upgrading R or this package; if it fails, the earlier environment stays. To use an
+environment of your own instead, set the environment variable \code{GPUDECON_PYTHON} to its folder or its
+interpreter before the first call.
 }
 \details{
 \code{has_backend()} says whether there is an environment to use. It starts no Python.

@@ -2,7 +2,9 @@
 
 import inspect
 import json
+import os
 import re
+import shutil
 import subprocess
 import sys
 from functools import partial
@@ -13,12 +15,15 @@ import numpy as np
 import pytest
 
 import gpudecon as gd
+from gpudecon.backends import _select
 from gpudecon.backends._cuda import _backend
 from gpudecon.backends._cuda._backend import CupyBackend, FusedBackend
 from gpudecon.backends._pairs import LagWeights, Pairs
 from gpudecon.backends._select import get_backend
 from gpudecon.backends._self_check import disagreements
+from gpudecon.study import _dask, _planning, _run
 from tests.support import days, emulator, fake_cupy
+from tests.support.studies import write_days
 
 ESTIMATORS = (gd.noise_density, gd.noise_moments, gd.integrated_volatility)
 
@@ -46,10 +51,13 @@ def test_nvrtc_compiles_without_spills(architecture, file):
 
 def check_names(used):
     """Runs in a child, where CuPy is real."""
-    import pkgutil
+    import functools
+    import importlib
 
     for path, count, keywords in used:
-        target = pkgutil.resolve_name(path)
+        # As the backend reaches it: one import, and then attributes.
+        module = "array_api_compat.cupy" if path.startswith("array_api_compat") else "cupy"
+        target = functools.reduce(getattr, path[len(module) + 1 :].split("."), importlib.import_module(module))
         if count is None:
             continue
         unbound = path.startswith(("cupy.RawModule.", "cupy.RawKernel.", "cupy.cuda.MemoryPool."))
@@ -72,6 +80,7 @@ def test_every_name_used_exists_in_real_cupy(real_cupy, device):
                     estimator(strict.asarray(y), times, backend=backend, **options)
     fake = sys.modules["cupy"]
     assert fake.cuda.runtime.CUDARuntimeError
+    assert fake.cuda.driver.CUDADriverError
     assert fake.cuda.memory.OutOfMemoryError
     fake.get_default_memory_pool().free_all_blocks()
     assert len(device.used) > 80
@@ -197,27 +206,61 @@ def test_faulty_kernels_give_way_to_the_portable_code(device, wrong, said):
     assert said in gd.doctor()[2].detail
 
 
-def test_auto_takes_a_usable_gpu_and_doctor_says_so(device):
-    assert type(get_backend("auto")) is FusedBackend
+def test_auto_stays_on_the_cpu_and_doctor_says_so(device):
+    assert type(get_backend("cupy")) is FusedBackend
     assert [(row.backend, row.usable, row.default) for row in gd.doctor()] == [
         ("numpy", True, False),
-        ("numba", True, False),
-        ("cupy:0", True, True),
+        ("numba", True, True),
+        ("cupy:0", True, False),
         ("cupy:1", True, False),
     ]
     with pytest.raises(gd.BackendError, match="no GPU 2"):
         get_backend("cupy:2")
 
 
-def test_several_gpus_share_the_days(device):
+def test_several_gpus_share_the_days(device, monkeypatch):
     import polars as pl
 
-    frame = pl.concat(gd.simulate(300, seed=i).to_frame(f"S{i}") for i in range(40))
+    frame = pl.concat(gd.simulate(300, seed=i).to_frame(f"S{i}") for i in range(8))
+    monkeypatch.setattr(_run, "TICKS_A_TASK", 1)
     found = gd.analyze(frame, backend="cupy").summary
     assert (device.entered, set(found["backend"])) == ({0, 1}, {"cupy"})
-    assert device.counts["streams"] > 1
+    gd.analyze(frame, backend="cupy")
+    assert 1 < device.counts["streams"] <= 12  # one for each thread at work on a GPU, used again
     right = gd.analyze(frame, backend="numpy").summary
     np.testing.assert_allclose(found["integrated_volatility"], right["integrated_volatility"], rtol=1e-8)
+
+
+def test_another_gpu_leaves_gpu_0_alone(device):
+    gd.noise_moments(days.plain()[0], backend="cupy:1")
+    assert device.entered == {1}
+
+
+def test_plain_dask_workers_take_their_machines_gpus_in_turn():
+    addresses = [f"tcp://{host}:{port}" for host in ("a", "b") for port in (1, 2, 3)]
+    assert [_dask.gpu_for(address, addresses, 2) for address in addresses] == [0, 1, 0, 0, 1, 0]
+
+
+def test_cufft_running_out_of_memory_is_no_dead_device(device):
+    backend = get_backend("cupy")
+    with pytest.raises(gd.BackendError, match="too little free memory"), backend.activate():
+        raise fake_cupy.CuFFTError(2)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_device_that_dies(device, tmp_path, monkeypatch, workers):
+    ticks, gpu = write_days(tmp_path / "ticks", 12), get_backend("cupy:0")
+    answers = iter([(1 << 30, 1 << 30)] * 3)
+    device.runtime.memGetInfo = lambda: next(answers, None) or raising(fake_cupy.CUDARuntimeError(719))()
+    monkeypatch.setattr(_planning, "_MOST_FILES", 1)
+    with pytest.raises(gd.BackendError, match=r"GPU 0 stopped working.*saved"):
+        gd.analyze(ticks, backend="cupy:0", out=tmp_path / "out", workers=workers)
+    statuses = gd.load_results(tmp_path / "out").summary["status"]
+    assert set(statuses) == {"ok"}
+    _select._made["auto"] = gpu
+    with pytest.warns(gd.BackendWarning, match="Going on with the CPU"):
+        summary = gd.analyze(ticks, out=tmp_path / "out", workers=workers).summary
+    assert (set(summary["status"]), (summary["backend"] == "numba").sum()) == ({"ok"}, 12 - len(statuses))
 
 
 def raising(error):
@@ -233,7 +276,7 @@ def raising(error):
         ("runtime", "driverGetVersion", lambda: 0, "No NVIDIA driver.*nvidia-smi"),
         ("runtime", "driverGetVersion", lambda: 12040, "built for CUDA 13.*pip install 'cupy-cuda12x"),
         ("nvrtc", "getVersion", raising(RuntimeError("libnvrtc.so")), r"NVRTC.*cupy-cuda13x\[ctk\]"),
-        ("runtime", "getDeviceCount", raising(fake_cupy.CUDARuntimeError("none")), "CUDA_VISIBLE_DEVICES"),
+        ("runtime", "getDeviceCount", raising(fake_cupy.CUDARuntimeError(100)), "CUDA_VISIBLE_DEVICES"),
     ],
 )
 def test_each_fault_has_its_remedy(device, part, name, behaviour, advice):
@@ -263,15 +306,20 @@ def test_real_cupy_without_a_driver():
 
 
 @pytest.mark.gpu
-def test_a_real_gpu_passes_its_self_check_and_takes_cupy_arrays():
-    try:
-        backend = get_backend("cupy")
-    except gd.BackendError as error:
-        pytest.skip(str(error))
+def test_a_real_gpu_passes_its_self_check_and_takes_cupy_arrays(gpu):
     import cupy
 
     y = gd.simulate(1_000_000, tick_size=0.01).y
-    assert type(backend) is FusedBackend
+    assert type(gpu) is FusedBackend
     found = gd.integrated_volatility(cupy.asarray(y))
     assert found.backend == "cupy"
     assert found.value == pytest.approx(gd.integrated_volatility(y, backend="numba").value, rel=1e-6)
+
+
+def test_gpu_tests_fail_where_a_driver_shows_a_device(tmp_path, need):
+    need(shutil.which("g++"), "install g++")
+    code = 'extern "C" { int cuInit(int) { return 0; } int cuDeviceGetCount(int* n) { *n = 1; return 0; } }'
+    subprocess.run(["g++", "-shared", "-xc++", "-", "-o", tmp_path / "libcuda.so.1"], input=code.encode(), check=True)
+    command = [sys.executable, "-m", "pytest", "-qm", "gpu", "-p", "no:cacheprovider", __file__]
+    done = subprocess.run(command, env=os.environ | {"LD_LIBRARY_PATH": str(tmp_path)}, capture_output=True, text=True)
+    assert (done.returncode, "skipped" in done.stdout) == (1, False), done.stdout

@@ -17,7 +17,7 @@ COLUMNS = [
     "symbol", "date", "status", "ticks_read", "ticks_used", "realized_variance", "integrated_volatility",
     "integrated_volatility_stderr", "integrated_volatility_time_domain", "annualized_volatility", "noise_variance",
     "noise_variance_stderr", "noise_fourth_moment", "noise_kurtosis", "noise_share", "bandwidth", "xi", "kernel",
-    "weights", "method", "backend", "flags",
+    "weights", "method", "backend", "flags", "method_revision",
 ]  # fmt: skip
 
 

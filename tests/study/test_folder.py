@@ -106,7 +106,7 @@ def test_a_second_run_is_refused_while_one_is_writing(ticks, out, monkeypatch):
     def finish_after_a_rival(self, expected):
         command = [sys.executable, "-m", "gpudecon", "analyze", ticks, "--out", out, "--overwrite"]
         second.append(subprocess.run(command, capture_output=True, text=True))
-        finish(self, expected)
+        return finish(self, expected)
 
     monkeypatch.setattr(_folder.Folder, "finish", finish_after_a_rival)
     assert_same(gd.analyze(ticks, out=out), gd.analyze(ticks))
@@ -193,7 +193,7 @@ def test_format_1_opens_whole(tmp_path):
         ("A", "ok", 400),
         ("BB", "too_few_ticks", 20),
     ]
-    assert results.summary.equals(pl.read_parquet(VERSION_1 / "summary.parquet"))
+    assert (summary := pl.read_parquet(VERSION_1 / "summary.parquet")).equals(results.summary[summary.columns])
     assert results.cleaning.equals(pl.read_parquet(VERSION_1 / "cleaning.parquet"))
     stored, found = pl.read_parquet(VERSION_1 / "days").row(0, named=True), results.day("A", "2024-01-01")
     for name in ("x", "density", "s", "cf", "signature_lags", "signature"):
@@ -215,7 +215,7 @@ def test_newer_and_damaged_folders_are_refused(tmp_path):
     with pytest.raises(gd.ResultsError, match="lost files"):
         gd.load_results(copy)
     manifest = json.loads((copy / "manifest.json").read_text())
-    (copy / "manifest.json").write_text(json.dumps(manifest | {"format_version": 2}))
+    (copy / "manifest.json").write_text(json.dumps(manifest | {"format_version": 99}))
     for call in (lambda: gd.load_results(copy), lambda: gd.analyze(day(0), out=copy, overwrite=True)):
-        with pytest.raises(gd.ResultsError, match=r"format version 2.*Upgrade"):
+        with pytest.raises(gd.ResultsError, match=r"format version 99.*Upgrade"):
             call()

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import Future
 
 import polars as pl
 import pytest
@@ -127,6 +128,30 @@ def cluster(tmp_path):
         for process in processes:
             process.kill()
             process.wait()
+
+
+def test_a_file_that_kills_workers_fails_alone(tmp_path, monkeypatch, right):
+    class KilledWorker(Exception):
+        pass
+
+    class Cluster(_pools.Pool):
+        slots, helps, remote = 4, False, True
+
+        def submit(self, task, job, settings):
+            future = Future()
+            if any(source.name.endswith("fatal.csv") for source in job.sources):
+                future.set_exception(KilledWorker())
+            else:
+                future.set_result(task(job, settings, self.backend))
+            return future
+
+    for index, part in enumerate(TICKS.iter_slices(400)):
+        part.write_csv(tmp_path / f"{index}.csv")
+    day(50).write_csv(tmp_path / "3fatal.csv")
+    monkeypatch.setattr(_dask, "Cluster", lambda backend, scheduler: Cluster(backend))
+    results = gd.analyze(tmp_path, scheduler="anywhere")
+    assert_same(results, right)
+    assert len(results.errors) == 1
 
 
 def test_dask_with_a_worker_killed(tmp_path, monkeypatch, cluster):

@@ -4,8 +4,9 @@ It counts transfers and waits, and records every name used, to be checked agains
 """
 
 import sys
+import threading
 from collections import Counter
-from contextlib import contextmanager
+from contextlib import nullcontext
 from types import SimpleNamespace
 
 import array_api_strict as strict
@@ -22,7 +23,35 @@ class OutOfMemoryError(MemoryError):
 
 
 class CUDARuntimeError(RuntimeError):
+    def __init__(self, status):
+        self.status = status
+
+
+class CUDADriverError(CUDARuntimeError):
     pass
+
+
+class CuFFTError(RuntimeError):
+    def __init__(self, result):
+        self.result = result
+
+
+class Device:
+    """As in CuPy, leaving a block selects the previous GPU, and selecting one makes a context there."""
+
+    def __init__(self, machine, gpu):
+        self._machine, self._gpu = machine, gpu
+
+    def use(self):
+        self._machine.entered.add(self._gpu)
+        self._machine.thread.gpu = self._gpu
+
+    def __enter__(self):
+        self._previous = getattr(self._machine.thread, "gpu", 0)
+        self.use()
+
+    def __exit__(self, *_):
+        Device(self._machine, self._previous).use()
 
 
 class Recorder:
@@ -48,12 +77,14 @@ class FakeGpu:
     def __init__(self, monkeypatch):
         self.counts, self.used, self.entered = Counter(), set(), set()
         self.sanitizer, self.edit, self.largest_allocation = None, lambda code: code, np.inf
+        self.thread = threading.local()
         pool = SimpleNamespace(free_bytes=lambda: 0, free_all_blocks=lambda: None)
         self.runtime = SimpleNamespace(
             driverGetVersion=lambda: 13000,
             runtimeGetVersion=lambda: 13000,
             getDeviceCount=lambda: 2,
-            getDevice=lambda: 0,
+            getDevice=lambda: getattr(self.thread, "gpu", 0),
+            deviceGetAttribute=lambda attribute, gpu: {75: 8, 76: 0}[attribute],
             memGetInfo=lambda: (1 << 30, 1 << 30),
             CUDARuntimeError=CUDARuntimeError,
         )
@@ -65,10 +96,19 @@ class FakeGpu:
             add=SimpleNamespace(at=lambda a, index, b: np.add.at(a._array, index._array, b._array)),
             RawModule=self._module,
             get_default_memory_pool=lambda: Recorder(pool, "cupy.cuda.MemoryPool", self.used),
-            cuda=SimpleNamespace(runtime=self.runtime, memory=memory, Device=self._device, Stream=self._stream),
+            cuda=SimpleNamespace(
+                runtime=self.runtime,
+                driver=SimpleNamespace(
+                    ctxGetCurrent=lambda: hasattr(self.thread, "gpu"), CUDADriverError=CUDADriverError
+                ),
+                nvrtc=self.nvrtc,
+                memory=memory,
+                Device=lambda gpu: Device(self, gpu),
+                Stream=self._stream,
+            ),
         )
         xp = SimpleNamespace(**{**vars(strict), "fft": strict.fft, "zeros": self._zeros, "asarray": None})
-        for name, target in {"cupy": cupy, "cupy.cuda.nvrtc": self.nvrtc, "array_api_compat.cupy": xp}.items():
+        for name, target in {"cupy": cupy, "array_api_compat.cupy": xp}.items():
             target.__spec__ = None
             monkeypatch.setitem(sys.modules, name, Recorder(target, name, self.used))
         for name in ("__float__", "__int__", "__bool__", "__index__", "__array__", "__dlpack__"):
@@ -102,15 +142,9 @@ class FakeGpu:
         self.counts.update(downloads=1, numbers_down=values.size)
         return values._array.copy()
 
-    @contextmanager
-    def _device(self, gpu):
-        self.entered.add(gpu)
-        yield
-
-    @contextmanager
     def _stream(self, non_blocking):
         self.counts["streams"] += 1
-        yield
+        return nullcontext()
 
     def _module(self, *, code, options):
         code = self.edit(code)

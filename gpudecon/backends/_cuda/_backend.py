@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from gpudecon._errors import BackendError
+from gpudecon._errors import BackendError, DeviceLostError, describe
 from gpudecon._types import DeviceArray, Floats
 from gpudecon.backends._pairs import LagWeights, Pairs
 from gpudecon.backends._portable import PortableBackend
@@ -37,8 +37,8 @@ def _shrinking(primitive: F) -> F:
         while True:
             try:
                 return primitive(self, *arguments)
-            except self.cupy.cuda.memory.OutOfMemoryError:
-                if self.chunk <= _LEAST_CHUNK:
+            except Exception as error:
+                if self.chunk <= _LEAST_CHUNK or not self.is_out_of_memory(error):
                     raise
             self.chunk = max(self.chunk // 4, _LEAST_CHUNK)
             self.cupy.get_default_memory_pool().free_all_blocks()
@@ -53,25 +53,61 @@ class CupyBackend(PortableBackend):
     def __init__(self, gpu: int, most_chunk: int = _MOST_CHUNK) -> None:
         super().__init__(import_module("array_api_compat.cupy"))
         self.cupy, self.gpu, self._most_chunk = import_module("cupy"), gpu, most_chunk
+        self._idle_streams: list[Any] = []
+
+    def is_out_of_memory(self, error: Exception) -> bool:
+        """cuFFT, the runtime and the driver each have their own error for it, all with the code 2."""
+        code = getattr(error, "result" if type(error).__name__ == "CuFFTError" else "status", None)
+        return isinstance(error, self.cupy.cuda.memory.OutOfMemoryError) or code == 2
 
     @contextmanager
-    def activate(self) -> Iterator[None]:
-        cupy = self.cupy
-        with cupy.cuda.Device(self.gpu):
-            free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
-            self.chunk = min(max(free // _BYTES_AN_ELEMENT, _LEAST_CHUNK), self._most_chunk)
-            try:
+    def _selected(self) -> Iterator[None]:
+        """Leaving a `Device` block selects the previous GPU, which would make a context on one that has none."""
+        cuda = self.cupy.cuda
+        if cuda.driver.ctxGetCurrent():
+            with cuda.Device(self.gpu):
                 yield
-            except cupy.cuda.memory.OutOfMemoryError as error:
+        else:
+            cuda.Device(self.gpu).use()
+            yield
+
+    @contextmanager
+    def _errors_explained(self) -> Iterator[None]:
+        cuda = self.cupy.cuda
+        try:
+            yield
+        except Exception as error:
+            if self.is_out_of_memory(error):
                 raise BackendError(
                     f"GPU {self.gpu} has too little free memory for this day ({error}). "
                     "Free some, lower workers, or use backend='numba'."
                 ) from error
+            lost = isinstance(error, cuda.runtime.CUDARuntimeError | cuda.driver.CUDADriverError)
+            if lost or type(error).__name__ == "CuFFTError":
+                raise DeviceLostError(f"GPU {self.gpu} stopped working ({describe(error)}).") from error
+            raise
+
+    @contextmanager
+    def activate(self) -> Iterator[None]:
+        cupy = self.cupy
+        with self._errors_explained(), self._selected():
+            free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
+            self.chunk = min(max(free // _BYTES_AN_ELEMENT, _LEAST_CHUNK), self._most_chunk)
+            yield
 
     @contextmanager
     def worker(self) -> Iterator[None]:
-        with self.cupy.cuda.Device(self.gpu), self.cupy.cuda.Stream(non_blocking=True):
-            yield
+        """Streams are kept and used again, since the memory pool holds a free list for each for ever."""
+        with self._errors_explained(), self._selected():
+            try:
+                stream = self._idle_streams.pop()
+            except IndexError:
+                stream = self.cupy.cuda.Stream(non_blocking=True)
+            try:
+                with stream:
+                    yield
+            finally:
+                self._idle_streams.append(stream)
 
     def to_device(self, values: Any) -> DeviceArray:
         array = self.cupy.asarray(values, order="C")
@@ -96,7 +132,7 @@ class FusedBackend(CupyBackend):
     def __init__(self, gpu: int, most_chunk: int = _MOST_CHUNK) -> None:
         super().__init__(gpu, most_chunk)
         self._kernels: dict[str, Any] = {}
-        with self.cupy.cuda.Device(gpu):
+        with self._selected():
             for file, names in KERNELS.items():
                 module = self.cupy.RawModule(code=source(file), options=OPTIONS)
                 self._kernels |= {name: module.get_function(name) for name in names}

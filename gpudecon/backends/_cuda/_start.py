@@ -1,11 +1,7 @@
 """Brings up a GPU, or says exactly why it cannot be used and what mends it."""
 
-import ctypes
-import os
-import sys
 import warnings
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
 from gpudecon._errors import BackendError, BackendWarning, describe
@@ -13,21 +9,11 @@ from gpudecon.backends._cuda._backend import CupyBackend, FusedBackend
 from gpudecon.backends._self_check import disagreements
 
 _INSTALL = "pip install 'cupy-cuda{}x[ctk]'"
+_COMPUTE_CAPABILITY = (75, 76)  # cudaDevAttrComputeCapabilityMajor and Minor
 _NO_DRIVER = (
     "No NVIDIA driver was found. Install it (Ubuntu: sudo ubuntu-drivers install) and check it with "
     "nvidia-smi, or use backend 'auto'."
 )
-
-
-def worth_trying() -> bool:
-    """Whether there is both CuPy and a driver. Importing CuPy to find out takes a second."""
-    if sys.modules.get("cupy") is not None:
-        return _driver_version(sys.modules["cupy"]) > 0
-    try:
-        ctypes.CDLL("nvcuda.dll" if os.name == "nt" else "libcuda.so.1")
-    except OSError:
-        return False
-    return find_spec("cupy") is not None
 
 
 def _driver_version(cupy: Any) -> int:
@@ -44,7 +30,8 @@ def _import_cupy() -> Any:
         absent = isinstance(error, ModuleNotFoundError) and error.name == "cupy"
         cause = "CuPy is not installed." if absent else f"CuPy cannot be loaded ({_brief(error)})."
         raise BackendError(
-            f"{cause} Run {_INSTALL.format(13)} if nvidia-smi shows CUDA 13, or {_INSTALL.format(12)} for 12."
+            f"{cause} Run {_INSTALL.format(13)} if nvidia-smi shows CUDA 13, or {_INSTALL.format(12)} for CUDA 12 "
+            "and for any GPU older than Turing."
         ) from error
 
 
@@ -63,7 +50,7 @@ def gpu_count() -> int:
         other = f", or run: pip uninstall cupy-cuda{built}x && {_INSTALL.format(driver)}" if driver >= 12 else "."
         raise BackendError(f"CuPy is built for CUDA {built}, but the driver is for CUDA {driver}. Update it{other}")
     try:
-        import_module("cupy.cuda.nvrtc").getVersion()
+        cupy.cuda.nvrtc.getVersion()
     except Exception as error:
         raise BackendError(
             f"NVRTC, CUDA's compiler, is missing ({_brief(error)}). Run: {_INSTALL.format(built)}"
@@ -76,11 +63,27 @@ def gpu_count() -> int:
         ) from error
 
 
+def _check_architecture(gpu: int) -> None:
+    """CUDA 13 compiles for no GPU before Turing. Asking makes no context on the device."""
+    cupy = _import_cupy()
+    runtime = cupy.cuda.runtime
+    try:
+        capability = tuple(runtime.deviceGetAttribute(attribute, gpu) for attribute in _COMPUTE_CAPABILITY)
+    except runtime.CUDARuntimeError:  # the self-check says what is wrong with the device
+        return
+    if cupy.cuda.nvrtc.getVersion()[0] >= 13 and capability < (7, 5):
+        raise BackendError(
+            f"GPU {gpu} has compute capability {capability[0]}.{capability[1]}, and CUDA 13 needs 7.5. "
+            f"Run: pip uninstall cupy-cuda13x && {_INSTALL.format(12)}"
+        )
+
+
 def start(gpu: int) -> CupyBackend:
     """The fused kernels if they pass the self-check on this GPU, else the portable code if that does."""
     count = gpu_count()
     if gpu >= count:
         raise BackendError(f"There is no GPU {gpu}; this machine has {count}, numbered from 0.")
+    _check_architecture(gpu)
     try:
         fused = FusedBackend(gpu)
         wrong = disagreements(fused)
@@ -89,7 +92,7 @@ def start(gpu: int) -> CupyBackend:
         problem = f"disagree with the CPU in {', '.join(wrong)}"
     except Exception as error:
         problem = f"failed ({_brief(error)})"
-    remedy = "Reinstall CuPy with its libraries: " + _INSTALL.format(_driver_version(_import_cupy()) // 1000)
+    remedy = "Reinstall CuPy with its libraries: " + _INSTALL.format(_import_cupy().cuda.nvrtc.getVersion()[0])
     try:
         portable = CupyBackend(gpu)
         wrong = disagreements(portable)

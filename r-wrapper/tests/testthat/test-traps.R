@@ -71,3 +71,35 @@ test_that("Ctrl-C works during a call, in a callback and after, and leaves the b
     interrupted(repeat NULL)
   })
 })
+
+test_that("a forked child estimates, and is refused tables at once", {
+  in_child({
+    day <- simulate_ticks(500)
+    ticks <- data.frame(time = day$times + 1.7e9, price = exp(day$y))
+    analyze(ticks)
+    found <- parallel::mclapply(1:2, function(i) {
+      list(integrated_volatility(day$y)$value, tryCatch(analyze(ticks), gpudecon_backend_error = conditionMessage))
+    }, mc.cores = 2L)
+    stopifnot(found[[2L]][[1L]] > 0, grepl("makeCluster", found[[2L]][[2L]]))
+  })
+})
+
+test_that("the installer takes a git file URL, and a failure leaves the working environment", {
+  in_child({
+    project <- file.path(tempdir(), "project")
+    dir.create(project)
+    writeLines(c("[project]", "name = 'gpudecon'", "version = '7'"), file.path(project, "pyproject.toml"))
+    for (words in c("init -q", "add .", "-c user.name=test -c user.email=test@example.invalid commit -qm All")) {
+      system2("git", c("-C", shQuote(project), words))
+    }
+    base <- normalizePath(gpudecon:::backend_python())
+    Sys.setenv(R_USER_DATA_DIR = file.path(tempdir(), "data"))
+    dir.create(file.path(gpudecon:::private_environment(), "bin"), recursive = TRUE)
+    utils::assignInNamespace("rpy2_for", function(r_version) "pip", "gpudecon") # spares a compilation
+    python <- install_backend(paste0("git+file://", project), python = base)
+    failed <- try(install_backend(paste0("git+file://", project, "-missing"), python = base), silent = TRUE)
+    shown <- gpudecon:::with_child_environment(system2(python, c("-m", "pip", "show", "gpudecon"), stdout = TRUE))
+    stopifnot(inherits(failed, "try-error"), "Version: 7" %in% shown)
+    stopifnot(length(list.files(dirname(gpudecon:::private_environment()))) == 2L)
+  })
+})
