@@ -80,9 +80,13 @@ def paper_tables(found: dict[Cell, Samples]) -> None:
     )
     table(
         "Coverage of 95% intervals, percent",
-        "Cell | Variance, `paper` | Variance, `adaptive` | Volatility, `paper` | Volatility, `adaptive`",
+        "Cell | Variance, `paper` | Variance, `adaptive` | Volatility, `paper` | Volatility, `adaptive` | Density",
         (
-            (c, *(share(f[f"{m} {name} covered"]) for name in ("second", "volatility") for m in METHODS))
+            (
+                c,
+                *(share(f[f"{m} {name} covered"]) for name in ("second", "volatility") for m in METHODS),
+                share(f["band covered"]),
+            )
             for c, f in found.items()
         ),
     )

@@ -70,6 +70,9 @@ def _measure(day: gd.Simulation, density: tuple[str, ...]) -> dict[str, float]:
         x = np.linspace(-12, 12, 2001) * np.sqrt(day.noise_variance)
         estimate = gd.noise_density(day.y, day.times, method=method, x=x)
         found[f"{method} density"] = float(np.trapezoid((estimate.density - day.noise_pdf(x)) ** 2, x))
+        if estimate.stderr is not None:
+            (lower, upper), true = estimate.conf_int(), day.noise_pdf(x)
+            found["band covered"] = float(((lower <= true) & (true <= upper))[true > true.max() / 20].mean())
     return found | {flag: flag in volatility.flags for flag in gd.FLAGS}
 
 

@@ -17,6 +17,7 @@ from typing import Any
 from benchmarks.timing import header, race, row, shown, use_threads
 
 PRICES: dict[str, dict[str, Any]] = {"simulated": {}, "cents": {"noise_scale": 0, "tick_size": 0.01, "start_price": 20}}
+ALL_MEASURES = "five_minute,bipower,median,two_scale,realized_kernel,preaveraged,preaveraged_bipower,qmle"
 DAY, MILLION = 23_400, 1_000_000
 
 
@@ -32,23 +33,20 @@ def in_turn(work: Callable[[Any], object], inputs: Iterable[Any]) -> Callable[[]
     return lambda: work(next(turns))
 
 
-def whole_day(days: list[Any], backend: str) -> Callable[[], object]:
-    """What `analyze` does with a clean day."""
+def whole_day(days: list[Any], backend: str, measures: str = "none") -> Callable[[], object]:
+    """What `analyze` does with a clean day, in a batch of its own."""
     import numpy as np
 
     import gpudecon as gd
     from gpudecon.backends._select import get_backend
-    from gpudecon.study import _records
-    from gpudecon.ticks._cleaning import COUNTS, CleanDay
+    from gpudecon.study import _columns
+    from gpudecon.ticks._cleaning import CleanDays
 
-    settings = gd.Settings()
-
-    def estimate(day: CleanDay) -> None:
-        if (record := _records.estimate(day, settings, get_backend(backend)))["status"] != "ok":
-            raise RuntimeError(record["flags"])
-
+    estimate = partial(
+        _columns.estimate, zones=[None], settings=gd.Settings(measures=measures), backend=get_backend(backend)
+    )
     return in_turn(
-        estimate, [CleanDay((1e9 * d.times).astype(np.int64), np.exp(d.y), (0,) * len(COUNTS)) for d in days]
+        estimate, [CleanDays((1e9 * d.times).astype(np.int64), np.exp(d.y), np.array([[len(d.y)]])) for d in days]
     )
 
 
@@ -83,6 +81,7 @@ def against_peers(backend: str, threads: int) -> None:
             compare("paper's volatility", volatility, "literal NumPy", partial(literal.volatility, y, terms), 1)
             compare("cosine sums", cosines, "literal NumPy", partial(literal.mean_cosines, d, s), 3)
         else:
+            compare("whole day, all eight measures", whole_day(days, backend, ALL_MEASURES), "hfhd", hfhd, rounds)
             ones = np.ones(len(d), complex)
             nufft = partial(finufft.nufft1d1, s[1] * d, ones, 512, eps=1e-10, nthreads=threads)
             np.testing.assert_allclose(cosines() ** 2, np.abs(nufft()[256:].real) / len(d), atol=1e-8)

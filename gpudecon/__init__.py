@@ -32,10 +32,13 @@ if _TYPE_CHECKING:
     from gpudecon.estimators._api import integrated_volatility, noise_cf, noise_density, noise_moments
     from gpudecon.estimators._estimates import IntegratedVolatility, NoiseDensity, NoiseMoments
     from gpudecon.estimators._flags import FLAGS
+    from gpudecon.estimators.measures._api import intraday, jumps, noise_autocovariance, realized_measure
+    from gpudecon.estimators.measures._results import Intraday, Jumps, NoiseAutocovariance, RealizedMeasure
     from gpudecon.hooks._registry import PluginInfo, plugins, register_plugin, unregister_plugin
     from gpudecon.simulation import Simulation, simulate
     from gpudecon.study._analyze import analyze
-    from gpudecon.study._results import DayResult, Results, load_results
+    from gpudecon.study._day_result import DayResult
+    from gpudecon.study._results import Results, load_results
     from gpudecon.ticks._api import TickReport, inspect_ticks, read_ticks
 
 _HOMES = {
@@ -44,10 +47,13 @@ _HOMES = {
     "estimators._api": ("integrated_volatility", "noise_cf", "noise_density", "noise_moments"),
     "estimators._estimates": ("IntegratedVolatility", "NoiseDensity", "NoiseMoments"),
     "estimators._flags": ("FLAGS",),
+    "estimators.measures._api": ("intraday", "jumps", "noise_autocovariance", "realized_measure"),
+    "estimators.measures._results": ("Intraday", "Jumps", "NoiseAutocovariance", "RealizedMeasure"),
     "hooks._registry": ("PluginInfo", "plugins", "register_plugin", "unregister_plugin"),
     "simulation": ("Simulation", "simulate"),
     "study._analyze": ("analyze",),
-    "study._results": ("DayResult", "Results", "load_results"),
+    "study._day_result": ("DayResult",),
+    "study._results": ("Results", "load_results"),
     "ticks._api": ("TickReport", "inspect_ticks", "read_ticks"),
 }
 
@@ -64,11 +70,15 @@ __all__ = [
     "GpudeconWarning",
     "InputError",
     "IntegratedVolatility",
+    "Intraday",
+    "Jumps",
+    "NoiseAutocovariance",
     "NoiseDensity",
     "NoiseMoments",
     "PluginError",
     "PluginInfo",
     "PluginWarning",
+    "RealizedMeasure",
     "Results",
     "ResultsError",
     "Settings",
@@ -82,12 +92,16 @@ __all__ = [
     "hooks",
     "inspect_ticks",
     "integrated_volatility",
+    "intraday",
+    "jumps",
     "load_results",
+    "noise_autocovariance",
     "noise_cf",
     "noise_density",
     "noise_moments",
     "plugins",
     "read_ticks",
+    "realized_measure",
     "register_plugin",
     "simulate",
     "testing",

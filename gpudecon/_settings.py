@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import difflib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
@@ -12,9 +12,10 @@ from gpudecon import _checks
 from gpudecon._errors import InputError
 
 if TYPE_CHECKING:
-    from gpudecon.hooks import Kernel, Layout, Neighbourhood, Weights
+    from gpudecon.hooks import Kernel, Layout, Measure, Neighbourhood, Weights
 
 ESTIMATION, READING = "Estimation", "Reading"
+MEASURES = "five_minute,realized_kernel,preaveraged"
 MIN_TICKS = 16  # that any estimate needs
 
 
@@ -37,6 +38,12 @@ class Settings:
     weights: str | Weights = _option(ESTIMATION, "zhang", str, "The volatility's weighting scheme.")
     n_scales: int | None = _option(ESTIMATION, None, int, "The volatility's number of scales.", least=2)
     seed: int = _option(ESTIMATION, 0, int, "Seeds the paper's choice of bandwidth.")
+    symmetric: bool = _option(
+        ESTIMATION, True, bool, "Take the noise's density as symmetric; if not, estimate its skew."
+    )
+    measures: str | Sequence[str | Measure] = _option(
+        ESTIMATION, MEASURES, str, "Standard measures to give beside ours: names with commas, all, or none."
+    )
     min_ticks: int = _option(ESTIMATION, 50, int, "Days with fewer clean ticks are not estimated.", least=MIN_TICKS)
     days_per_year: float = _option(ESTIMATION, 252.0, float, "For annualising; 365 suits crypto.")
 
@@ -68,11 +75,15 @@ class Settings:
 def _checked(name: str, value: Any, about: Mapping[str, Any]) -> object:
     if about["choices"]:
         return _checks.one_of(name, value, about["choices"])
+    if about["kind"] is bool:
+        return _checks.true_or_false(name, value)
     if about["kind"] is int:
         return _checks.whole(name, value, about["least"])
     if about["kind"] is float:
         value = _checks.seconds(value) if name == "xi" and _checks.is_span(value) else value
         return _checks.positive(name, value)
+    if name == "measures":
+        return MEASURES if value is None else value if isinstance(value, str) else tuple(_checks.several(value))
     if name == "date":
         return _checks.date(value).isoformat()
     if name.endswith("_column") and isinstance(value, int | list | tuple):

@@ -28,6 +28,7 @@ _LAWS = {
     "laplace": (1.0, 6.0),
     "uniform": (1.0, 1.8),
     "bimodal": (1.0, 3 - 2 * _MODE**4),
+    "gamma": (1.0, 4.5),  # of shape 4, whose skewness is 1
 }
 _SECONDS, _DAYS_PER_YEAR, _VARIANCE_STEPS = 23_400.0, 252, 390
 
@@ -47,6 +48,7 @@ class Simulation:
     noise_variance: float
     noise_fourth_moment: float
     _law: tuple[str, float] | None = field(repr=False)
+    noise_third_moment: float = 0.0
 
     def noise_pdf(self, x: ArrayLike) -> Floats:
         """The noise's true density."""
@@ -80,16 +82,23 @@ def simulate(
     jump_size: float = 0.02,
     start_price: float = 100.0,
     seed: int = 0,
+    move_tails: float | None = None,
+    move_clustering: float = 0.0,
+    zero_moves: float = 0.0,
 ) -> Simulation:
     """Simulate a 6.5-hour day of a Heston log price plus noise.
 
     model: the paper's "i" (volatility near 40% a year) or "ii" (30%).
-    noise: normal, student, laplace, uniform or bimodal. `noise_scale` is its standard deviation, but
-        student noise is `noise_scale` times t(8), as in the paper. `noise_ar` makes it AR(1).
+    noise: normal, student, laplace, uniform, bimodal, or gamma, which is skewed. `noise_scale` is its standard
+        deviation, but student noise is `noise_scale` times t(8), as in the paper. `noise_ar` makes it AR(1).
     spacing: "equal" or "poisson". `u_shape` raises the variance at the open and the close.
     tick_size: round prices to it. With `bounce`, trades are at the bid or the ask instead, and keep their
         side with that chance.
     n_jumps: that many log-price jumps of `jump_size`, up or down.
+    move_tails, move_clustering, zero_moves: make the moves like real ones. The first is the degrees of freedom of
+        Student moves, above 2. The second is the standard deviation of a log variance that forgets in about 50
+        ticks. The third is the share of moves that are 0. With any of them, `integrated_volatility` is the sum of
+        the squared moves.
     """
     n = _checks.whole("n_ticks", n_ticks, 2)
     _checks.one_of("noise", noise, _LAWS)
@@ -104,6 +113,9 @@ def simulate(
     clock = np.arange(n) if even else np.concatenate([[0], rng.exponential(size=n - 1).cumsum()])
     times = clock * (_SECONDS / clock[-1])
     steps, variances = _heston(rng, times / _SECONDS, _checks.one_of("model", model, _MODELS), u_shape)
+    if move_tails is not None or move_clustering or zero_moves:
+        steps = steps * _roughness(rng, n - 1, move_tails, move_clustering, zero_moves)
+        variances = steps * steps
     jumps = np.zeros(n - 1)
     for _ in range(_checks.whole("n_jumps", n_jumps, 0)):
         jumps[rng.integers(n - 1)] += rng.choice([-1, 1]) * _checks.positive("jump_size", jump_size)
@@ -114,12 +126,13 @@ def simulate(
     second, fourth = _LAWS[noise]
     fourth = 3 * second**2 + (fourth - 3 * second**2) * (1 - noise_ar**2) / (1 + noise_ar**2)
     second, fourth = second * scale**2, fourth * scale**4
+    third = scale**3 * (1 - noise_ar**2) ** 1.5 / (1 - noise_ar**3) if noise == "gamma" else 0.0
     if tick_size is not None:
         y = _round(rng, y, _checks.positive("tick_size", tick_size), bounce)
-        second, fourth = (float(np.mean((y - efficient) ** order)) for order in (2, 4))
+        second, third, fourth = (float(np.mean((y - efficient) ** order)) for order in (2, 3, 4))
     known = scale > 0 and tick_size is None and (noise_ar == 0 or noise == "normal")
     law = (noise, scale) if known else None
-    return Simulation(y, times, efficient, float(variances.sum()), float(jumps @ jumps), second, fourth, law)
+    return Simulation(y, times, efficient, float(variances.sum()), float(jumps @ jumps), second, fourth, law, third)
 
 
 def _heston(rng: np.random.Generator, clock: Floats, model: str, u_shape: bool) -> tuple[Floats, Floats]:
@@ -140,6 +153,16 @@ def _heston(rng: np.random.Generator, clock: Floats, model: str, u_shape: bool) 
     return np.sqrt(spot) * shocks, spot * years
 
 
+def _roughness(rng: np.random.Generator, n: int, tails: float | None, clustering: float, zeros: float) -> Floats:
+    """Factors for the moves, whose squares have the mean 1."""
+    if not ((tails is None or 2 < tails < math.inf) and 0 <= clustering <= 5 and 0 <= zeros < 1):
+        raise InputError("move_tails must be above 2, move_clustering from 0 to 5, and zero_moves from 0 to below 1.")
+    variances = np.exp(clustering * _autoregress(rng.standard_normal(n), 0.98) - clustering**2 / 2)
+    if tails is not None:
+        variances *= (tails - 2) / rng.chisquare(tails, n)
+    return np.asarray(np.sqrt(variances / (1 - zeros)) * (rng.random(n) >= zeros))
+
+
 def _draw(rng: np.random.Generator, law: str, n: int) -> Floats:
     if law == "student":
         return rng.standard_t(8, n)
@@ -149,6 +172,8 @@ def _draw(rng: np.random.Generator, law: str, n: int) -> Floats:
         return rng.uniform(-math.sqrt(3), math.sqrt(3), n)
     if law == "bimodal":
         return rng.normal(rng.choice([-_MODE, _MODE], n), _MODE_SD)
+    if law == "gamma":
+        return rng.gamma(4, 0.5, n) - 2
     return rng.standard_normal(n)
 
 
@@ -161,6 +186,8 @@ def _pdf(law: str, x: Floats) -> Floats:
         return np.where(np.abs(x) <= math.sqrt(3), 1 / math.sqrt(12), 0.0)
     if law == "bimodal":
         return (_pdf("normal", (x - _MODE) / _MODE_SD) + _pdf("normal", (x + _MODE) / _MODE_SD)) / (2 * _MODE_SD)
+    if law == "gamma":
+        return np.asarray(8 / 3 * np.maximum(x + 2, 0) ** 3 * np.exp(-2 * np.maximum(x + 2, 0)))
     return np.exp(-x * x / 2) / math.sqrt(math.tau)
 
 

@@ -1,6 +1,7 @@
 """Contract checks for plugin authors to call from their own tests. A breach raises `PluginError`."""
 
 import os
+import warnings
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
@@ -8,9 +9,9 @@ from typing import Any
 import numpy as np
 
 import gpudecon as gd
-from gpudecon.hooks import Kernel, Layout, Neighbourhood, Weights, _contracts
+from gpudecon.hooks import Kernel, Layout, Measure, Neighbourhood, Weights, _contracts
 
-__all__ = ["check_kernel", "check_layout", "check_neighbourhood", "check_plugin", "check_weights"]
+__all__ = ["check_kernel", "check_layout", "check_measure", "check_neighbourhood", "check_plugin", "check_weights"]
 
 
 def check_kernel(kernel: Kernel) -> None:
@@ -37,6 +38,25 @@ def check_weights(weights: Weights) -> None:
         _contracts.scale_weights(weights, n_ticks, n_scales)
 
 
+def check_measure(measure: Measure) -> None:
+    """It is near the truth on days without noise, goes as the square of the price's unit, and ignores its batch."""
+    days = [gd.simulate(n, noise_scale=0, seed=n) for n in (23_400, 3_000, 9_000)]
+    with (
+        _contracts.blamed("measure", measure.name),
+        warnings.catch_warnings(action="ignore", category=gd.GpudeconWarning),
+    ):
+        alone = [gd.realized_measure(day.y, day.times, measure=measure).value for day in days]
+        truths = [day.integrated_volatility for day in days]
+        np.testing.assert_allclose(np.log(alone), np.log(truths), atol=np.log(2), err_msg="far from the truth")
+        scaled = gd.realized_measure(3 * days[1].y + 1, days[1].times, measure=measure).value
+        np.testing.assert_allclose(scaled, 9 * alone[1], rtol=1e-5, err_msg="the unit of the price matters")
+        frames = [day.to_frame(symbol) for day, symbol in zip(days, "ABC", strict=True)]
+        batches = [
+            gd.analyze(part, measures=[measure], workers=1).summary[measure.name][0] for part in (frames[1:], frames[1])
+        ]
+        np.testing.assert_allclose(*batches, rtol=1e-9, err_msg="the other days of the batch matter")
+
+
 def check_layout(layout: Layout, sample: str | os.PathLike[str]) -> None:
     """The layout reads the sample without a malformed row, and leaves a plain table to others."""
     rows = (("2024-01-02 09:30:00", "100.5"), ("2024-01-02 09:30:01", "100.6"))
@@ -48,11 +68,12 @@ def check_layout(layout: Layout, sample: str | os.PathLike[str]) -> None:
 
 
 def check_plugin(plugin: object) -> list[str]:
-    """Check every kernel, neighbourhood and weighting scheme of a plugin module, and return their names."""
+    """Check every kernel, neighbourhood, weighting scheme and measure of a plugin module, and return their names."""
     checks: dict[str, tuple[type, Any]] = {
         "gpudecon_kernels": (Kernel, check_kernel),
         "gpudecon_neighbourhoods": (Neighbourhood, check_neighbourhood),
         "gpudecon_weights": (Weights, check_weights),
+        "gpudecon_measures": (Measure, check_measure),
     }
     hooks = {name: getattr(plugin, name) for name in dir(plugin) if name.startswith("gpudecon_")}
     for name, hook in hooks.items():

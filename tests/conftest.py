@@ -8,6 +8,7 @@ import array_api_strict
 import pytest
 
 import gpudecon as gd
+from gpudecon.backends import _race
 from gpudecon.backends._cuda._backend import CupyBackend, FusedBackend
 from gpudecon.backends._numba._backend import NumbaBackend
 from gpudecon.backends._portable import PortableBackend
@@ -81,8 +82,10 @@ def gpu():
 
 
 @pytest.fixture
-def device(need, monkeypatch):
+def device(need, monkeypatch, tmp_path):
     """Two emulated GPUs in place of CuPy."""
+    monkeypatch.setattr(_race, "_notebook", lambda: tmp_path / "backends.json")
+    monkeypatch.setattr(_race, "DAYS", (1, 2))
     need(shutil.which("g++"), "install g++ to emulate CUDA")
     return FakeGpu(monkeypatch)
 

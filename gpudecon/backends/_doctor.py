@@ -1,33 +1,52 @@
 """Which backends work on this machine, and why the others do not."""
 
+import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gpudecon._errors import BackendError, BackendWarning, describe
+from gpudecon.backends import _race
 from gpudecon.backends._cuda._backend import CupyBackend
 from gpudecon.backends._cuda._start import gpu_count
-from gpudecon.backends._select import get_backend
+from gpudecon.backends._select import cpu_backend, get_backend
 from gpudecon.backends._self_check import disagreements
 
 
 @dataclass(frozen=True)
 class BackendStatus:
-    """`detail` gives the self-check's result, or the cause and the remedy. `default` marks what "auto" takes."""
+    """`detail` gives the self-check's result, or the cause and the remedy. `default` marks what "auto" takes
+    for a large study. `nanoseconds_per_tick` is the time of a batch's sums; on the CPU, with one core.
+    """
 
     backend: str
     usable: bool
     default: bool
     detail: str
+    nanoseconds_per_tick: float | None = None
 
 
 def doctor() -> list[BackendStatus]:
-    """Try each backend, and each GPU, on a small series."""
+    """Try each backend, and each GPU, on a small series, and time a batch on it. "auto" remembers who won."""
     try:
         gpus = [f"cupy:{gpu}" for gpu in range(gpu_count())]
     except BackendError:
         gpus = ["cupy"]
     with warnings.catch_warnings(action="ignore", category=BackendWarning):  # the details say it
-        return [_examine(name) for name in ("numpy", "numba", *gpus)]
+        found = {name: _examine(name) for name in ("numpy", "numba", *gpus)}
+        paces = {name: _race.pace(get_backend(name)) for name, status in found.items() if status.usable}
+    cpu = default = cpu_backend().name
+    if cpu in paces and (gpu := next((name for name in gpus if name in paces), None)):
+        _race.remember(least := _race.break_even(paces[cpu], paces[gpu]))
+        verdict = f"It loses to this machine's {_race.cores()} cores."
+        if least < math.inf:
+            default, verdict = gpu, f"auto takes it from {max(least, _race.WORTH_ASKING):,.0f} ticks."
+        found[gpu] = replace(found[gpu], detail=f"{found[gpu].detail} {verdict}")
+    ticks = _race.DAYS[1] * _race.TICKS
+    for name, pace in paces.items():
+        found[name] = replace(
+            found[name], default=name == default, nanoseconds_per_tick=1e9 * pace.seconds(ticks) / ticks
+        )
+    return list(found.values())
 
 
 def _examine(name: str) -> BackendStatus:
@@ -41,4 +60,4 @@ def _examine(name: str) -> BackendStatus:
         detail = f"Self-check failed in {', '.join(wrong)}. Use another backend, and please report this."
     elif isinstance(backend, CupyBackend) and backend.fallback:
         detail = backend.fallback
-    return BackendStatus(name, not wrong, backend is get_backend("auto"), detail)
+    return BackendStatus(name, not wrong, False, detail)

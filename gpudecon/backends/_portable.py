@@ -6,53 +6,39 @@ Loop bounds come from the host, so no loop waits for the device, and temporaries
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
 
 from gpudecon._types import DeviceArray, Floats
-from gpudecon.backends import _taylor, _windows
+from gpudecon.backends import _batch_sums, _taylor, _windows
+from gpudecon.backends._arrays import Arrays
 from gpudecon.backends._pairs import LagWeights, Pairs
 from gpudecon.backends._protocol import Moves
+from gpudecon.backends._requests import Cosines, Products, Triples, Variograms, Windows, table
 from gpudecon.backends._variogram import squared_differences
 
 
-class PortableBackend:
+class PortableBackend(Arrays):
     name = "numpy"
 
-    def __init__(self, xp: Any = np, device: Any = None, chunk: int = 1 << 15) -> None:
-        self.xp, self.device, self.chunk = xp, device, chunk
+    def windows(self, y: DeviceArray, request: Windows, most_parts: int) -> DeviceArray:
+        return _batch_sums.windows(self, y, table(request), most_parts)
 
-    def activate(self) -> AbstractContextManager[object]:
-        return nullcontext()
+    def variograms(self, y: DeviceArray, request: Variograms) -> DeviceArray:
+        return _batch_sums.variograms(self, y, table(request))
 
-    def worker(self) -> AbstractContextManager[object]:
-        return nullcontext()
+    def triples(self, y: DeviceArray, request: Triples, most_parts: int, powers: int) -> DeviceArray:
+        return _batch_sums.triples(self, y, table(request), most_parts, powers)
 
-    def to_device(self, values: Any) -> DeviceArray:
-        return self.xp.asarray(values, device=self.device)
+    def cosines(self, y: DeviceArray, request: Cosines) -> DeviceArray:
+        return _batch_sums.cosines(self, y, table(request))
 
-    def to_host(self, values: DeviceArray) -> Floats:
-        return np.asarray(values if self.xp is np else np.from_dlpack(values, device="cpu"), dtype=np.float64)
+    def products(self, y: DeviceArray, request: Products, most_parts: int) -> DeviceArray:
+        return _batch_sums.products(self, y, table(request), most_parts)
 
-    def zeros(self, *shape: int) -> DeviceArray:
-        return self.xp.zeros(shape, dtype=self.xp.float64, device=self.device)
-
-    def arange(self, start: int, stop: int) -> DeviceArray:
-        return self.xp.arange(start, stop, dtype=self.xp.int64, device=self.device)
-
-    def scatter_add(self, sums: DeviceArray, index: DeviceArray, weights: DeviceArray) -> None:
-        """sums[index] += weights, with repeats. The array API has no such function, hence the sort."""
-        xp = self.xp
-        if xp is np:
-            found = np.bincount(index, weights)
-            sums[: len(found)] += found
-            return
-        order = xp.argsort(index)
-        running = xp.cumulative_sum(xp.take(weights, order), include_initial=True)
-        at_edges = xp.take(running, xp.searchsorted(xp.take(index, order), self.arange(0, sums.shape[0] + 1)))
-        sums += at_edges[1:] - at_edges[:-1]
+    def invert_rows(self, spectra: Any, size: int) -> DeviceArray:
+        return self.xp.fft.irfft(self.to_device(spectra), n=size, axis=-1)
 
     def cosine_grid(self, y: DeviceArray, groups: Sequence[Pairs], step: float, count: int) -> Floats:
         if any(_taylor.prefix_sums_are_cheaper(pairs.width, count) for pairs in groups):
@@ -67,13 +53,13 @@ class PortableBackend:
         bins = _taylor.bins_for(count, terms)
         tables, scale = [], _taylor.bins_per_unit(step, bins)
         for pairs in groups:
-            table = [self.zeros(bins) for _ in range(terms)]
+            powers = [self.zeros(bins) for _ in range(terms)]
             for _, d in self._differences(y, pairs, self.chunk):
                 offset = xp.abs(d)
                 if xp is np and 2 * np.count_nonzero(moved := offset != 0) < len(offset):
                     # Ties need only be counted. On a device, sizing the rest would mean a wait.
                     offset = offset.compress(moved)
-                    table[0][0] += len(moved) - len(offset)
+                    powers[0][0] += len(moved) - len(offset)
                 offset *= scale
                 nearest = xp.round(offset)
                 offset -= nearest
@@ -81,10 +67,10 @@ class PortableBackend:
                     index = xp.astype(nearest, xp.int64)
                 index &= bins - 1
                 term = xp.ones_like(offset)
-                for sums in table:
+                for sums in powers:
                     self.scatter_add(sums, index, term)
                     term *= offset
-            tables.append(xp.stack(table, axis=1))
+            tables.append(xp.stack(powers, axis=1))
         return xp.stack(tables)
 
     def _sum_series(self, tables: DeviceArray, count: int) -> Floats:
@@ -105,11 +91,11 @@ class PortableBackend:
         xp = self.xp
         # Number the pairs, so that bursts cost no more than even spacing.
         passed = np.cumsum(pairs.ranges[1] - pairs.ranges[0])
-        table = self.to_device(np.stack([passed, pairs.ranges[1] - passed]))
+        ends = self.to_device(np.stack([passed, pairs.ranges[1] - passed]))
         for low in range(0, pairs.count, size):
             number = self.arange(low, min(low + size, pairs.count))
-            j = xp.searchsorted(table[0, :], number, side="right")
-            yield j, xp.take(y, xp.take(table[1, :], j) + number) - xp.take(y, j)
+            j = xp.searchsorted(ends[0, :], number, side="right")
+            yield j, xp.take(y, xp.take(ends[1, :], j) + number) - xp.take(y, j)
 
     def cosine_sums(self, y: DeviceArray, pairs: Pairs, s: Floats) -> Floats:
         return self.to_host(_windows.cosine_sums(self, y, pairs, s))
@@ -179,8 +165,8 @@ class PortableBackend:
             d = xp.abs(means[1:] - means[:-1])
             terms = (xp.astype(d <= zero, xp.float64), d, d * d, (d * d) ** 2)
             parts.append(xp.stack([*(xp.sum(term) for term in terms), xp.max(d)]))
-        table = xp.stack(parts)
-        totals = xp.concat([xp.sum(table[:, :4], axis=0), xp.max(table[:, 4:], axis=0)])
+        sums = xp.stack(parts)
+        totals = xp.concat([xp.sum(sums[:, :4], axis=0), xp.max(sums[:, 4:], axis=0)])
         return Moves(steps, *self.to_host(totals).tolist())
 
     def swings(self, y: DeviceArray, width: int) -> Floats:

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, Protocol
 
-from gpudecon._types import DeviceArray, Floats
+from gpudecon._types import DeviceArray, Floats, Ints
 from gpudecon.backends._pairs import LagWeights, Pairs
+from gpudecon.backends._requests import Cosines, Products, Triples, Variograms, Windows
 
 
 class Moves(NamedTuple):
@@ -20,10 +21,7 @@ class Moves(NamedTuple):
 
 
 class Backend(Protocol):
-    """Each primitive takes a series `y` on the device and returns a small host array in one transfer.
-
-    Below, d is a difference y[l] - y[j] over a pair. Everything is float64.
-    """
+    """Each primitive takes log prices `y` on the device. Everything is float64."""
 
     name: str
     xp: Any
@@ -34,9 +32,40 @@ class Backend(Protocol):
     def worker(self) -> AbstractContextManager[object]:
         """The context for one of several days that run side by side."""
 
+    def room(self) -> int | None:
+        """On a device, the ticks that a batch may have."""
+
     def to_device(self, values: Any) -> DeviceArray: ...
 
     def to_host(self, values: DeviceArray) -> Floats: ...
+
+    # Sums over a batch of days, as `_requests` defines them. They stay on the device, so none waits for it.
+
+    def fetch(self, arrays: Sequence[DeviceArray]) -> list[Floats]:
+        """To the host, with one wait."""
+
+    def sample(self, y: DeviceArray, index: Ints) -> DeviceArray:
+        """y[index]."""
+
+    def windows(self, y: DeviceArray, request: Windows, most_parts: int) -> DeviceArray:
+        """As [row, part, sum]."""
+
+    def variograms(self, y: DeviceArray, request: Variograms) -> DeviceArray:
+        """As [row, lag], with zeros past a row's own lags."""
+
+    def triples(self, y: DeviceArray, request: Triples, most_parts: int, powers: int) -> DeviceArray:
+        """As [row, part, sum]."""
+
+    def cosines(self, y: DeviceArray, request: Cosines) -> DeviceArray:
+        """As [row, group, frequency]."""
+
+    def products(self, y: DeviceArray, request: Products, most_parts: int) -> DeviceArray:
+        """As [row, part, 1]."""
+
+    def invert_rows(self, spectra: Any, size: int) -> DeviceArray:
+        """The inverse real FFT of each row of a complex host array."""
+
+    # Sums over any pairs of one day, for the paper's method and `noise_cf`. Here d is y[l] - y[j] over a pair.
 
     def cosine_grid(self, y: DeviceArray, groups: Sequence[Pairs], step: float, count: int) -> Floats:
         """Sums of cos(m step d) for m < count, a row for each group of pairs."""

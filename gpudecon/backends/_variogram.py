@@ -1,19 +1,12 @@
 """Sums of squared differences at every lag at once, in O(n log lag), on the array API."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 from gpudecon._types import DeviceArray
-
-if TYPE_CHECKING:
-    from gpudecon.backends._portable import PortableBackend
+from gpudecon.backends._arrays import Arrays
 
 
-def squared_differences(
-    backend: PortableBackend, y: DeviceArray, max_lag: int, wave: Callable[..., DeviceArray]
-) -> DeviceArray:
+def squared_differences(backend: Arrays, y: DeviceArray, max_lag: int, wave: Callable[..., DeviceArray]) -> DeviceArray:
     """Sums of (z[j + k] - z[j])^2 for k = 0..max_lag, where z = wave(y) elementwise.
 
     They come from the autocovariance of z's steps, not of z, so the level of z costs no digits.
@@ -25,9 +18,7 @@ def squared_differences(
     return xp.cumulative_sum(2 * xp.cumulative_sum(products) - products[0] - outside, include_initial=True)
 
 
-def _step_products(
-    backend: PortableBackend, y: DeviceArray, lags: int, wave: Callable[..., DeviceArray]
-) -> DeviceArray:
+def _step_products(backend: Arrays, y: DeviceArray, lags: int, wave: Callable[..., DeviceArray]) -> DeviceArray:
     """Sums of r[j] r[j + h] for h < lags, by short FFTs of rows that stay in cache."""
     xp, n = backend.xp, y.shape[0]
     row = 1 << max(lags - 1, 31).bit_length()

@@ -1,18 +1,14 @@
 """Sums over wide windows by prefix sums, on the array API. The cost does not depend on the width."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from gpudecon._types import DeviceArray, Floats
+from gpudecon.backends._arrays import Arrays
 from gpudecon.backends._pairs import Pairs
-
-if TYPE_CHECKING:
-    from gpudecon.backends._portable import PortableBackend
 
 WIDE = 24  # partners a tick beyond which power sums take this route
 TOLERANCE = 1e-10  # relative rounding beyond which they are redone pair by pair
@@ -24,9 +20,7 @@ def typical(xp: Any, y: DeviceArray) -> DeviceArray:
     return xp.sort(xp.stack([y[0], y[y.shape[0] // 2], y[-1]]))[1]
 
 
-def _stretches(
-    backend: PortableBackend, pairs: Pairs, size: int
-) -> Iterator[tuple[int, int, DeviceArray, DeviceArray]]:
+def _stretches(backend: Arrays, pairs: Pairs, size: int) -> Iterator[tuple[int, int, DeviceArray, DeviceArray]]:
     """(low, high, start, stop) for runs of ticks, with the partner ranges counted from `low`."""
     xp = backend.xp
     listed = None if pairs.ranges is None else backend.to_device(np.stack(pairs.ranges))
@@ -40,7 +34,7 @@ def _stretches(
         yield low, high, xp.minimum(start, end) - low, xp.minimum(stop, end) - low
 
 
-def cosine_sums(backend: PortableBackend, y: DeviceArray, pairs: Pairs, s: Floats) -> DeviceArray:
+def cosine_sums(backend: Arrays, y: DeviceArray, pairs: Pairs, s: Floats) -> DeviceArray:
     """With z = exp(i s y), a tick's sum is the real part of conj(z[j]) times a range sum of z."""
     xp = backend.xp
     size = min(max(backend.chunk // 16, 2 * pairs.last), pairs.n)
@@ -59,9 +53,7 @@ def cosine_sums(backend: PortableBackend, y: DeviceArray, pairs: Pairs, s: Float
     return sums
 
 
-def power_sums(
-    backend: PortableBackend, y: DeviceArray, pairs: Pairs, n_orders: int, unit: float, block: int
-) -> DeviceArray:
+def power_sums(backend: Arrays, y: DeviceArray, pairs: Pairs, n_orders: int, unit: float, block: int) -> DeviceArray:
     """The binomial expansion about local centres, as [sums or their rounding error, block, order].
 
     Rows are about a window long, so the terms are about as large as their sum. A jump that no pair

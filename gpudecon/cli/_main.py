@@ -22,6 +22,7 @@ from gpudecon.cli._printing import FORMATS, say
 F = TypeVar("F", bound=Callable[..., None])
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
+_SHOWN = ("summary", "jumps", "intraday", "autocovariances")
 Paths = Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, folders or globs; - for standard input.")]
 Format = Annotated[str, typer.Option("--format", metavar="|".join(FORMATS), help="How to print the results.")]
 
@@ -69,8 +70,9 @@ def analyze(
     paths: Paths,
     out: Annotated[Path | None, typer.Option(help="A folder for the results. Running again resumes.")] = None,
     form: Format = "table",
+    show: Annotated[str, typer.Option(metavar="|".join(_SHOWN), help="The table to print.")] = "summary",
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the results in --out.")] = False,
-    workers: Annotated[int | None, typer.Option(help="Days at a time; by default one a core.")] = None,
+    workers: Annotated[int | None, typer.Option(help="Batches of days at a time; by default one a core.")] = None,
     scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
     **options: Any,
 ) -> None:
@@ -78,9 +80,13 @@ def analyze(
     from gpudecon.cli import _tables
 
     _checks.one_of("format", form, FORMATS)
+    _checks.one_of("show", show, _SHOWN)
     results = gd.analyze(paths, out=out, overwrite=overwrite, workers=workers, scheduler=scheduler, **options)
     _tables.say_what_was_read(results.files, results.cleaning)
-    _tables.print_summary(results.summary, form)
+    if show == "summary":
+        _tables.print_summary(results.summary, form)
+    else:
+        _tables.print_frame(results.jumps if show == "jumps" else getattr(results, show)(), form)
     if out:
         say(f"Results are in {out}. `gpudecon report` on that folder draws them.")
     if results.errors:
@@ -128,7 +134,7 @@ def simulate(
     symbol: str = "SIM",
     n_ticks: Annotated[int, typer.Option(help="Ticks a day.")] = 23_400,
     model: Annotated[str, typer.Option(help="The paper's Heston model, i or ii.")] = "i",
-    noise: Annotated[str, typer.Option(help="normal, student, laplace, uniform or bimodal.")] = "normal",
+    noise: Annotated[str, typer.Option(help="normal, student, laplace, uniform, bimodal or gamma.")] = "normal",
     noise_scale: float = 0.001,
     noise_ar: Annotated[float, typer.Option(help="The noise's AR(1) coefficient.")] = 0.0,
     spacing: Annotated[str, typer.Option(help="equal or poisson.")] = "equal",
@@ -141,6 +147,9 @@ def simulate(
     jump_size: float = 0.02,
     start_price: float = 100.0,
     seed: int = 0,
+    move_tails: Annotated[float | None, typer.Option(help="The degrees of freedom of Student moves.")] = None,
+    move_clustering: Annotated[float, typer.Option(help="The spread of the moves' log variance.")] = 0.0,
+    zero_moves: Annotated[float, typer.Option(help="The share of moves that are 0.")] = 0.0,
 ) -> None:
     """Write simulated ticks."""
     arguments = dict(locals())
@@ -151,7 +160,7 @@ def simulate(
 
 @app.command()
 def plugins() -> None:
-    """List kernels, neighbourhoods, weights and layouts."""
+    """List kernels, neighbourhoods, weights, measures and layouts."""
     from gpudecon.cli._printing import print_table
 
     with warnings.catch_warnings(action="ignore", category=gd.PluginWarning):  # the table says it
@@ -171,11 +180,13 @@ def flags() -> None:
 
 @app.command()
 def doctor() -> None:
-    """Check which backends work, and say how to mend the others."""
+    """Check which backends work, time them, and say how to mend the others."""
     print(f"gpudecon {gd.__version__}, Python {sys.version.split()[0]}")
     for status in gd.doctor():
         state = "unavailable" if not status.usable else "works, and is the default" if status.default else "works"
-        print(f"{status.backend}: {state}. {status.detail}")
+        pace = status.nanoseconds_per_tick
+        timing = f" A batch's sums take {pace:,.0f} ns a tick." if pace else ""
+        print(f"{status.backend}: {state}. {status.detail}{timing}")
 
 
 def main() -> None:

@@ -16,7 +16,13 @@ from gpudecon.cli._printing import print_table, say
 from gpudecon.cli._tables import as_csv
 from gpudecon.ticks._sources import MANIFEST
 
-_TRUE_VALUES = ("integrated_volatility", "jump_variation", "noise_variance", "noise_fourth_moment")
+_TRUE_VALUES = (
+    "integrated_volatility",
+    "jump_variation",
+    "noise_variance",
+    "noise_fourth_moment",
+    "noise_third_moment",
+)
 
 
 def _days(count: int, symbol: str, seed: int, **design: Any) -> Iterator[tuple[pl.DataFrame, dict[str, Any]]]:

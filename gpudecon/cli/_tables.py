@@ -5,6 +5,7 @@ import sys
 import polars as pl
 
 from gpudecon.cli._printing import print_table, printable, say
+from gpudecon.study._records import SUMMARY
 from gpudecon.ticks._cleaning import COUNTS
 
 _FEW_DAYS, _MANY_THIN, _MOST_KINDS = 3, 20, 5
@@ -19,6 +20,7 @@ _COMPACT = {
     "annualized_volatility": "annualized\nvolatility",
     "noise_variance": "noise\nvariance",
     "noise_share": "noise\nshare",
+    "jump_count": "jumps",
     "flags": "flags",
 }
 
@@ -52,7 +54,9 @@ def print_summary(summary: pl.DataFrame, form: str) -> None:
         print_table([printable(cell) for cell in rows[0]], rows[1:])
     else:
         shown = summary.filter(~thin) if thin.sum() > _MANY_THIN else summary
-        print_frame(shown.select(pl.col(name).alias(heading) for name, heading in _COMPACT.items()), form)
+        measures = {name: name.replace("_", "\n") for name in summary.columns[len(SUMMARY) :: 2]}
+        headings = {name: heading for name, heading in (_COMPACT | measures).items() if name != "flags"}
+        print_frame(shown.select(*(pl.col(name).alias(heading) for name, heading in headings.items()), "flags"), form)
         if shown.height < summary.height:
             print(f"... and {thin.sum():,} days with too_few_ticks, which --format csv lists.")
 

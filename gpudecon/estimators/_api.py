@@ -2,20 +2,23 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpudecon._errors import EstimateWarning
+from gpudecon import _checks
+from gpudecon._errors import EstimateWarning, InputError
 from gpudecon._types import Floats
 from gpudecon.estimators import _cf, _neighbours
-from gpudecon.estimators._day import opened
+from gpudecon.estimators._day import Day, opened
 from gpudecon.estimators._estimates import IntegratedVolatility, NoiseDensity, NoiseMoments
-from gpudecon.estimators._estimator import Estimator
 from gpudecon.estimators._flags import FLAGS
 from gpudecon.estimators._inputs import finite_array
 from gpudecon.estimators._neighbours import Xi
+from gpudecon.estimators._tuning import Tuning, checked_orders
+from gpudecon.estimators.adaptive._one_day import OneDay
+from gpudecon.estimators.paper._estimator import Paper
 from gpudecon.hooks import Kernel, Neighbourhood, Weights
 
 E = TypeVar("E", NoiseDensity, NoiseMoments, IntegratedVolatility)
@@ -25,6 +28,11 @@ def _warned(estimate: E) -> E:
     for flag in estimate.flags:
         warnings.warn(f"{flag}: {FLAGS[flag]}", EstimateWarning, stacklevel=3)
     return estimate
+
+
+def _estimator(day: Day, method: str, **tuning: Any) -> OneDay | Paper:
+    adaptive = _checks.one_of("method", method, ("adaptive", "paper")) == "adaptive"
+    return (OneDay if adaptive else Paper)(day, Tuning(**tuning))
 
 
 def noise_cf(
@@ -60,17 +68,29 @@ def noise_density(
     xi: Xi = None,
     neighbourhood: str | Neighbourhood | None = None,
     seed: int = 0,
+    symmetric: bool = True,
     backend: str = "auto",
 ) -> NoiseDensity:
     """The noise's density, by Fourier inversion of its characteristic function times the kernel's transform.
 
     `method` is "adaptive", which corrects for price movement, or "paper". `x` and `bandwidth` are in the
     unit of `y`. Whatever is None is chosen from the data: the kernel is sinc, or Gaussian on tied prices.
-    `seed` serves the random pairing in the paper's choice of bandwidth. See `noise_cf` for the rest.
+    `seed` serves the random pairing in the paper's choice of bandwidth. `symmetric=False` estimates skew too.
+    See `noise_cf` for the rest.
     """
     points = None if x is None else np.atleast_1d(finite_array("x", x))
     with opened(y, times, backend) as day:
-        return _warned(Estimator(day, method).density(points, kernel, bandwidth, xi, neighbourhood, seed))
+        found = _estimator(
+            day,
+            method,
+            kernel=kernel,
+            bandwidth=bandwidth,
+            xi=xi,
+            neighbourhood=neighbourhood,
+            seed=seed,
+            symmetric=symmetric,
+        ).density()
+    return _warned(found if points is None else found._at(points))
 
 
 def noise_moments(
@@ -83,13 +103,16 @@ def noise_moments(
     neighbourhood: str | Neighbourhood | None = None,
     backend: str = "auto",
 ) -> NoiseMoments:
-    """Even moments E(U^order) of the noise, with their covariance, from the moments of differences.
+    """Moments E(U^order) of the noise, with their covariance, from the moments of differences.
 
-    "adaptive" takes the price's movement out of the differences; "paper" counts it as noise.
+    "adaptive" takes the price's movement out of the differences; "paper" counts it as noise, and has no odd orders.
     See `noise_cf` for the other arguments.
     """
     with opened(y, times, backend) as day:
-        return _warned(Estimator(day, method).moments(orders, xi, neighbourhood))
+        found = _estimator(day, method, xi=xi, neighbourhood=neighbourhood).moments(checked_orders(orders))
+    if not (np.isfinite(found.values).all() and np.isfinite(found.covariance).all()):
+        raise InputError(f"The moment of order {max(found.orders)} is beyond floating point. Ask for lower orders.")
+    return _warned(found)
 
 
 def integrated_volatility(
@@ -108,7 +131,9 @@ def integrated_volatility(
 
     `domain="frequency"` regresses the paper's multiscale function G(s); `domain="time"` is the multiscale
     sum of squares, which with `method="paper"` is Zhang's estimator. "paper" takes sqrt(len(y)) scales;
-    "adaptive" chooses them from the data and skips lags with dependent noise. See `noise_cf` for the rest.
+    "adaptive" blends several numbers of them, and skips lags with dependent noise.
+    See `noise_cf` for the rest.
     """
     with opened(y, times, backend) as day:
-        return _warned(Estimator(day, method).volatility(weights, n_scales, domain, xi, neighbourhood))
+        estimator = _estimator(day, method, weights=weights, n_scales=n_scales, xi=xi, neighbourhood=neighbourhood)
+        return _warned(estimator.volatility(_checks.one_of("domain", domain, ("frequency", "time"))))

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpudecon._errors import ConstantPriceError, InputError, TooFewTicksError
 from gpudecon._settings import MIN_TICKS
-from gpudecon._types import Floats
+from gpudecon._types import Floats, Ints
 from gpudecon.backends._pairs import Pairs
 from gpudecon.backends._protocol import Backend, Moves
 from gpudecon.backends._select import get_backend
@@ -18,6 +18,7 @@ from gpudecon.estimators import _inputs
 
 _COMMON_TIES = 0.05
 _SAMPLE = 1024
+DAY = 86_400 * 10**9  # nanoseconds
 _SECOND = np.timedelta64(1, "s")
 
 
@@ -97,6 +98,21 @@ class Day:
         if self._times.dtype.kind == "f":
             return np.asarray(self._times, dtype=np.float64)
         return np.asarray((self._times - self._times[0]) / self._unit)
+
+    @property
+    def opening(self) -> float:
+        """The first tick's seconds from midnight; or its time as given, if that is a number."""
+        if self._times is None or not self.dated:
+            return 0.0 if self._times is None else float(self._times[0])
+        return int(self._times[:1].astype(f"{self._times.dtype.kind}8[ns]").view(np.int64)[0]) % DAY / 1e9
+
+    def given_times(self, index: Ints) -> Any:
+        return None if self._times is None else self._times[index]
+
+    def time_after(self, seconds: Floats) -> Any:
+        """Seconds from the first tick, as times of the kind that was given."""
+        assert self._times is not None
+        return self._times[0] + np.rint(seconds * 1e9).astype("m8[ns]") if self.dated else self.opening + seconds
 
     @property
     def _unit(self) -> Any:

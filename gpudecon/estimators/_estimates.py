@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
-from statistics import NormalDist
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,15 +12,18 @@ from numpy.typing import ArrayLike
 from gpudecon._errors import InputError
 from gpudecon._types import Floats
 from gpudecon.estimators._inputs import real_array
+from gpudecon.estimators._quantiles import critical_value, student
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def critical_value(level: float) -> float:
-    if not isinstance(level, float | np.floating) or not 0 < level < 1:
-        raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
-    return NormalDist().inv_cdf(0.5 + level / 2)
+BAND_DEGREES = 8  # the contrasts behind a density's standard error
+
+
+def density_band(values: Floats, stderr: Floats, level: float = 0.95) -> tuple[Floats, Floats]:
+    margin = student(critical_value(level), BAND_DEGREES) * stderr
+    return np.maximum(values - margin, 0), values + margin
 
 
 def volatility_interval(value: float, stderr: float, level: float = 0.95) -> tuple[float, float]:
@@ -31,8 +34,15 @@ def volatility_interval(value: float, stderr: float, level: float = 0.95) -> tup
     return value * (1 - margin / (4 * value)) ** 4, value * (1 + margin / (4 * value)) ** 4
 
 
+class Frozen:
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class _Estimate:
+class _Estimate(Frozen):
     method: str
     backend: str
     n_ticks: int
@@ -42,11 +52,6 @@ class _Estimate:
     flags: tuple[str, ...]
     automatic: tuple[str, ...]
 
-    def __post_init__(self) -> None:
-        for value in vars(self).values():
-            if isinstance(value, np.ndarray):
-                value.flags.writeable = False
-
     def _lines(self) -> list[str]:
         return []
 
@@ -54,7 +59,7 @@ class _Estimate:
         tuning = [
             f"{name}: {value:.4g}" if isinstance(value, float) else f"{name}: {value}"
             for name in ("kernel", "bandwidth", "weights", "n_scales", "domain", "neighbourhood", "xi")
-            if name in {field.name for field in fields(self)} and (value := getattr(self, name)) is not None
+            if name in {each.name for each in fields(self)} and (value := getattr(self, name)) is not None
         ]
         marked = [line + " (automatic)" * (line.partition(":")[0] in self.automatic) for line in tuning]
         doubts = [f"noise_share: {self.noise_share:.3f}", f"flags: {', '.join(self.flags) or 'none'}"]
@@ -64,7 +69,10 @@ class _Estimate:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class NoiseDensity(_Estimate):
-    """The noise's `density` at `x`, and its characteristic function `cf` at `s`, trusted up to `cutoff`."""
+    """The noise's `density` at `x`, and its characteristic function `cf` at `s`, trusted up to `cutoff`.
+
+    `stderr` is the density's, under the adaptive method. `tick` is the commonest move, if prices are tied.
+    """
 
     x: Floats
     density: Floats
@@ -73,19 +81,25 @@ class NoiseDensity(_Estimate):
     s: Floats
     cf: Floats
     cutoff: float
-    _spacing: float
-    _half: Floats  # the density at multiples of _spacing
-    _shown: slice
+    stderr: Floats | None = None
+    tick: float | None = None
+    symmetric: bool = True
+    _grid: Floats
+    _values: Floats  # the density on that grid
+    _support: slice = field(default_factory=lambda: slice(None))  # the part of the grid that holds the mass
+
+    def _at(self, x: Floats) -> NoiseDensity:
+        stderr = None if self.stderr is None else np.interp(x, self.x, self.stderr)
+        return replace(self, x=x.copy(), density=self.pdf(x), stderr=stderr)
 
     def pdf(self, x: ArrayLike) -> Floats:
         """The density at any points."""
-        distance = np.abs(real_array("x", x)) / self._spacing
-        return np.interp(distance, np.arange(len(self._half)), self._half, right=0.0)
+        points = real_array("x", x)
+        return np.interp(np.abs(points) if self.symmetric else points, self._grid, self._values, left=0.0, right=0.0)
 
     def cdf(self, x: ArrayLike) -> Floats:
         """The distribution function, scaled to end at 1."""
-        points = real_array("x", x)
-        return 0.5 + np.sign(points) * np.interp(np.abs(points), *self._mass())
+        return np.interp(real_array("x", x), *self._mass())
 
     def ppf(self, q: ArrayLike) -> Floats:
         """Quantiles."""
@@ -93,20 +107,29 @@ class NoiseDensity(_Estimate):
         if not ((levels >= 0) & (levels <= 1)).all():
             raise InputError("q must lie between 0 and 1.")
         points, mass = self._mass()
-        quantiles: Floats = np.sign(levels - 0.5) * np.interp(np.abs(levels - 0.5), mass, points)
+        if not self.symmetric:
+            return np.interp(levels, mass, points)
+        quantiles: Floats = np.sign(levels - 0.5) * np.interp(np.maximum(levels, 1 - levels), mass, points)
         return quantiles
 
     def _mass(self) -> tuple[Floats, Floats]:
-        """Distances from 0, and the mass between."""
-        half = self._half[: self._shown.stop]
-        mass = np.cumulative_sum(half[1:] + half[:-1], include_initial=True)
-        return self._spacing * np.arange(len(half)), mass / (2 * mass[-1])
+        """Points, and the mass below each."""
+        values = self._values[self._support]
+        mass = np.cumulative_sum(values[1:] + values[:-1], include_initial=True)
+        mass /= mass[-1]
+        return self._grid[self._support], (mass + (1 - mass[::-1])) / 2 if self.symmetric else mass
+
+    def conf_int(self, level: float = 0.95) -> tuple[Floats, Floats]:
+        """(low, high) at each `x`: a pointwise band."""
+        if self.stderr is None:
+            raise InputError("The paper's method gives no band for the density. Use method='adaptive'.")
+        return density_band(self.density, self.stderr, level)
 
     def plot(self, ax: Axes | None = None, *, log: bool = False, **style: Any) -> Axes:
-        """Draw the density in basis points, beside a normal of the same variance."""
+        """Draw the density in basis points, with its band, beside a normal of the same variance."""
         from gpudecon.report import _day_plots
 
-        return _day_plots.density(ax, self.x, self.density, self.flags, log=log, **style)
+        return _day_plots.density(ax, self.x, self.density, self.flags, self.stderr, self.tick, log=log, **style)
 
     def plot_cf(self, ax: Axes | None = None) -> Axes:
         """Draw the characteristic function, with the cut-off marked."""
@@ -117,7 +140,7 @@ class NoiseDensity(_Estimate):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class NoiseMoments(_Estimate):
-    """The noise's even moments: one of `values` for each of `orders`."""
+    """The noise's moments: one of `values` for each of `orders`."""
 
     orders: tuple[int, ...]
     values: Floats
@@ -141,6 +164,7 @@ class IntegratedVolatility(_Estimate):
     """The efficient price's variance over the whole series.
 
     `signature` is the realized variance at each of `signature_lags`, averaged over starting ticks.
+    `scale_shares` is the share of each number of scales in the estimate, and `n_scales` their geometric mean.
     """
 
     value: float
@@ -151,6 +175,11 @@ class IntegratedVolatility(_Estimate):
     domain: str
     signature_lags: Floats
     signature: Floats
+    seconds_per_tick: float | None = None
+    scale_shares: Mapping[int, float] = field(default_factory=dict)
+
+    def __float__(self) -> float:
+        return self.value
 
     def conf_int(self, level: float = 0.95) -> tuple[float, float]:
         """(low, high). It reaches a little further up than down, as the error grows with the value."""
@@ -160,7 +189,9 @@ class IntegratedVolatility(_Estimate):
         """Draw the volatility signature, with this estimate and its 95% interval."""
         from gpudecon.report import _day_plots
 
-        return _day_plots.signature(ax, self.signature_lags, self.signature, self.value, self.conf_int())
+        return _day_plots.signature(
+            ax, self.signature_lags, self.signature, self.value, self.conf_int(), self.seconds_per_tick
+        )
 
     def _lines(self) -> list[str]:
         return [f"value: {self.value:.4g} (standard error {self.stderr:.2g})"]

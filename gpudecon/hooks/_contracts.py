@@ -1,14 +1,16 @@
 """Calls into plugins. Each checks what comes back, and blames the plugin by name."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from gpudecon._errors import GpudeconError, PluginError, describe
 from gpudecon._types import Floats, Ints
-from gpudecon.hooks._objects import Kernel, Layout, Neighbourhood, Preview, TickFormat, Weights
+from gpudecon.hooks._objects import Kernel, Layout, Measure, Neighbourhood, Preview, TickFormat, Weights
 
 _NEGLIGIBLE = 1e-6
 _FARTHEST_SUPPORT = 64.0
@@ -100,6 +102,28 @@ def scale_weights(weights: Weights, n_ticks: int, n_scales: int) -> tuple[Ints, 
         _require(abs(a.sum() - 1) <= 1e-9 * np.abs(a).sum() < np.inf, "the weights a must sum to 1")
         _require(abs((a / scales).sum()) <= 1e-9 * np.abs(a / scales).sum(), "a / K must sum to 0")
     return scales, a, ends
+
+
+def check_measure_name(measure: Measure) -> None:
+    with blamed("measure", measure.name):
+        plain = re.fullmatch(r"[a-z][a-z\d_]*(?<!_stderr)", measure.name) and measure.name not in ("all", "none")
+        _require(plain, "its name must suit a column: small letters, digits and _, and not all, none or ..._stderr")
+
+
+def measured(found: Any, days: int) -> tuple[Floats, Floats, dict[str, Any]]:
+    """What a measure returned, as arrays over days. Call it inside `blamed`."""
+    _require(
+        isinstance(found, tuple) and len(found) in (2, 3), "it must return (value, stderr) or (value, stderr, tuning)"
+    )
+    value, stderr = (np.asarray(part, dtype=np.float64).reshape(-1) for part in found[:2])
+    _require(len(value) == len(stderr) == days, "it must give one value and one standard error for each day")
+    _require(
+        not ((stderr < 0) | np.isinf(stderr) | np.isinf(value)).any(),
+        "its results must be finite, and its errors not negative",
+    )
+    tuning = {str(name): np.broadcast_to(chosen, days) for name, chosen in dict(*found[2:]).items()}
+    _require(all(chosen.dtype.kind in "biuf" for chosen in tuning.values()), "its tuning values must be numbers")
+    return value, stderr, tuning
 
 
 def recognised_format(layout: Layout, preview: Preview) -> TickFormat | None:

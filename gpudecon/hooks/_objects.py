@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, TypeVar
 
 if TYPE_CHECKING:
     import polars as pl
     from numpy.typing import ArrayLike
 
-    from gpudecon._types import Floats
+    from gpudecon._types import Floats, Ints, Mask
+
+T = TypeVar("T")
+Request: TypeAlias = Generator[Any, Any, T]
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,3 +119,58 @@ class Layout:
     recognise: Callable[[Preview], TickFormat | None]
     _: KW_ONLY
     description: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """An estimator of a day's variance. It gets the columns `name` and `name_stderr` wherever results go.
+
+    `estimate(y, times, **tuning)` takes one day's log prices, and its seconds from the first tick or None. It returns
+    `(value, stderr)`, or `(value, stderr, tuning)` with the numbers that it chose. NaN means that it has no answer.
+    If `batched`, it is `estimate(days, **tuning)`: a generator that gets its sums from `Days`, as in
+    `sums = yield from days.variogram(lags)`, and returns the same with an array over days for each number.
+    """
+
+    name: str
+    estimate: Callable[..., Any]
+    _: KW_ONLY
+    batched: bool = False
+    needs_times: bool = False
+    description: str = ""
+
+
+class Days(Protocol):
+    """A batch of days, as a batched measure sees it. Arguments and results have a row for each day.
+
+    The attributes are first estimates, to tune with. The methods are used with `yield from`.
+    """
+
+    n_ticks: Ints
+    seconds: Floats  # from the first tick to the last; ticks, if there are no times
+    opening: Floats  # the first tick's seconds on the clock
+    volatility: Floats  # above 0
+    noise_variance: Floats
+    long_run_noise_variance: Floats
+    noise_memory: Ints  # lags
+    tied: Mask
+
+    def clustering(self, width: ArrayLike) -> Floats:
+        """The quarticity over the squared volatility, as means of `width` ticks show it. Needs no `yield from`."""
+
+    def variogram(self, lags: ArrayLike) -> Request[Floats]:
+        """Sums of squared differences, at each lag from 0 to the day's `lags`, and 0 beyond."""
+
+    def autocovariances(self, lags: ArrayLike) -> Request[Floats]:
+        """Sums of r[i] r[i + h] over returns, for h from 0 to the day's `lags`, and 0 beyond."""
+
+    def preaverages(self, half: ArrayLike) -> Request[tuple[Floats, Floats]]:
+        """With z the steps between adjoining means of `half` prices: the means of z^2 and of |z[i] z[i + 2 half]|."""
+
+    def prices(self, index: ArrayLike) -> Request[Floats]:
+        """Log prices at [day, k] places in the day; those beyond its ends give its first or last."""
+
+    def prices_at(self, seconds: ArrayLike) -> Request[Floats]:
+        """The last log price by [day, k] seconds from the day's first tick."""
+
+    def together(self, *requests: Request[Any]) -> Request[list[Any]]:
+        """Several requests, for one wait on a GPU."""

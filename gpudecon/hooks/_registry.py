@@ -8,21 +8,23 @@ from typing import Any, TypeVar
 
 import pluggy
 
+from gpudecon import _checks
 from gpudecon._errors import PluginError, PluginWarning, describe
 from gpudecon._version import __version__
 from gpudecon.hooks import _specs
-from gpudecon.hooks._contracts import kernel_support
-from gpudecon.hooks._objects import Kernel, Layout, Neighbourhood, Weights
+from gpudecon.hooks._contracts import check_measure_name, kernel_support
+from gpudecon.hooks._objects import Kernel, Layout, Measure, Neighbourhood, Weights
 
-T = TypeVar("T", Kernel, Neighbourhood, Weights, Layout)
+T = TypeVar("T", Kernel, Neighbourhood, Weights, Layout, Measure)
 
 _HOOKS: dict[type, str] = {
     Kernel: "gpudecon_kernels",
     Neighbourhood: "gpudecon_neighbourhoods",
     Weights: "gpudecon_weights",
     Layout: "gpudecon_layouts",
+    Measure: "gpudecon_measures",
 }
-_BUILT_IN = ("gpudecon.hooks._builtin", "gpudecon.ticks._vendors")
+_BUILT_IN = ("gpudecon.hooks._builtin", "gpudecon.estimators.measures._builtin", "gpudecon.ticks._vendors")
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,8 @@ class _Registry:
         try:
             if isinstance(item, Kernel):
                 kernel_support(item)
+            if isinstance(item, Measure):
+                check_measure_name(item)
         except PluginError as error:
             self._refuse(plugin, info, str(error))
         else:
@@ -111,6 +115,10 @@ def register_plugin(plugin: object) -> None:
         name = getattr(plugin, "__name__", type(plugin).__name__)
         if _registry().manager.is_registered(plugin):
             return
+        if not any(hasattr(getattr(plugin, hook, None), "gpudecon_impl") for hook in _HOOKS.values()):
+            raise PluginError(
+                f"The plugin {name!r} gives no known hook. Mark one of {', '.join(_HOOKS.values())} with @hookimpl."
+            )
         _by_hand.append(plugin)
         try:
             _registry().add(plugin, name, str(getattr(plugin, "__version__", "")))
@@ -131,7 +139,7 @@ def unregister_plugin(plugin: object) -> None:
 
 
 def plugins() -> list[PluginInfo]:
-    """Every kernel, neighbourhood, weighting scheme and layout on offer, and those set aside."""
+    """Every kernel, neighbourhood, weighting scheme, measure and layout on offer, and those set aside."""
     return [info for _, info, _ in _registry().entries]
 
 
@@ -163,7 +171,15 @@ def resolve(cls: type[T], choice: object) -> T:
     raise PluginError(f"Unknown {kind} {choice!r}. Choose one of: {names}; or install its plugin.{broken}")
 
 
-def origin(item: Kernel | Neighbourhood | Weights | Layout) -> PluginInfo:
+def measures(choice: object) -> list[Measure]:
+    """From names, objects, "all" or "none"."""
+    found: list[Measure] = []
+    for item in _checks.several(choice):
+        found += available(Measure) if item == "all" else [] if item == "none" else [resolve(Measure, item)]
+    return list(dict.fromkeys(found))
+
+
+def origin(item: Kernel | Neighbourhood | Weights | Layout | Measure) -> PluginInfo:
     """Where an object came from; one passed in directly has no package."""
     for _, info, known in _registry().entries:
         if known is item:

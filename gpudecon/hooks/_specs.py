@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import pluggy
 
-from gpudecon.hooks._objects import Kernel, Layout, Neighbourhood, Weights
+from gpudecon.hooks._objects import Kernel, Layout, Measure, Neighbourhood, Weights
 
 hookspec = pluggy.HookspecMarker("gpudecon")
 hookimpl = pluggy.HookimplMarker("gpudecon")
@@ -28,3 +28,8 @@ def gpudecon_weights() -> Iterable[Weights] | None:
 @hookspec
 def gpudecon_layouts() -> Iterable[Layout] | None:
     """Return the plugin's file layouts."""
+
+
+@hookspec
+def gpudecon_measures() -> Iterable[Measure] | None:
+    """Return the plugin's estimators of the day's variance."""

@@ -10,7 +10,8 @@ import polars as pl
 
 import gpudecon as gd
 from gpudecon import _settings
-from gpudecon.estimators._estimates import critical_value, volatility_interval
+from gpudecon.estimators._estimates import density_band, volatility_interval
+from gpudecon.estimators._quantiles import critical_value
 from gpudecon.hooks import Kernel, Neighbourhood, Weights
 
 _MOST_DENSITIES = 5000  # days; for more, R fetches a symbol's from the folder when it draws them
@@ -23,10 +24,12 @@ def _fields(result: Any) -> dict[str, Any]:
 def _density(**arguments: Any) -> dict[str, Any]:
     """With the tables that `pdf` and `cdf` interpolate, so that a saved estimate predicts without Python."""
     estimate = gd.noise_density(**arguments)
-    points = estimate._mass()[0]
-    points = np.concatenate([-points[:0:-1], points])
-    tables = {"spacing": estimate._spacing, "pdf": estimate._half, "x": points, "cdf": estimate.cdf(points)}
-    return _fields(estimate) | {"tables": tables}
+    points, mass = estimate._mass()
+    tables = {"grid": estimate._grid, "pdf": estimate._values, "x": points, "cdf": mass}
+    return _fields(estimate) | {
+        "tables": tables,
+        "conf_int": None if estimate.stderr is None else np.concatenate(estimate.conf_int()),
+    }
 
 
 def _moments(**arguments: Any) -> dict[str, Any]:
@@ -36,7 +39,26 @@ def _moments(**arguments: Any) -> dict[str, Any]:
 
 def _volatility(**arguments: Any) -> dict[str, Any]:
     estimate = gd.integrated_volatility(**arguments)
-    return _fields(estimate) | {"conf_int": estimate.conf_int()}
+    shares = {str(scales): share for scales, share in estimate.scale_shares.items()}
+    return _fields(estimate) | {"conf_int": estimate.conf_int(), "scale_shares": shares}
+
+
+def _measure(tuning: dict[str, Any] | None = None, **arguments: Any) -> dict[str, Any]:
+    found = gd.realized_measure(**arguments, **(tuning or {}))
+    return _fields(found) | {"conf_int": found.conf_int()}
+
+
+def _plain(function: Callable[..., Any]) -> Callable[..., dict[str, Any]]:
+    """R takes datetimes as seconds since 1970."""
+
+    def call(**arguments: Any) -> dict[str, Any]:
+        found = _fields(function(**arguments))
+        dated = {
+            name: value for name, value in found.items() if isinstance(value, np.ndarray) and value.dtype.kind == "M"
+        }
+        return found | {name: (value - np.datetime64(0, "s")) / np.timedelta64(1, "s") for name, value in dated.items()}
+
+    return call
 
 
 def _results(results: gd.Results) -> dict[str, Any]:
@@ -46,6 +68,9 @@ def _results(results: gd.Results) -> dict[str, Any]:
         "cleaning": results.cleaning,
         "files": results.files,
         "densities": results.densities() if few else None,
+        "jumps": results.jumps,
+        "intraday": results.intraday().with_columns(pl.col("start").dt.to_string("%H:%M")),
+        "autocovariances": results.autocovariances() if few else None,
         "errors": tuple(results.errors),
         "manifest": {name: value for name, value in results.manifest.items() if name != "inputs"},
         "folder": results.folder and str(results.folder),
@@ -76,6 +101,10 @@ def _signatures() -> dict[str, Any]:
         "noise_density",
         "noise_moments",
         "integrated_volatility",
+        "realized_measure",
+        "jumps",
+        "intraday",
+        "noise_autocovariance",
         *options,
         "load_results",
         "simulate",
@@ -93,8 +122,11 @@ CALLS: dict[str, Callable[..., Any]] = {
     "noise_density": _density,
     "noise_moments": _moments,
     "integrated_volatility": _volatility,
+    "realized_measure": _measure,
+    **{name: _plain(getattr(gd, name)) for name in ("jumps", "intraday", "noise_autocovariance")},
     "critical_value": critical_value,
     "volatility_interval": volatility_interval,
+    "density_band": lambda **arguments: np.concatenate(density_band(**arguments)),
     "analyze": _analyze,
     "read_ticks": gd.read_ticks,
     "load_results": lambda folder: _results(gd.load_results(folder)),

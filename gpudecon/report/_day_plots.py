@@ -9,9 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from gpudecon._types import Floats
+from gpudecon.estimators._estimates import density_band
 
 BP = 1e4  # basis points in a unit of log price
 BLUE, ORANGE, GREY = "#1f5fa8", "#c8571b", "#777777"
+_MOST_TICKS = 25  # on each side, for which steps are drawn
+_CLOCK = {0.01: "10 ms", 0.1: "0.1 s", 1: "1 s", 10: "10 s", 60: "1 min", 300: "5 min", 1800: "30 min"}
 LOG_FLOOR = 1e-3  # of the peak; lower values are the estimate's own error
 
 
@@ -49,21 +52,51 @@ def frame_densities(ax: Axes, half_width: float, peak: float, log: bool) -> None
 
 
 def density(
-    ax: Axes | None, x: Floats, values: Floats, flags: Sequence[str], *, title: str = "", log: bool, **style: Any
+    ax: Axes | None,
+    x: Floats,
+    values: Floats,
+    flags: Sequence[str],
+    stderr: Floats | None,
+    tick: float | None,
+    *,
+    title: str = "",
+    log: bool,
+    **style: Any,
 ) -> Axes:
     ax = prepared(ax, title, "Noise (basis points)", "Density (per basis point)")
     order = np.argsort(x, axis=None)
     x, values = x.ravel()[order], values.ravel()[order]
     unseen = "noise_not_identified" in flags
     label = "Price movement; no noise seen" if unseen else "Noise"
-    ax.plot(BP * x, values / BP, **{"color": BLUE, "label": label, **style})
-    mass, peak = np.trapezoid(values, x), float(values.max())
+    if "positive_autocorrelation" in flags:
+        label = "Price movement, positively correlated"
+    (line,) = ax.plot(BP * x, values / BP, **{"color": BLUE, "label": label, **style})
+    mass, peak, half_width = np.trapezoid(values, x), float(values.max()), reach(x, values, log)
     if mass > 0 and (variance := np.trapezoid(x * x * values, x) / mass) > 0:
         normal = np.exp(-x * x / (2 * variance)) / math.sqrt(math.tau * variance)
         ax.plot(BP * x, normal / BP, color=GREY, linestyle="--", linewidth=1, label="Normal, same variance")
         peak = max(peak, float(normal.max()))
-    frame_densities(ax, reach(x, values, log), peak, log)
+    if stderr is not None and stderr.size:
+        low, high = (end / BP for end in density_band(values, stderr.ravel()[order]))
+        told = np.abs(x) >= (tick or 0) / 2
+        ax.fill_between(BP * x, low, high, told, color=line.get_color(), alpha=0.2, linewidth=0, label="95% band")
+    if tick and mass > 0:
+        half_width = max(half_width, 1.6 * tick)
+        _whole_ticks(ax, x, values, tick, half_width, line.get_color())
+        peak *= 1.15  # room for the longer legend
+    frame_densities(ax, half_width, peak, log)
     return ax
+
+
+def _whole_ticks(ax: Axes, x: Floats, values: Floats, tick: float, half_width: float, colour: Any) -> None:
+    hidden = f"Shape hidden by the {BP * tick:.3g} bp tick"
+    ax.axvspan(-BP * tick / 2, BP * tick / 2, facecolor="#eeeeee", lw=0, label=hidden, zorder=0)
+    count = math.ceil(half_width / tick)
+    if count <= _MOST_TICKS:
+        edges = tick * np.arange(-count - 0.5, count + 1)
+        below = np.cumulative_sum(np.diff(x) * (values[1:] + values[:-1]) / 2, include_initial=True)
+        heights = np.diff(np.interp(edges, x, below)) / (BP * tick)
+        ax.stairs(heights, BP * edges, color=colour, alpha=0.55, linewidth=0.8, label="Mean over each whole tick")
 
 
 def characteristic_function(ax: Axes | None, s: Floats, cf: Floats, cutoff: float, title: str = "") -> Axes:
@@ -77,14 +110,26 @@ def characteristic_function(ax: Axes | None, s: Floats, cf: Floats, cutoff: floa
 
 
 def signature(
-    ax: Axes | None, lags: Floats, variances: Floats, value: float, interval: tuple[float, float], title: str = ""
+    ax: Axes | None,
+    lags: Floats,
+    variances: Floats,
+    value: float,
+    interval: tuple[float, float],
+    seconds_per_tick: float | None,
+    title: str = "",
+    label: str = "Integrated volatility",
 ) -> Axes:
     ax = prepared(ax, title, "Ticks between sampled prices", "Daily variance (%²)")
     ax.plot(lags, 1e4 * variances, color=BLUE, marker=".", label="Realized variance")
-    ax.axhline(1e4 * value, color=ORANGE, label="Integrated volatility")
+    ax.axhline(1e4 * value, color=ORANGE, label=label)
     ax.axhspan(1e4 * interval[0], 1e4 * interval[1], color=ORANGE, alpha=0.15, linewidth=0, label="95% interval")
     ax.set_xscale("log")
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    if seconds_per_tick:
+        clock = ax.secondary_xaxis("top", functions=(lambda k: k * seconds_per_tick, lambda t: t / seconds_per_tick))
+        clock.set_xticks(list(_CLOCK), _CLOCK.values())
+        clock.minorticks_off()
+        clock.set_xlabel("Mean time between sampled prices")
     if 0 < interval[0] < variances.max() / 8:
         ax.set_yscale("log")
         ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))

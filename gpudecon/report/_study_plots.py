@@ -1,5 +1,6 @@
 """Pictures of many days."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,18 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from gpudecon import _checks
 from gpudecon._errors import InputError
 from gpudecon._types import Floats
-from gpudecon.estimators._estimates import critical_value, volatility_interval
+from gpudecon.estimators._day import DAY
+from gpudecon.estimators._estimates import volatility_interval
+from gpudecon.estimators._quantiles import critical_value
+from gpudecon.estimators.measures._intraday import MINUTES
+from gpudecon.report import _measure_plots
 from gpudecon.report._day_plots import BLUE, BP, LOG_FLOOR, ORANGE, as_text, frame_densities, prepared, reach
+from gpudecon.study import _records
 from gpudecon.study._results import Results
 
 MOST_OVERLAID = 8
-_KINDS = ("auto", "densities", "heatmap", "volatility", "noise", "symbols")
+_BESIDE = (BLUE, "#2a8c55", "#7a4fa3", "#555555", "#b08a00", "#c2478b", "#1b9aaa", "#8c564b")
+_KINDS = ("auto", "densities", "heatmap", "volatility", "noise", "symbols", "measures", "jumps", "intraday")
 
 
 def draw(results: Results, ax: Axes | None, kind: str, symbol: str | None, log: bool) -> Axes:
@@ -36,11 +43,23 @@ def draw(results: Results, ax: Axes | None, kind: str, symbol: str | None, log: 
         raise InputError(f"A {kind} plot is of one symbol. Choose it, as in symbol={days['symbol'][0]!r}.")
     if kind == "heatmap":
         return _heatmap(results, ax, days)
-    return (
-        _volatility(ax, days, results.manifest["settings"]["days_per_year"])
-        if kind == "volatility"
-        else _noise(ax, days)
-    )
+    if kind == "intraday":
+        profile = results.intraday(days["symbol"][0])
+        title = f"{days['symbol'][0]}, mean of {days.height:,} day(s)"
+        clock = np.unwrap(profile["start"].to_physical().to_numpy(), period=DAY).astype("m8[ns]")
+        return _measure_plots.intraday(ax, clock, MINUTES, profile.to_dict(), title)
+    if kind == "noise":
+        return _noise(ax, days)
+    year = results.manifest["settings"]["days_per_year"]
+    ax = _volatility(ax, days, year)
+    beside = {"measures": _records.measures_of(results.manifest), "jumps": ["continuous_volatility"]}.get(kind, [])
+    for name, colour in zip(beside, itertools.cycle(_BESIDE)):
+        values = 100 * np.sqrt(year * np.maximum(days[name].to_numpy(), 0))
+        ax.plot(days["date"], values, "x" if days.height <= 30 else "-", color=colour, ms=4, linewidth=0.6, label=name)
+    if beside:
+        ax.set_ylim(0, 1.15 * max(ax.get_ylim()[1], ax.dataLim.y1))
+        ax.legend(frameon=False, fontsize="small", loc="upper right", ncols=3)
+    return ax
 
 
 def _overlay(results: Results, ax: Axes | None, days: pl.DataFrame, log: bool) -> Axes:

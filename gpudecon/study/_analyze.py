@@ -14,13 +14,13 @@ from typing import Any
 import polars as pl
 
 from gpudecon import _checks, _forks, _settings
-from gpudecon._errors import EstimateWarning, GpudeconError, TickFileError
+from gpudecon._errors import EstimateWarning, GpudeconError, PluginError, TickFileError
 from gpudecon._settings import Settings
 from gpudecon.backends._select import check_name, get_backend
 from gpudecon.hooks import Kernel
-from gpudecon.hooks._contracts import kernel_support
-from gpudecon.hooks._registry import origin, resolve
-from gpudecon.study import _dask, _destination, _manifest, _planning, _pools, _run
+from gpudecon.hooks._contracts import check_measure_name, kernel_support
+from gpudecon.hooks._registry import measures, origin, resolve
+from gpudecon.study import _dask, _destination, _manifest, _planning, _pools, _records, _run
 from gpudecon.study._results import Results, mixture
 from gpudecon.study._store import Store
 from gpudecon.ticks import _reading, _sources
@@ -43,7 +43,7 @@ def analyze(
     out: a folder for the results. Running again computes only new or changed days, and returns all that the
         folder holds. Other settings are refused there unless `overwrite` is set, which replaces the results
         once the run has succeeded.
-    workers: how many days at a time; by default one a core, or three a GPU.
+    workers: how many batches of days at a time; by default one a core, and at least two a GPU.
     scheduler: a Dask scheduler's address, or a `Client`.
     progress: show a bar when standard error is a terminal.
     options: the fields of `Settings`.
@@ -84,7 +84,7 @@ def analyze(
         manifest |= {"plugins": _manifest.plugins_used(settings, used), "days": results.cleaning.height}
         manifest |= {"notes": plan.notes, "complete": True}
         if folder:
-            folder.export({"summary": results.summary, "cleaning": results.cleaning})
+            folder.export({"summary": results.summary, "cleaning": results.cleaning, "jumps": results.jumps})
         if not any(store.as_read(each) for each in sources):
             raise all_failed([store.entries[each.name].row for each in sources])
         if folder and _destination.publish(folder, results.summary) != results.folder:
@@ -104,7 +104,14 @@ def _checked(settings: Settings, here: bool) -> Settings:
     }
     if isinstance(chosen.get("kernel"), Kernel):
         kernel_support(chosen["kernel"])
-    return dataclasses.replace(settings, **{name: item for name, item in chosen.items() if origin(item).by_hand})
+    taken, wanted = set(_records.SCHEMA), measures(settings.measures)
+    for measure in wanted:
+        check_measure_name(measure)
+        if measure.name in taken:
+            raise PluginError(f"The results already have a column {measure.name!r}. Give the measure another name.")
+        taken.add(measure.name)
+    travelling = {name: item for name, item in chosen.items() if origin(item).by_hand}
+    return dataclasses.replace(settings, measures=[m if origin(m).by_hand else m.name for m in wanted], **travelling)
 
 
 def _check_before_writing(sources: list[_sources.Source], remote: bool) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from gpudecon.estimators._estimator import REVISIONS
+from gpudecon.estimators._tuning import REVISIONS
 from gpudecon.study import _claims, _disk, _records
 from gpudecon.study._claims import Claim, Entry
 from gpudecon.study._store import OUTDATED, Store
@@ -32,7 +32,8 @@ class Folder(Store):
         done = days.filter(pl.col("status") != "failed")  # a failure may have been the machine's
         current = REVISIONS[self.manifest["settings"]["method"]]
         self.ticks = dict(days.select("fingerprint", _records.TICKS_PASSED).rows())
-        self.fingerprints = set(done.filter(pl.col("method_revision") >= current)["fingerprint"])
+        whole = (pl.col("status") != "ok") | pl.col("jump_count").is_not_null()  # format 1 had no measures
+        self.fingerprints = set(done.filter(pl.col("method_revision") >= current, whole)["fingerprint"])
         rows = days.filter(pl.col("run") <= settled).select("symbol", pl.col("date").to_physical(), "fingerprint")
         self.settled = {(symbol, date): fingerprint for symbol, date, fingerprint in rows.iter_rows()}
 

@@ -1,33 +1,26 @@
 """The units of work. They run alike in this process, in a worker process and on a Dask worker."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 from gpudecon._errors import ResultsError, TickFileError
 from gpudecon._settings import Settings
-from gpudecon._version import __version__
 from gpudecon.backends._select import get_backend
-from gpudecon.estimators._estimator import REVISIONS
-from gpudecon.study import _claims, _gathering, _records
+from gpudecon.study import _batches, _claims, _gathering
+from gpudecon.study._batches import Gathered
 from gpudecon.study._claims import Claim, Entry
-from gpudecon.study._records import Record
 from gpudecon.ticks import _cleaning, _reading
-from gpudecon.ticks._cleaning import Key, Piece
+from gpudecon.ticks._cleaning import Key
 from gpudecon.ticks._reading import Account
 from gpudecon.ticks._sources import Source
 
-
-class Gathered(NamedTuple):
-    """A day that looks whole, ready to be estimated."""
-
-    fingerprint: int
-    pieces: list[Piece]
+BATCH_TICKS = 300_000  # on a CPU: enough to spread the interpreter's costs, and few enough to stay in cache
 
 
 @dataclass
@@ -117,23 +110,30 @@ def _second_pass(job: Job, split: Mapping[Key, Sequence[str]], settings: Setting
                     yield Gathered(_claims.total(fingerprints.pop(key)), buffer.take(key))
 
 
-def estimate(days: Sequence[Gathered], settings: Settings, backend: str) -> list[Record]:
-    records = []
-    for fingerprint, pieces in days:
-        try:
-            record = _records.estimate(_cleaning.clean(pieces), settings, get_backend(backend))
-        except (TickFileError, MemoryError) as error:
-            record = _records.failure(error)
-        symbol, date = pieces[0].key
-        identity = {"symbol": symbol, "date": date, "fingerprint": fingerprint, "package_version": __version__}
-        identity |= {"method": settings.method, "method_revision": REVISIONS[settings.method]}
-        records.append(record | identity | {"in_session": any(piece.traded for piece in pieces)})
-    return records
+def batched(items: Iterable[Gathered | Entry], ticks: int) -> Iterator[list[Gathered] | Entry]:
+    """Days in batches of about that many ticks, across files. Each file's entry follows its days."""
+    days: list[Gathered] = []
+    entries: list[Entry] = []
+    weight = 0
+    for item in items:
+        if isinstance(item, Entry):
+            entries.append(item)
+        else:
+            days.append(item)
+            weight += item.weight
+        if weight >= ticks or not days:
+            yield from filter(None, [days, *entries])
+            days, entries, weight = [], [], 0
+    yield from filter(None, [days, *entries])
 
 
-def run(job: Job, settings: Settings, backend: str) -> list[Record | Entry]:
-    """Read and estimate in one place. Each file's entry follows its days."""
-    results: list[Record | Entry] = []
-    for item in read(job, settings):
-        results += [item] if isinstance(item, Entry) else estimate([item], settings, backend)
+def batch_ticks(backend: str) -> int:
+    return get_backend(backend).room() or BATCH_TICKS
+
+
+def run(job: Job, settings: Settings, backend: str) -> list[pl.DataFrame | Entry]:
+    """Read and estimate in one place."""
+    results: list[pl.DataFrame | Entry] = []
+    for item in batched(read(job, settings), batch_ticks(backend)):
+        results += [item] if isinstance(item, Entry) else _batches.estimate(item, settings, backend)
     return results

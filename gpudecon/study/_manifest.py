@@ -12,7 +12,7 @@ from gpudecon._errors import ResultsError
 from gpudecon._settings import Settings
 from gpudecon._version import __version__
 from gpudecon.hooks import Kernel, Layout, Neighbourhood, Weights, _contracts
-from gpudecon.hooks._registry import available, origin, resolve
+from gpudecon.hooks._registry import available, measures, origin, resolve
 from gpudecon.ticks._sources import FORMAT, MANIFEST, Source
 
 FORMAT_VERSION = 2
@@ -20,7 +20,8 @@ PLUGGABLE: dict[str, Any] = {"kernel": Kernel, "neighbourhood": Neighbourhood, "
 
 
 def _stored(settings: Settings) -> dict[str, Any]:
-    return {name: _describe(value) if name in PLUGGABLE else value for name, value in vars(settings).items()}
+    stored = {name: _describe(value) if name in PLUGGABLE else value for name, value in vars(settings).items()}
+    return stored | {"measures": ",".join(measure.name for measure in measures(settings.measures)) or "none"}
 
 
 def _describe(choice: Any) -> str | None:
@@ -54,14 +55,12 @@ def new(settings: Settings, sources: Sequence[Source]) -> dict[str, Any]:
 
 def plugins_used(settings: Settings, names: Mapping[str, Iterable[str]]) -> list[dict[str, str]]:
     """Those that the settings name, and those that were chosen automatically, given by kind in `names`."""
-    used = []
+    used: list[Any] = measures(settings.measures)
     for kind, cls in PLUGGABLE.items():
         choice, seen = getattr(settings, kind), set(names.get(kind, ()))
         items = [item for item in available(cls) if item.name in seen] if choice is None else [resolve(cls, choice)]
-        used += [
-            {name: getattr(origin(item), name) for name in ("kind", "name", "package", "version")} for item in items
-        ]
-    return used
+        used += items
+    return [{name: getattr(origin(item), name) for name in ("kind", "name", "package", "version")} for item in used]
 
 
 def read(folder: Path) -> dict[str, Any]:
@@ -89,7 +88,7 @@ def read(folder: Path) -> dict[str, Any]:
 
 def changes(old: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
     """How the settings differ. The backend may change: it moves only the last digits, and each row names its own."""
-    before = _stored(Settings()) | old["settings"]
+    before = _stored(Settings()) | {"measures": now["settings"]["measures"]} | old["settings"]  # format 1 had none
     found = [
         f"{name} was {before[name]!r} and is now {value!r}"
         for name, value in now["settings"].items()

@@ -10,15 +10,19 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from gpudecon._errors import BackendError, BackendWarning
+from gpudecon.backends import _race
 from gpudecon.backends._cuda._start import gpu_count
 from gpudecon.backends._select import cpu_backend, get_backend
 from gpudecon.hooks._registry import registered_by_hand
+from gpudecon.study import _jobs
 
 WORTH_PROCESSES = 32 << 20  # bytes of ticks; less is done before a process has started
-_DAYS_A_GPU = 3
+WORTH_THREADS = 2 << 20
+_BATCHES_A_GPU, _BYTES_A_TICK = 2, 20
 _ONE_THREAD = dict.fromkeys(
     ("POLARS_MAX_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
 )
@@ -41,6 +45,9 @@ class Pool:
     def run_here(self, task: Task, *arguments: Any) -> Any:
         return task(*arguments, self.backend)
 
+    def batch_ticks(self) -> int:
+        return _jobs.BATCH_TICKS if self.remote else _jobs.batch_ticks(self.backend)
+
     def submit(self, task: Task, *arguments: Any) -> Future[Any]:
         raise NotImplementedError
 
@@ -54,18 +61,22 @@ class Pool:
 
 
 class _Threads(Pool):
-    """For GPUs, where each day gets a stream, and for plugins that exist only in this process."""
+    """For GPUs, where each batch gets a stream; for small studies; and for plugins that exist only in this process."""
 
-    helps = False
+    helps = _started = False
 
     def __init__(self, backends: Sequence[str], width: int) -> None:
         super().__init__(backends[0])
-        self.width, self.slots = width, 2 * width
+        self.width, self.slots = width, width + 1
         self._executor = ThreadPoolExecutor(width)
         self._backends: Iterator[str] = itertools.cycle(backends)
 
     def submit(self, task: Task, *arguments: Any) -> Future[Any]:
-        return self._executor.submit(as_worker, task, *arguments, next(self._backends))
+        backend = next(self._backends)
+        # With no other batch about, a long day may use the idle cores.
+        call = partial(as_worker, task) if self._started or backend.startswith("cupy") else task
+        self._started = True
+        return self._executor.submit(call, *arguments, backend)
 
     def leave_gpus(self) -> bool:
         self._backends = itertools.repeat(cpu_backend().name)
@@ -88,7 +99,6 @@ def _watch_parent(parent: int) -> None:
 
 
 def warm_up(backend: str) -> None:
-    import gpudecon.study._jobs  # noqa: F401
     from gpudecon.backends._self_check import disagreements
 
     disagreements(get_backend(backend))
@@ -109,7 +119,7 @@ def _interrupts_held() -> Iterator[None]:
 
 
 class _Processes(Pool):
-    """Threads would queue for the interpreter. This process works too, so it loses nothing while they start."""
+    """On many files, threads would queue for the interpreter. This process works too, while the others start."""
 
     def __init__(self, backend: str, width: int) -> None:
         import loky
@@ -124,7 +134,7 @@ class _Processes(Pool):
 
     def _open(self, warmed: Future[None]) -> None:
         if not warmed.cancelled() and warmed.exception() is None:
-            self.slots = 6 * (self.width - 1)  # enough to last while this process saves
+            self.slots = 3 * (self.width - 1)  # enough to last while this process saves
 
     def run_here(self, task: Task, *arguments: Any) -> Any:
         return as_worker(task, *arguments, self.backend)
@@ -143,15 +153,18 @@ def _cores() -> int:
 
 
 def start(backend: str, workers: int | None, work_bytes: int) -> Pool:
-    if get_backend(backend).name == "cupy":
+    chosen = _race.best(work_bytes // _BYTES_A_TICK) if backend == "auto" else backend
+    if get_backend(chosen).name == "cupy":
         gpus = [backend]
         if backend in ("auto", "cupy"):
             gpus = [name for gpu in range(gpu_count()) if _usable(name := f"cupy:{gpu}")]
-        width = workers or _DAYS_A_GPU * len(gpus)
-        return _Threads(gpus, width) if width > 1 else Pool(backend)
-    if workers == 1 or work_bytes < WORTH_PROCESSES or (width := workers or _cores()) == 1:
+        width = workers or max(_BATCHES_A_GPU * len(gpus), _cores())  # these threads read and clean too
+        return _Threads(gpus, width) if width > 1 else Pool(chosen)
+    if workers == 1 or work_bytes < min(WORTH_THREADS, WORTH_PROCESSES) or (width := workers or _cores()) == 1:
         return Pool(backend)
-    return _Threads([backend], width) if registered_by_hand() else _Processes(get_backend(backend).name, width)
+    if work_bytes < WORTH_PROCESSES or registered_by_hand():
+        return _Threads([backend], width)
+    return _Processes(get_backend(backend).name, width)
 
 
 def _usable(backend: str) -> bool:

@@ -7,70 +7,22 @@ import os
 import warnings
 from collections.abc import Mapping
 from contextlib import nullcontext
-from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import polars as pl
 
 from gpudecon import _checks, _forks
 from gpudecon._errors import DataWarning, InputError, ResultsError
-from gpudecon._types import Floats
-from gpudecon.estimators._estimates import volatility_interval
-from gpudecon.study import _destination, _disk, _manifest, _records
+from gpudecon.estimators._day import DAY
+from gpudecon.study import _day_result, _destination, _disk, _manifest, _records
+from gpudecon.study._day_result import DayResult
 from gpudecon.ticks._api import CLEANING_SCHEMA, file_errors
-from gpudecon.ticks._cleaning import COUNTS
 from gpudecon.ticks._reading import FILES_SCHEMA
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-@dataclass(frozen=True, eq=False)
-class DayResult:
-    """One symbol-day: its `summary` row, its `cleaning` counts, and its curves, which are empty unless it is ok."""
-
-    symbol: str
-    date: dt.date
-    status: str
-    flags: tuple[str, ...]
-    summary: Mapping[str, Any] = field(repr=False)
-    cleaning: Mapping[str, int] = field(repr=False)
-    x: Floats = field(repr=False)
-    density: Floats = field(repr=False)
-    s: Floats = field(repr=False)
-    cf: Floats = field(repr=False)
-    cutoff: float | None = field(repr=False)
-    signature_lags: Floats = field(repr=False)
-    signature: Floats = field(repr=False)
-
-    def _title(self) -> str:
-        if self.status != "ok":
-            raise InputError(
-                f"{self.symbol} {self.date} has the status {self.status}, so nothing to plot. Choose another day."
-            )
-        return f"{self.symbol} {self.date}"
-
-    def plot(self, ax: Axes | None = None, *, log: bool = False, **style: Any) -> Axes:
-        """Draw the noise's density in basis points, beside a normal of the same variance."""
-        from gpudecon.report import _day_plots
-
-        return _day_plots.density(ax, self.x, self.density, self.flags, title=self._title(), log=log, **style)
-
-    def plot_cf(self, ax: Axes | None = None) -> Axes:
-        """Draw the characteristic function, with the cut-off marked."""
-        from gpudecon.report import _day_plots
-
-        return _day_plots.characteristic_function(ax, self.s, self.cf, self.cutoff or 0.0, self._title())
-
-    def plot_signature(self, ax: Axes | None = None) -> Axes:
-        """Draw the volatility signature, with the estimate and its 95% interval."""
-        from gpudecon.report import _day_plots
-
-        title, value = self._title(), self.summary["integrated_volatility"]
-        interval = volatility_interval(value, self.summary["integrated_volatility_stderr"])
-        return _day_plots.signature(ax, self.signature_lags, self.signature, value, interval, title)
 
 
 class Results:
@@ -86,7 +38,7 @@ class Results:
         self._days, self.manifest, self.folder = days, manifest, folder
         self.files = files.select(FILES_SCHEMA.names())
         table = _records.one_a_day(days.drop(_records.CURVES), manifest.get("settled_run", 0)).collect()
-        self.summary = table.filter("in_session").select(_records.SUMMARY.names())
+        self.summary = table.filter("in_session").select(_records.summary_columns(manifest))
         self.cleaning = table.select(CLEANING_SCHEMA.names())
 
     def __repr__(self) -> str:
@@ -114,25 +66,49 @@ class Results:
         found = self._read((pl.col("symbol") == str(symbol)) & (pl.col("date") == date), *_records.SCHEMA.names()[2:])
         if found.is_empty():
             raise InputError(f"There is no day {symbol!r} {date}. The summary lists those there are.")
-        row = found.row(0, named=True)
-        return DayResult(
-            symbol=row["symbol"],
-            date=date,
-            status=row["status"],
-            flags=tuple(filter(None, row["flags"].split(";"))) if row["status"] == "ok" else (),
-            summary={name: row[name] for name in _records.SUMMARY},
-            cleaning={name: row[name] for name in COUNTS},
-            cutoff=row["cutoff"],
-            **{name: np.array(row[name] or (), dtype=np.float64) for name in _records.CURVES},
+        return _day_result.from_row(
+            found.row(0, named=True), found.select(_records.summary_columns(self.manifest)).row(0, named=True)
+        )
+
+    def _exploded(self, symbol: str | None, *columns: str) -> pl.DataFrame:
+        chosen = (pl.col("status") == "ok") & (True if symbol is None else pl.col("symbol") == symbol)
+        return self._read(chosen, *columns).filter(pl.col(columns[0]).list.len() > 0).explode(columns)
+
+    @cached_property
+    def jumps(self) -> pl.DataFrame:
+        """A row for each jump: symbol, date, time on the local clock, and size in log price."""
+        found = self._exploded(None, "jump_times", "jump_sizes")
+        return found.select("symbol", "date", time=pl.col("jump_times").cast(pl.Datetime("ns")), size="jump_sizes")
+
+    def intraday(self, symbol: str | None = None) -> pl.DataFrame:
+        """The mean over a symbol's days, or each symbol's, of the volatility and the noise in each half hour."""
+        if symbol is not None and symbol not in self.summary["symbol"]:
+            raise InputError(f"There is no symbol {symbol!r}. The summary lists those there are.")
+        stored = {f"intraday_{name}": name for name in ("start", *_records.PROFILE)}
+        rows = self._exploded(symbol, *stored).rename(stored)
+        rows = rows.with_columns(pl.col("start") - pl.col("date").cast(pl.Datetime("ns")).to_physical())
+        means = [
+            pl.col(name).pow(2).sum().sqrt() / pl.col(name).count().replace(0, None)
+            if name.endswith("_stderr")
+            else pl.col(name).mean()
+            for name in _records.PROFILE
+        ]
+        profile = rows.group_by("symbol", "start").agg(*means, days=pl.len().cast(pl.Int64)).sort("symbol", "start")
+        return profile.with_columns((pl.col("start") % DAY).cast(pl.Time))
+
+    def autocovariances(self, symbol: str | None = None) -> pl.DataFrame:
+        """Each day's noise autocovariances, as rows of symbol, date, lag, value and stderr."""
+        found, lag = self._exploded(symbol, "autocovariance", "autocovariance_stderr"), pl.int_range(pl.len())
+        return found.select(
+            "symbol", "date", lag=lag.over("symbol", "date"), value="autocovariance", stderr="autocovariance_stderr"
         )
 
     def densities(self, symbol: str | None = None) -> pl.DataFrame:
         """Each estimated day's density, as rows of symbol, date, x and density."""
-        chosen = (pl.col("status") == "ok") & (True if symbol is None else pl.col("symbol") == symbol)
-        return self._read(chosen, "x", "density").explode("x", "density")
+        return self._exploded(symbol, "x", "density")
 
     def plot(self, ax: Axes | None = None, *, kind: str = "auto", symbol: str | None = None, log: bool = False) -> Axes:
-        """Draw many days. `kind` is densities, heatmap, volatility, noise, or symbols for one point a symbol."""
+        """Draw many days. `kind` is densities, heatmap, volatility, measures, jumps, noise, intraday, or symbols."""
         from gpudecon.report import _study_plots
 
         return _study_plots.draw(self, ax, kind, symbol, log)

@@ -1,4 +1,4 @@
-"""Schedules a study: read each file, estimate each day, and return for the days that were in several places.
+"""Schedules a study: read each file, estimate its days in batches, and return for the days that were in several places.
 
 A day's record counts when its fingerprint is the sum of the fingerprints that the files claim for that day.
 That one rule finds days that are split, days that changed, and days that an earlier run already did.
@@ -16,18 +16,18 @@ import numpy as np
 
 from gpudecon._errors import BackendError, BackendWarning, DeviceLostError, GpudeconError, describe
 from gpudecon._settings import Settings
-from gpudecon.study import _jobs, _planning
+from gpudecon.study import _batches, _jobs, _planning
 from gpudecon.study._claims import Entry
-from gpudecon.study._jobs import Gathered, Job
+from gpudecon.study._jobs import Job
 from gpudecon.study._joining import Joiner, Plan
 from gpudecon.study._pools import Pool, Task
 from gpudecon.study._store import Store
 from gpudecon.ticks._reading import Account
 from gpudecon.ticks._sources import Source
 
-LARGE_FILE_BYTES, TICKS_A_TASK = 48 << 20, 200_000
+LARGE_FILE_BYTES = 48 << 20
 SAVE_SECONDS = 2.0
-_DAY_OVERHEAD_TICKS, _MOST_UNSAVED = 500, 512
+_MOST_UNSAVED = 256
 Progress = Callable[[int, int], None]  # bytes read and days done so far
 
 
@@ -71,20 +71,12 @@ class Run:
 
     def _read_here(self, job: Job) -> None:
         """Read in this process, and share out the days as they come."""
-        days: list[Gathered] = []
-        ticks = 0
-        for item in _jobs.read(job, self._settings):
+        for item in _jobs.batched(_jobs.read(job, self._settings), self._pool.batch_ticks()):
             if isinstance(item, Entry):
                 self._take([item])
-                continue
-            self._reading = job.account if job.split is None else None
-            days.append(item)
-            ticks += _DAY_OVERHEAD_TICKS + sum(len(piece.times) for piece in item.pieces)
-            if ticks >= TICKS_A_TASK // (1 if self._pool.helps else 16):
-                self._dispatch(_jobs.estimate, days)
-                days, ticks = [], 0
-        if days:
-            self._dispatch(_jobs.estimate, days)
+            else:
+                self._reading = job.account if job.split is None else None
+                self._dispatch(_batches.estimate, item)
 
     def _dispatch(self, task: Task, work: Any, left: int | None = None) -> None:
         """`left` counts the tasks still to give out, so that the workers' queue runs dry as this process does."""
@@ -157,8 +149,8 @@ class Run:
                 self._store.add_file(item)
                 self._bytes += self._sizes.pop(item.row["file"], 0)
             else:
-                self._store.add_day(item)
-                self._days += 1
+                self._store.add_days(item)
+                self._days += item.height
         self._progress(self._bytes + (self._reading.position() if self._reading else 0), self._days)
         now = time.monotonic()
         # Long runs save less often, which keeps the number of parts down.

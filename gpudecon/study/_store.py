@@ -8,7 +8,6 @@ import polars as pl
 
 from gpudecon.study import _records
 from gpudecon.study._claims import Claim, Entry
-from gpudecon.study._records import Record
 from gpudecon.ticks._cleaning import Key
 from gpudecon.ticks._reading import FILES_SCHEMA
 from gpudecon.ticks._sources import Source
@@ -29,7 +28,7 @@ class Store:
         self.entries: dict[str, Entry] = {}
         self.unsaved_curves = 0
         self._read: dict[str, Mapping[Key, Claim]] = {}
-        self._unsaved: list[Record] = []
+        self._unsaved: list[pl.DataFrame] = []
         self._parts: list[pl.DataFrame] = []
 
     def is_current(self, source: Source) -> bool:
@@ -42,11 +41,12 @@ class Store:
         """What one of this run's files holds now."""
         return self._read.get(source.name, self.entries[source.name].claims)
 
-    def add_day(self, record: Record) -> None:
-        self._unsaved.append(record | {"run": self.run})
-        self.unsaved_curves += record["status"] == "ok"
-        self.fingerprints.add(record["fingerprint"])
-        self.ticks[record["fingerprint"]] = _records.ticks_passed(record)
+    def add_days(self, days: pl.DataFrame) -> None:
+        self._unsaved.append(days.with_columns(run=pl.lit(self.run, pl.Int64)))
+        self.unsaved_curves += days.height - days["x"].null_count()
+        ticks = dict(days.select("fingerprint", _records.TICKS_PASSED).rows())
+        self.fingerprints.update(ticks)
+        self.ticks |= ticks
 
     def add_file(self, entry: Entry) -> None:
         """A file that can no longer be read, or only in part, keeps the days that it gave before."""
@@ -57,7 +57,7 @@ class Store:
 
     def save(self) -> None:
         if self._unsaved:
-            self._write(_records.to_frame(self._unsaved))
+            self._write(pl.concat(self._unsaved))
             self._unsaved, self.unsaved_curves = [], 0
 
     def _write(self, part: pl.DataFrame) -> None:

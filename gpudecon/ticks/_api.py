@@ -14,7 +14,7 @@ import polars as pl
 from gpudecon import _forks, _settings
 from gpudecon._errors import DataWarning, TickFileError
 from gpudecon.ticks import _cleaning, _reading, _sources
-from gpudecon.ticks._cleaning import COUNTS, CleanDay, Key, Piece
+from gpudecon.ticks._cleaning import COUNTS, CleanDays, Key, Piece
 
 CLEANING_SCHEMA = pl.Schema({"symbol": pl.String, "date": pl.Date, **dict.fromkeys(COUNTS, pl.Int64)})
 _WARNED = 5
@@ -34,16 +34,14 @@ def read_ticks(source: Any, **options: Any) -> pl.DataFrame:
     `source` is a path, glob, folder, "-" for standard input, a pandas, Polars or Arrow frame, or a list of
     these. `options` are the reading options of `Settings`. Everything is held in memory.
     """
-    days, zones, _ = _read_all(source, options, strict=True)
+    keys, days, zones, _ = _read_all(source, options, strict=True)
     zone = zones.pop() if len(zones) == 1 else "UTC"
-    lengths = [len(day.times) for day in days.values()]
-    symbols = pl.Series([symbol for symbol, _ in days], dtype=pl.String)
-    time = pl.Series(np.concatenate([day.times for day in days.values()])).cast(pl.Datetime("ns", zone))
+    symbols = pl.Series([symbol for symbol, _ in keys], dtype=pl.String)
     return pl.DataFrame(
         {
-            "symbol": symbols.gather(np.repeat(np.arange(len(days), dtype=np.uint32), lengths)),
-            "time": time,
-            "price": np.concatenate([day.prices for day in days.values()]),
+            "symbol": symbols.gather(np.repeat(np.arange(len(keys), dtype=np.uint32), days.n)),
+            "time": pl.Series(days.times).cast(pl.Datetime("ns", zone)),
+            "price": days.prices,
         }
     )
 
@@ -53,14 +51,15 @@ def inspect_ticks(source: Any, **options: Any) -> TickReport:
 
     A file that fails is warned of, and has its reason in `files`. If no file can be read, that raises.
     """
-    days, _, files = _read_all(source, options, strict=False)
-    cleaning = pl.DataFrame([(*key, *day.counts) for key, day in days.items()], schema=CLEANING_SCHEMA, orient="row")
+    keys, days, _, files = _read_all(source, options, strict=False)
+    rows = [(*key, *counts) for key, counts in zip(keys, days.counts.tolist(), strict=True)]
+    cleaning = pl.DataFrame(rows, schema=CLEANING_SCHEMA, orient="row")
     return TickReport(pl.DataFrame(files, schema=_reading.FILES_SCHEMA), cleaning)
 
 
 def _read_all(
     source: Any, options: Mapping[str, Any], strict: bool
-) -> tuple[dict[Key, CleanDay], set[str | None], list[dict[str, Any]]]:
+) -> tuple[list[Key], CleanDays, set[str | None], list[dict[str, Any]]]:
     _forks.claim_threads()
     settings = _settings.from_options(options, _settings.READING)
     _reading.check(settings)
@@ -84,7 +83,8 @@ def _read_all(
     warn_of(file_errors(files), stacklevel=4)
     warn_of(file_warnings(files), stacklevel=4)
     zones = {piece.zone for day in pieces.values() for piece in day}
-    return {key: _cleaning.clean(pieces.pop(key)) for key in sorted(pieces)}, zones, files
+    keys = sorted(pieces)
+    return keys, _cleaning.clean([pieces[key] for key in keys]), zones, files
 
 
 def all_failed(files: Sequence[Mapping[str, Any]]) -> TickFileError:

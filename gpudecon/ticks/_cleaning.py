@@ -53,10 +53,25 @@ class Piece:
     extent: tuple[int, int] | None = None  # the first and last time, where dropped rows may lie beyond the kept
 
 
-class CleanDay(NamedTuple):
+class CleanDays(NamedTuple):
+    """Days end to end. `counts` is [day, one of COUNTS]."""
+
     times: Ints
     prices: Floats
-    counts: tuple[int, ...]
+    counts: Ints
+
+    @property
+    def n(self) -> Ints:
+        return self.counts[:, -1]
+
+    def only(self, days: Mask) -> CleanDays:
+        if days.all():
+            return self
+        ticks = np.repeat(days, self.n)
+        return CleanDays(self.times[ticks], self.prices[ticks], self.counts[days])
+
+    def ranges(self) -> tuple[Floats, Floats]:
+        return _ranges(self.prices, self.n)
 
 
 def by_value(column: pl.Series, test: Callable[[str], bool]) -> Mask:
@@ -73,23 +88,44 @@ def is_irregular(conditions: str, code: str) -> bool:
     return conditions != "all" and code != "NA" and bool(_IRREGULAR[conditions].search(code.upper()))
 
 
-def clean(pieces: Sequence[Piece]) -> CleanDay:
-    day, *others = pieces if len(pieces) == 1 and pieces[0].repeat is None else merged(pieces)
+def clean(days: Sequence[Sequence[Piece]]) -> CleanDays:
+    """Only a day that is out of order, or whose prices span over 10%, is looked at alone."""
+    whole = [pieces[0] if len(pieces) == 1 and pieces[0].repeat is None else _joined(pieces) for pieces in days]
+    times, prices = np.concatenate([day.times for day in whole]), np.concatenate([day.prices for day in whole])
+    passed, dropped = np.array([len(day.times) for day in whole]), np.array([day.dropped for day in whole])
+    ends = np.cumsum(passed)
+    back = np.flatnonzero(times[1:] < times[:-1]) + 1
+    owners = ends.searchsorted(back, side="right")
+    for day in np.unique(owners[back != (ends - passed)[owners]]).tolist():
+        own = slice(ends[day] - passed[day], ends[day])
+        order = np.argsort(times[own], kind="stable")
+        times[own], prices[own] = times[own][order], prices[own][order]
+    low, high = _ranges(prices, passed)
+    misprints, wrong = np.zeros_like(passed), []
+    for day in np.flatnonzero((high > 1.1 * low) & (passed >= 4)).tolist():
+        wrong.append(ends[day] - passed[day] + _misprints(prices[ends[day] - passed[day] : ends[day]]))
+        misprints[day] = len(wrong[-1])
+    if misprints.any():
+        times, prices = (np.delete(values, np.concatenate(wrong)) for values in (times, prices))
+    times, prices, used = _medians(times, prices, passed - misprints)
+    counts = passed + dropped.sum(axis=1), dropped, misprints, passed - misprints - used, used
+    return CleanDays(times, prices, np.column_stack(counts))
+
+
+def _ranges(prices: Floats, n: Ints) -> tuple[Floats, Floats]:
+    """Each day's least and greatest price; 0 if it has none."""
+    low, high, starts = np.zeros(len(n)), np.zeros(len(n)), (np.cumsum(n) - n)[n > 0]
+    low[n > 0], high[n > 0] = np.minimum.reduceat(prices, starts), np.maximum.reduceat(prices, starts)
+    return low, high
+
+
+def _joined(pieces: Sequence[Piece]) -> Piece:
+    day, *others = merged(pieces)
     if others:
         raise TickFileError(f"Some ticks of {day.key[0]} carry a time zone and some do not. Settle it with --tz.")
-    times, prices, dropped = day.times, day.prices, day.dropped.tolist()
     if day.repeat is not None:
-        _unfold(times, day.repeat)
-    passed = len(times)
-    if (times[1:] < times[:-1]).any():
-        order = np.argsort(times, kind="stable")
-        times, prices = times[order], prices[order]
-    wrong = _misprints(prices)
-    if len(wrong):
-        times, prices = np.delete(times, wrong), np.delete(prices, wrong)
-    times, prices = _medians(times, prices)
-    same_time = passed - len(wrong) - len(times)
-    return CleanDay(times, prices, (passed + sum(dropped), *dropped, len(wrong), same_time, len(times)))
+        _unfold(day.times, day.repeat)
+    return day
 
 
 def merged(pieces: Sequence[Piece]) -> list[Piece]:
@@ -119,8 +155,6 @@ def _unfold(times: Ints, repeat: Ints) -> None:
 
 def _misprints(prices: Floats) -> Ints:
     """Lone prices over 10%, and over 20 robust deviations, from the median of ten neighbours."""
-    if len(prices) < 4 or prices.max() <= 1.1 * prices.min():
-        return np.empty(0, np.int64)
     y = np.log(prices)
     moves = np.abs(np.diff(y))
     far = np.concatenate([[True], moves > _GROSS / 2, [True]])
@@ -136,14 +170,16 @@ def _misprints(prices: Floats) -> Ints:
     return np.asarray(lone[np.abs(y[lone] - centre) > np.maximum(_GROSS, _DEVIATIONS * deviation)])
 
 
-def _medians(times: Ints, prices: Floats) -> tuple[Ints, Floats]:
-    """One median price for each distinct time."""
-    new = times[1:] != times[:-1]
+def _medians(times: Ints, prices: Floats, n: Ints) -> tuple[Ints, Floats, Ints]:
+    """One median price for each distinct time of each day, and how many that leaves."""
+    new, ends = np.ones(len(times) + 1, bool), np.cumsum(n)
+    np.not_equal(times[1:], times[:-1], out=new[1:-1])
+    new[ends] = True
     if new.all():
-        return times, prices
-    starts = np.flatnonzero(np.concatenate([[True], new]))
-    sizes = np.diff(starts, append=len(times))
+        return times, prices, n
+    edges = np.flatnonzero(new)
+    starts, sizes = edges[:-1], np.diff(edges)
     crowded = np.flatnonzero(np.repeat(sizes > 2, sizes))
-    prices = prices.copy()
-    prices[crowded] = prices[crowded[np.lexsort((prices[crowded], times[crowded]))]]
-    return times[starts], (prices[starts + (sizes - 1) // 2] + prices[starts + sizes // 2]) / 2
+    prices[crowded] = prices[crowded[np.lexsort((prices[crowded], np.repeat(starts[sizes > 2], sizes[sizes > 2])))]]
+    medians = (prices[starts + (sizes - 1) // 2] + prices[starts + sizes // 2]) / 2
+    return times[starts], medians, np.diff(edges.searchsorted(ends), prepend=0)

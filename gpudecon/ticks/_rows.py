@@ -148,7 +148,8 @@ class RowReader:
         keys = placed.days if codes is None else placed.days + (codes << 20)
         edges = np.flatnonzero(keys[1:] != keys[:-1]) + 1
         order = None
-        if len(edges) > 16:  # interleaved, as when a file is sorted by time alone
+        if len(edges) > 16 and len(edges) > 2 * len(np.unique(keys[edges[:4096]])) * (len(edges) // 4096 + 1):
+            # interleaved, as when a file is sorted by time alone
             order = np.argsort(keys, kind="stable")
             edges = np.flatnonzero(np.diff(keys[order])) + 1
         for low, high in itertools.pairwise([0, *edges.tolist(), len(keys)]):
@@ -176,14 +177,16 @@ class RowReader:
             return [self._symbol], None
         parts = [_as_label(frame[name]) for name in self._form.symbol]
         text = parts[0] if len(parts) == 1 else pl.select(pl.concat_str(parts, separator="\x1f")).to_series()
-        if (text == text[0]).all():
+        runs = text.rle().struct.unnest()
+        if runs.height == 1:
             return [self._tidy(text[0])], None
-        written = text.unique().to_list()
+        written = runs["value"].unique().to_list()
         tidy = [self._tidy(symbol) for symbol in written]
         index = {symbol: code for code, symbol in enumerate(sorted(set(tidy)))}
-        return list(index), text.replace_strict(
-            written, [index[symbol] for symbol in tidy], return_dtype=pl.Int64
-        ).to_numpy()
+        codes = np.array([index[symbol] for symbol in tidy])[
+            runs["value"].cast(pl.Enum(written)).to_physical().to_numpy()
+        ]
+        return list(index), np.repeat(codes, runs["len"].to_numpy())
 
     def _tidy(self, written: str) -> str:
         symbol = ".".join(filter(None, (part.strip().strip("\0") for part in written.split("\x1f"))))

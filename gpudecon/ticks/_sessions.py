@@ -90,7 +90,7 @@ class Sessions:
             if zone is not None:
                 instants, impossible, repeat = _from_wall(values, zone)
         elif zone := self._shown or times.zone:
-            wall, instants = _to_wall(values, zone), values
+            wall, instants = to_wall(values, zone), values
         else:
             assert times.offsets is not None
             zone, wall, instants = "UTC", values + times.offsets.to_numpy(), values
@@ -118,7 +118,7 @@ def _steady_offset(values: Ints, zone: str) -> int | None:
     return int((offsets.pop() or dt.timedelta()).total_seconds()) * SECOND if len(offsets) == 1 else None
 
 
-def _to_wall(instants: Ints, zone: str) -> Ints:
+def to_wall(instants: Ints, zone: str) -> Ints:
     offset = _steady_offset(instants, zone)
     if offset is not None:
         return instants + offset if offset else instants

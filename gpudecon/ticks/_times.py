@@ -72,10 +72,10 @@ class TimeReader:
     def _single(self, column: pl.Series) -> Times:
         if isinstance(column.dtype, pl.Datetime):
             limit = 7 * 10**18 // _numeric_times.UNITS[column.dtype.time_unit]
-            raw = column.to_physical()
-            return Times(
-                where(raw.abs() < limit, raw * _numeric_times.UNITS[column.dtype.time_unit]), column.dtype.time_zone
-            )
+            raw, factor = column.to_physical(), _numeric_times.UNITS[column.dtype.time_unit]
+            if not raw.null_count() and -limit < (values := raw.to_numpy()).min() and values.max() < limit:
+                return Times(raw if factor == 1 else pl.Series(values * factor), column.dtype.time_zone)
+            return Times(where(raw.abs() < limit, raw * factor), column.dtype.time_zone)
         if column.dtype in (pl.Time, pl.Duration):
             return self._dated(self._default_days(), self._of_day(column))
         if self._epochs:

@@ -6,6 +6,8 @@ to_python <- function(value, name, functions = character()) {
     as_callback(value, name, functions)
   } else if (name == "source") {
     as_source(value)
+  } else if (name == "tuning") {
+    Map(as_option, value, names(value))
   } else if (name %in% c("y", "times", "s", "x")) {
     as_series(value, name)
   } else {

@@ -111,6 +111,16 @@ confint.gpudecon_volatility <- function(object, parm = TRUE, level = 0.95, ...) 
   })
 }
 
+#' @rdname gpudecon_estimate
+#' @export
+confint.gpudecon_density <- function(object, parm = TRUE, level = 0.95, ...) {
+  if (is.null(object$conf_int)) abort("input", 'This density has no band. Use method = "adaptive".')
+  interval_table(object, parm, level, function() {
+    arguments <- list(values = object$density, stderr = object$stderr, level = level)
+    call_python("density_band", arguments)
+  })
+}
+
 interval_table <- function(object, parm, level, compute) {
   bounds <- matrix(if (identical(level, 0.95)) object$conf_int else compute(), ncol = 2L)
   dimnames(bounds) <- list(names(coef(object)), paste(50 * (1 + c(-level, level)), "%"))
@@ -121,8 +131,12 @@ interval_table <- function(object, parm, level, compute) {
 #' @export
 predict.gpudecon_density <- function(object, newdata = object$x, type = c("pdf", "cdf", "quantile"), ...) {
   tables <- object$tables
+  if (is.null(tables$grid)) { # saved by version 0.1, which kept the right half
+    right <- tables$spacing * (seq_along(tables$pdf) - 1)
+    tables[c("grid", "pdf")] <- list(c(-rev(right[-1L]), right), c(rev(tables$pdf[-1L]), tables$pdf))
+  }
   switch(match.arg(type),
-    pdf = stats::approx(seq_along(tables$pdf) - 1, tables$pdf, abs(newdata) / tables$spacing, yright = 0)$y,
+    pdf = stats::approx(tables$grid, tables$pdf, newdata, yleft = 0, yright = 0)$y,
     cdf = stats::approx(tables$x, tables$cdf, newdata, rule = 2L)$y,
     quantile = stats::approx(tables$cdf, tables$x, newdata, ties = "ordered")$y
   )
@@ -138,6 +152,14 @@ plot.gpudecon_density <- function(x, log = FALSE, xlim = NULL, xlab = "Noise (ba
   if (is.null(xlim)) xlim <- basis_points * range(x$x[shown])
   height <- replace(x$density, log & !shown, NA) / basis_points
   plot(basis_points * x$x, height, type = "l", log = if (log) "y" else "", xlim = xlim, xlab = xlab, ylab = ylab, ...)
+  if (!is.null(x$conf_int)) {
+    band <- pmax(confint(x), 1e-4 * max(x$density)) / basis_points
+    graphics::polygon(basis_points * c(x$x, rev(x$x)), c(band[, 1L], rev(band[, 2L])), col = "#1f5fa833", border = NA)
+  }
+  if (!is.null(x$tick)) {
+    graphics::abline(v = basis_points * x$tick * c(-0.5, 0.5), lty = 3L)
+    graphics::mtext("The tick hides the shape between the dotted lines", cex = 0.8)
+  }
   invisible(x)
 }
 
@@ -154,6 +176,9 @@ plot.gpudecon_volatility <- function(x, xlab = "Ticks between sampled prices", y
   plot(x$signature_lags, x$signature, type = "o", pch = 20L, log = "x", xlab = xlab, ylab = ylab,
        ylim = range(0, x$signature, x$conf_int), ...)
   graphics::abline(h = c(x$value, x$conf_int), lty = c(1L, 2L, 2L), col = "#c8571b")
+  if (!is.null(x$seconds_per_tick)) {
+    graphics::axis(3L, c(1, 10, 60, 300, 1800) / x$seconds_per_tick, c("1 s", "10 s", "1 min", "5 min", "30 min"))
+  }
   graphics::legend("topright", c("Realized variance", "Integrated volatility", "95% interval"), bty = "n",
                    lty = c(1L, 1L, 2L), col = c("black", "#c8571b", "#c8571b"))
   invisible(x)

@@ -26,7 +26,8 @@
 #' @param bandwidth The kernel's width, in the unit of `y`.
 #' @param xi The neighbourhood's size: in the unit of `times`, or seconds or a `difftime` for `POSIXct`.
 #' @param seed Seeds the paper's choice of bandwidth. R's own seed is neither used nor changed.
-#' @param orders The even orders of the moments.
+#' @param symmetric Whether to take the noise as symmetric. `FALSE` estimates its skew too.
+#' @param orders The orders of the moments. The paper's method has only even ones.
 #' @param n_scales The number of scales.
 #' @param domain `"frequency"`, or `"time"` for the multiscale sum of squares.
 #' @param backend `"auto"`, `"numpy"`, `"numba"`, `"cupy"`, or `"cupy:1"` for a given GPU.
@@ -45,7 +46,7 @@
 #' }
 #' @export
 noise_density <- function(y, times = NULL, method = "adaptive", x = NULL, kernel = NULL, bandwidth = NULL,
-                          xi = NULL, neighbourhood = NULL, seed = 0, backend = "auto") {
+                          xi = NULL, neighbourhood = NULL, seed = 0, backend = "auto", symmetric = TRUE) {
   estimate("noise_density", arguments_of(environment()), "gpudecon_density")
 }
 
@@ -88,7 +89,7 @@ estimate <- function(name, arguments, class) {
 #'
 #' @param n_ticks Ticks in the 6.5-hour day.
 #' @param model The paper's `"i"` (volatility near 40% a year) or `"ii"` (30%).
-#' @param noise `"normal"`, `"student"`, `"laplace"`, `"uniform"` or `"bimodal"`.
+#' @param noise `"normal"`, `"student"`, `"laplace"`, `"uniform"`, `"bimodal"`, or `"gamma"`, which is skewed.
 #' @param noise_scale The noise's standard deviation; Student noise is this times t(8).
 #' @param noise_ar The noise's AR(1) coefficient.
 #' @param spacing `"equal"` or `"poisson"`.
@@ -98,14 +99,17 @@ estimate <- function(name, arguments, class) {
 #' @param n_jumps,jump_size Jumps of the log price.
 #' @param start_price The first efficient price.
 #' @param seed The same seed gives the same day as in Python.
+#' @param move_tails,move_clustering,zero_moves Moves like real ones: their Student degrees of freedom, the
+#'   standard deviation of their log variance, and the share that is 0.
 #' @return A list: log prices `y`, `times` in seconds, the `efficient` log price, and the true
-#'   `integrated_volatility`, `jump_variation`, `noise_variance` and `noise_fourth_moment`.
+#'   `integrated_volatility`, `jump_variation`, `noise_variance`, `noise_third_moment` and `noise_fourth_moment`.
 #' @examples
 #' if (has_backend()) str(simulate_ticks(1000, tick_size = 0.01))
 #' @export
 simulate_ticks <- function(n_ticks = 23400, model = "i", noise = "normal", noise_scale = 0.001, noise_ar = 0,
                            spacing = "equal", u_shape = FALSE, tick_size = NULL, bounce = NULL, n_jumps = 0,
-                           jump_size = 0.02, start_price = 100, seed = 0) {
+                           jump_size = 0.02, start_price = 100, seed = 0, move_tails = NULL, move_clustering = 0,
+                           zero_moves = 0) {
   call_python("simulate", arguments_of(environment()))
 }
 

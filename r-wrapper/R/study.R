@@ -11,11 +11,12 @@
 #' @param source Paths, globs or folders; a data frame, data.table or tibble; or an xts or zoo series.
 #' @param out A folder for the results. Running again computes only new or changed days.
 #' @param overwrite Whether to replace the results in `out`.
-#' @param workers How many days at a time; by default one a core. With an R function as an option, one.
+#' @param workers How many batches of days at a time; by default one a core. With an R function as an option, one.
 #' @param scheduler A Dask scheduler's address.
 #' @param progress Whether to show a bar in a terminal.
 #' @param xi The neighbourhood's size, in seconds or ticks.
 #' @param min_ticks Days with fewer clean ticks are not estimated.
+#' @param measures Standard measures to give beside ours: names from [plugins()], `"all"` or `"none"`.
 #' @param days_per_year For annualising.
 #' @param layout A layout's name from [plugins()]; by default it is recognised.
 #' @param time_column,price_column,symbol_column Names or numbers of columns. Two times are the date and the
@@ -33,8 +34,9 @@
 #' @param folder A results folder.
 #' @inheritParams noise_density
 #' @return `read_ticks()` gives a data frame of `symbol`, `time` and `price`. The others give a list with
-#'   [methods][gpudecon_results]: the data frames `summary`, `cleaning`, `files` and `densities`, and `errors`,
-#'   `manifest` and `folder`. For a folder of over 5,000 days `densities` is `NULL`.
+#'   [methods][gpudecon_results]: the data frames `summary`, `cleaning`, `files`, `densities`, `jumps`,
+#'   `intraday` and `autocovariances`, and `errors`, `manifest` and `folder`. For a folder of over 5,000 days
+#'   `densities` and `autocovariances` are `NULL`. The times of jumps are on the local clock, labelled UTC.
 #' @examples
 #' if (has_backend()) {
 #'   day <- simulate_ticks(5000)
@@ -50,7 +52,8 @@ analyze <- function(source, out = NULL, overwrite = FALSE, workers = NULL, sched
                     days_per_year = 252, layout = NULL, time_column = NULL, price_column = NULL,
                     symbol_column = NULL, symbol = NULL, date = NULL, date_order = NULL, time_unit = NULL,
                     decimal = NULL, encoding = NULL, tz = NULL, session = NULL, calendar = NULL,
-                    exchange = NULL, conditions = "regular") {
+                    exchange = NULL, conditions = "regular", symmetric = TRUE,
+                    measures = "five_minute,realized_kernel,preaveraged") {
   structure(call_python("analyze", arguments_of(environment())), class = "gpudecon_results")
 }
 

@@ -38,7 +38,9 @@ analyze(
   session = NULL,
   calendar = NULL,
   exchange = NULL,
-  conditions = "regular"
+  conditions = "regular",
+  symmetric = TRUE,
+  measures = "five_minute,realized_kernel,preaveraged"
 )
 
 read_ticks(
@@ -69,7 +71,7 @@ load_results(folder)
 
 \item{overwrite}{Whether to replace the results in \code{out}.}
 
-\item{workers}{How many days at a time; by default one a core. With an R function as an option, one.}
+\item{workers}{How many batches of days at a time; by default one a core. With an R function as an option, one.}
 
 \item{scheduler}{A Dask scheduler's address.}
 
@@ -118,12 +120,17 @@ time of day; two prices are the bid and the ask.}
 
 \item{conditions}{The sale conditions to keep: \code{"regular"}, \code{"paper"} or \code{"all"}.}
 
+\item{symmetric}{Whether to take the noise as symmetric. \code{FALSE} estimates its skew too.}
+
+\item{measures}{Standard measures to give beside ours: names from \code{\link[=plugins]{plugins()}}, \code{"all"} or \code{"none"}.}
+
 \item{folder}{A results folder.}
 }
 \value{
 \code{read_ticks()} gives a data frame of \code{symbol}, \code{time} and \code{price}. The others give a list with
-\link[=gpudecon_results]{methods}: the data frames \code{summary}, \code{cleaning}, \code{files} and \code{densities}, and \code{errors},
-\code{manifest} and \code{folder}. For a folder of over 5,000 days \code{densities} is \code{NULL}.
+\link[=gpudecon_results]{methods}: the data frames \code{summary}, \code{cleaning}, \code{files}, \code{densities}, \code{jumps},
+\code{intraday} and \code{autocovariances}, and \code{errors}, \code{manifest} and \code{folder}. For a folder of over 5,000 days
+\code{densities} and \code{autocovariances} are \code{NULL}. The times of jumps are on the local clock, labelled UTC.
 }
 \description{
 \code{analyze()} cleans the ticks and estimates the noise and the volatility of each symbol-day. \code{read_ticks()}

@@ -13,6 +13,7 @@
 \alias{vcov.gpudecon_volatility}
 \alias{confint.gpudecon_moments}
 \alias{confint.gpudecon_volatility}
+\alias{confint.gpudecon_density}
 \alias{predict.gpudecon_density}
 \alias{plot.gpudecon_density}
 \alias{lines.gpudecon_density}
@@ -40,6 +41,8 @@
 \method{confint}{gpudecon_moments}(object, parm = TRUE, level = 0.95, ...)
 
 \method{confint}{gpudecon_volatility}(object, parm = TRUE, level = 0.95, ...)
+
+\method{confint}{gpudecon_density}(object, parm = TRUE, level = 0.95, ...)
 
 \method{predict}{gpudecon_density}(object, newdata = object$x, type = c("pdf", "cdf", "quantile"), ...)
 

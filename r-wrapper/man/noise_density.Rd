@@ -17,7 +17,8 @@ noise_density(
   xi = NULL,
   neighbourhood = NULL,
   seed = 0,
-  backend = "auto"
+  backend = "auto",
+  symmetric = TRUE
 )
 
 noise_moments(
@@ -63,7 +64,9 @@ noise_cf(y, s, times = NULL, xi = NULL, neighbourhood = NULL, backend = "auto")
 
 \item{backend}{\code{"auto"}, \code{"numpy"}, \code{"numba"}, \code{"cupy"}, or \code{"cupy:1"} for a given GPU.}
 
-\item{orders}{The even orders of the moments.}
+\item{symmetric}{Whether to take the noise as symmetric. \code{FALSE} estimates its skew too.}
+
+\item{orders}{The orders of the moments. The paper's method has only even ones.}
 
 \item{n_scales}{The number of scales.}
 

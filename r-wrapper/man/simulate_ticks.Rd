@@ -17,7 +17,10 @@ simulate_ticks(
   n_jumps = 0,
   jump_size = 0.02,
   start_price = 100,
-  seed = 0
+  seed = 0,
+  move_tails = NULL,
+  move_clustering = 0,
+  zero_moves = 0
 )
 }
 \arguments{
@@ -25,7 +28,7 @@ simulate_ticks(
 
 \item{model}{The paper's \code{"i"} (volatility near 40\% a year) or \code{"ii"} (30\%).}
 
-\item{noise}{\code{"normal"}, \code{"student"}, \code{"laplace"}, \code{"uniform"} or \code{"bimodal"}.}
+\item{noise}{\code{"normal"}, \code{"student"}, \code{"laplace"}, \code{"uniform"}, \code{"bimodal"}, or \code{"gamma"}, which is skewed.}
 
 \item{noise_scale}{The noise's standard deviation; Student noise is this times t(8).}
 
@@ -44,10 +47,13 @@ simulate_ticks(
 \item{start_price}{The first efficient price.}
 
 \item{seed}{The same seed gives the same day as in Python.}
+
+\item{move_tails, move_clustering, zero_moves}{Moves like real ones: their Student degrees of freedom, the
+standard deviation of their log variance, and the share that is 0.}
 }
 \value{
 A list: log prices \code{y}, \code{times} in seconds, the \code{efficient} log price, and the true
-\code{integrated_volatility}, \code{jump_variation}, \code{noise_variance} and \code{noise_fourth_moment}.
+\code{integrated_volatility}, \code{jump_variation}, \code{noise_variance}, \code{noise_third_moment} and \code{noise_fourth_moment}.
 }
 \description{
 The paper's Heston design, and harder ones, with the true values.

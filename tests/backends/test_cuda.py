@@ -12,16 +12,19 @@ from importlib.util import find_spec
 
 import array_api_strict as strict
 import numpy as np
+import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 import gpudecon as gd
-from gpudecon.backends import _select
+from gpudecon.backends import _race, _select
 from gpudecon.backends._cuda import _backend
 from gpudecon.backends._cuda._backend import CupyBackend, FusedBackend
 from gpudecon.backends._pairs import LagWeights, Pairs
+from gpudecon.backends._requests import Cosines, Products, Triples, Variograms, Windows
 from gpudecon.backends._select import get_backend
 from gpudecon.backends._self_check import disagreements
-from gpudecon.study import _dask, _planning, _run
+from gpudecon.study import _dask, _planning
 from tests.support import days, emulator, fake_cupy
 from tests.support.studies import write_days
 
@@ -78,6 +81,9 @@ def test_every_name_used_exists_in_real_cupy(real_cupy, device):
             for estimator in ESTIMATORS:
                 for options in ({"method": "paper"}, {"xi": 60.0}):
                     estimator(strict.asarray(y), times, backend=backend, **options)
+    for name in ("cupy", CupyBackend(0)):
+        gd.realized_measure(y, times, measure="qmle", backend=name), gd.intraday(y, times, backend=name)
+    gd.analyze(gd.simulate(100).to_frame(), backend="cupy")
     fake = sys.modules["cupy"]
     assert fake.cuda.runtime.CUDARuntimeError
     assert fake.cuda.driver.CUDADriverError
@@ -106,8 +112,24 @@ def exercise(backend):
             backend.cosine_grid(y, groups, 90.0, 16),
             backend.power_sums(y, groups, 2, 0.01, 200),
             backend.multiscale_sums(y, weights, np.array([1.0, 20.0, 50.0])),
+            *backend.fetch(
+                [
+                    backend.windows(y, Windows(0, [300, 296], [1, 3], 2), 2)[..., :-1],
+                    backend.triples(y, Triples(3, 295, 2, 2, 2, 100.0, 1.0), 2, 5),
+                    backend.cosines(y, Cosines(2, 297, 2, 30.0, 1))[..., :9],
+                    backend.products(y, Products(2, 297, 2, 0, -2, 1, 2), 2),
+                    backend.variograms(y, Variograms(0, n, 20, 3.0)),
+                ]
+            ),
         )
     return np.concatenate(found, axis=None)
+
+
+@pytest.mark.parametrize("sanitizer", ["address", "thread"])
+def test_sanitizers_pass_the_kernels(device, sanitizer):
+    device.sanitizer = sanitizer
+    np.testing.assert_allclose(exercise(FusedBackend(0)), exercise(get_backend("numpy")), rtol=1e-9, atol=1e-12)
+    assert all(device.counts[name] for names in _backend.KERNELS.values() for name in names)
 
 
 @pytest.mark.parametrize(
@@ -115,12 +137,12 @@ def exercise(backend):
     [
         ("address", "j < n; j += stride", "j <= n; j += stride", "heap-buffer-overflow"),
         ("thread", "partial[t] = sum;\n    __syncthreads();", "partial[t] = sum;", "data race"),
+        ("thread", "if (threadIdx.x == 0) out[blockIdx.x] =", "if (threadIdx.x == 0) out[0] +=", "data race"),
     ],
+    ids=["out of bounds", "within a block", "between blocks"],
 )
-def test_sanitizers_pass_the_kernels_and_catch_a_planted_fault(device, sanitizer, right, wrong, report):
+def test_sanitizers_catch_a_planted_fault(device, sanitizer, right, wrong, report):
     device.sanitizer = sanitizer
-    np.testing.assert_allclose(exercise(FusedBackend(0)), exercise(get_backend("numpy")), rtol=1e-9)
-    assert all(device.counts[name] for names in _backend.KERNELS.values() for name in names)
     device.edit = lambda code: code.replace(right, wrong)
     with pytest.raises(emulator.LaunchError, match=report):
         exercise(FusedBackend(0))
@@ -150,18 +172,32 @@ def traffic(device, call):
     return device.counts.copy()
 
 
-def test_a_days_traffic_is_small_and_does_not_grow(device):
-    def one_day(n):
-        frame = gd.simulate(n, noise_scale=0.1 / n**0.5).to_frame()
-        return traffic(device, lambda: gd.analyze(frame, backend="cupy:0", workers=1))
+def test_a_thousand_days_take_a_few_launches_and_waits(device):
+    one = [gd.simulate(60, tick_size=0.05, n_jumps=seed % 2, jump_size=0.2, seed=seed).to_frame() for seed in range(4)]
+    frame = pl.concat(one[i % 4].with_columns(symbol=pl.lit(f"S{i:03}")) for i in range(1000))
+    get_backend("cupy:0")
+    device.counts.clear(), device.uploaded.clear(), device.used.clear()
+    found = gd.analyze(frame, backend="cupy:0", workers=1).summary
+    assert (found["status"] == "ok").sum() == 1000
+    assert found["jump_count"].sum() > 0
+    # Each download is the only wait; the stand-in fails on any other.
+    assert device.counts["launches"] <= 30
+    assert device.counts["downloads"] <= 4
+    assert device.uploaded.count(frame.height) == 1
+    called = {
+        path.removeprefix("array_api_compat.cupy.") for path, count, _ in device.used if "compat" in path and count
+    }
+    assert called == {"sum", "take", "concat", "reshape", "fft.irfft"}
+    right = gd.analyze(frame[:240], backend="numba").summary
+    assert_frame_equal(found[:4].drop("backend"), right.drop("backend"), rel_tol=1e-6, abs_tol=0)
 
-    for n in (2_000, 100_000):
-        counts = one_day(n)
-        # Each download is the only wait; the stand-in fails on any other.
-        assert counts["uploads"] <= 8
-        assert counts["downloads"] <= 14
-        assert n <= counts["numbers_up"] < n + 4_000
-        assert counts["numbers_down"] < 6_000
+
+def test_batches_are_cut_to_the_free_memory(device):
+    frame = pl.concat(gd.simulate(100, seed=i).to_frame(f"S{i}") for i in range(6))
+    get_backend("cupy:0")
+    device.runtime.memGetInfo = lambda: (3000 * _backend._BYTES_A_TICK, 1 << 30)
+    gd.analyze(frame, backend="cupy:0", workers=1)
+    assert device.uploaded.count(200) == 3
 
 
 def test_traffic_does_not_grow_with_lags_or_frequencies(device):
@@ -180,7 +216,7 @@ def test_device_input_is_used_where_it_lies(device):
     strided = strict.asarray(np.repeat(y, 2))[::2]
     device.counts.clear()
     found = gd.noise_moments(strided)
-    assert (device.counts["uploads"], device.entered, found.backend) == (0, {1}, "cupy")
+    assert (len(y) in device.uploaded, device.entered, found.backend) == (False, {1}, "cupy")
     np.testing.assert_allclose(found.values, gd.noise_moments(y, backend="numpy").values, rtol=1e-9)
 
 
@@ -206,23 +242,33 @@ def test_faulty_kernels_give_way_to_the_portable_code(device, wrong, said):
     assert said in gd.doctor()[2].detail
 
 
-def test_auto_stays_on_the_cpu_and_doctor_says_so(device):
+@pytest.mark.parametrize(("gpu", "taken"), [((1.0, 1e-9), [False, True]), ((0.1, 1e-3), [False, False])])
+def test_auto_times_each_backend_once_and_takes_the_winner(device, monkeypatch, gpu, taken):
+    timed, cpu = [], _race.Pace(0.0, 1e-7 * _race.cores())
+    monkeypatch.setattr(
+        _race, "pace", lambda each: timed.append(each.name) or (_race.Pace(*gpu) if each.name == "cupy" else cpu)
+    )
+    assert (_race.best(1000), timed) == ("auto", [])
+    assert [_race.best(ticks) == "cupy" for ticks in (5_000_000, 50_000_000)] == taken
+    assert timed == ["numba", "cupy"]
+    assert [row.default for row in gd.doctor()] == [False, not taken[1], taken[1], False]
+
+
+def test_doctor_prints_the_comparison(device):
     assert type(get_backend("cupy")) is FusedBackend
-    assert [(row.backend, row.usable, row.default) for row in gd.doctor()] == [
-        ("numpy", True, False),
-        ("numba", True, True),
-        ("cupy:0", True, False),
-        ("cupy:1", True, False),
+    rows = gd.doctor()
+    assert [(row.backend, row.usable) for row in rows] == [
+        (name, True) for name in ("numpy", "numba", "cupy:0", "cupy:1")
     ]
+    assert 0 < rows[1].nanoseconds_per_tick < rows[2].nanoseconds_per_tick  # an emulation is slow
+    assert "cores" in rows[2].detail or "auto takes it" in rows[2].detail
     with pytest.raises(gd.BackendError, match="no GPU 2"):
         get_backend("cupy:2")
 
 
 def test_several_gpus_share_the_days(device, monkeypatch):
-    import polars as pl
-
     frame = pl.concat(gd.simulate(300, seed=i).to_frame(f"S{i}") for i in range(8))
-    monkeypatch.setattr(_run, "TICKS_A_TASK", 1)
+    monkeypatch.setattr(_backend, "_MOST_TICKS", 1)
     found = gd.analyze(frame, backend="cupy").summary
     assert (device.entered, set(found["backend"])) == ({0, 1}, {"cupy"})
     gd.analyze(frame, backend="cupy")
@@ -250,7 +296,7 @@ def test_cufft_running_out_of_memory_is_no_dead_device(device):
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_device_that_dies(device, tmp_path, monkeypatch, workers):
     ticks, gpu = write_days(tmp_path / "ticks", 12), get_backend("cupy:0")
-    answers = iter([(1 << 30, 1 << 30)] * 3)
+    answers = iter([(1 << 30, 1 << 30)] * 6)
     device.runtime.memGetInfo = lambda: next(answers, None) or raising(fake_cupy.CUDARuntimeError(719))()
     monkeypatch.setattr(_planning, "_MOST_FILES", 1)
     with pytest.raises(gd.BackendError, match=r"GPU 0 stopped working.*saved"):

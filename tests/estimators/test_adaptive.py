@@ -4,7 +4,6 @@ Bounds on means allow four Monte Carlo errors.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,8 +12,8 @@ import gpudecon as gd
 from benchmarks.monte_carlo import HARD, design_of, rmse, run
 from benchmarks.published import TABLES, Cell
 from gpudecon.backends._pairs import LagWeights
-from gpudecon.estimators import _signature, _spectrum
-from gpudecon.estimators._day import opened
+from gpudecon.estimators import _forms
+from gpudecon.estimators.paper import _spectrum
 from tests.support import days, literal
 
 
@@ -74,11 +73,13 @@ def test_density_is_a_density_and_close(noise, bound):
 def test_volatility_is_its_formula(case, weights):
     y = days.CASES[case]()[0]
     found, n = gd.integrated_volatility(y, weights=weights, domain="time"), len(y)
-    *main, (first, _), (second, _) = [
-        (k + found.skipped_lags, w) for k, w in literal.scheme(n, weights, found.n_scales)
-    ]
-    terms = [*main, (first, second / (n * (second - first))), (second, -first / (n * (second - first)))]
+    terms = []
+    for n_scales, part in found.scale_shares.items():
+        *main, (first, _), (second, _) = [(k + found.skipped_lags, w) for k, w in literal.scheme(n, weights, n_scales)]
+        own = [*main, (first, second / (n * (second - first))), (second, -first / (n * (second - first)))]
+        terms += [(k, part * w) for k, w in own]
     share = sum(w * k * (n - k) for k, w in terms) / (n - 1)
+    assert sum(found.scale_shares.values()) == pytest.approx(1)
     assert found.value == pytest.approx(literal.time_domain(y, terms) / share, rel=1e-6)
     if case != "outlier":  # there the volatility is far below its own error
         assert gd.integrated_volatility(y, weights=weights).value == pytest.approx(found.value, rel=0.005)
@@ -102,12 +103,13 @@ def test_a_window_in_time_is_corrected_by_the_clock():
     assert np.mean(shares) == pytest.approx(1, abs=0.05)
 
 
-def test_a_slope_low_by_chance_does_not_send_the_noise_to_far_lags():
-    with opened(gd.simulate(noise_scale=0.0001).y, None, "numba") as day:
-        signature = _signature.measure(day)
-    line = signature.variogram[1] + signature.tick_variance * np.arange(-1, 200)
-    unlucky = replace(signature, variogram=line, skip=128, tick_variance=0.65 * signature.tick_variance)
-    assert unlucky.noise_skip(day.n) <= 1
+def test_lag_domain_variance_is_that_of_the_quadratic_form():
+    n, w = 600, np.array([0, 0.3, -0.2, -0.1, 0.0, 0.1, 0.2])
+    rows, index = np.eye(n), np.arange(n)
+    form = sum(w[k] * (rows[k:] - rows[:-k]).T @ (rows[k:] - rows[:-k]) / (n - k) for k in range(1, 7))
+    covariance = 0.3 * np.minimum.outer(index, index) + 2 * rows
+    right = 2 * np.trace(form @ covariance @ form @ covariance)
+    assert _forms.variance(_forms.squares(w), 0.3, 2.0, n) == pytest.approx(right, rel=0.02)
 
 
 def test_jumps_are_flagged_and_included():

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 
 import gpudecon as gd
 from gpudecon.backends._pairs import Pairs
-from gpudecon.estimators import _extrapolation, _moments, _sheather_jones, _ties
 from gpudecon.estimators._day import opened
 from gpudecon.estimators._neighbours import rule_for
+from gpudecon.estimators.paper import _extrapolation, _moments, _sheather_jones, _ties
 from tests.support import days, literal
 
 SUMMED = {

@@ -6,9 +6,12 @@ from numpy.testing import assert_allclose
 
 import gpudecon as gd
 from gpudecon.backends._pairs import Pairs
-from gpudecon.estimators import _crossing, _quadrature, _spectrum, _volatility
+from gpudecon.backends._requests import Variograms
+from gpudecon.estimators import _quadrature
 from gpudecon.estimators._day import opened
 from gpudecon.estimators._quadrature import DESIGN, SQUARES
+from gpudecon.estimators.adaptive import _volatility
+from gpudecon.estimators.paper import _crossing, _spectrum
 from tests.support import days, literal
 
 
@@ -49,12 +52,18 @@ def test_first_crossing_by_either_route(make, last, spike):
 
 
 @pytest.mark.parametrize("xi", [None, 200])
-@pytest.mark.parametrize("options", [{}, {"noise_scale": 0.005}, {"n_jumps": 2}, {"noise_scale": 0, "tick_size": 0.05}])
-def test_adaptive_volatility_is_as_good_as_with_every_point(monkeypatch, options, xi):
-    y = gd.simulate(3000, **options).y
-    found = gd.integrated_volatility(y, xi=xi).value
-    monkeypatch.setattr(_volatility._quadrature, "gauss", lambda count: _quadrature._EVERY_POINT)
-    assert found == pytest.approx(gd.integrated_volatility(y, xi=xi).value, rel=2e-7)
+@pytest.mark.parametrize("options", [{}, {"noise_scale": 0.005}, {"n_jumps": 2}, {"noise_scale": 0, "tick_size": 0.01}])
+def test_adaptive_volatility_is_the_regression_on_every_point(monkeypatch, options, xi):
+    y, asked, n = gd.simulate(3000, **options).y, [], 3000
+    monkeypatch.setattr(_volatility, "Variograms", lambda *row: asked.append(row[3][0]) or Variograms(*row))
+    found = gd.integrated_volatility(y, xi=xi, n_scales=12)
+    s, terms = DESIGN * asked[0] / _quadrature.gauss(1).nodes[0], literal.scheme(n, "zhang", 12)
+    minus_g = sum(w * 2 * np.sum(np.sin(np.outer(s, y[k:] - y[:-k]) / 2) ** 2, axis=1) for k, w in terms)
+    pairs = None if xi is None else literal.window_pairs(np.arange(n), xi)
+    regressor = s * s / 2 * literal.mean_cosines(literal.differences(y, pairs), s)
+    share = sum(w * k * (n - k) for k, w in terms) / (n - 1)
+    assert found.skipped_lags == 0
+    assert found.value == pytest.approx(regressor @ minus_g / (regressor @ regressor) / share, rel=1e-6)
 
 
 @pytest.mark.parametrize("terms", [3, 128, 129, 500])

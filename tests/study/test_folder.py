@@ -15,7 +15,7 @@ import polars as pl
 import pytest
 
 import gpudecon as gd
-from gpudecon.study import _folder, _records, _run
+from gpudecon.study import _batches, _folder, _jobs, _run
 from tests.support.studies import assert_same, day, stored_days, write_days
 
 VERSION_1 = Path(__file__).with_name("format-1")
@@ -34,8 +34,8 @@ def out(tmp_path):
 @pytest.fixture
 def computed(monkeypatch):
     """The number of days estimated since it was last asked."""
-    calls, estimate = [], _records.estimate
-    monkeypatch.setattr(_records, "estimate", lambda *arguments: calls.append(1) or estimate(*arguments))
+    calls, estimate = [], _batches.estimate
+    monkeypatch.setattr(_batches, "estimate", lambda days, *rest: calls.extend(days) or estimate(days, *rest))
     return lambda: (len(calls), calls.clear())[0]
 
 
@@ -117,8 +117,8 @@ def test_a_second_run_is_refused_while_one_is_writing(ticks, out, monkeypatch):
 DYING = """
 import os, sys
 from gpudecon.cli._main import main
-from gpudecon.study import _records, _run
-_run.SAVE_SECONDS, _run.TICKS_A_TASK = 0, 1
+from gpudecon.study import _batches, _columns, _jobs, _records, _run
+_run.SAVE_SECONDS, _jobs.BATCH_TICKS = 0, 1
 module, name, count, number = sys.argv[1:5]
 del sys.argv[1:5]
 module, calls = globals()[module], []
@@ -136,13 +136,13 @@ main()
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
 @pytest.mark.parametrize(
     ("module", "name", "count"),
-    [("_records", "estimate", 4), ("_records", "estimate", 8), ("os", "replace", 5), ("os", "replace", -2)],
+    [("_batches", "estimate", 4), ("_batches", "estimate", 8), ("os", "replace", 5), ("os", "replace", -2)],
 )
 def test_a_killed_run_opens_and_resumes(ticks, out, tmp_path, monkeypatch, computed, number, module, name, count):
     day(2, n=90).write_csv(ticks / "split.csv")
     renames, replace = [], os.replace
     monkeypatch.setattr(_run, "SAVE_SECONDS", 0)
-    monkeypatch.setattr(_run, "TICKS_A_TASK", 1)
+    monkeypatch.setattr(_jobs, "BATCH_TICKS", 1)
     monkeypatch.setattr(os, "replace", lambda *paths: renames.append(1) or replace(*paths))
     right, everything = gd.analyze(ticks, out=tmp_path / "right", backend="numpy"), computed()
     when = [module, name, str(count % (len(renames) + 1)), str(int(number))]
@@ -168,7 +168,7 @@ def test_a_full_disk_loses_nothing(ticks, out, monkeypatch, room):
 
     with monkeypatch.context() as patch:
         patch.setattr(_run, "SAVE_SECONDS", 0)
-        patch.setattr(_run, "TICKS_A_TASK", 1)
+        patch.setattr(_jobs, "BATCH_TICKS", 1)
         patch.setattr(os, "fsync", fsync)
         with pytest.raises(gd.ResultsError, match=r"No space left.*run again"):
             gd.analyze(ticks, out=out)

@@ -12,8 +12,8 @@ import polars as pl
 import pytest
 
 import gpudecon as gd
-from gpudecon.estimators import _estimator
-from gpudecon.study import _records, _run
+from gpudecon.estimators import _tuning
+from gpudecon.study import _columns, _jobs, _run
 from tests.support.studies import assert_same, day
 
 
@@ -130,9 +130,9 @@ def test_a_rerun_redoes_older_revisions_and_a_mixture_is_announced(tmp_path, out
     assert set(gd.load_results(old).summary["method_revision"]) == {1}
     files = [saved(tmp_path / f"{index}.csv", day(index, "CCC")) for index in (0, 1)]
     gd.analyze(files, out=out)
-    now = _estimator.REVISIONS["adaptive"]
+    now = _tuning.REVISIONS["adaptive"]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(_estimator.REVISIONS, "adaptive", now + 1)
+        patch.setitem(_tuning.REVISIONS, "adaptive", now + 1)
         for call in (lambda: gd.analyze(files[0], out=out), lambda: gd.load_results(out)):
             with pytest.warns(gd.DataWarning, match=f"different revisions.*1 of revision {now + 1}"):
                 results = call()
@@ -156,7 +156,7 @@ def killed_after(renames):
     with pytest.MonkeyPatch.context() as patch, contextlib.suppress(Killed):
         patch.setattr(os, "replace", dying)
         patch.setattr(_run, "SAVE_SECONDS", 0)
-        patch.setattr(_run, "TICKS_A_TASK", 1)
+        patch.setattr(_jobs, "BATCH_TICKS", 1)
         yield
 
 
@@ -185,7 +185,7 @@ def test_any_sequence_of_runs_and_faults(tmp_path, out, seed):
             elif fault == "gone":
                 victim.unlink()
             elif fault == "failing":
-                stack.enter_context(pytest.MonkeyPatch.context()).setattr(_records, "Estimator", None)
+                stack.enter_context(pytest.MonkeyPatch.context()).setattr(_columns, "Adaptive", None)
             elif fault.startswith("killed"):
                 stack.enter_context(killed_after(int(rng.integers(1, 14))))
                 if fault != "killed":

@@ -12,7 +12,7 @@ import polars as pl
 import pytest
 
 import gpudecon as gd
-from gpudecon.study import _dask, _gathering, _pools, _run
+from gpudecon.study import _dask, _gathering, _jobs, _pools, _run
 from gpudecon.ticks import _delimited
 from tests.support.studies import assert_same, day, write_days
 
@@ -83,7 +83,7 @@ def eager_processes(monkeypatch):
             time.sleep(0.05)
 
     monkeypatch.setattr(_pools, "WORTH_PROCESSES", 0)
-    monkeypatch.setattr(_run, "TICKS_A_TASK", 1000)
+    monkeypatch.setattr(_jobs, "BATCH_TICKS", 1000)
     monkeypatch.setattr(_pools._Processes, "__init__", ready)
     monkeypatch.setattr(
         _pools._Processes, "submit", lambda self, task, *a: submitted.append(task.__name__) or submit(self, task, *a)

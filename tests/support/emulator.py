@@ -22,6 +22,7 @@ class LaunchError(Exception):
     pass
 
 
+@functools.cache
 def signatures(code):
     """{kernel: [(C type, is a pointer)]}."""
     found = re.findall(r'extern "C" __global__ void\s+(?:__launch_bounds__\([^)]*\)\s+)?(\w+)\(([^)]*)\)', code)
@@ -39,13 +40,16 @@ def build(code, sanitizer):
     for number, (name, parameters) in enumerate(signatures(code).items()):
         passed = ", ".join(f"{'' if star else '*'}({kind}*)a[{i}]" for i, (kind, star) in enumerate(parameters))
         barriers = int("__syncthreads" in code)
-        cases.append(f"case {number}: return run_grid(blocks, threads, {barriers}, [=] {{ {name}({passed}); }});")
+        copies = ", ".join(f"[=] {{ {copy}::{name}({passed}); }}" for copy in ("even", "odd" if sanitizer else "even"))
+        cases.append(f"case {number}: return run_grid(blocks, threads, {barriers}, {copies});")
+    plain = code.replace('extern "C"', "")
     (folder / "kernels.cpp").write_text(
-        f'#include "{Path(__file__).with_name("emulate.hpp")}"\n{code}\n'
+        f'#include "{Path(__file__).with_name("emulate.hpp")}"\n'
+        f"namespace even {{\n{plain}\n}}\nnamespace odd {{\n{plain if sanitizer else ''}\n}}\n"
         "int launch(int kernel, unsigned blocks, unsigned threads, void** a) {\n"
         f"switch (kernel) {{ {' '.join(cases)} }} return 2; }}\n"
     )
-    mode = ["-DREAL_THREADS", "-g", f"-fsanitize={sanitizer}"] if sanitizer else ["-shared", "-fPIC"]
+    mode = ["-DREAL_THREADS", "-g", f"-fsanitize={sanitizer}"] if sanitizer else ["-shared", "-fPIC", "-Dthread_local="]
     subprocess.run(["g++", "-std=c++20", "-O1", *mode, "kernels.cpp", "-o", "kernels"], cwd=folder, check=True)
     return folder / "kernels"
 

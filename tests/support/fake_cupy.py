@@ -77,6 +77,7 @@ class FakeGpu:
     def __init__(self, monkeypatch):
         self.counts, self.used, self.entered = Counter(), set(), set()
         self.sanitizer, self.edit, self.largest_allocation = None, lambda code: code, np.inf
+        self.uploaded = []
         self.thread = threading.local()
         pool = SimpleNamespace(free_bytes=lambda: 0, free_all_blocks=lambda: None)
         self.runtime = SimpleNamespace(
@@ -93,6 +94,7 @@ class FakeGpu:
         cupy = SimpleNamespace(
             asarray=self._upload,
             asnumpy=self._download,
+            empty=self._empty,
             add=SimpleNamespace(at=lambda a, index, b: np.add.at(a._array, index._array, b._array)),
             RawModule=self._module,
             get_default_memory_pool=lambda: Recorder(pool, "cupy.cuda.MemoryPool", self.used),
@@ -108,6 +110,9 @@ class FakeGpu:
             ),
         )
         xp = SimpleNamespace(**{**vars(strict), "fft": strict.fft, "zeros": self._zeros, "asarray": None})
+        for name in ("sum", "take", "concat"):  # the only ones that the fused kernels leave to CuPy
+            setattr(xp, name, self._counted(getattr(strict, name)))
+        xp.fft = SimpleNamespace(rfft=strict.fft.rfft, irfft=self._counted(strict.fft.irfft))
         for name, target in {"cupy": cupy, "array_api_compat.cupy": xp}.items():
             target.__spec__ = None
             monkeypatch.setitem(sys.modules, name, Recorder(target, name, self.used))
@@ -122,6 +127,13 @@ class FakeGpu:
     def _hidden_wait(*_, **__):
         raise AssertionError("a device array was read on the host without to_host")
 
+    def _counted(self, function):
+        def call(*arguments, **keywords):
+            self.counts["launches"] += 1
+            return function(*arguments, **keywords)
+
+        return call
+
     def _allocate(self, size):
         if size > self.largest_allocation:
             self.counts["refusals"] += 1
@@ -131,11 +143,16 @@ class FakeGpu:
         self._allocate(np.prod(shape))
         return strict.zeros(shape, dtype=dtype, device=device)
 
+    def _empty(self, shape, *, dtype):
+        self._allocate(np.prod(shape))
+        return strict.full(shape, np.nan, dtype=dtype)
+
     def _upload(self, values, order):
         if isinstance(values, Array):
             return strict.asarray(np.asarray(values._array, order=order))
         self._allocate(values.size)
         self.counts.update(uploads=1, numbers_up=values.size)
+        self.uploaded.append(values.size)
         return strict.asarray(np.array(values, order=order))
 
     def _download(self, values):
@@ -152,7 +169,7 @@ class FakeGpu:
 
         def get_function(name):
             def kernel(grid, block, args):
-                self.counts[name] += 1
+                self.counts.update([name, "launches"])
                 emulator.launch(code, name, grid, block, args, sanitizer=self.sanitizer)
 
             return Recorder(kernel, "cupy.RawKernel.__call__", self.used)

@@ -23,6 +23,9 @@ def assert_same(found, right):
     assert_frame_equal(found.summary, right.summary, check_exact=True)
     assert_frame_equal(found.cleaning, right.cleaning)
     assert_frame_equal(found.densities(), right.densities(), check_exact=True)
+    assert_frame_equal(found.jumps, right.jumps, check_exact=True)
+    assert_frame_equal(found.autocovariances(), right.autocovariances(), check_exact=True)
+    assert_frame_equal(found.intraday(), right.intraday(), rel_tol=1e-12, abs_tol=0)
 
 
 def stored_days(folder):

@@ -13,20 +13,37 @@ from gpudecon._errors import BackendError, DeviceLostError, describe
 from gpudecon._types import DeviceArray, Floats
 from gpudecon.backends._pairs import LagWeights, Pairs
 from gpudecon.backends._portable import PortableBackend
+from gpudecon.backends._requests import (
+    FREQUENCIES,
+    GROUPS,
+    WINDOW_SUMS,
+    Cosines,
+    Products,
+    Triples,
+    Variograms,
+    Windows,
+    table,
+)
 from gpudecon.backends._taylor import TERMS, bins_for, bins_per_unit
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-THREADS = 128  # a block, as in pairs.cu
-KERNELS = {"pairs.cu": ("taylor_histogram", "pair_powers"), "multiscale.cu": ("phases", "running_sums")}
+THREADS = 128  # a block, as in block.cu
+KERNELS = {
+    "batch.cu": ("windows", "triples", "cosines", "products", "variograms"),
+    "pairs.cu": ("taylor_histogram", "pair_powers"),
+    "multiscale.cu": ("phases", "running_sums"),
+}
 OPTIONS = ("--std=c++17",)
 _MOST_BLOCKS, _MOST_COPIES, _PAIRS_A_THREAD = 1024, 16, 16
 _LEAST_CHUNK, _MOST_CHUNK = 1 << 10, 1 << 24
+_VARIOGRAM_PARTS, _FFT_ROWS = 8, 64
+_BYTES_A_TICK, _MOST_TICKS = 512, 8_000_000  # the sums of short days, for several batches in flight
 _BYTES_AN_ELEMENT = 1024  # about 16 temporaries, and room for several days in flight
 
 
 def source(name: str) -> str:
-    return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
+    return "".join(resources.files(__package__).joinpath(file).read_text("utf-8") for file in ("block.cu", name))
 
 
 def _shrinking(primitive: F) -> F:
@@ -89,11 +106,16 @@ class CupyBackend(PortableBackend):
 
     @contextmanager
     def activate(self) -> Iterator[None]:
-        cupy = self.cupy
         with self._errors_explained(), self._selected():
-            free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
-            self.chunk = min(max(free // _BYTES_AN_ELEMENT, _LEAST_CHUNK), self._most_chunk)
+            self.chunk = min(max(self._free_bytes() // _BYTES_AN_ELEMENT, _LEAST_CHUNK), self._most_chunk)
             yield
+
+    def _free_bytes(self) -> int:
+        return int(self.cupy.cuda.runtime.memGetInfo()[0] + self.cupy.get_default_memory_pool().free_bytes())
+
+    def room(self) -> int:
+        with self._errors_explained(), self._selected():
+            return min(max(self._free_bytes() // _BYTES_A_TICK, 1), _MOST_TICKS)
 
     @contextmanager
     def worker(self) -> Iterator[None]:
@@ -120,6 +142,16 @@ class CupyBackend(PortableBackend):
     def scatter_add(self, sums: DeviceArray, index: DeviceArray, weights: DeviceArray) -> None:
         self.cupy.add.at(sums, index, weights)  # bincount would wait for the device to find the largest index
 
+    def invert_rows(self, spectra: Any, size: int) -> DeviceArray:
+        """cuFFT plans each shape anew, so the rows are padded to a power of two."""
+        height = max(1 << (len(spectra) - 1).bit_length(), _FFT_ROWS)
+        return super().invert_rows(np.pad(spectra, ((0, height - len(spectra)), (0, 0))), size)[: len(spectra), :]
+
+    windows = _shrinking(PortableBackend.windows)
+    variograms = _shrinking(PortableBackend.variograms)
+    triples = _shrinking(PortableBackend.triples)
+    products = _shrinking(PortableBackend.products)
+    cosines = _shrinking(PortableBackend.cosines)
     cosine_grid = _shrinking(PortableBackend.cosine_grid)
     cosine_sums = _shrinking(PortableBackend.cosine_sums)
     power_sums = _shrinking(PortableBackend.power_sums)
@@ -140,6 +172,32 @@ class FusedBackend(CupyBackend):
     def _launch(self, name: str, blocks: int, *arguments: Any) -> None:
         self._kernels[name]((int(blocks),), (THREADS,), arguments)
 
+    def _by_part(
+        self, name: str, y: DeviceArray, rows: Floats, shape: tuple[int, int], *sizes: int, tiles: int = 1
+    ) -> DeviceArray:
+        """The kernel writes all of its output, which therefore need not be cleared."""
+        out = self.cupy.empty((len(rows), *shape), dtype=self.xp.float64)
+        self._launch(name, len(rows) * shape[0] * tiles, y, self.to_device(rows), *map(np.int32, sizes), out)
+        return out
+
+    def windows(self, y: DeviceArray, request: Windows, most_parts: int) -> DeviceArray:
+        return self._by_part("windows", y, table(request), (most_parts, len(WINDOW_SUMS)), most_parts)
+
+    def triples(self, y: DeviceArray, request: Triples, most_parts: int, powers: int) -> DeviceArray:
+        return self._by_part("triples", y, table(request), (most_parts, 2 * powers), most_parts, powers)
+
+    def cosines(self, y: DeviceArray, request: Cosines) -> DeviceArray:
+        return self._by_part("cosines", y, table(request), (GROUPS, FREQUENCIES))
+
+    def products(self, y: DeviceArray, request: Products, most_parts: int) -> DeviceArray:
+        return self._by_part("products", y, table(request), (most_parts, 1), most_parts)
+
+    def variograms(self, y: DeviceArray, request: Variograms) -> DeviceArray:
+        rows = table(request)
+        longest, parts = int(rows[:, 2].max()), _VARIOGRAM_PARTS
+        sums = self._by_part("variograms", y, rows, (parts, longest + 1), parts, longest, tiles=longest // THREADS + 1)
+        return self.xp.sum(sums, axis=1)
+
     def _pair_arguments(self, y: DeviceArray, pairs: Pairs) -> tuple[Any, ...]:
         listed = pairs.ranges is not None
         ranges = self.arange(0, 2) if pairs.ranges is None else self.to_device(np.concatenate(pairs.ranges))
@@ -153,10 +211,10 @@ class FusedBackend(CupyBackend):
             threads = min(pairs.n, pairs.count // _PAIRS_A_THREAD + 1)
             blocks = min(-(-threads // THREADS), _MOST_BLOCKS)
             copies = max(min(blocks, _MOST_COPIES, self.chunk // (bins * TERMS)), 1)
-            table = self.zeros(copies, bins, TERMS)
+            sums = self.zeros(copies, bins, TERMS)
             shape = np.float64(bins_per_unit(step, bins)), np.int32(bins), np.int32(copies)
-            self._launch("taylor_histogram", blocks, *self._pair_arguments(y, pairs), *shape, table)
-            tables.append(self.xp.sum(table, axis=0))
+            self._launch("taylor_histogram", blocks, *self._pair_arguments(y, pairs), *shape, sums)
+            tables.append(self.xp.sum(sums, axis=0))
         return self.xp.stack(tables)
 
     def _powers(self, y: DeviceArray, pairs: Pairs, n_orders: int, unit: float, block: int) -> DeviceArray:

@@ -1,8 +1,5 @@
 // Sums over pairs of ticks. Tick j pairs with start[j] <= l < stop[j] if `listed`, else with lags first..last.
-// NVRTC has no standard headers, so this uses built-in types only.
-
-#define THREADS 128  // a block; _backend.py launches with the same number
-#define TERMS 8
+// block.cu comes before this file.
 
 struct Range {
     long long begin, end;
@@ -12,24 +9,6 @@ __device__ __forceinline__ Range partners(long long j, const long long* start, c
                                           int listed, long long n, long long first, long long last) {
     if (listed) return Range{start[j], stop[j]};
     return Range{j + first, j + last + 1 < n ? j + last + 1 : n};
-}
-
-// Every thread of the block must call this, once. Thread p < TERMS gets the block's sum of values[p].
-__device__ __forceinline__ double block_sum(const double (&values)[TERMS]) {
-    __shared__ double own[TERMS][THREADS + 1];  // the padding spreads rows over the banks
-    __shared__ double partial[THREADS];
-    const int t = threadIdx.x, group = THREADS / TERMS;
-#pragma unroll
-    for (int p = 0; p < TERMS; ++p) own[p][t] = values[p];
-    __syncthreads();
-    double sum = 0;
-    for (int i = 0; i < TERMS; ++i) sum += own[t % TERMS][t / TERMS + i * group];
-    partial[t] = sum;
-    __syncthreads();
-    sum = 0;
-    if (t < TERMS)
-        for (int i = 0; i < group; ++i) sum += partial[t + i * TERMS];
-    return sum;
 }
 
 __device__ __forceinline__ void add_powers(double (&sums)[TERMS], double t) {

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from types import SimpleNamespace
 from typing import Any
 
@@ -15,15 +15,34 @@ import numpy as np
 
 from gpudecon._types import DeviceArray, Floats
 from gpudecon.backends import _taylor, _windows
-from gpudecon.backends._numba import _cosine_loops, _multiscale_loops, _power_loops, _tick_loops, _variogram_loops
+from gpudecon.backends._numba import (
+    _batch_loops,
+    _cosine_loops,
+    _multiscale_loops,
+    _power_loops,
+    _tick_loops,
+    _variogram_loops,
+)
 from gpudecon.backends._numba._vector import LANES
 from gpudecon.backends._pairs import LagWeights, Pairs
 from gpudecon.backends._portable import PortableBackend
 from gpudecon.backends._protocol import Moves
+from gpudecon.backends._requests import (
+    FREQUENCIES,
+    GROUPS,
+    WINDOW_SUMS,
+    Cosines,
+    Products,
+    Triples,
+    Variograms,
+    Windows,
+    table,
+)
 
 _NO_RANGES = np.empty(0, dtype=np.int64)
 _PIECE = 1 << 17  # ticks; the split never depends on the threads, so neither do the results
 _FEW_LAGS, _DIRECT_LAGS = 128, 384  # beyond these, our FFTs and NumPy's give the variogram sooner than direct sums
+_DIRECT_PRODUCTS = 1 << 22  # ticks times lags, beyond which a row of a batch is worth a call of its own
 _alone: ContextVar[bool] = ContextVar("gpudecon_one_thread", default=False)
 
 
@@ -71,6 +90,18 @@ def _summed(loop: Callable[..., Floats], piece: int, y: Floats, *arguments: Any)
         return reduce(operator.iadd, pool.map(run, lows))
 
 
+def _filled(loop: Callable[..., None], piece: int, y: Floats, rows: Floats, out: Floats, slots: int) -> Floats:
+    """Run a loop over a request's slots. Each slot is one thread's, so the results do not depend on the threads."""
+    threads = 1 if _alone.get() else min(numba.config.NUMBA_NUM_THREADS, int(rows[:, 1].max()) // piece)
+    if threads < 2:
+        loop(y, rows, out, 0, slots)
+        return out
+    edges = np.linspace(0, slots, 4 * threads + 1).astype(np.int64).tolist()
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(partial(loop, y, rows, out), edges[:-1], edges[1:]))
+    return out
+
+
 class NumbaBackend(PortableBackend):
     name = "numba"
 
@@ -88,6 +119,39 @@ class NumbaBackend(PortableBackend):
 
     def to_device(self, values: Any) -> DeviceArray:
         return _writable(np.asarray(values))
+
+    def windows(self, y: DeviceArray, request: Windows, most_parts: int) -> DeviceArray:
+        rows = table(request)
+        out = np.zeros((len(rows), most_parts, len(WINDOW_SUMS)))
+        return _filled(_batch_loops.windows, self.piece, y, rows, out, len(rows) * most_parts)
+
+    def triples(self, y: DeviceArray, request: Triples, most_parts: int, powers: int) -> DeviceArray:
+        rows = table(request)
+        out = np.zeros((len(rows), most_parts, 2 * powers))
+        return _filled(_batch_loops.triples, self.piece, y, rows, out, len(rows) * most_parts)
+
+    def cosines(self, y: DeviceArray, request: Cosines) -> DeviceArray:
+        rows = table(request)
+        out = np.empty((len(rows), GROUPS, FREQUENCIES))
+        return _filled(_batch_loops.cosines, self.piece, y, rows, out, len(rows) * GROUPS)
+
+    def products(self, y: DeviceArray, request: Products, most_parts: int) -> DeviceArray:
+        rows = table(request)
+        return _filled(
+            _batch_loops.products, self.piece, y, rows, np.empty((len(rows), most_parts, 1)), len(rows) * most_parts
+        )
+
+    def variograms(self, y: DeviceArray, request: Variograms) -> DeviceArray:
+        rows = table(request)
+        out = np.zeros((len(rows), int(rows[:, 2].max()) + 1))
+        for row in np.flatnonzero(rows[:, 1] * rows[:, 2] > _DIRECT_PRODUCTS).tolist():
+            (origin, length, lags), s = map(int, rows[row, :3]), rows[row, 3]
+            prices = y[origin : origin + length]
+            out[row, : lags + 1] = sum(
+                self.variogram(z, lags) for z in (_batch_loops.waves(prices, s) if s else [prices])
+            )
+            rows[row, 1:3] = 0
+        return _filled(_batch_loops.variograms, self.piece, y, rows, out, len(rows))
 
     def cosine_grid(self, y: DeviceArray, groups: Sequence[Pairs], step: float, count: int) -> Floats:
         bins, sums = _taylor.bins_for(count), np.empty((len(groups), count))

@@ -16,7 +16,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 def _edition() -> str:
     """A digest of what the loops inline. Numba's cache watches only a loop's own file, and would outlive a git pull."""
     here = Path(__file__).parent
-    sources = sorted([*here.glob("*.py"), *here.parent.glob("_windows.py")])
+    sources = sorted([*here.glob("*.py"), here.parent / "_windows.py", here.parent / "_requests.py"])
     return f"{zlib.crc32(b''.join(path.read_bytes() for path in sources)):08x}"
 
 

@@ -1,10 +1,11 @@
-"""More kernels, neighbourhoods and weights for gpudecon."""
+"""More kernels, neighbourhoods, weights and measures for gpudecon."""
 
+from collections.abc import Generator
 from typing import Any
 
 import numpy as np
 
-from gpudecon.hooks import Kernel, Neighbourhood, Weights, hookimpl
+from gpudecon.hooks import Days, Kernel, Measure, Neighbourhood, Weights, hookimpl
 
 __all__ = ["skip_nearest"]
 
@@ -32,6 +33,31 @@ def skip_nearest(skip: int, name: str | None = None) -> Neighbourhood:
 def _two_scale(n_ticks: int, n_scales: int) -> tuple[list[int], list[float], list[int]]:
     scales = [1, n_scales]
     return scales, [-1 / (n_scales - 1), n_scales / (n_scales - 1)], scales
+
+
+def _zhou(days: Days, lag: int | None = None) -> Generator[Any, Any, tuple[Any, Any, dict[str, Any]]]:
+    """Zhou's (1996) correction of realized variance by its first autocovariance, on returns over `lag` ticks."""
+    n, rows = days.n_ticks - 1, np.arange(len(days.n_ticks))
+    ratio = days.long_run_noise_variance * n / days.volatility
+    k = np.clip(np.rint(lag or 2 * ratio / 3**0.5 + 2 * days.noise_memory), 1, n // 4).astype(int)
+    sums = yield from days.variogram(2 * k)
+    value = (sums[rows, 2 * k] / (n + 1 - 2 * k) - sums[rows, k] / (n + 1 - k)) * n / k
+    return value, days.volatility * np.sqrt((6 * k + 8 * ratio + 8 * ratio**2 / k**2) / n), {"lag": k}
+
+
+def _parkinson(y: Any, times: Any) -> tuple[float, float]:
+    """Parkinson's (1980) squared range, in each of up to 26 stretches of the day. Noise widens a range."""
+    stretches = np.array_split(y, min(len(y) // 8, 26))
+    squares = np.array([np.ptp(stretch) for stretch in stretches]) ** 2 / (4 * np.log(2))
+    return float(squares.sum()), float(np.sqrt(0.29 * squares @ squares))
+
+
+@hookimpl
+def gpudecon_measures() -> list[Measure]:
+    return [
+        Measure("zhou", _zhou, batched=True, description="Realized variance, corrected by one autocovariance"),
+        Measure("parkinson", _parkinson, description="Squared ranges; takes a day's arrays"),
+    ]
 
 
 @hookimpl

@@ -6,7 +6,14 @@ import gpudecon as gd
 
 
 def test_contracts():
-    assert gd.testing.check_plugin(gpudecon_extras) == ["flat-top", "triweight", "skip-nearest", "two-scale"]
+    assert gd.testing.check_plugin(gpudecon_extras) == [
+        "flat-top",
+        "triweight",
+        "skip-nearest",
+        "two-scale",
+        "zhou",
+        "parkinson",
+    ]
 
 
 @pytest.mark.parametrize("kernel", ["flat-top", "triweight"])
@@ -34,3 +41,11 @@ def test_two_scale_is_the_textbook_estimator():
     share = (len(y) - k) / (k * (len(y) - 1))
     found = gd.integrated_volatility(y, method="paper", weights="two-scale", n_scales=k, domain="time")
     assert found.value == pytest.approx((slow - share * fast) / (1 - share), rel=1e-3)
+
+
+def test_a_plugins_measure_gets_its_columns(tmp_path):
+    day = gd.simulate(5000, noise_scale=0.0001)
+    gd.analyze(day.to_frame(), measures="zhou,parkinson", out=tmp_path)
+    row = gd.load_results(tmp_path).summary.row(0, named=True)
+    for name in ("zhou", "parkinson"):
+        assert abs(row[name] - day.integrated_volatility) < 3 * row[f"{name}_stderr"] < day.integrated_volatility

@@ -4,9 +4,10 @@ day <- simulate_ticks(2000, spacing = "poisson", seed = 3)
 test_that("arguments and defaults are Python's", {
   signatures <- gpudecon:::call_python("signatures")
   names(signatures)[names(signatures) == "simulate"] <- "simulate_ticks"
-  expect_length(signatures, 8L)
+  expect_length(signatures, 12L)
   for (name in names(signatures)) {
-    own <- lapply(formals(name), function(default) if (is.name(default)) "<required>" else eval(default))
+    own <- formals(name)[names(formals(name)) != "..."]
+    own <- lapply(own, function(default) if (is.name(default)) "<required>" else eval(default))
     expect_identical(own, signatures[[name]], info = name)
   }
   expect_identical(in_python("print(gd.__version__.replace('.', '\\n'))"),

@@ -1,8 +1,8 @@
 """Separates price movement from noise in the variogram V(k), the mean squared difference at lag k.
 
 Past the noise's memory, V(k) = 2 Var(U) + k v, where v is the efficient price's variance a tick. A ladder of
-slopes over lags q + 1..q + N finds where that line begins. The adaptive method's tuning, every standard
-error of the volatility and every flag come from here. None of this is in the paper.
+slopes over lags q + 1..q + N finds where that line begins. The paper gives no standard error for
+the volatility and no flags, so these come from here. None of this is in the paper.
 """
 
 import itertools
@@ -15,14 +15,13 @@ import numpy as np
 
 from gpudecon._types import Floats
 from gpudecon.backends._protocol import Moves
-from gpudecon.estimators import _spectrum
 from gpudecon.estimators._day import Day
+from gpudecon.estimators.paper import _spectrum
 
 # Standard errors within which a rung must agree with the next three, and with those beyond. On tied prices
 # dependence is the rule, so there it gets no benefit of the doubt at any distance.
 _NEAR, _FAR = 3.0, 4.5
 _IDENTIFIED, _CLUSTER_WIDTH, _FIRST_DEEPEST = 2.5, 16, 64
-_LEAST_NOISE_SHARE = 1 / 3  # at lags where noise is less of the variogram, it cannot be measured well
 
 
 class _Ladder(NamedTuple):
@@ -40,10 +39,9 @@ class _Ladder(NamedTuple):
 class Signature:
     variogram: Floats
     n_scales: int
-    skip: int  # q: lags that the volatility leaves out for dependent noise
+    skip: int  # q: the noise's memory
     dependent: bool
     tick_variance: float
-    leftover: float  # the bias that may remain in v: half the ladder's last step
     noise_covariances: Floats
     noise_share: float
     identified: bool
@@ -52,17 +50,6 @@ class Signature:
     def coarse_width(self) -> int:
         """Means of this many ticks mix price and noise as the volatility's estimate does."""
         return self.skip + self.n_scales // 2
-
-    def noise_skip(self, n: int) -> int:
-        """Lags that the moments and density leave out: up to `skip`, while the noise still shows.
-
-        A slope that is low by chance would pass price movement off as noise, so v is taken three errors high.
-        """
-        skip = self.skip if self.identified else 0
-        most = self.tick_variance * (1 + 3 * math.sqrt(8 * (self.skip + self.n_scales) / (3 * n)))
-        while skip and (skip + 1) * most > (1 - _LEAST_NOISE_SHARE) * self.variogram[skip + 1]:
-            skip //= 2
-        return skip
 
 
 def clustering(moves: Moves) -> float:
@@ -166,7 +153,6 @@ def _climb(day: Day, variogram: Floats, n_scales: int, ladder: _Ladder) -> Signa
         skip=skip,
         dependent=first > 0,
         tick_variance=slope,
-        leftover=(slopes.item(first) - slope) / 2,
         noise_covariances=covariances[rung, : skip + 1],
         noise_share=min(max(1 - slope / adjacent, 0.0), 1.0),
         identified=adjacent - slope > _IDENTIFIED * math.sqrt(inflation * abs(variances.item(rung, -1))),

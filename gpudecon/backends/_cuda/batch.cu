@@ -1,0 +1,174 @@
+// The sums of _requests.py. A block takes one part of one row; `rows` is the request's table.
+// Nothing is added atomically, so a day's sums do not depend on its batch. block.cu comes before this file.
+
+#define GROUPS 16
+#define FREQUENCIES 48
+#define SAME_PRICE 4.440892098500626e-16
+
+struct Part {
+    long long origin, length, begin, end;
+};
+
+__device__ __forceinline__ Part part_of(const double* row, long long parts, long long part) {
+    const long long length = (long long)row[1];
+    if (part >= parts) return Part{(long long)row[0], length, 0, 0};
+    return Part{(long long)row[0], length, length * part / parts, length * (part + 1) / parts};
+}
+
+// Most of a short day's parts are empty. The whole block leaves together, so no barrier is missed.
+__device__ __forceinline__ bool cleared(const Part& part, double* out, int count) {
+    if (part.begin < part.end) return false;
+    for (int i = threadIdx.x; i < count; i += THREADS) out[(long long)blockIdx.x * count + i] = 0;
+    return true;
+}
+
+// `half` times z_j.
+__device__ __forceinline__ double window_at(const double* y, long long j, long long half) {
+    double sum = 0;
+    for (long long i = j; i < j + half; ++i) sum += y[i + half] - y[i];
+    return sum;
+}
+
+__device__ __forceinline__ double slid(const double* y, long long j, long long half, double before) {
+    if (half == 1) return y[j + 1] - y[j];
+    return before + (y[j + 2 * half - 1] - y[j + half - 1]) - (y[j + half - 1] - y[j - 1]);
+}
+
+// Each thread slides along its own run of positions. Writes out[row][part][sum].
+extern "C" __global__ void __launch_bounds__(THREADS, 1)
+windows(const double* prices, const double* rows, int most_parts, double* out) {
+    __shared__ double largest[THREADS];
+    __shared__ double place[THREADS];
+    const double* row = rows + 4 * (long long)(blockIdx.x / most_parts);
+    const Part part = part_of(row, (long long)row[3], blockIdx.x % most_parts);
+    if (cleared(part, out, TERMS)) return;
+    const double* y = prices + part.origin;
+    const long long half = (long long)row[2], even = (part.end - part.begin + THREADS - 1) / THREADS;
+    const long long run = even > half ? even : half, first = part.begin + threadIdx.x * run;
+    double sums[TERMS] = {}, now = 0, later = 0, top = 0, at = (double)part.begin;
+    for (long long j = first; j < first + run && j < part.end; ++j) {
+        now = j == first ? window_at(y, j, half) : slid(y, j, half, now);
+        if (j + 2 * half >= part.length) later = 0;
+        else later = j == first ? window_at(y, j + 2 * half, half) : slid(y, j + 2 * half, half, later);
+        const double z = fabs(now) / (double)half, pair = z * fabs(later) / (double)half;
+        sums[0] += half == 1 && z <= SAME_PRICE * fabs(y[j]);
+        sums[1] += z, sums[2] += z * z, sums[3] += z * z * z * z, sums[4] += pair, sums[5] += pair * pair;
+        if (z > top) top = z, at = (double)j;
+    }
+    largest[threadIdx.x] = top, place[threadIdx.x] = at;
+    double sum = block_sum(sums);
+    if (threadIdx.x == 6 || threadIdx.x == 7) {
+        int best = 0;
+        for (int t = 1; t < THREADS; ++t)
+            if (largest[t] > largest[best]) best = t;
+        sum = threadIdx.x == 6 ? largest[best] : place[best];
+    }
+    if (threadIdx.x < TERMS) out[(long long)blockIdx.x * TERMS + threadIdx.x] = sum;
+}
+
+// Four powers at a time. Writes out[row][part][products, then means][power].
+extern "C" __global__ void __launch_bounds__(THREADS, 1)
+triples(const double* prices, const double* rows, int most_parts, int powers, double* out) {
+    const double* row = rows + 7 * (long long)(blockIdx.x / most_parts);
+    const Part part = part_of(row, (long long)row[4], blockIdx.x % most_parts);
+    if (cleared(part, out, 2 * powers)) return;
+    const double* y = prices + part.origin;
+    const long long lag = (long long)row[2];
+    const double partners = row[3], scale = row[5], clip = row[6];
+    for (int done = 0; done < powers; done += 4) {
+        double sums[TERMS] = {};
+        for (long long j = part.begin + threadIdx.x; j < part.end; j += THREADS) {
+            double plain[2] = {}, clipped[2][4] = {};
+#pragma unroll
+            for (int side = 0; side < 2; ++side)
+                for (long long i = lag; i < lag + (long long)partners; ++i) {
+                    const double d = (y[j] - y[side ? j + i : j - i]) * scale, held = fmin(fmax(d, -clip), clip);
+                    double term = held;
+                    for (int q = 0; q < done; ++q) term *= held;
+                    plain[side] += d;
+#pragma unroll
+                    for (int q = 0; q < 4; ++q) {
+                        clipped[side][q] += done + q ? term : d;
+                        sums[4 + q] += held == d ? term : 0;
+                        term *= held;
+                    }
+                }
+#pragma unroll
+            for (int q = 0; q < 4; ++q) sums[q] += (clipped[0][q] * plain[1] + clipped[1][q] * plain[0]) / partners;
+        }
+        const double sum = block_sum(sums) / (2 * partners);
+        const int power = done + threadIdx.x % 4;
+        if (threadIdx.x < TERMS && power < powers) out[(2LL * blockIdx.x + threadIdx.x / 4) * powers + power] = sum;
+    }
+}
+
+// Chebyshev's recurrence, with every frequency's sum in a register. Writes out[row][group][frequency].
+extern "C" __global__ void __launch_bounds__(THREADS, 1) cosines(const double* prices, const double* rows, double* out) {
+    const double* row = rows + 5 * (long long)(blockIdx.x / GROUPS);
+    const Part part = part_of(row, GROUPS, blockIdx.x % GROUPS);
+    const double* y = prices + part.origin;
+    const long long lag = (long long)row[2];
+    double sums[FREQUENCIES / TERMS][TERMS] = {};
+    for (long long j = part.begin + threadIdx.x; j < part.end; j += THREADS) {
+        const double cosine = cos(row[3] * (y[j + lag] - y[j]));
+        double now = row[4] != 0 ? row[3] * (y[j] - y[j - lag]) : 1, before = now * cosine;
+#pragma unroll
+        for (int m = 0; m < FREQUENCIES; ++m) {
+            sums[m / TERMS][m % TERMS] += now;
+            const double next = 2 * cosine * now - before;
+            before = now, now = next;
+        }
+    }
+#pragma unroll
+    for (int set = 0; set < FREQUENCIES / TERMS; ++set) {
+        const double sum = block_sum(sums[set]);
+        if (threadIdx.x < TERMS) out[(long long)blockIdx.x * FREQUENCIES + set * TERMS + threadIdx.x] = sum;
+    }
+}
+
+// Writes out[row][part].
+extern "C" __global__ void __launch_bounds__(THREADS, 1)
+products(const double* prices, const double* rows, int most_parts, double* out) {
+    const double* row = rows + 7 * (long long)(blockIdx.x / most_parts);
+    const Part part = part_of(row, (long long)row[2], blockIdx.x % most_parts);
+    if (cleared(part, out, 1)) return;
+    const double* y = prices + part.origin;
+    const long long a = (long long)row[3], b = (long long)row[4], c = (long long)row[5], d = (long long)row[6];
+    double sums[TERMS] = {};
+    for (long long j = part.begin + threadIdx.x; j < part.end; j += THREADS)
+        sums[0] += (y[j + a] - y[j + b]) * (y[j + c] - y[j + d]);
+    const double sum = block_sum(sums);
+    if (threadIdx.x == 0) out[blockIdx.x] = sum;
+}
+
+// A row's block takes THREADS lags of one of its parts, a thread for each lag. The ticks pass through shared
+// memory a tile at a time, as points (sin, 1 - cos) / s, whose squared distance is the term that is wanted.
+// Writes out[row][part][lag], for lags up to `longest`.
+extern "C" __global__ void __launch_bounds__(THREADS, 1)
+variograms(const double* prices, const double* rows, int parts, int longest, double* out) {
+    __shared__ double points[2][THREADS + THREADS + THREADS];
+    const int tiles = longest / THREADS + 1, t = threadIdx.x;
+    const long long slot = blockIdx.x / tiles, least = (long long)(blockIdx.x % tiles) * THREADS, lag = least + t;
+    const double* row = rows + 4 * (slot / parts);
+    const Part part = part_of(row, parts, slot % parts);
+    const double* y = prices + part.origin;
+    const double s = row[3];
+    double sum = 0;
+    for (long long low = part.begin; low < part.end && least <= (long long)row[2]; low += THREADS) {
+        for (int i = t; i < 3 * THREADS; i += THREADS) {  // the tile's own ticks, then their partners
+            const long long j = i < THREADS ? low + i : low + least + i - THREADS;
+            const double d = j < part.length ? y[j] - y[low] : 0;
+            double sine = 0, cosine = 0;
+            if (s != 0) sincospi(s * d / 6.283185307179586, &sine, &cosine);
+            points[0][i] = s != 0 ? 2 * sine * cosine / s : d;
+            points[1][i] = s != 0 ? 2 * sine * sine / s : 0;
+        }
+        __syncthreads();
+        for (int i = 0; i < THREADS && low + i < part.end && low + i + lag < part.length; ++i) {
+            const double a = points[0][THREADS + i + t] - points[0][i], b = points[1][THREADS + i + t] - points[1][i];
+            sum += a * a + b * b;
+        }
+        __syncthreads();
+    }
+    if (lag <= longest) out[slot * (longest + 1) + lag] = lag <= (long long)row[2] ? sum : 0;
+}

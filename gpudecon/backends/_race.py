@@ -1,0 +1,123 @@
+"""Times a batch's sums on the CPU and on a GPU, once for each machine, so that "auto" takes the one that wins."""
+
+import ctypes
+import json
+import math
+import os
+import platform
+import sys
+import time
+import warnings
+from contextlib import suppress
+from importlib import util
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from gpudecon._errors import BackendError, BackendWarning
+from gpudecon._version import __version__
+from gpudecon.backends._cuda._start import gpu_count
+from gpudecon.backends._protocol import Backend
+from gpudecon.backends._requests import Cosines, Triples, Variograms, Windows
+from gpudecon.backends._select import cpu_backend, get_backend
+
+DAYS, TICKS = (4, 128), 5000  # the two batches
+WORTH_ASKING = 2_000_000  # ticks; the CPU has done fewer before a GPU has started
+
+
+class Pace(NamedTuple):
+    """A batch takes `fixed` seconds, and `per_tick` more for each tick."""
+
+    fixed: float
+    per_tick: float
+
+    def seconds(self, ticks: float) -> float:
+        return self.fixed + self.per_tick * ticks
+
+
+def _seconds(backend: Backend, days: int) -> float:
+    """The sums of the default analysis, with their copies, in its three rounds."""
+    prices = np.random.default_rng(0).standard_normal(days * TICKS).cumsum()
+    starts, three, inner = TICKS * np.arange(days), np.arange(1, 4)[:, None], TICKS - 200
+    began = time.perf_counter()
+    with backend.activate(), backend.worker():
+        y = backend.to_device(prices)
+        scan = backend.windows(y, Windows(starts, inner, 4**three, 8), 8)
+        backend.fetch([scan, backend.variograms(y, Variograms(starts, TICKS, 128, 0.0))])
+        powers = backend.triples(y, Triples(starts + 1, inner, 1, 1, 128, 1.0, 8.0 * three), 128, 3)
+        waves = backend.variograms(y, Variograms(starts, TICKS, 128, 0.01))
+        backend.fetch([powers, waves, backend.cosines(y, Cosines(starts, inner, three, 0.1, 0))])
+        backend.fetch([backend.invert_rows(np.zeros((10 * days, 257), np.complex128), 512)])
+    return time.perf_counter() - began
+
+
+def pace(backend: Backend) -> Pace:
+    small, large = (min(_seconds(backend, days) for _ in range(3)) for days in DAYS)
+    per_tick = max(large - small, 0.0) / ((DAYS[1] - DAYS[0]) * TICKS)
+    return Pace(max(small - per_tick * DAYS[0] * TICKS, 0.0), per_tick)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def break_even(cpu: Pace, gpu: Pace) -> float:
+    """The ticks from which the GPU beats all the cores together."""
+    gain = cpu.per_tick / cores() - gpu.per_tick
+    return max(gpu.fixed - cpu.fixed, 0.0) / gain if gain > 0 else math.inf
+
+
+def _notebook() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "gpudecon", "backends.json")
+
+
+def _machine() -> str:
+    spec = None if "cupy" in sys.modules else util.find_spec("cupy")
+    cupy = spec.origin if spec else getattr(sys.modules.get("cupy"), "__file__", None)
+    installed = cupy and os.stat(cupy).st_mtime_ns
+    return repr((platform.node(), cores(), os.environ.get("CUDA_VISIBLE_DEVICES"), __version__, installed))
+
+
+def _may_have_a_gpu() -> bool:
+    """Importing CuPy takes most of a second, so look for the driver first."""
+    if "cupy" in sys.modules:
+        return True
+    with suppress(OSError):
+        return bool(util.find_spec("cupy") and ctypes.CDLL("nvcuda.dll" if os.name == "nt" else "libcuda.so.1"))
+    return False
+
+
+def _remembered() -> dict[str, float]:
+    try:
+        return {str(machine): float(ticks) for machine, ticks in json.loads(_notebook().read_bytes()).items()}
+    except (OSError, ValueError, TypeError, AttributeError, RuntimeError):
+        return {}
+
+
+def remember(ticks: float) -> None:
+    with suppress(OSError, RuntimeError):  # then the next run times them again
+        known = _remembered() | {_machine(): ticks}
+        _notebook().parent.mkdir(parents=True, exist_ok=True)
+        _notebook().write_text(json.dumps(known), encoding="utf-8")
+
+
+def best(ticks: int) -> str:
+    """The backend for that much work."""
+    if ticks < WORTH_ASKING or not _may_have_a_gpu():
+        return "auto"
+    least = _remembered().get(_machine())
+    if least is not None and ticks < least:
+        return "auto"
+    try:
+        gpu_count()
+    except BackendError:  # CuPy without a GPU is common, and no fault
+        return "auto"
+    try:
+        gpu = get_backend("cupy")
+        if least is None:
+            remember(least := break_even(pace(cpu_backend()), pace(gpu)))
+    except BackendError as error:
+        warnings.warn(f"Using the CPU. {error}", BackendWarning, stacklevel=4)
+        return "auto"
+    return "cupy" if ticks >= least else "auto"

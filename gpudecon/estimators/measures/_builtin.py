@@ -1,0 +1,22 @@
+"""The standard measures, registered like any plugin's."""
+
+from functools import partial
+
+from gpudecon.estimators.measures import _kernel, _preaveraged, _qmle, _sampled, _two_scale
+from gpudecon.hooks._objects import Measure
+from gpudecon.hooks._specs import hookimpl
+
+
+@hookimpl
+def gpudecon_measures() -> list[Measure]:
+    by_ticks, by_clock = partial(Measure, batched=True), partial(Measure, batched=True, needs_times=True)
+    return [
+        by_clock("five_minute", _sampled.realized_variance, description="Subsampled realized variance"),
+        by_clock("bipower", _sampled.bipower, description="Five-minute bipower variation; leaves out jumps"),
+        by_clock("median", _sampled.median, description="Five-minute median measure; leaves out jumps"),
+        by_ticks("two_scale", _two_scale.estimate, description="Two-scale realized variance"),
+        by_ticks("realized_kernel", _kernel.estimate, description="Parzen realized kernel"),
+        by_ticks("preaveraged", _preaveraged.variance, description="Pre-averaged realized variance"),
+        by_ticks("preaveraged_bipower", _preaveraged.bipower, description="Pre-averaged bipower; leaves out jumps"),
+        by_ticks("qmle", _qmle.estimate, description="Quasi-likelihood with moving-average noise"),
+    ]

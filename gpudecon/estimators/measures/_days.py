@@ -1,0 +1,117 @@
+"""A batch as measures see it, and the calls into them."""
+
+import inspect
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpudecon._errors import InputError
+from gpudecon._types import Floats, Ints
+from gpudecon.backends import _requests
+from gpudecon.backends._requests import Variograms, Windows
+from gpudecon.estimators import _batch
+from gpudecon.estimators._batch import Batch, Task, bounded, whole
+from gpudecon.estimators.adaptive import _blend, _memory
+from gpudecon.estimators.adaptive._scan import Scan
+from gpudecon.hooks import Measure
+from gpudecon.hooks._contracts import blamed, measured
+
+_PARTS = 8
+
+
+class Measured(NamedTuple):
+    value: Floats
+    stderr: Floats
+    tuning: dict[str, Any]
+
+
+class BatchDays:
+    """See `gpudecon.hooks.Days`. Every place is held inside its day, so no plugin can read another's prices."""
+
+    def __init__(self, batch: Batch, scan: Scan, blend: _blend.Blend) -> None:
+        self.batch, self._scan = batch, scan
+        self.n_ticks, self.seconds, self.opening, self.tied = batch.n, batch.span, batch.opening, scan.tied
+        self.volatility, self.noise_memory = blend.v * scan.unit * (batch.n - 1), _blend.skipped(scan)
+        lag = np.minimum(2 * self.noise_memory + 1, scan.top // 2)
+        self.noise_variance = np.maximum(_memory.noise_at(scan.variogram, lag), 0) * scan.unit
+        self.long_run_noise_variance = self.noise_variance * (1 + _blend.LONG_RUN * self.noise_memory)
+
+    def _counts(self, values: ArrayLike, least: int, most: Ints) -> Ints:
+        return np.asarray(bounded(whole(values), least, most))
+
+    def clustering(self, width: ArrayLike) -> Floats:
+        return self._scan.inflation(np.asarray(width) + np.zeros(len(self.batch)))
+
+    def variogram(self, lags: ArrayLike) -> Task[Floats]:
+        batch, scan, lags = self.batch, self._scan, self._counts(lags, 1, self.n_ticks - 1)
+        every, beyond = np.arange(lags.max() + 1), lags > scan.top
+        sums = np.zeros((len(batch), len(every)))
+        known = scan.variogram[:, : len(every)]
+        sums[:, : known.shape[1]] = known * (batch.n[:, None] - every[: known.shape[1]]) * scan.unit[:, None]
+        if beyond.any():
+            request = Variograms(batch.starts[beyond], batch.n[beyond], lags[beyond], 0.0)
+            (longer,) = yield (batch.backend.variograms(batch.y, request),)
+            sums[beyond, : longer.shape[1]] = longer
+        return sums * (every <= lags[:, None])
+
+    def autocovariances(self, lags: ArrayLike) -> Task[Floats]:
+        lags = self._counts(lags, 0, self.n_ticks - 2)
+        every = np.arange(lags.max() + 1) + np.zeros_like(lags)[:, None]
+        sums, ends = yield from self.together(
+            self.variogram(lags + 1), self.prices(np.hstack([every, self.n_ticks[:, None] - 1 - every]))
+        )
+        # The variogram's second differences, once the pairs that would reach past the day's ends are put back.
+        rises = np.diff(sums) + sum((end - end[:, :1]) ** 2 for end in np.split(ends, 2, axis=1))
+        return np.hstack([rises[:, :1], np.diff(rises) / 2]) * (every <= lags[:, None])
+
+    def preaverages(self, half: ArrayLike) -> Task[tuple[Floats, Floats]]:
+        batch, half = self.batch, self._counts(half, 1, self.n_ticks // 2)
+        length = batch.n - 2 * half + 1
+        (parts,) = yield (batch.backend.windows(batch.y, Windows(batch.starts, length, half, _PARTS), _PARTS),)
+        sums, pairs = parts.sum(axis=1), np.where(length > 2 * half, length - 2 * half, np.nan)
+        return sums[:, _requests.SQUARES] / length, sums[:, _requests.BIPOWER] / pairs
+
+    def prices(self, index: ArrayLike) -> Task[Floats]:
+        places = self.batch.starts[:, None] + self._counts(index, 0, self.n_ticks[:, None] - 1)
+        return (yield (self.batch.backend.sample(self.batch.y, places),))[0]
+
+    def prices_at(self, seconds: ArrayLike) -> Task[Floats]:
+        if not self.batch.timed:
+            raise InputError("This measure samples by the clock, so it needs times. Give times.")
+        return self.prices(self.batch.last_ticks(np.asarray(seconds, np.float64)) - self.batch.starts[:, None])
+
+    def together(self, *requests: Task[Any]) -> Task[list[Any]]:
+        return _batch.together(*requests)
+
+
+def measure(days: BatchDays, chosen: Measure, tuning: Mapping[str, Any]) -> Task[Measured]:
+    batch = days.batch
+    if chosen.needs_times and not batch.timed:
+        raise InputError(f"The measure {chosen.name!r} needs times, in seconds or as datetimes. Give times.")
+    if tuning:
+        _check_names(chosen, tuning)
+    if chosen.batched:
+        with blamed("measure", chosen.name):
+            found = chosen.estimate(days, **tuning)
+            return Measured(*measured((yield from found) if inspect.isgenerator(found) else found, len(batch)))
+    (y,) = yield (batch.y,)
+    with blamed("measure", chosen.name):
+        each = []
+        for start, n in zip(batch.starts.tolist(), batch.n.tolist(), strict=True):
+            times = batch.seconds_between(np.array(start), np.arange(start, start + n)) if batch.timed else None
+            each.append(measured(chosen.estimate(y[start : start + n].copy(), times, **tuning), 1))
+        values, errors, tunings = zip(*each, strict=True)
+        used = {name: np.concatenate([one.get(name, [np.nan]) for one in tunings]) for one in tunings for name in one}
+        return Measured(np.concatenate(values), np.concatenate(errors), used)
+
+
+def _check_names(chosen: Measure, tuning: Mapping[str, Any]) -> None:
+    parameters = list(inspect.signature(chosen.estimate).parameters.values())[1 if chosen.batched else 2 :]
+    known = [parameter.name for parameter in parameters]
+    unknown = [name for name in tuning if name not in known]
+    if unknown and not any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters):
+        raise InputError(
+            f"The measure {chosen.name!r} has no tuning {unknown[0]!r}. It has: {', '.join(known) or 'none'}."
+        )

@@ -1,0 +1,86 @@
+"""Quasi-likelihood with moving-average noise: Xiu (2010), and Da and Xiu (2021). AIC chooses the order.
+
+In the sine transform s of the returns, the likelihood is sum (log f + s^2 / f), with f linear in the parameters.
+1 / f is smooth, so the sum needs only the first cosine coefficients of s^2, which the autocovariances and the
+day's first and last returns give. No transform of a whole day is taken.
+"""
+
+import numpy as np
+
+from gpudecon._types import Floats, Ints
+from gpudecon.estimators._batch import at, bounded
+from gpudecon.estimators.measures import _limits
+from gpudecon.hooks._objects import Days
+
+_MOST_ORDER, _STEPS = 10, 14
+_REACH = 24  # lags for each tick over which the coefficients of 1 / f fall by a factor of e
+
+
+def estimate(days: Days, order: int | None = None) -> _limits.Estimate:
+    n = days.n_ticks - 1
+    highest = _limits.lags("order", order, np.minimum(n // 20, _MOST_ORDER), np.minimum(n // 4, 100), 0)
+    v, noise = days.volatility / n, days.noise_variance
+    decay = np.sqrt(days.long_run_noise_variance / v) + 2 + highest / 2
+    size = 1 << np.ceil(np.log2(np.minimum(_REACH * decay, n + 1))).astype(np.int64)
+    lags = np.minimum(size, n + 1)
+    places = np.arange(size.max() + 1) + 0 * n[:, None]
+    sums, ends = yield from days.together(
+        days.autocovariances(lags), days.prices(np.hstack([places, n[:, None] - places]))
+    )
+    returns = [np.diff(end) for end in np.split(ends, 2, axis=1)]
+    value, variance, chosen = np.empty(len(n)), np.empty(len(n)), np.empty_like(n)
+    for length, top in set(zip(size.tolist(), highest.tolist(), strict=True)):
+        alike = np.flatnonzero((size == length) & (highest == top))
+        for own in np.array_split(alike, -(-len(alike) * length // 8192)):
+            if len(own):
+                power = _power(sums[own, : length + 1], [end[own, :length] for end in returns], n[own]) / v[own, None]
+                orders = np.arange(top + 1) if order is None else np.array([top])
+                value[own], variance[own], chosen[own] = _fitted(power, noise[own] / v[own], n[own], orders)
+    spread = (5 * days.clustering(decay) + 3) / 8 * (1.25 if order is None else 1.0)  # choosing an order adds error
+    return days.volatility * value, days.volatility * np.sqrt(variance * spread), {"order": chosen}
+
+
+def _power(sums: Floats, ends: list[Floats], n: Ints) -> Floats:
+    """s^2 with only its first cosine coefficients, at the frequencies pi j / G for j = 0..G."""
+    length = ends[0].shape[1]
+    lags, terms = np.arange(length + 1), np.zeros((len(n), length + 1))
+    terms[:, : sums.shape[1]] = sums
+    for returns in ends:  # the sine transform reflects the series at each end
+        terms[:, 2:] -= np.fft.irfft(np.fft.rfft(returns, 2 * length) ** 2)[:, : length - 1] / 2
+    last = n[:, None] + 1
+    terms *= (lags <= last) / np.where(lags == last, 2, 1)
+    return np.asarray((2 * np.fft.rfft(terms, 4 * length).real - terms[:, :1]) / last)
+
+
+def _fitted(power: Floats, noise: Floats, n: Ints, orders: Ints) -> tuple[Floats, Floats, Ints]:
+    """Fisher scoring for all orders at once, as [day, order, ...]. A step that does not help is halved."""
+    grid = np.linspace(0, np.pi, power.shape[1])
+    waves = (2 - 2 * np.cos(grid)) * np.cos(np.arange(orders[-1] + 1)[:, None] * grid)
+    basis = np.vstack([np.ones_like(grid), waves[:1], 2 * waves[1:]])
+    free = np.arange(len(basis)) <= orders[:, None] + 1
+    basis, held = basis * free[..., None], np.eye(len(basis)) * ~free[..., None]
+    counts = np.repeat(((n + 1) / (len(grid) - 1))[:, None, None], len(grid), axis=2)
+    counts[..., [0, -1]] = (counts[..., [0, -1]] - 1) / 2  # the transform has no term at 0 or at pi
+
+    def cost(beta: Floats) -> tuple[Floats, Floats]:
+        f = (beta[..., None, :] @ basis)[..., 0, :]
+        # Where f dips more sharply than the coefficients in hand can follow, the cost is not the likelihood's.
+        allowed = (f[..., 1:] < 1.5 * f[..., :-1]).all(axis=-1) & (f[..., :-1] < 1.5 * f[..., 1:]).all(axis=-1)
+        f = np.where(allowed[..., None], np.abs(f), 1.0)
+        return f, np.where(allowed & (beta[..., 0] > 0), np.vecdot(counts, np.log(f) + power[:, None] / f), np.inf)
+
+    beta = np.zeros((len(n), len(orders), basis.shape[1]))
+    beta[..., 0], beta[..., 1] = 1.0, bounded(noise, 0, (len(grid) / 16) ** 2)[:, None]
+    (f, best), step = cost(beta), np.ones(beta.shape[:2])
+    for _ in range(_STEPS):
+        weighted = basis * (counts / (f * f))[..., None, :]
+        information = weighted @ basis.swapaxes(1, 2) + held
+        tried = beta + step[..., None] * (
+            np.linalg.solve(information, weighted @ power[:, None, :, None])[..., 0] - beta
+        )
+        new_f, new = cost(tried)
+        better = new < best
+        beta, f = np.where(better[..., None], tried, beta), np.where(better[..., None], new_f, f)
+        best, step = np.minimum(new, best), np.where(better, np.minimum(2 * step, 1), step / 2)
+    chosen = (best + 2 * orders).argmin(axis=1)
+    return at(beta[..., 0], chosen), 2 * np.abs(np.linalg.inv(at(information, chosen))[:, 0, 0]), orders[chosen]

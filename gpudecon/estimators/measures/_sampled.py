@@ -1,0 +1,83 @@
+"""Measures from prices sampled by the clock. Noise adds twice its variance for each step.
+
+Bipower variation is Barndorff-Nielsen and Shephard's (2004), and the median measure Andersen, Dobrev and
+Schaumburg's (2012). Grids fall on round times. The short steps from the first tick and to the last one count.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpudecon import _checks
+from gpudecon._errors import InputError
+from gpudecon._types import Floats
+from gpudecon.estimators._batch import total
+from gpudecon.estimators.measures._limits import Estimate
+from gpudecon.hooks._objects import Days, Request
+
+_STARTS, _MOST_POINTS = 10, 20_000_000
+_MEDIAN = math.pi / (6 - 4 * math.sqrt(3) + math.pi)
+_MEDIAN_QUARTICITY = 3 * math.pi / (9 * math.pi + 72 - 52 * math.sqrt(3))
+
+
+class _Grids(NamedTuple):
+    sizes: Floats  # of the returns, as [day, start, step]
+    inside: Floats  # 1 for the steps that lie in the day
+    steps: Floats  # of the first grid; NaN if there are under three
+    tuning: dict[str, Any]
+
+    def mean(self, terms: Floats) -> Floats:
+        return np.asarray(total(terms).mean(axis=1))
+
+    def medians(self) -> Floats:
+        a, b, c = self.sizes[..., :-2], self.sizes[..., 1:-1], self.sizes[..., 2:]
+        middle = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
+        return np.asarray(middle * self.inside[..., :-2] * self.inside[..., 2:])
+
+    def result(
+        self, value: Floats, fourths: Floats, factor: float, gain: float
+    ) -> tuple[Floats, Floats, dict[str, Any]]:
+        """The variance is `factor` times the quarticity over the steps; many starts take off the share `gain`."""
+        variance = (
+            factor * np.maximum(fourths, value * value / self.steps) * (1 - gain + gain / self.sizes.shape[1] ** 2)
+        )
+        return value, np.sqrt(variance), self.tuning
+
+
+def _grids(days: Days, seconds: float | None, subsample: bool | int | None) -> Request[_Grids]:
+    step = 300.0 if seconds is None else _checks.positive("seconds", seconds)
+    many = subsample is None or (isinstance(subsample, bool | np.bool_) and subsample)
+    starts = _STARTS if many else _checks.whole("subsample", subsample or 1, 1)
+    late = days.opening % step
+    steps = np.ceil((days.seconds + late) / step - 1e-12)
+    if steps.max() * starts > _MOST_POINTS:
+        raise InputError(f"seconds={step:g} cuts the day into too many steps. Raise it, and give times in seconds.")
+    grids = (np.arange(-1, int(steps.max()) + 2) + np.arange(starts)[:, None] / starts) * step - late[:, None, None]
+    prices = (yield from days.prices_at(grids.reshape(len(late), -1))).reshape(grids.shape)
+    inside = (grids[..., 1:] > 0) & (grids[..., :-1] < days.seconds[:, None, None] - 1e-9)
+    return _Grids(
+        np.abs(np.diff(prices)),
+        1.0 * inside,
+        np.where(steps >= 3, steps, np.nan),
+        {"seconds": step, "subsample": starts},
+    )
+
+
+def realized_variance(days: Days, seconds: float | None = None, subsample: bool | int | None = None) -> Estimate:
+    grids = yield from _grids(days, seconds, subsample)
+    squares = grids.sizes**2
+    return grids.result(grids.mean(squares) + 0 * grids.steps, grids.mean(squares * squares) / 3, 2.0, 1 / 3)
+
+
+def bipower(days: Days, seconds: float | None = None, subsample: bool | int | None = None) -> Estimate:
+    grids = yield from _grids(days, seconds, subsample)
+    value = math.pi / 2 * grids.mean(grids.sizes[..., 1:] * grids.sizes[..., :-1]) * grids.steps / (grids.steps - 1)
+    return grids.result(value, _MEDIAN_QUARTICITY * grids.mean(grids.medians() ** 4), 2.61, 0.4)
+
+
+def median(days: Days, seconds: float | None = None, subsample: bool | int | None = None) -> Estimate:
+    grids = yield from _grids(days, seconds, subsample)
+    squares = grids.medians() ** 2
+    value = _MEDIAN * grids.mean(squares) * grids.steps / (grids.steps - 2)
+    return grids.result(value, _MEDIAN_QUARTICITY * grids.mean(squares * squares), 2.96, 0.4)

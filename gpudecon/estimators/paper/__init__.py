@@ -1,0 +1,1 @@
+"""The published recipe, a day at a time. Read it with the paper open."""

@@ -1,0 +1,76 @@
+"""The noise's density: a characteristic function times a kernel's transform, inverted."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gpudecon._errors import InputError
+from gpudecon._types import Floats
+from gpudecon.estimators import _cf, _neighbours
+from gpudecon.estimators._day import Day
+from gpudecon.estimators._kernels import falls_to, for_a_tick
+from gpudecon.estimators._neighbours import Neighbours, Xi
+from gpudecon.estimators.paper import _extrapolation, _ties
+from gpudecon.hooks import Kernel
+from gpudecon.hooks._contracts import kernel_support, kernel_values
+
+_REACH = 16  # the default grid's half-width, in spreads
+_SPENT = 0.01  # the cut-off is where the kernel falls to this
+_MOST_INTERVALS, _MOST_POINTS = 1 << 15, 2048
+
+
+class Inverted(NamedTuple):
+    """The density at x = k spacing for k >= 0, of which `shown` points make the default grid."""
+
+    spacing: float
+    values: Floats
+    shown: slice
+    bandwidth: float
+    neighbours: Neighbours
+    s: Floats
+    cf: Floats
+    cutoff: float
+
+
+def _least_bandwidth(day: Day, kernel: Kernel) -> float:
+    return _ties.effective_tick(day) * for_a_tick(kernel) if day.tied else 0.0
+
+
+def estimate(day: Day, kernel: Kernel, bandwidth: float | None, xi: Xi, neighbourhood: object, seed: int) -> Inverted:
+    rule = _neighbours.rule_for(neighbourhood)
+    neighbours = None if xi is None else _neighbours.chosen(day, xi, rule)
+    if bandwidth is None or neighbours is None:
+        given = neighbours.xi if neighbours else None
+        found, size = _extrapolation.choose(day, kernel, rule, given, _least_bandwidth(day, kernel), seed)
+        bandwidth, neighbours = bandwidth or found, neighbours or _neighbours.chosen(day, size, rule)
+    assert neighbours is not None
+    support = kernel_support(kernel)
+    # The root has a cusp wherever the mean cosine crosses 0, about once in 1 / spread.
+    intervals = max(math.ceil(min(32 * day.spread * support / bandwidth, 1e9)), 640)
+    if intervals > _MOST_INTERVALS:
+        raise InputError(
+            f"bandwidth={bandwidth:g} is far below the noise's scale of {day.spread:g}. "
+            "Give it in the unit of y, or leave it out."
+        )
+    step = support / (bandwidth * intervals)
+    cf = np.sqrt(np.abs(_cf.on_grid(day, neighbours.pairs, step, intervals * 3 // 2)))
+    smoothed = cf[: intervals + 1] * kernel_values(kernel, np.linspace(0, support, intervals + 1))
+    smoothed[-1] /= 2  # the trapezoid rule
+    spacing, values, shown = _invert(day, smoothed, step)
+    thinned = slice(0, shown, -(-shown // _MOST_POINTS))
+    s = step * np.arange(len(cf))
+    return Inverted(
+        spacing, np.maximum(values, 0), thinned, bandwidth, neighbours, s, cf, falls_to(kernel, _SPENT) / bandwidth
+    )
+
+
+def _invert(day: Day, cf: Floats, step: float) -> tuple[float, Floats, int]:
+    """The spacing, the density at its multiples, and how many of those span the noise."""
+    weights = np.abs(cf)
+    detail = step * math.sqrt(max(weights @ np.arange(len(cf)) ** 2 / weights.sum(), 1.0))
+    # Straight lines between points this close are within 0.05^2 / 8 = 3e-4 of the peak.
+    size = 1 << math.ceil(math.log2(max(math.tau * detail / (0.05 * step), 2 * len(cf))))
+    spacing = math.tau / (size * step)
+    shown = math.ceil(_REACH * max(day.spread, 0.5 / detail) / spacing)
+    return spacing, day.backend.invert(cf, step, size), min(shown, size // 2)

@@ -1,0 +1,42 @@
+"""The flags of a day under the paper's method."""
+
+import math
+
+from gpudecon.estimators import _flags
+from gpudecon.estimators._batch import Batch, run
+from gpudecon.estimators._day import Day
+from gpudecon.estimators.adaptive import _scan
+from gpudecon.estimators.adaptive._blend import blended
+from gpudecon.estimators.measures import _jumps
+from gpudecon.estimators.paper._signature import Signature, clustering
+
+_FEW_JUMPS, _JUMP_DEVIATIONS, _SEEN = 10, 5.0, 2.5
+
+
+def of_day(day: Day, signature: Signature) -> tuple[str, ...]:
+    correlation = signature.variogram[2] / (2 * signature.variogram[1]) - 1
+    raised = {
+        "noise_not_identified": not signature.identified,
+        "positive_autocorrelation": not signature.identified
+        and correlation > _SEEN * math.sqrt(clustering(day.coarse_moves(4)) / day.n),
+        "dependent_noise": signature.dependent,
+        "tick_bound": day.tied,
+        "jumps": _may_have_jumps(day, signature) and _dominated_by_jumps(Batch.of(day)),
+        "short_day": day.n < _flags.SHORT_DAY,
+    }
+    return tuple(flag for flag, holds in raised.items() if holds)
+
+
+def _dominated_by_jumps(batch: Batch) -> bool:
+    scan = run(batch, _scan.measure(batch))
+    return bool(run(batch, _jumps.dominate(batch, scan, blended(scan)))[0])
+
+
+def _may_have_jumps(day: Day, signature: Signature) -> bool:
+    """A quick look at steps between local means, which spares most days the test."""
+    width = min(signature.coarse_width, day.n // 4)
+    moves = day.coarse_moves(width)
+    split = 1.0 if width == 1 else 1.5  # a jump inside a mean shows in two steps, with 2/3 of its square
+    needed = _jumps.DOMINANT * signature.tick_variance * day.n / split
+    threshold = _JUMP_DEVIATIONS * math.sqrt(math.pi / 2) * moves.absolute / moves.steps
+    return needed > 0 and moves.largest >= threshold and _FEW_JUMPS * moves.largest**2 >= needed

@@ -1,0 +1,105 @@
+"""Cleans and estimates a batch of days. Whatever goes wrong with a day becomes its status, and the others go on."""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from gpudecon._errors import ConstantPriceError, DeviceLostError, describe
+from gpudecon._settings import Settings
+from gpudecon._types import Mask
+from gpudecon._version import __version__
+from gpudecon.backends._requests import SAME_PRICE
+from gpudecon.backends._select import get_backend
+from gpudecon.estimators._tuning import REVISIONS
+from gpudecon.study import _columns, _records
+from gpudecon.study._columns import Columns
+from gpudecon.ticks import _cleaning
+from gpudecon.ticks._cleaning import COUNTS, CleanDays, Piece
+
+_DAY_TICKS = 1500  # a day's curves and sums take as much memory and time as this many ticks
+
+
+class Gathered(NamedTuple):
+    """A day that looks whole, ready to be estimated."""
+
+    fingerprint: int
+    pieces: list[Piece]
+
+    @property
+    def weight(self) -> int:
+        return _DAY_TICKS + sum(len(piece.times) for piece in self.pieces)
+
+
+def estimate(days: Sequence[Gathered], settings: Settings, backend: str) -> list[pl.DataFrame]:
+    """Rows of the table of days. A batch that fails is halved, which also serves when memory runs short."""
+    clean = None
+    if len(days) == 1 or not _columns.one_at_a_time(settings):
+        try:
+            clean = _cleaning.clean([day.pieces for day in days])
+            return list(_by_status(days, clean, settings, backend))
+        except DeviceLostError:
+            raise
+        except Exception as error:
+            if len(days) == 1:
+                return [_rows(days, np.ones(1, bool), clean, settings, {"status": "failed", "flags": describe(error)})]
+    clean, middle = None, len(days) // 2
+    return [pl.concat(estimate(days[:middle], settings, backend) + estimate(days[middle:], settings, backend))]
+
+
+def _by_status(days: Sequence[Gathered], clean: CleanDays, settings: Settings, backend: str) -> Iterator[pl.DataFrame]:
+    few = clean.n < settings.min_ticks
+    low, high = (np.log(np.where(few, 1.0, end)) for end in clean.ranges())
+    constant = ~few & (high - low <= SAME_PRICE * np.maximum(np.abs(low), np.abs(high)))
+    if (usable := ~(few | constant)).any():
+        try:
+            zones = [days[day].pieces[0].zone for day in np.flatnonzero(usable)]
+            found = _columns.estimate(clean.only(usable), zones, settings, get_backend(backend))
+            yield _rows(days, usable, clean, settings, found | {"status": "ok"})
+        except ConstantPriceError:
+            constant |= usable
+    if few.any():
+        yield _rows(days, few, clean, settings, {"status": "too_few_ticks"})
+    if constant.any():
+        yield _rows(days, constant, clean, settings, {"status": "constant_price", "realized_variance": 0.0})
+
+
+def _rows(
+    days: Sequence[Gathered], chosen: Mask, clean: CleanDays | None, settings: Settings, found: Columns
+) -> pl.DataFrame:
+    days = [days[day] for day in np.flatnonzero(chosen)]
+    symbols, dates = zip(*(day.pieces[0].key for day in days), strict=True)
+    columns = {
+        "symbol": symbols,
+        "date": pl.Series(dates, dtype=pl.Int32).cast(pl.Date),
+        "fingerprint": [day.fingerprint for day in days],
+        "in_session": [any(piece.traded for piece in day.pieces) for day in days],
+        "method": settings.method,
+        "method_revision": REVISIONS[settings.method],
+        "package_version": __version__,
+        "flags": "",
+        **({} if clean is None else dict(zip(COUNTS, clean.counts[chosen].T, strict=True))),
+        **found,
+    }
+
+    def series(name: str, kind: pl.DataType) -> pl.Series:
+        values = columns.get(name)
+        if isinstance(values, pl.Series):
+            return values.alias(name)
+        if isinstance(values, np.ndarray):
+            return pl.Series(name, values, nan_to_null=True)
+        return (
+            pl.Series(name, values, kind)
+            if isinstance(values, list | tuple)
+            else _repeated(name, values, kind, len(days))
+        )
+
+    return pl.DataFrame([series(name, kind) for name, kind in _records.SCHEMA.items()])
+
+
+@lru_cache(maxsize=1024)
+def _repeated(name: str, value: object, kind: pl.DataType, count: int) -> pl.Series:
+    """Making a series costs more than a short day's sums."""
+    return pl.Series(name, [value] * count, kind)

@@ -1,0 +1,92 @@
+"""Each backend's sums over a batch, against loops written from their definitions."""
+
+import itertools
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from gpudecon.backends import _requests
+from gpudecon.backends._requests import Cosines, Products, Triples, Variograms, Windows
+
+rng = np.random.default_rng(0)
+# Two days at very different levels, so that a sum which strays over a day's end shows.
+Y = np.concatenate(
+    [
+        level + np.round(rng.standard_t(3, n).cumsum()) / 64 + (rng.random(n) < 0.5) * rng.random(n) / 50
+        for level, n in ((3, 700), (-40, 333))
+    ]
+)
+
+
+def parts_of(length, parts):
+    return [range(low, high) for low, high in itertools.pairwise(length * p // parts for p in range(parts + 1))]
+
+
+def summed(backend, name, request, *sizes):
+    with backend.activate():
+        return backend.fetch([getattr(backend, name)(backend.to_device(Y), request, *sizes)])[0]
+
+
+def test_windows(backend):
+    rows = [(0, 699, 1, 5), (700, 332, 1, 1), (0, 687, 7, 3), (700, 333 - 79, 40, 4), (700, 3, 2, 5), (5, 0, 3, 1)]
+    found = summed(backend, "windows", Windows(*np.transpose(rows)), 5)
+    for sums, (origin, length, h, parts) in zip(found, rows, strict=True):
+        y = Y[origin:]
+        z = np.array([abs(y[j + h : j + 2 * h].mean() - y[j : j + h].mean()) for j in range(length)])
+        for part, js in itertools.zip_longest(sums, parts_of(length, parts)):
+            if not js:
+                assert not part[:-1].any()
+                continue
+            own, pairs = z[js], np.array([z[j] * z[j + 2 * h] for j in js if j + 2 * h < length])
+            right = (own == 0).sum() * (h == 1), own.sum(), own @ own, (own**4).sum(), pairs.sum(), pairs @ pairs
+            assert_allclose(part[:-1], [*right, own.max()], rtol=1e-9)
+            assert int(part[-1]) in js
+            assert z[int(part[-1])] == pytest.approx(own.max())
+
+
+def test_variograms(backend):
+    rows = [(0, 700, 200, 0), (700, 333, 5, 0), (700, 333, 332, 2.5), (0, 700, 17, 1e-3), (3, 9, 0, 0)]
+    found = summed(backend, "variograms", Variograms(*np.transpose(rows)))
+    for sums, (origin, length, lags, s) in zip(found, rows, strict=True):
+        y, right = Y[origin : origin + length], np.zeros(333)
+        for k in range(1, lags + 1):
+            d = y[k:] - y[:-k]
+            right[k] = np.sum((2 * np.sin(s * d / 2) / s if s else d) ** 2)
+        assert_allclose(sums, right, rtol=1e-9, atol=1e-11 * right.max())
+
+
+@pytest.mark.parametrize("powers", [1, 3, 7])
+def test_triples(backend, powers):
+    rows = [(1, 698, 1, 1, 3, 30.0, 1.1), (706, 321, 3, 4, 2, 20.0, 1e300), (706, 321, 3, 2, 1, 20.0, 0.7)]
+    found = summed(backend, "triples", Triples(*np.transpose(rows)), 3, powers)
+    for sums, (origin, length, lag, partners, parts, scale, clip) in zip(found, rows, strict=True):
+        right, q = np.zeros((3, 2, powers)), np.arange(1, powers + 1)[:, None]
+        for part, js in enumerate(parts_of(length, parts)):
+            for j in origin + np.array(js):
+                sides = [scale * (Y[j] - Y[j + sign * (lag + np.arange(partners))]) for sign in (-1, 1)]
+                for a, c in (sides, sides[::-1]):
+                    right[part, 0] += np.where(q == 1, a, a.clip(-clip, clip) ** q).mean(axis=1) * c.mean() / 2
+                    right[part, 1] += (a**q * (abs(a) <= clip)).mean(axis=1) / 2
+        assert_allclose(sums, right.reshape(3, -1), rtol=1e-8, atol=1e-9)
+
+
+def test_cosines(backend):
+    rows = [(0, 698, 2, 3.0, 0), (703, 327, 3, 11.0, 1), (703, 327, -3, 11.0, 1), (0, 5, 1, 900.0, 0)]
+    found = summed(backend, "cosines", Cosines(*np.transpose(rows)))
+    for sums, (origin, length, lag, step, weighted) in zip(found, rows, strict=True):
+        for part, js in zip(sums, parts_of(length, _requests.GROUPS), strict=True):
+            j = origin + np.array(js, int)
+            waves = np.cos(np.outer(np.arange(_requests.FREQUENCIES) * step, Y[j + lag] - Y[j]))
+            assert_allclose(part, waves @ (step * (Y[j] - Y[j - lag]) if weighted else np.ones(len(j))), atol=1e-8)
+
+
+def test_products(backend):
+    rows = [(4, 690, 3, 2, 4, 0, -4), (700, 332, 1, 1, 0, 1, 0), (1030, 2, 4, 1, 0, 0, -9), (0, 0, 1, 0, -1, 0, 1)]
+    found = summed(backend, "products", Products(*np.transpose(rows)), 4)[..., 0]
+    for sums, (o, length, parts, a, b, c, d) in zip(found, rows, strict=True):
+        right = [
+            sum((Y[o + j + a] - Y[o + j + b]) * (Y[o + j + c] - Y[o + j + d]) for j in js)
+            for js in parts_of(length, parts)
+        ]
+        assert_allclose(sums, right + [0] * (4 - parts), rtol=1e-9)
