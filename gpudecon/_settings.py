@@ -41,8 +41,8 @@ class Settings:
     symmetric: bool = _option(
         ESTIMATION, True, bool, "Take the noise's density as symmetric; if not, estimate its skew."
     )
-    measures: str | Sequence[str | Measure] = _option(
-        ESTIMATION, MEASURES, str, "Standard measures to give beside ours: names with commas, all, or none."
+    measures: str | Sequence[str | Measure] | None = _option(
+        ESTIMATION, None, str, f"Standard measures beside ours: names, all or none. By default {MEASURES}."
     )
     min_ticks: int = _option(ESTIMATION, 50, int, "Days with fewer clean ticks are not estimated.", least=MIN_TICKS)
     days_per_year: float = _option(ESTIMATION, 252.0, float, "For annualising; 365 suits crypto.")
@@ -83,7 +83,7 @@ def _checked(name: str, value: Any, about: Mapping[str, Any]) -> object:
         value = _checks.seconds(value) if name == "xi" and _checks.is_span(value) else value
         return _checks.positive(name, value)
     if name == "measures":
-        return MEASURES if value is None else value if isinstance(value, str) else tuple(_checks.several(value))
+        return value if isinstance(value, str) else tuple(_checks.several(value))
     if name == "date":
         return _checks.date(value).isoformat()
     if name.endswith("_column") and isinstance(value, int | list | tuple):

@@ -54,7 +54,7 @@ def check_measure(measure: Measure) -> None:
         batches = [
             gd.analyze(part, measures=[measure], workers=1).summary[measure.name][0] for part in (frames[1:], frames[1])
         ]
-        np.testing.assert_allclose(*batches, rtol=1e-9, err_msg="the other days of the batch matter")
+        np.testing.assert_allclose(batches[0], batches[1], rtol=1e-9, err_msg="the other days of the batch matter")
 
 
 def check_layout(layout: Layout, sample: str | os.PathLike[str]) -> None:

@@ -50,7 +50,7 @@ def print_summary(summary: pl.DataFrame, form: str) -> None:
     if form != "table":
         print_frame(summary, form)
     elif 0 < summary.height <= _FEW_DAYS:
-        rows = [[column.name, *(_cell(value, 9) for value in column)] for column in summary]
+        rows = [[column.name, *(_cell(value, 9) or "-" for value in column)] for column in summary]
         print_table([printable(cell) for cell in rows[0]], rows[1:])
     else:
         shown = summary.filter(~thin) if thin.sum() > _MANY_THIN else summary

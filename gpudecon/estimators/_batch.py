@@ -110,7 +110,7 @@ def run(batch: Batch, task: Task[T]) -> T:
         return done.value  # type: ignore[no-any-return]
 
 
-def at(table: Floats, places: Ints) -> Floats:
+def at(table: Any, places: Ints) -> Any:
     """table[day, places[day, ...]]."""
     if len(table) == 1:
         return table[0].take(places, axis=0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpudecon._types import Floats
+from gpudecon._types import Floats, Ints
 
 
 def kernels(weights: Floats) -> Floats:
@@ -14,7 +14,7 @@ def kernels(weights: Floats) -> Floats:
     level, bend = np.cumsum(slope[..., ::-1], axis=-1)[..., ::-1], np.array(weights)
     bend[..., 0] = -np.sqrt(2) * slope[..., 0]
     level[..., 0] /= np.sqrt(2)
-    return np.sqrt(2) * np.stack([level, slope, bend])
+    return np.asarray(np.sqrt(2) * np.stack([level, slope, bend]))
 
 
 def squares(weights: Floats) -> Floats:
@@ -28,6 +28,6 @@ def squares_of_kernel(kernel: Floats) -> Floats:
     return squares(np.concatenate([np.zeros_like(bends[..., :1]), bends], axis=-1))
 
 
-def variance(sums: Floats, v: Floats, noise: Floats, n: Floats) -> Floats:
+def variance(sums: Floats, v: Floats, noise: Floats, n: Ints | int) -> Floats:
     """For the price's variance a tick, and the noise's long-run variance."""
     return np.asarray((v * v * sums[0] + 2 * v * noise * sums[1] + noise * noise * sums[2]) * (2 / n))

@@ -10,6 +10,7 @@ import pluggy
 
 from gpudecon import _checks
 from gpudecon._errors import PluginError, PluginWarning, describe
+from gpudecon._settings import MEASURES
 from gpudecon._version import __version__
 from gpudecon.hooks import _specs
 from gpudecon.hooks._contracts import check_measure_name, kernel_support
@@ -172,9 +173,9 @@ def resolve(cls: type[T], choice: object) -> T:
 
 
 def measures(choice: object) -> list[Measure]:
-    """From names, objects, "all" or "none"."""
+    """From names, objects, "all" or "none"; None gives the usual ones."""
     found: list[Measure] = []
-    for item in _checks.several(choice):
+    for item in _checks.several(MEASURES if choice is None else choice):
         found += available(Measure) if item == "all" else [] if item == "none" else [resolve(Measure, item)]
     return list(dict.fromkeys(found))
 

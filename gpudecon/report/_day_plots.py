@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -126,7 +127,8 @@ def signature(
     ax.set_xscale("log")
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     if seconds_per_tick:
-        clock = ax.secondary_xaxis("top", functions=(lambda k: k * seconds_per_tick, lambda t: t / seconds_per_tick))
+        scales = partial(np.multiply, seconds_per_tick), partial(np.multiply, 1 / seconds_per_tick)
+        clock = ax.secondary_xaxis("top", functions=scales)
         clock.set_xticks(list(_CLOCK), _CLOCK.values())
         clock.minorticks_off()
         clock.set_xlabel("Mean time between sampled prices")

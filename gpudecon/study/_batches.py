@@ -55,7 +55,7 @@ def _by_status(days: Sequence[Gathered], clean: CleanDays, settings: Settings, b
     constant = ~few & (high - low <= SAME_PRICE * np.maximum(np.abs(low), np.abs(high)))
     if (usable := ~(few | constant)).any():
         try:
-            zones = [days[day].pieces[0].zone for day in np.flatnonzero(usable)]
+            zones = [days[day].pieces[0].zone for day in np.flatnonzero(usable).tolist()]
             found = _columns.estimate(clean.only(usable), zones, settings, get_backend(backend))
             yield _rows(days, usable, clean, settings, found | {"status": "ok"})
         except ConstantPriceError:
@@ -69,7 +69,7 @@ def _by_status(days: Sequence[Gathered], clean: CleanDays, settings: Settings, b
 def _rows(
     days: Sequence[Gathered], chosen: Mask, clean: CleanDays | None, settings: Settings, found: Columns
 ) -> pl.DataFrame:
-    days = [days[day] for day in np.flatnonzero(chosen)]
+    days = [days[day] for day in np.flatnonzero(chosen).tolist()]
     symbols, dates = zip(*(day.pieces[0].key for day in days), strict=True)
     columns = {
         "symbol": symbols,

@@ -84,7 +84,7 @@ def _by_the_clock(
     counts = np.bincount(jumps.day, minlength=len(batch))
     kept = np.arange(max(counts.max(), 1)) < counts[:, None]
     places, sizes = np.zeros(kept.shape, np.int64), np.zeros(kept.shape)
-    places[kept], sizes[kept] = jumps.index, jumps.size
+    places[kept], sizes[kept] = jumps.tick, jumps.size
     path = np.arange(_PATH) * (batch.n[:, None] - 1) // (_PATH - 1)
     starts = batch.times[batch.starts, None] + whole(1e9 * profile.start)
     instants = np.hstack([batch.times[batch.starts[:, None] + np.hstack([places, path])], starts])

@@ -112,6 +112,7 @@ def from_row(row: Mapping[str, Any], summary: Mapping[str, Any]) -> DayResult:
         times = pl.Series(clock, row[stored] or [], pl.Int64).cast(pl.Datetime("ns"))
         return pl.DataFrame([times, *(pl.Series(name, row[kept] or [], pl.Float64) for name, kept in figures.items())])
 
+    curves: dict[str, Any] = {name: np.array(row[name] or (), dtype=np.float64) for name in _records.DAY_CURVES}
     return DayResult(
         symbol=row["symbol"],
         date=row["date"],
@@ -124,5 +125,5 @@ def from_row(row: Mapping[str, Any], summary: Mapping[str, Any]) -> DayResult:
         intraday=table("start", "intraday_start", **{name: f"intraday_{name}" for name in _records.PROFILE}),
         tuning=dict(zip((row["tuning_names"] or "").split(","), row["measure_tuning"] or (), strict=False)),
         **{name: row[name] for name in ("cutoff", "tick", "seconds_per_tick")},
-        **{name: np.array(row[name] or (), dtype=np.float64) for name in _records.DAY_CURVES},
+        **curves,
     )

@@ -71,7 +71,11 @@ class Run:
 
     def _read_here(self, job: Job) -> None:
         """Read in this process, and share out the days as they come."""
-        for item in _jobs.batched(_jobs.read(job, self._settings), self._pool.batch_ticks()):
+        try:
+            ticks = self._pool.batch_ticks()
+        except DeviceLostError:  # the first batch will find that too, and deal with it
+            ticks = _jobs.BATCH_TICKS
+        for item in _jobs.batched(_jobs.read(job, self._settings), ticks):
             if isinstance(item, Entry):
                 self._take([item])
             else:

@@ -17,6 +17,7 @@
 #' @param xi The neighbourhood's size, in seconds or ticks.
 #' @param min_ticks Days with fewer clean ticks are not estimated.
 #' @param measures Standard measures to give beside ours: names from [plugins()], `"all"` or `"none"`.
+#'   By default `"five_minute"`, `"realized_kernel"` and `"preaveraged"`.
 #' @param days_per_year For annualising.
 #' @param layout A layout's name from [plugins()]; by default it is recognised.
 #' @param time_column,price_column,symbol_column Names or numbers of columns. Two times are the date and the
@@ -53,7 +54,7 @@ analyze <- function(source, out = NULL, overwrite = FALSE, workers = NULL, sched
                     symbol_column = NULL, symbol = NULL, date = NULL, date_order = NULL, time_unit = NULL,
                     decimal = NULL, encoding = NULL, tz = NULL, session = NULL, calendar = NULL,
                     exchange = NULL, conditions = "regular", symmetric = TRUE,
-                    measures = "five_minute,realized_kernel,preaveraged") {
+                    measures = NULL) {
   structure(call_python("analyze", arguments_of(environment())), class = "gpudecon_results")
 }
 

@@ -173,7 +173,7 @@ def traffic(device, call):
 
 
 def test_a_thousand_days_take_a_few_launches_and_waits(device):
-    one = [gd.simulate(60, tick_size=0.05, n_jumps=seed % 2, jump_size=0.2, seed=seed).to_frame() for seed in range(4)]
+    one = [gd.simulate(52, tick_size=0.05, n_jumps=seed % 2, jump_size=0.2, seed=seed).to_frame() for seed in range(4)]
     frame = pl.concat(one[i % 4].with_columns(symbol=pl.lit(f"S{i:03}")) for i in range(1000))
     get_backend("cupy:0")
     device.counts.clear(), device.uploaded.clear(), device.used.clear()
@@ -188,7 +188,7 @@ def test_a_thousand_days_take_a_few_launches_and_waits(device):
         path.removeprefix("array_api_compat.cupy.") for path, count, _ in device.used if "compat" in path and count
     }
     assert called == {"sum", "take", "concat", "reshape", "fft.irfft"}
-    right = gd.analyze(frame[:240], backend="numba").summary
+    right = gd.analyze(frame[:208], backend="numba").summary
     assert_frame_equal(found[:4].drop("backend"), right.drop("backend"), rel_tol=1e-6, abs_tol=0)
 
 

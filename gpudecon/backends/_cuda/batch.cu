@@ -110,7 +110,8 @@ extern "C" __global__ void __launch_bounds__(THREADS, 1) cosines(const double* p
     const long long lag = (long long)row[2];
     double sums[FREQUENCIES / TERMS][TERMS] = {};
     for (long long j = part.begin + threadIdx.x; j < part.end; j += THREADS) {
-        const double cosine = cos(row[3] * (y[j + lag] - y[j]));
+        double sine, cosine;  // cos() would spill to memory for its large arguments
+        sincospi(row[3] * (y[j + lag] - y[j]) / 3.141592653589793, &sine, &cosine);
         double now = row[4] != 0 ? row[3] * (y[j] - y[j - lag]) : 1, before = now * cosine;
 #pragma unroll
         for (int m = 0; m < FREQUENCIES; ++m) {

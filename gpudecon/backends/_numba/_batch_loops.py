@@ -194,6 +194,7 @@ def variograms(y: Floats, rows: Floats, out: Floats, low: int, high: int) -> Non
         series = waves(prices, rows[row, 3]) if rows[row, 3] and lags else (prices, prices[:0])
         for z in series:
             if len(z) and lags:
-                sums = from_step_products(z, step_products(z, -(-lags // LANES) * LANES, np.int64(0), len(z)), lags)
+                first = low - low  # for a literal 0, Numba would compile the loop anew
+                sums = from_step_products(z, step_products(z, -(-lags // LANES) * LANES, first, len(z)), lags)
                 for lag in range(lags + 1):
                     out[row, lag] += sums[lag]

@@ -1,6 +1,6 @@
 """The noise's density: a smooth first guess, plus the kernel estimate of what that guess misses."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from gpudecon.estimators.adaptive._moments import Moments
 from gpudecon.estimators.adaptive._scan import Scan
 from gpudecon.estimators.adaptive._shapes import POINTS, STEP
 from gpudecon.estimators.adaptive._triples import Layout
+from gpudecon.hooks import Kernel
 from gpudecon.hooks._contracts import kernel_values
 
 PLACES = np.arange(POINTS) - POINTS // 2
@@ -50,7 +51,10 @@ def estimate(batch: Batch, scan: Scan, blend: Blend, layout: Layout, tuning: Tun
     seen, tied = scan.memory.identified, scan.tied
     unit = np.sqrt(np.where(seen, layout.variance, scan.unit / 2))
     unit = np.where(tied, unit, np.minimum(unit, 4 * scan.typical))  # outliers inflate a variance
-    unit = np.maximum(unit, 2 * (tuning.bandwidth or 0.0))
+    kernels = [_kernels.chosen(tuning.kernel, kind) for kind in (False, True)]
+    least = tied * 1.04 * scan.tick * _kernels.for_a_tick(kernels[1])  # the tick drifts with the price
+    wanted = 2 * _beyond(tuning.bandwidth or 0.0, least)
+    wide, unit = wanted > unit, np.maximum(unit, wanted)
     step = STEP / unit
     # Real prices move faster or slower at the shortest lags than over the day.
     v = np.where(tied, bounded(scan.variogram[:, 2] - 1, blend.v / 4, 4 * blend.v), blend.v) * scan.unit
@@ -66,29 +70,23 @@ def estimate(batch: Batch, scan: Scan, blend: Blend, layout: Layout, tuning: Tun
     weights = bounded(limit - _M + 1, 0, 1) / (cf.variance + (_LATTICE * tied[:, None] * (1 - cf.square)) ** 2)
     guess, spread = _shapes.fitted(cf.square, weights, *_kurtosis(moments, tied & seen))
     gain, cutoff = _reliability(cf, guess[:, :FREQUENCIES], limit)
-    kernels = [_kernels.chosen(tuning.kernel, kind) for kind in (False, True)]
-    bandwidth = np.where(tied, *(_kernels.falls_to(kernel, 0.5) for kernel in kernels[::-1])) / (cutoff * step)
-    bandwidth = np.maximum(bandwidth, tied * scan.tick * _kernels.for_a_tick(kernels[1]))
-    if tuning.bandwidth is not None:
-        bandwidth = np.full(len(batch), tuning.bandwidth)
-    smoothing = np.empty_like(guess)
-    for kernel, days in zip(kernels, (~tied, tied), strict=True):
-        if days.any():
-            smoothing[days] = kernel_values(kernel, (bandwidth * step)[days, None] * _ALL)
-    if tuning.bandwidth is not None:  # the user's kernel smooths the whole estimate
-        spectra = _spectra(cf, guess, gain) * smoothing[:, None]
-        spread = spread * smoothing
-    else:
-        gain = gain * smoothing[:, :FREQUENCIES]
-        spectra = _spectra(cf, guess, gain)
+    # On tied prices the automatic bandwidth smooths only the correction, so that the curve is not the kernel's.
+    # On smooth ones it leaves all of the guess in. Whatever a given bandwidth adds smooths the whole estimate.
+    own = np.maximum(_kernels.falls_to(kernels[1], 0.5) / cutoff, _kernels.falls_to(kernels[1], 0.01) / FREQUENCIES)
+    own = tied * np.maximum(own / step, least)
+    last = np.maximum((_ALL * (np.abs(guess) > 1e-7)).max(axis=1) + 0.5, cutoff)
+    automatic = np.where(tied, own, _kernels.falls_to(kernels[0], 0.999) / (last * step))
+    bandwidth = automatic if tuning.bandwidth is None else np.full(len(batch), tuning.bandwidth)
+    smoothing = _transforms(kernels, tied, _beyond(bandwidth, own) * step, _ALL)
+    gain = gain * np.where(tied[:, None], _transforms(kernels, tied, own * step, _M), cutoff[:, None] > _M)
+    spectra, spread = _spectra(cf, guess, gain, smoothing), spread * smoothing
     spread[:, :FREQUENCIES] *= 1 - gain
     (curves,) = yield (batch.backend.invert_rows(spectra.reshape(-1, len(_ALL)), POINTS),)
 
     curves = curves.reshape(len(batch), -1, POINTS)
-    if tuning.bandwidth is None:
-        curves[tied, 1] *= _NEAR
-    else:  # a wide kernel leaves the guess far out, and the correction no ripple
-        curves[:, 0], curves[:, 1] = curves[:, 0] + curves[:, 1], 0.0
+    curves[tied & ~wide, 1] *= _NEAR
+    curves[wide, 0] += curves[wide, 1]  # a wide kernel leaves the guess far out, and the correction no ripple
+    curves[wide, 1] = 0
     values, stderr = _curve(curves, np.abs(spread).sum(axis=1) * (2 * _DOUBT / POINTS))
     if tuning.symmetric:  # to the last digit
         values[:, 1:], stderr[:, 1:] = ((a[:, 1:] + a[:, :0:-1]) / 2 for a in (values, stderr))
@@ -97,10 +95,10 @@ def estimate(batch: Batch, scan: Scan, blend: Blend, layout: Layout, tuning: Tun
     )
     values *= np.abs(PLACES) < reach[:, None]
     mass, spacing = values.sum(axis=1), 2 * np.pi / (POINTS * step)
-    if tuning.bandwidth is None:  # ticks and memory hide part of the noise from the cosines, and not from the variance
-        ratio = moments.values[:, 0] * mass / (np.vecdot(values, PLACES**2.0) * spacing**2 + TINY)
-        matched = seen & (tied | (scan.memory.ticks > 0)) & (ratio > 0)
-        spacing = spacing * np.sqrt(bounded(np.where(matched, ratio, 1.0), 1 / 9, 9))
+    # Ticks and memory hide part of the noise from the cosines, and not from the variance.
+    ratio = moments.values[:, 0] * mass / (np.vecdot(values, PLACES**2.0) * spacing**2 + TINY)
+    matched = seen & (tied | (scan.memory.ticks > 0)) & (ratio > 0) & (bandwidth <= automatic * (1 + 1e-9))
+    spacing = spacing * np.sqrt(bounded(np.where(matched, ratio, 1.0), 1 / 9, 9))
     scale = 1 / (mass * spacing)[:, None]
     measured, names = np.sqrt(bounded(cf.square, 0, 1)), (kernels[0].name, kernels[1].name)
     return Density(
@@ -115,6 +113,18 @@ def estimate(batch: Batch, scan: Scan, blend: Blend, layout: Layout, tuning: Tun
         names,
         moments,
     )
+
+
+def _beyond(bandwidth: Floats | float, own: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.maximum(bandwidth * bandwidth - own * own, 0)))
+
+
+def _transforms(kernels: list[Kernel], tied: Mask, steps: Floats, multiples: Ints) -> Floats:
+    values = np.empty((len(tied), len(multiples)))
+    for kernel, days in zip(kernels, (~tied, tied), strict=True):
+        if days.any():
+            values[days] = kernel_values(kernel, steps[days, None] * multiples)
+    return values
 
 
 def _kurtosis(moments: Moments, wanted: Mask) -> tuple[Floats, Floats]:
@@ -133,13 +143,12 @@ def _reliability(cf: Corrected, guess: Floats, limit: Floats) -> tuple[Floats, F
     return gain, np.minimum(last + 0.5, limit[:, 0])
 
 
-def _spectra(cf: Corrected, guess: Floats, gain: Floats) -> Floats:
+def _spectra(cf: Corrected, guess: Floats, gain: Floats, smoothing: Floats) -> Any:
     """As [day, row, frequency]: the guess, the correction, and the contrasts of the errors."""
     near = guess[:, :FREQUENCIES]
     root = np.copysign(np.sqrt(bounded(cf.square, 0, 1)), near)
     rows = np.zeros((len(guess), 2 + _corrected_cf.CONTRASTS, len(_ALL)), np.complex128)
     rows[:, 0], rows[:, 1, :FREQUENCIES] = guess, gain * (root - near)
-    # The fitted guess follows the errors where the correction does not, as its scale does.
     steady = np.copysign(np.maximum(np.abs(near), np.abs(root)) + np.sqrt(cf.variance), near)
     rows[:, 2:, :FREQUENCIES] = cf.square_errors * (gain / (2 * steady))[:, None]
     if cf.phase is not None and cf.phase_errors is not None:
@@ -148,8 +157,10 @@ def _spectra(cf: Corrected, guess: Floats, gain: Floats) -> Floats:
             _ALL - _M[-1], 0
         )
         rows *= np.exp(-1j * phase)[:, None]
-    rows[..., 1::2] *= -1  # which puts 0 in the middle of the curve
-    return rows  # type: ignore[return-value]
+    centred = smoothing * (1 - 2 * (_ALL % 2))  # which puts 0 in the middle of the curve
+    rows[:, 0] *= centred
+    rows[:, 1:, :FREQUENCIES] *= centred[:, None, :FREQUENCIES]
+    return rows
 
 
 def _curve(curves: Floats, doubt: Floats) -> tuple[Floats, Floats]:

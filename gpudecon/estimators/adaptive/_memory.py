@@ -32,14 +32,14 @@ class Memory(NamedTuple):
     positive: Mask  # returns are positively correlated
 
 
-def between_levels(levels: Floats, width: Floats) -> Floats:
+def between_levels(levels: Floats, width: Floats | Ints) -> Floats:
     place = bounded(np.log2(np.maximum(width, 1)) / 2, 0, levels.shape[1] - 1.001)
     below = place.astype(np.int64)
     return np.asarray(at(levels, below) ** (1 + below - place) * at(levels, below + 1) ** (place - below))
 
 
 def noise_at(variogram: Floats, lag: Ints) -> Floats:
-    return at(variogram, lag) - at(variogram, 2 * lag) / 2
+    return np.asarray(at(variogram, lag) - at(variogram, 2 * lag) / 2)
 
 
 def measure(variogram: Floats, top: Ints, n: Ints, tails: Floats, bursts: Floats) -> Memory:

@@ -18,7 +18,7 @@ from gpudecon.estimators.adaptive._triples import Layout
 
 _BLOCKS = 128
 _CLIPS = np.array([7.0, 20.0, 1e150, 1e150])  # in the noise's standard deviations; the last is for its size
-_LEFTOVER = 0.7  # of the variance's rise from the shorter lag to the longer, as an error
+_LEFTOVER = 0.4  # of the variance's rise from the shorter lag to the longer, as an error
 
 
 class Moments(NamedTuple):

@@ -25,6 +25,7 @@ class Scan:
     variogram: Floats  # [day, lag], in that unit
     largest: Floats  # [day, level]: the largest step between means
     tails: Floats  # [day, level]: a third of those steps' kurtosis
+    bursts: Floats  # the same from products of steps side by side, which a lone jump does not raise
     tied: Mask
     tick: Floats  # on tied days, the commonest move
     typical: Floats  # the median move that is not 0
@@ -36,8 +37,10 @@ class Scan:
         return _memory.between_levels(self.tails, width)
 
     def inflation(self, width: Floats) -> Floats:
-        """The same for a standard error, which must allow for a sample's kurtosis being usually below the true one."""
-        return 1 + 1.5 * (self.clustering(width) - 1)
+        """The same for a standard error. A sample's kurtosis is usually below the true one, but a jump's own square
+        is measured without error.
+        """
+        return 1 + 1.5 * (_memory.between_levels(np.minimum(self.tails, 3 * self.bursts), width) - 1)
 
 
 def measure(batch: Batch) -> Task[Scan]:
@@ -70,6 +73,7 @@ def measure(batch: Batch) -> Task[Scan]:
         variogram=variogram,
         largest=sums[..., _requests.LARGEST].max(axis=2),
         tails=tails,
+        bursts=bursts,
         tied=on_lattice | (zeros >= _COMMON_TIES * (batch.n - 1)),
         tick=tick,
         typical=typical,

@@ -75,12 +75,12 @@ def jumps(y: ArrayLike, times: ArrayLike | None = None, *, level: float = 0.01, 
         found, volatility = run(
             days.batch, together(_jumps.find(days.batch, method.scan, method.blend, level), method.volatility())
         )
-        shown = np.union1d(np.linspace(0, day.n - 1, _PATH).astype(np.int64), [found.index - 1, found.index])
+        shown = np.union1d(np.linspace(0, day.n - 1, _PATH).astype(np.int64), [found.tick - 1, found.tick])
         (path,) = run(days.batch, days.prices(shown[None, :]))
     variation = found.variation(1)
     return Jumps(
-        indices=found.index,
-        times=day.given_times(found.index),
+        indices=found.tick,
+        times=day.given_times(found.tick),
         sizes=found.size,
         variation=float(variation[0]),
         continuous_volatility=float(_jumps.continuous(volatility.value, variation)[0]),

@@ -30,6 +30,9 @@ class Measured(NamedTuple):
 class BatchDays:
     """See `gpudecon.hooks.Days`. Every place is held inside its day, so no plugin can read another's prices."""
 
+    opening: Floats
+    volatility: Floats
+
     def __init__(self, batch: Batch, scan: Scan, blend: _blend.Blend) -> None:
         self.batch, self._scan = batch, scan
         self.n_ticks, self.seconds, self.opening, self.tied = batch.n, batch.span, batch.opening, scan.tied
@@ -64,7 +67,7 @@ class BatchDays:
         )
         # The variogram's second differences, once the pairs that would reach past the day's ends are put back.
         rises = np.diff(sums) + sum((end - end[:, :1]) ** 2 for end in np.split(ends, 2, axis=1))
-        return np.hstack([rises[:, :1], np.diff(rises) / 2]) * (every <= lags[:, None])
+        return np.asarray(np.hstack([rises[:, :1], np.diff(rises) / 2]) * (every <= lags[:, None]))
 
     def preaverages(self, half: ArrayLike) -> Task[tuple[Floats, Floats]]:
         batch, half = self.batch, self._counts(half, 1, self.n_ticks // 2)

@@ -25,7 +25,7 @@ class Found(NamedTuple):
     """Arrays over jumps, in order of day and time."""
 
     day: Ints
-    index: Ints  # within the day, of the first tick after the jump
+    tick: Ints  # within the day, of the first tick after the jump
     size: Floats
 
     def variation(self, days: int) -> Floats:

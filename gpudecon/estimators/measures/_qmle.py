@@ -60,24 +60,24 @@ def _fitted(power: Floats, noise: Floats, n: Ints, orders: Ints) -> tuple[Floats
     free = np.arange(len(basis)) <= orders[:, None] + 1
     basis, held = basis * free[..., None], np.eye(len(basis)) * ~free[..., None]
     counts = np.repeat(((n + 1) / (len(grid) - 1))[:, None, None], len(grid), axis=2)
-    counts[..., [0, -1]] = (counts[..., [0, -1]] - 1) / 2  # the transform has no term at 0 or at pi
+    counts[..., [0, -1]] /= 2
+    power = counts * power[:, None]
+    counts[..., [0, -1]] -= 0.5  # the transform has no term at 0 or at pi, where s is 0 but log f is not
 
     def cost(beta: Floats) -> tuple[Floats, Floats]:
         f = (beta[..., None, :] @ basis)[..., 0, :]
         # Where f dips more sharply than the coefficients in hand can follow, the cost is not the likelihood's.
         allowed = (f[..., 1:] < 1.5 * f[..., :-1]).all(axis=-1) & (f[..., :-1] < 1.5 * f[..., 1:]).all(axis=-1)
         f = np.where(allowed[..., None], np.abs(f), 1.0)
-        return f, np.where(allowed & (beta[..., 0] > 0), np.vecdot(counts, np.log(f) + power[:, None] / f), np.inf)
+        return f, np.where(allowed & (beta[..., 0] > 0), (counts * np.log(f) + power / f).sum(axis=-1), np.inf)
 
     beta = np.zeros((len(n), len(orders), basis.shape[1]))
     beta[..., 0], beta[..., 1] = 1.0, bounded(noise, 0, (len(grid) / 16) ** 2)[:, None]
     (f, best), step = cost(beta), np.ones(beta.shape[:2])
     for _ in range(_STEPS):
-        weighted = basis * (counts / (f * f))[..., None, :]
-        information = weighted @ basis.swapaxes(1, 2) + held
-        tried = beta + step[..., None] * (
-            np.linalg.solve(information, weighted @ power[:, None, :, None])[..., 0] - beta
-        )
+        information = (basis * (counts / (f * f))[..., None, :]) @ basis.swapaxes(1, 2) + held
+        scored = np.linalg.solve(information, basis @ (power / (f * f))[..., None])[..., 0]
+        tried = beta + step[..., None] * (scored - beta)
         new_f, new = cost(tried)
         better = new < best
         beta, f = np.where(better[..., None], tried, beta), np.where(better[..., None], new_f, f)
