@@ -40,13 +40,19 @@ def whole_day(days: list[Any], backend: str, measures: str = "none") -> Callable
     import gpudecon as gd
     from gpudecon.backends._select import get_backend
     from gpudecon.study import _columns
-    from gpudecon.ticks._cleaning import CleanDays
+    from gpudecon.ticks.days._cleaning import CleanDays
 
     estimate = partial(
         _columns.estimate, zones=[None], settings=gd.Settings(measures=measures), backend=get_backend(backend)
     )
     return in_turn(
-        estimate, [CleanDays((1e9 * d.times).astype(np.int64), np.exp(d.y), np.array([[len(d.y)]])) for d in days]
+        estimate,
+        [
+            CleanDays(
+                (1e9 * d.times).astype(np.int64), np.exp(d.y), np.full((1, 13), len(d.y)), np.zeros(1, bool), [None]
+            )
+            for d in days
+        ],
     )
 
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 ESTIMATION, READING = "Estimation", "Reading"
 MEASURES = "five_minute,realized_kernel,preaveraged"
+SELECTION = ("symbols", "start", "end")  # no part of a folder's settings
 MIN_TICKS = 16  # that any estimate needs
 
 
@@ -59,17 +60,28 @@ class Settings:
     )
     decimal: str | None = _option(READING, None, str, "The decimal mark.", ".", ",")
     encoding: str | None = _option(READING, None, str, "A legacy code page, such as cp1251.")
-    tz: str | None = _option(READING, None, str, "Converts times that carry a zone, and labels the others.")
-    session: str | None = _option(READING, None, str, "Trading hours, as 09:30-16:00, or all.")
+    tz: str | None = _option(READING, None, str, "Converts times whose zone is known, and labels the others.")
+    session: str | None = _option(
+        READING, None, str, "Trading hours, as 09:30-16:00 or 09:30-11:30,13:00-15:00; or all."
+    )
     calendar: str | None = _option(READING, None, str, "An exchange calendar, such as XNYS.")
-    exchange: str | None = _option(READING, None, str, "Keep these venues only, as N or N,P.")
+    exchange: str | None = _option(READING, None, str, "Keep these venues only, as N or N,P; or all.")
     conditions: str = _option(READING, "regular", str, "The sale conditions to keep.", "regular", "paper", "all")
+    prices: str | None = _option(
+        READING, None, str, "By default trades if there are any, else mid quotes.", "trades", "quotes"
+    )
+    keep: str | None = _option(READING, None, str, "Keep only rows with these values in a column, as type=T,X.")
+    symbols: str | Sequence[str] | None = _option(READING, None, str, "Read these symbols only, as IBM,MSFT.")
+    start: str | dt.date | None = _option(READING, None, str, "The first date to read.")
+    end: str | dt.date | None = _option(READING, None, str, "The last date to read.")
 
     def __post_init__(self) -> None:
         for option in fields(self):
             value = getattr(self, option.name)
             if value is not None or option.default is not None:
                 object.__setattr__(self, option.name, _checked(option.name, value, option.metadata))
+        if self.start and self.end and str(self.start) > str(self.end):
+            raise InputError(f"start, {self.start}, is after end, {self.end}. Swap them.")
 
 
 def _checked(name: str, value: Any, about: Mapping[str, Any]) -> object:
@@ -84,7 +96,11 @@ def _checked(name: str, value: Any, about: Mapping[str, Any]) -> object:
         return _checks.positive(name, value)
     if name == "measures":
         return value if isinstance(value, str) else tuple(_checks.several(value))
-    if name == "date":
+    if name == "symbols":
+        return tuple(map(str, _checks.several(value)))
+    if name == "exchange" and isinstance(value, list | tuple):
+        return ",".join(map(str, value))
+    if name in ("date", "start", "end"):
         return _checks.date(value).isoformat()
     if name.endswith("_column") and isinstance(value, int | list | tuple):
         return str(value) if isinstance(value, int) else ",".join(map(str, value))

@@ -6,7 +6,7 @@ import polars as pl
 
 from gpudecon.cli._printing import print_table, printable, say
 from gpudecon.study._records import SUMMARY
-from gpudecon.ticks._cleaning import COUNTS
+from gpudecon.ticks.days._rules import MEANINGS
 
 _FEW_DAYS, _MANY_THIN, _MOST_KINDS = 3, 20, 5
 _COMPACT = {
@@ -75,9 +75,12 @@ def say_what_was_read(files: pl.DataFrame, cleaning: pl.DataFrame) -> None:
         )
     if read.height > _MOST_KINDS:
         say(f"Read files of {read.height - _MOST_KINDS:,} more kinds.")
-    total, *dropped, used = (cleaning[name].sum() for name in COUNTS)
-    rules = ", ".join(f"{count:,} {name}" for name, count in zip(COUNTS[1:-1], dropped, strict=True) if count)
-    others = {"not trades": files["not_trades"].sum(), "blank, title or trailer lines": files["other_lines"].sum()}
+    total, *dropped, used = (cleaning[name].sum() for name in MEANINGS)
+    rules = ", ".join(f"{count:,} {name}" for name, count in zip(list(MEANINGS)[1:-1], dropped, strict=True) if count)
+    others = {
+        "rows of other kinds": files["not_trades"].sum(),
+        "blank, title or trailer lines": files["other_lines"].sum(),
+    }
     passed = ", ".join(f"{count:,} {what}" for what, count in others.items() if count)
     say(
         f"Used {used:,} of {total:,} ticks"

@@ -7,6 +7,10 @@ SHORT_DAY = 200
 
 FLAGS: Mapping[str, str] = MappingProxyType(
     {
+        "suspect_prices": (
+            "The day does not look like one instrument's prices, so do not use its figures. "
+            "The column suspicion gives the likely cause, and the option that mends it."
+        ),
         "noise_not_identified": (
             "Price movement explains all of the tick-to-tick variance, so no noise can be seen. "
             "Do not use the noise's density or moments; the volatility still stands."

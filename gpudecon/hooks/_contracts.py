@@ -131,7 +131,10 @@ def recognised_format(layout: Layout, preview: Preview) -> TickFormat | None:
         found = layout.recognise(preview)
         if found is not None:
             _require(isinstance(found, TickFormat), "it must return a TickFormat or None")
-            _require(found.time and len(found.price) in (1, 2), "it must name time and price columns")
+            _require(
+                found.time and len(found.price) <= 2 and (found.price or found.quotes),
+                "it must name time and price columns",
+            )
             missing = [name for name in columns_of(found) if name not in preview.columns]
             _require(not missing, f"it names columns that the file lacks: {missing}")
     return found
@@ -139,5 +142,6 @@ def recognised_format(layout: Layout, preview: Preview) -> TickFormat | None:
 
 def columns_of(form: TickFormat) -> list[str]:
     """Every column that the format reads, once."""
-    single = (form.condition, form.correction, form.exchange, form.keep[0] if form.keep else None)
+    paired = (*(form.keep or ())[:1], *(form.fraction or ())[:1], *(form.quotes or ()), *form.others)
+    single = (form.condition, form.correction, form.exchange, form.row_type, form.offset, *paired)
     return list(dict.fromkeys((*form.time, *form.price, *form.symbol, *filter(None, single))))

@@ -67,13 +67,16 @@ class Preview:
 
     `columns` are lower case with only letters and digits (`Trade Price` is `tradeprice`). Without a header
     they are `1`, `2`, ... `rows` hold the first values as text. `name` is the file's name; for a member of
-    a zip it is `archive.zip/member.csv`.
+    a zip it is `archive.zip/member.csv`. `labels` are the columns as the file writes them, which tells `t` from `T`,
+    and `path` is the name with its folders.
     """
 
     name: str
     columns: tuple[str, ...]
     has_header: bool
     rows: tuple[tuple[str, ...], ...]
+    labels: tuple[str, ...] = ()
+    path: str = ""
 
     def values(self, column: str) -> list[str]:
         """The column's non-empty values."""
@@ -90,9 +93,15 @@ class TickFormat:
         packed digits. None for text, and for epochs, whose unit shows in their size.
     price: one column, or bid and ask. It is divided by `price_divisor`.
     symbol: columns to join with a dot. `default_symbol` and `default_date` serve rows that lack them.
-    tz, session: the defaults for the options of those names.
+    tz, session: the zone that times without one are written in, and the default session there.
     keep: a column and its values on rows that are trades.
     prepare: mends each batch of the named columns before it is parsed, keeping its rows.
+    quotes: the bid and the ask, if `price` is the trades' or is empty. Either may be None. A blank side is unchanged.
+    row_type: a column of words such as trade, bid and ask, which say what `price` is on each row.
+    own_quotes: each venue in `exchange` gives its own quotes, not the best of all.
+    fraction: a column to add to the time, and its unit. offset: a column of hours ahead of UTC.
+    night: times from 17:00 are of the evening before their date. None has that found from the order of the rows.
+    others: more columns that `prepare` needs.
     """
 
     time: tuple[str, ...]
@@ -109,6 +118,13 @@ class TickFormat:
     tz: str | None = None
     session: str | None = None
     prepare: Callable[[pl.DataFrame], pl.DataFrame] | None = None
+    quotes: tuple[str | None, str | None] | None = None
+    row_type: str | None = None
+    own_quotes: bool = False
+    fraction: tuple[str, str] | None = None
+    offset: str | None = None
+    night: bool | None = False
+    others: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,7 +25,7 @@ _HOOKS: dict[type, str] = {
     Layout: "gpudecon_layouts",
     Measure: "gpudecon_measures",
 }
-_BUILT_IN = ("gpudecon.hooks._builtin", "gpudecon.estimators.measures._builtin", "gpudecon.ticks._vendors")
+_BUILT_IN = ("gpudecon.hooks._builtin", "gpudecon.estimators.measures._builtin", "gpudecon.ticks.layouts._builtin")
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import polars as pl
 from rpy2 import rinterface
 
 from gpudecon.hooks import Kernel, Neighbourhood, Weights
-from gpudecon.ticks import _r_frames
+from gpudecon.ticks.formats import _r_frames
 
 CallBack = Callable[..., Any]
 

@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 from gpudecon.estimators._estimates import volatility_interval
 from gpudecon.estimators._flags import FLAGS
 from gpudecon.study._results import Results, mixture
-from gpudecon.ticks._cleaning import COUNTS, MEANINGS
+from gpudecon.ticks.days._rules import MEANINGS
 
 _MOST_SYMBOLS, _MOST_DAYS, _MOST_FILES = 4, 8000, 200
 
@@ -113,7 +113,7 @@ def render(results: Results) -> str:
             for name in ranked["symbol"][:_MOST_SYMBOLS]
         ],
         rows=[_row(day, settings["days_per_year"]) for day in listed.iter_rows(named=True)],
-        cleaning=[(MEANINGS[name], results.cleaning[name].sum()) for name in COUNTS],
+        cleaning=[(meaning, results.cleaning[name].sum()) for name, meaning in MEANINGS.items()],
         recognised=results.files.drop_nulls("layout")
         .group_by(kinds, maintain_order=True)
         .len()

@@ -24,7 +24,7 @@ from gpudecon.study import _dask, _destination, _manifest, _planning, _pools, _r
 from gpudecon.study._results import Results, mixture
 from gpudecon.study._store import Store
 from gpudecon.ticks import _reading, _sources
-from gpudecon.ticks._api import all_failed, file_warnings, warn_of
+from gpudecon.ticks._api import all_failed, file_warnings, suspicions, warn_of
 
 
 def analyze(
@@ -146,6 +146,7 @@ def _warn(results: Results) -> None:
     warn_of(file_warnings(results.files.iter_rows(named=True)), stacklevel=4)
     warn_of(results.manifest["notes"], stacklevel=4)
     warn_of(mixture(results.summary), stacklevel=4)
+    warn_of(suspicions(results.summary.select("symbol", "date", "suspicion").drop_nulls().rows()), stacklevel=4)
     flags = results.summary.filter(pl.col("status") == "ok")["flags"]
     counts = Counter(flag for text in flags for flag in text.split(";") if flag)
     if counts:

@@ -16,8 +16,9 @@ from gpudecon.backends._select import get_backend
 from gpudecon.estimators._tuning import REVISIONS
 from gpudecon.study import _columns, _records
 from gpudecon.study._columns import Columns
-from gpudecon.ticks import _cleaning
-from gpudecon.ticks._cleaning import COUNTS, CleanDays, Piece
+from gpudecon.ticks.days import _cleaning
+from gpudecon.ticks.days._cleaning import CleanDays
+from gpudecon.ticks.days._rules import COUNTS, Piece
 
 _DAY_TICKS = 1500  # a day's curves and sums take as much memory and time as this many ticks
 
@@ -80,9 +81,16 @@ def _rows(
         "method_revision": REVISIONS[settings.method],
         "package_version": __version__,
         "flags": "",
-        **({} if clean is None else dict(zip(COUNTS, clean.counts[chosen].T, strict=True))),
         **found,
     }
+    if clean is not None:
+        doubts = [clean.doubts[day] for day in np.flatnonzero(chosen).tolist()]
+        columns |= dict(zip(COUNTS, clean.counts[chosen].T, strict=True))
+        columns |= {"prices": np.where(clean.quoted[chosen], "quotes", "trades").tolist(), "suspicion": doubts}
+        if any(doubts) and found["status"] == "ok":
+            flags = [found["flags"]] if isinstance(found["flags"], str) else found["flags"]
+            marked = zip(flags, doubts, strict=True)
+            columns["flags"] = [f"suspect_prices;{own}".rstrip(";") if doubt else own for own, doubt in marked]
 
     def series(name: str, kind: pl.DataType) -> pl.Series:
         values = columns.get(name)

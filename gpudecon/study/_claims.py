@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpudecon.ticks._cleaning import Key, Piece
+from gpudecon.ticks.days._rules import Key, Piece
 
 _WRAP = 1 << 64
 _ODD = (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9)
@@ -34,6 +34,7 @@ class Entry(NamedTuple):
     stamp: str | None
     claims: dict[Key, Claim]
     run: int = 0
+    partial: bool = False  # a selection left some of its days out
 
 
 def fingerprint(piece: Piece) -> int:

@@ -22,8 +22,8 @@ from gpudecon.estimators.paper._estimator import Paper
 from gpudecon.hooks import Weights
 from gpudecon.hooks._registry import measures, resolve
 from gpudecon.study import _records
-from gpudecon.ticks._cleaning import CleanDays
-from gpudecon.ticks._sessions import to_wall
+from gpudecon.ticks.days._cleaning import CleanDays
+from gpudecon.ticks.days._sessions import to_wall
 
 Columns = dict[str, Any]  # arrays or series over days, or one value for all; NaN means null
 _CF_POINTS, _PATH = 96, 96

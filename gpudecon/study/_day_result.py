@@ -15,7 +15,7 @@ from gpudecon._types import Floats
 from gpudecon.estimators._estimates import volatility_interval
 from gpudecon.estimators.measures._intraday import MINUTES
 from gpudecon.study import _records
-from gpudecon.ticks._cleaning import COUNTS
+from gpudecon.ticks.days._rules import COUNTS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,8 +11,8 @@ from gpudecon.estimators._tuning import REVISIONS
 from gpudecon.study import _claims, _disk, _records
 from gpudecon.study._claims import Claim, Entry
 from gpudecon.study._store import OUTDATED, Store
-from gpudecon.ticks._cleaning import Key
 from gpudecon.ticks._reading import Account
+from gpudecon.ticks.days._rules import Key
 
 
 class Folder(Store):

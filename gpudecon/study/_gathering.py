@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import IO
 
 from gpudecon._errors import ResultsError
-from gpudecon.ticks._cleaning import Key, Piece, merged
+from gpudecon.ticks.days._rules import Key, Piece, merged
 
 MEMORY_BYTES = 96 << 20
 _PIECE_BYTES = 800  # the Python objects of a piece
@@ -32,7 +32,10 @@ class Buffer:
         return iter(list(self._held))
 
     def add(self, piece: Piece) -> None:
-        held, size = self._held.setdefault(piece.key, _Held()), 16 * len(piece.times) + _PIECE_BYTES
+        held, size = (
+            self._held.setdefault(piece.key, _Held()),
+            16 * len(piece.times) * (1 + (piece.sides is not None) + len(piece.labels) // 2) + _PIECE_BYTES,
+        )
         held.pieces.append(piece)
         held.size += size
         self._size += size

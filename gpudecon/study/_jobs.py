@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -15,10 +15,10 @@ from gpudecon.backends._select import get_backend
 from gpudecon.study import _batches, _claims, _gathering
 from gpudecon.study._batches import Gathered
 from gpudecon.study._claims import Claim, Entry
-from gpudecon.ticks import _cleaning, _reading
-from gpudecon.ticks._cleaning import Key
+from gpudecon.ticks import _reading
 from gpudecon.ticks._reading import Account
 from gpudecon.ticks._sources import Source
+from gpudecon.ticks.days._rules import Key, joined
 
 BATCH_TICKS = 300_000  # on a CPU: enough to spread the interpreter's costs, and few enough to stay in cache
 
@@ -57,14 +57,15 @@ def read(job: Job, settings: Settings) -> Iterator[Gathered | Entry]:
         except Exception as error:
             account.fail(error)
             claims = {}
-        yield Entry(account.row(), source.stamp, claims)
+        yield Entry(account.row(), source.stamp, claims, partial=account.selected)
 
 
 def scan(source: Source, settings: Settings) -> dict[Key, Claim]:
     """What a file holds, without estimating any of it."""
     claims: dict[Key, Claim] = {}
     try:
-        for pieces in _reading.read(source, settings, Account(source.name)):
+        whole = replace(settings, symbols=None, start=None, end=None)
+        for pieces in _reading.read(source, whole, Account(source.name)):
             for piece in pieces:
                 claims[piece.key] = _claims.extended(claims.get(piece.key), piece)
     except TickFileError:
@@ -102,7 +103,7 @@ def _second_pass(job: Job, split: Mapping[Key, Sequence[str]], settings: Setting
                 for pieces in _reading.read(source, settings, job.account):
                     for piece in (piece for piece in pieces if source.name in split.get(piece.key, ())):
                         fingerprints[piece.key].append(_claims.fingerprint(piece))
-                        buffer.add(_cleaning.merged([piece])[0])  # a copy, which lets the batch go
+                        buffer.add(joined([piece]))  # a copy, which lets the batch go
             except TickFileError:
                 continue  # it changed since the first pass; the run reports the days that are missing
             for key in buffer:

@@ -9,8 +9,8 @@ from gpudecon.study import _claims
 from gpudecon.study._claims import Claim
 from gpudecon.study._store import Store, day_name
 from gpudecon.ticks import _sources
-from gpudecon.ticks._cleaning import Key
 from gpudecon.ticks._sources import Source
+from gpudecon.ticks.days._rules import Key
 
 Scan = Callable[[Source], Mapping[Key, Claim]]  # reads a file again, only to see what it holds
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpudecon._errors import ResultsError
-from gpudecon._settings import Settings
+from gpudecon._settings import SELECTION, Settings
 from gpudecon._version import __version__
 from gpudecon.hooks import Kernel, Layout, Neighbourhood, Weights, _contracts
 from gpudecon.hooks._registry import available, measures, origin, resolve
@@ -21,6 +21,7 @@ PLUGGABLE: dict[str, Any] = {"kernel": Kernel, "neighbourhood": Neighbourhood, "
 
 def _stored(settings: Settings) -> dict[str, Any]:
     stored = {name: _describe(value) if name in PLUGGABLE else value for name, value in vars(settings).items()}
+    stored = {name: value for name, value in stored.items() if name not in SELECTION}
     return stored | {"measures": ",".join(measure.name for measure in measures(settings.measures)) or "none"}
 
 

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from gpudecon.study._jobs import Job
-from gpudecon.ticks._cleaning import Key
 from gpudecon.ticks._sources import Source
+from gpudecon.ticks.days._rules import Key
 
 _JOB_BYTES, _MOST_FILES = 8 << 20, 64
 _TEXT = (".csv", ".tsv", ".psv", ".txt", "<stdin>")

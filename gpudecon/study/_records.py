@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from gpudecon import _checks
-from gpudecon.ticks._cleaning import COUNTS
+from gpudecon.ticks.days._rules import COUNTS, QUOTE_RULES
 
 _FIGURES = (
     "realized_variance", "integrated_volatility", "integrated_volatility_stderr",
@@ -19,6 +19,7 @@ SUMMARY = pl.Schema(
     | dict.fromkeys(("kernel", "weights", "method", "backend", "flags"), pl.String)
     | {"method_revision": pl.Int64, "noise_skewness": pl.Float64, "jump_count": pl.Int64}
     | dict.fromkeys(("jump_variation", "continuous_volatility"), pl.Float64)
+    | {"prices": pl.String, "suspicion": pl.String}
 )
 PROFILE = ("volatility", "volatility_stderr", "noise_variance", "noise_variance_stderr")
 DAY_CURVES = (
@@ -35,7 +36,7 @@ SCHEMA = pl.Schema(
     | dict.fromkeys((*CURVES, "measure_values", "measure_stderrs"), pl.List(pl.Float64))
     | dict.fromkeys(CLOCKS, pl.List(pl.Int64))
 )
-TICKS_PASSED = pl.sum_horizontal("misprint", "same_time", "ticks_used")  # the row rules
+TICKS_PASSED = pl.sum_horizontal("misprint", "same_time", "ticks_used", *QUOTE_RULES[1:])  # the row rules
 
 
 def measures_of(manifest: Mapping[str, Any]) -> list[str]:

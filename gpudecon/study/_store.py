@@ -8,9 +8,9 @@ import polars as pl
 
 from gpudecon.study import _records
 from gpudecon.study._claims import Claim, Entry
-from gpudecon.ticks._cleaning import Key
 from gpudecon.ticks._reading import FILES_SCHEMA
 from gpudecon.ticks._sources import Source
+from gpudecon.ticks.days._rules import Key
 
 OUTDATED = "outdated"  # in place of a stamp: the entry no longer lists all that its file holds
 
@@ -53,6 +53,8 @@ class Store:
         name = entry.row["file"]
         self._read[name], earlier = entry.claims, self.entries.get(name)
         claims = entry.claims | earlier.claims if entry.row["error"] and earlier else dict(entry.claims)
+        if entry.partial:
+            claims, entry = (earlier.claims if earlier else {}) | claims, entry._replace(stamp=entry.stamp and OUTDATED)
         self.entries[name] = entry._replace(claims=claims, run=self.run)
 
     def save(self) -> None:

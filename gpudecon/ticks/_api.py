@@ -13,8 +13,10 @@ import polars as pl
 
 from gpudecon import _forks, _settings
 from gpudecon._errors import DataWarning, TickFileError
-from gpudecon.ticks import _cleaning, _reading, _sources
-from gpudecon.ticks._cleaning import COUNTS, CleanDays, Key, Piece
+from gpudecon.ticks import _reading, _sources
+from gpudecon.ticks.days import _cleaning
+from gpudecon.ticks.days._cleaning import CleanDays
+from gpudecon.ticks.days._rules import COUNTS, Key, Piece
 
 CLEANING_SCHEMA = pl.Schema({"symbol": pl.String, "date": pl.Date, **dict.fromkeys(COUNTS, pl.Int64)})
 _WARNED = 5
@@ -84,11 +86,18 @@ def _read_all(
     warn_of(file_warnings(files), stacklevel=4)
     zones = {piece.zone for day in pieces.values() for piece in day}
     keys = sorted(pieces)
-    return keys, _cleaning.clean([pieces[key] for key in keys]), zones, files
+    days = _cleaning.clean([pieces[key] for key in keys])
+    doubted = zip(keys, days.doubts, strict=True)
+    warn_of(suspicions((symbol, np.datetime64(date, "D"), doubt) for (symbol, date), doubt in doubted if doubt), 4)
+    return keys, days, zones, files
 
 
 def all_failed(files: Sequence[Mapping[str, Any]]) -> TickFileError:
     """Each distinct reason once, with the first file that gave it."""
+    if not any(file["error"] for file in files):
+        said = " ".join(file_warnings(files)[:1])
+        return TickFileError(f"No ticks were found. {said or 'Check --symbols, --start, --end and --prices.'}")
+    files = [file for file in files if file["error"]]
     reasons = {file["error"]: file for file in reversed(files)}
     shown = file_errors(list(reversed(reasons.values()))[:_WARNED])
     others = len(files) - len(shown)
@@ -101,6 +110,17 @@ def file_errors(files: Iterable[Mapping[str, Any]]) -> list[str]:
 
 def file_warnings(files: Iterable[Mapping[str, Any]]) -> list[str]:
     return [f"{file['file']}: {file['warning']}" for file in files if file["warning"]]
+
+
+def suspicions(days: Iterable[Sequence[object]]) -> list[str]:
+    """From rows of symbol, date and doubt: each doubt once."""
+    found: defaultdict[object, list[str]] = defaultdict(list)
+    for symbol, date, doubt in days:
+        found[doubt].append(f"{symbol} {date}")
+    return [
+        f"Suspect prices on {own[0]}{f' and {len(own) - 1:,} more days' * (len(own) > 1)}: {doubt}"
+        for doubt, own in found.items()
+    ]
 
 
 def warn_of(messages: Sequence[str], stacklevel: int) -> None:

@@ -9,14 +9,17 @@ import numpy as np
 import polars as pl
 
 from gpudecon._errors import GpudeconError, InputError, TickFileError, describe
-from gpudecon._settings import Settings
+from gpudecon._settings import SELECTION, Settings
 from gpudecon.hooks import Layout
 from gpudecon.hooks._registry import resolve
-from gpudecon.ticks import _containers, _recognition, _sessions, _shapes
-from gpudecon.ticks._cleaning import ROW_RULES, Piece
-from gpudecon.ticks._rows import RowReader
+from gpudecon.ticks import _shapes
 from gpudecon.ticks._sources import Source
-from gpudecon.ticks._table import Table
+from gpudecon.ticks.days import _sessions
+from gpudecon.ticks.days._rules import ROW_RULES, Piece
+from gpudecon.ticks.formats import _containers
+from gpudecon.ticks.formats._table import NotTicksError, Table
+from gpudecon.ticks.layouts import _recognition
+from gpudecon.ticks.layouts._rows import RowReader
 
 _MOST_MALFORMED, _ALWAYS_TOLERATED = 0.1, 5
 _TEXT = ("layout", "time_column", "price_column", "symbol_column", "encoding", "tz", "session")
@@ -37,6 +40,8 @@ class Account:
     counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(_COUNTED, 0))
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
+    selected: bool = False  # the user's choice of symbols or dates left rows out
+    passed_over: bool = False  # it may rightly give no rows
     handles: list[IO[bytes]] = field(default_factory=list)
 
     def position(self) -> int:
@@ -61,6 +66,8 @@ def check(settings: Settings) -> None:
     """Refuse bad options before any file is opened."""
     if settings.layout is not None:
         resolve(Layout, settings.layout)
+    if settings.keep is not None:
+        _recognition.parse_keep(settings.keep)
     if settings.tz is not None:
         _sessions.check_zone(settings.tz)
     if settings.session is not None:
@@ -83,7 +90,7 @@ def read(source: Source, settings: Settings, account: Account) -> Iterator[list[
                     kept = sum(len(piece.times) for piece in pieces)
                     dropped = (np.sum([piece.dropped for piece in pieces], axis=0) + dropped).tolist()
                 yield pieces
-        if not kept:
+        if not kept and not account.passed_over:
             raise TickFileError(_nothing_left(dropped))
     except GpudeconError as error:
         raise type(error)(f"{source.name}: {error}") from error.__cause__
@@ -91,7 +98,7 @@ def read(source: Source, settings: Settings, account: Account) -> Iterator[list[
 
 def _nothing_left(dropped: list[int]) -> str:
     if not any(dropped):
-        return "It holds no trades. Check the export."
+        return "It holds no trades or quotes. Check the export, and --keep if it was given."
     counts = ", ".join(f"{count:,} {rule}" for rule, count in zip(ROW_RULES, dropped, strict=True) if count)
     return (
         f"No rows are left after cleaning ({counts}). {_REMEDIES[dropped.index(max(dropped))] or 'Check the export.'}"
@@ -108,13 +115,18 @@ def _read_tables(source: Source, settings: Settings, account: Account) -> Iterat
             table = opener()
             reader = _open(table, source, member, settings, account)
         except TickFileError as error:
-            is_note = table is not None and not any(map(_shapes.holds_a_time, table.rows[1:]))
+            is_note = isinstance(error, NotTicksError) or (
+                table is not None and not any(map(_shapes.holds_a_time, table.rows[1:]))
+            )
             (notes if is_note else failures).append(f"{member}: {error}" if member else str(error))
             continue
         any_read = True
         yield from filter(None, reader.pieces())
         _close(table, reader, member, account)
-    if not any_read:
+        account.passed_over |= reader.passed_over
+        account.selected |= reader.passed_over and any(getattr(settings, name) is not None for name in SELECTION)
+    account.passed_over |= not any_read and not failures and source.optional
+    if not any_read and not account.passed_over:
         raise TickFileError([*failures, *notes, "It is empty: it holds no table. Check the export."][0])
     account.warnings += [f"Skipped {note}" for note in notes]
     if failures:
@@ -124,17 +136,19 @@ def _read_tables(source: Source, settings: Settings, account: Account) -> Iterat
 def _open(table: Table, source: Source, member: str, settings: Settings, account: Account) -> RowReader:
     outer = source.name.replace("\\", "/") if source.stamp else source.name.strip("<>").partition(" ")[0]
     name = "/".join(filter(None, (outer.rpartition("/")[2], member)))
-    layout, form = _recognition.recognise(table, name, settings, account.warnings)
-    reader = RowReader(table, "/".join(filter(None, (outer, member))), layout, form, settings)
+    path = "/".join(filter(None, (outer, member)))
+    layout, form = _recognition.recognise(table, name, path, settings, account.warnings)
+    reader = RowReader(table, path, layout, form, settings, f"{source.name}/{member}")
     account.found["layout"].append(layout.name)
     account.found["session"].append(reader.sessions.description)
-    for role, columns in (("time", form.time), ("price", form.price), ("symbol", form.symbol)):
+    for role, columns in (("time", form.time), ("symbol", form.symbol)):
         account.found[f"{role}_column"].append(",".join(table.labels[table.columns.index(c)] for c in columns))
     return reader
 
 
 def _close(table: Table, reader: RowReader, member: str, account: Account) -> None:
     account.found["encoding"].append("cp1252" if table.guessed_code_page else table.encoding or "")
+    account.found["price_column"].append(",".join(table.labels[table.columns.index(c)] for c in reader.priced_by))
     account.found["tz"].append(reader.zone or "")
     wrong = table.malformed
     for name, count in zip(_COUNTED, (reader.rows, reader.not_trades, table.other_lines, wrong.count), strict=True):

@@ -9,14 +9,14 @@ _DATE = (
     rf"(?:\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?|(?:19|20)\d\d[01]\d[0-3]\d"
     rf"|\d{{1,4}}[-/. ]*{_MONTH}[-/, ]*\d{{1,4}}|{_MONTH}[- ]*\d\d?[-, ]+\d{{4}}|\d{{4}}年\d\d?月\d\d?日)"
 )
-_CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,:]\d+)?)?\s*(?:[ap]\.?m\.?)?\s*(?:[a-z]{1,4})?(?:[+-][\d:]+)?"
+_CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,:]\d+)?)?\s*(?:[ap]\.?m\.?)?\s*(?:[a-z]+/[\w/+-]+|(?:[a-z]{1,4})?(?:[+-][\d:]+)?)"
 
 NUMBER = re.compile(
     r"[-+]?[$€£¥]?\s?(?:\d[\d.,'\u2019\u00a0\u202f]*(?: \d{3}[\d.,]*)*|[.,]\d+)(?:e[-+]?\d+)?\s?[$€£¥]?", re.I
 )
 DATE = re.compile(rf"{_DATE}(?:[ T]00:00(?::00(?:\.0+)?)?)?", re.I)
 CLOCK = re.compile(rf"(?:(?:1899-12-3[01]|1904-01-01)[ T])?{_CLOCK}", re.I)  # spreadsheets date a bare time so
-DATETIME = re.compile(rf"{_DATE}[TD\s,_:-]+(?:{_CLOCK}|\d{{6}}[\d.]*Z?)", re.I)
+DATETIME = re.compile(rf"{_DATE}[TD\s,_:-]+(?:{_CLOCK}|\d{{6}}(?: \d{{7}}|[\d.]*Z?))", re.I)
 PACKED_DATETIME = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d[0-5]\d(?:\d{3})*(?:\.\d+)?")
 INTEGER = re.compile(r"-?\d+(?:\.0)?")
 # Epochs in these years differ in size for each unit, and from any count since midnight.

@@ -16,10 +16,10 @@ import polars as pl
 from gpudecon._errors import InputError, TickFileError, describe
 
 MANIFEST, FORMAT = "manifest.json", "gpudecon-results"
-RESULT_FILES = (MANIFEST, "summary.parquet", "cleaning.parquet", "files.parquet", "report.html")
+RESULT_FILES = (MANIFEST, "summary.parquet", "cleaning.parquet", "files.parquet", "jumps.parquet", "report.html")
 _NOT_TICKS = re.compile(
-    r"^[._~]|read_?me|^licen[cs]e|_orderbook_\d+\.|"
-    r"\.(md|rst|pdf|html?|json|ya?ml|toml|png|jpe?g|docx?|py|r|sh|ipynb|log|checksum|md5|sha\d*|crc|tmp|part)$",
+    r"^[._~]|read_?me|^licen[cs]e|_orderbook_\d+\.|^(manifest|metadata|condition|symbology)\.json$|_candles_\w+\.bi5$|"
+    r"\.(md|rst|pdf|html?|ya?ml|toml|png|jpe?g|docx?|py|r|sh|ipynb|log|checksum|md5|sha\d*|crc|tmp|part)$",
     re.IGNORECASE,
 )
 
@@ -33,6 +33,11 @@ class Source:
     frame: pl.DataFrame | None = None
     size: int = 0
     stamp: str | None = None
+
+    @property
+    def optional(self) -> bool:
+        """JSON may be anything, and Dukascopy writes an empty file for an hour without ticks."""
+        return self.name.lower().endswith((".json", ".bi5"))
 
 
 def is_side_file(name: str) -> bool:

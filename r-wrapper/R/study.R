@@ -28,10 +28,13 @@
 #' @param decimal The decimal mark.
 #' @param encoding A legacy code page.
 #' @param tz Converts times that carry a zone, and labels the others.
-#' @param session Trading hours, as `"09:30-16:00"`, or `"all"`.
+#' @param session Trading hours, as `"09:30-16:00"` or `"09:30-11:30,13:00-15:00"`, or `"all"`.
 #' @param calendar An exchange calendar, such as `"XNYS"`.
-#' @param exchange The venues to keep, as `"N"` or `"N,P"`.
+#' @param exchange The venues to keep, as `"N"` or `c("N", "P")`.
 #' @param conditions The sale conditions to keep: `"regular"`, `"paper"` or `"all"`.
+#' @param prices `"trades"` or `"quotes"`. By default trades where there are any, else mid quotes.
+#' @param keep Keep only rows with these values in a column, as `"type=T,X"`.
+#' @param symbols,start,end Read only these symbols, and the dates from `start` to `end`.
 #' @param folder A results folder.
 #' @inheritParams noise_density
 #' @return `read_ticks()` gives a data frame of `symbol`, `time` and `price`. The others give a list with
@@ -54,7 +57,8 @@ analyze <- function(source, out = NULL, overwrite = FALSE, workers = NULL, sched
                     symbol_column = NULL, symbol = NULL, date = NULL, date_order = NULL, time_unit = NULL,
                     decimal = NULL, encoding = NULL, tz = NULL, session = NULL, calendar = NULL,
                     exchange = NULL, conditions = "regular", symmetric = TRUE,
-                    measures = NULL) {
+                    measures = NULL,
+                    prices = NULL, keep = NULL, symbols = NULL, start = NULL, end = NULL) {
   structure(call_python("analyze", arguments_of(environment())), class = "gpudecon_results")
 }
 
@@ -63,7 +67,8 @@ analyze <- function(source, out = NULL, overwrite = FALSE, workers = NULL, sched
 read_ticks <- function(source, layout = NULL, time_column = NULL, price_column = NULL, symbol_column = NULL,
                        symbol = NULL, date = NULL, date_order = NULL, time_unit = NULL, decimal = NULL,
                        encoding = NULL, tz = NULL, session = NULL, calendar = NULL, exchange = NULL,
-                       conditions = "regular") {
+                       conditions = "regular",
+                       prices = NULL, keep = NULL, symbols = NULL, start = NULL, end = NULL) {
   call_python("read_ticks", arguments_of(environment()))
 }
 

@@ -13,7 +13,7 @@ import pytest
 
 import gpudecon as gd
 from gpudecon.study import _dask, _gathering, _jobs, _pools, _run
-from gpudecon.ticks import _delimited
+from gpudecon.ticks.formats import _delimited
 from tests.support.studies import assert_same, day, write_days
 
 TICKS = pl.concat(day(index, symbol) for index in range(5) for symbol in ("A", "BB", "CCC"))

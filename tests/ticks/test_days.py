@@ -73,7 +73,7 @@ def test_rules_apply_in_order_and_are_counted(conditions, dropped):
         time=pl.lit("2024-01-17 10:00")
     )
     counts = gd.inspect_ticks(source, conditions=conditions, exchange="n").cleaning.row(0)[2:]
-    assert counts == (8, 2, 1, dropped, 1, 0, 0, 3 - dropped, 1)
+    assert counts == (8, 2, 1, dropped, 1, 0, 0, 3 - dropped, 1, 0, 0, 0, 0)
 
 
 def test_equal_times_give_the_median():
@@ -93,10 +93,11 @@ def test_equal_times_give_the_median():
         ({99: 10}, 1),
         ({50: 109}, 0),
         (dict.fromkeys(range(50, 100), 130), 0),
-        ({50: 130, 51: 130}, 0),
+        ({50: 130, 51: 130}, 2),
+        (dict.fromkeys(range(50, 56), 130), 0),
     ],
 )
-def test_only_lone_gross_misprints_go(change, dropped):
+def test_only_brief_gross_misprints_go(change, dropped):
     prices = [change.get(i, 100) + i % 3 / 100 for i in range(100)]
     assert (
         gd.inspect_ticks(ticks(*range(1_700_000_000, 1_700_000_100), price=prices)).cleaning["misprint"][0] == dropped
@@ -123,3 +124,57 @@ def test_a_penny_stocks_bounce_is_no_misprint():
 def test_bad_options_are_named(options):
     with pytest.raises(gd.GpudeconError, match=next(iter(options))):
         gd.read_ticks(ticks("2024-01-17 10:00"), **options)
+
+
+def test_a_session_with_a_break_and_a_night():
+    source = ticks("2024-01-16 21:30", "2024-01-16 23:30", "2024-01-17 09:30", "2024-01-17 12:00", "2024-01-17 14:00")
+    assert used(source, session="09:30-11:30,13:00-15:00") == {"2024-01-17": 2}
+    assert used(source, session="21:00-23:00, 09:30-11:30, 13:00-15:00") == {"2024-01-17": 3}
+
+
+def test_a_calendar_whose_records_begin_within_the_year():
+    assert used(ticks("2022-06-15 10:30", "2022-06-15 16:00"), calendar="XDFM") == {"2022-06-15": 1}
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Gmt time": ["17.01.2024 14:30:01.250"]},
+        {"time": ["20240117 09:30:01.25 US/Eastern"]},
+        {"time": ["2024-01-17 14:30:01Z"], "millisec": [250]},
+        {"time": ["2024-01-17 14:30:01Z"], "Nanos": [250_000_000]},
+        {"time": ["2024-01-17 20:00:01.25"], "utc_offset": ["+05:30"]},
+        {"time": ["2024-01-17T14:30:01.25Z"], "GMT Offset": ["-5"]},
+    ],
+    ids=str,
+)
+def test_clocks_are_kept(columns):
+    found = gd.read_ticks(pl.DataFrame(columns | {"price": 10.0}), tz=NY)["time"][0]
+    assert found.isoformat() == "2024-01-17T09:30:01.250000-05:00"
+
+
+def test_a_vendors_zone_is_converted_and_its_session_kept(tmp_path):
+    (tmp_path / "DAT_ASCII_EURUSD_T_202407.csv").write_text("20240701 170000000,1.1,1.2,0\n")
+    assert f"{gd.read_ticks(tmp_path, tz='Europe/London')['time'][0]:%H:%M}" == "23:00"
+    wrds = pl.DataFrame({"DATE": "20240701", "TIME_M": ["9:00:00", "15:00:00"], "SYM_ROOT": "A", "PRICE": 10.0})
+    assert gd.read_ticks(wrds, tz="Asia/Tokyo")["time"].dt.hour().to_list() == [4]
+    assert used(wrds, tz="Asia/Tokyo") == {"2024-07-01": 1}
+
+
+def test_a_night_session_that_bears_the_next_days_date():
+    clocks = [f"{hour}:{minute:02}:00" for hour in ("21", "00", "09") for minute in range(20)]
+    source = pl.DataFrame({"trading_date": "2024-01-17", "time": clocks, "price": np.arange(100.0, 160)})
+    found = gd.read_ticks(source)
+    assert (found["price"].is_sorted(), found["time"][0], used(source)) == (
+        True,
+        dt.datetime(2024, 1, 16, 21),
+        {"2024-01-17": 60},
+    )
+
+
+def test_quotes_have_rules_of_their_own():
+    rows = [(10, None), (None, 10.2), (10.1, None), (10.3, 10.1), (0, 10.2), (0.01, 999), *[(10, 10.1)] * 3]
+    source = pl.DataFrame(rows, {"bid": float, "ask": float}, orient="row").with_row_index("time", 1_700_000_000)
+    counts = gd.inspect_ticks(source).cleaning.row(0, named=True)
+    assert [counts[name] for name in ("ticks_read", "one_sided", "crossed", "stub_quote")] == [9, 2, 1, 1]
+    assert gd.read_ticks(source)["price"].to_list() == pytest.approx([10.1, 10.15, 10.05, 10.05, 10.05])

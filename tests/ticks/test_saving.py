@@ -21,7 +21,7 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 import gpudecon as gd
-from gpudecon.ticks import _columnar, _delimited
+from gpudecon.ticks.formats import _columnar, _delimited
 
 TIMES = [dt.datetime(2024, 1, 17, 9, 30) + dt.timedelta(seconds=613.25 * i) for i in range(30)]
 PRICES = [1234.5 + (i * 7 % 11) / 4 for i in range(30)]

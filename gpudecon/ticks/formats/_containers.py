@@ -17,10 +17,10 @@ import zstandard
 
 from gpudecon._errors import OUT_OF_MEMORY, TickFileError
 from gpudecon._settings import Settings
-from gpudecon.ticks import _columnar, _limits, _r_data
-from gpudecon.ticks._delimited import DelimitedTable
 from gpudecon.ticks._sources import Source, is_side_file
-from gpudecon.ticks._table import Table
+from gpudecon.ticks.formats import _columnar, _dbn, _dukascopy, _hdf5, _json, _limits, _r_data, _statistical
+from gpudecon.ticks.formats._delimited import DelimitedTable
+from gpudecon.ticks.formats._table import Table
 
 MOST_MEMBERS, MOST_NESTING = 100_000, 3
 Opener = Callable[[ExitStack], IO[bytes]]
@@ -56,7 +56,7 @@ class _Zstandard(io.RawIOBase):
 _CODECS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": lambda raw: gzip.GzipFile(fileobj=raw, mode="rb"),
     b"\x28\xb5\x2f\xfd": lambda raw: io.BufferedReader(_Zstandard(raw)),
-    b"BZh9": bz2.BZ2File,
+    **{b"BZh%d%s" % (level, block): bz2.BZ2File for level in range(1, 10) for block in (b"1AY&", b"\x17rE8")},
     b"\xfd7zXZ\x00": lzma.LZMAFile,
 }
 
@@ -97,12 +97,13 @@ def tables(source: Source, settings: Settings, handles: list[IO[bytes]]) -> Iter
         handles[:] = [stack.enter_context(path.open("rb"))]
         return handles[0]
 
-    yield from _unpack("", opener, path, _Limit(source.size, handles), settings, 0)
+    yield from _unpack("", opener, path, _Limit(source.size, handles, source.name), settings, 0)
 
 
 class _Limit(NamedTuple):
     size: int
     handles: list[IO[bytes]]
+    name: str
 
     def __call__(self) -> int:
         """Follows the compressed bytes read so far, so that a large bomb is refused as soon as a small one."""
@@ -117,17 +118,19 @@ def _unpack(
     if depth > MOST_NESTING:
         raise TickFileError(f"It is compressed more than {MOST_NESTING} times over. Unpack it first.")
     with ExitStack() as stack:
-        magic = opener(stack).read(8)
+        magic = opener(stack).read(64)
     blocks = partial(_blocks, opener, limit)
 
     def seekable() -> Path | bytes:
         return path or b"".join(blocks(1 << 22))
 
     codec = next((codec for start, codec in _CODECS.items() if magic.startswith(start)), None)
-    if codec:
-        yield from _unpack(
-            name, lambda stack: stack.enter_context(codec(opener(stack))), None, limit, settings, depth + 1
-        )
+    if (whole := _inside(limit.name, name)).lower().endswith(".bi5"):
+        if magic:
+            rows = _blocks(partial(_through, lzma.LZMAFile, opener), limit, 1 << 22)
+            yield name, partial(_dukascopy.table, whole, rows)
+    elif codec:
+        yield from _unpack(name, partial(_through, codec, opener), None, limit, settings, depth + 1)
     elif magic.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         yield from _archive(name, seekable(), limit, settings, depth)
     elif magic.startswith((b"PAR1", b"ARROW1", b"\xff\xff\xff\xff")):
@@ -137,8 +140,24 @@ def _unpack(
             yield _inside(name, member), partial(_columnar.FrameTable, frame.lazy())
     elif magic.startswith(b"\xd0\xcf\x11\xe0"):
         raise TickFileError("It is an old binary or encrypted Excel file. Save it as plain .xlsx or .csv.")
+    elif magic.startswith(b"DBN") and magic[3:4] < b"\x20":
+        yield name, partial(DelimitedTable, partial(_dbn.as_csv, blocks), None)
+    elif kind := _statistical.kind_of(magic):
+        yield name, lambda: _statistical.table(kind, seekable(), limit.size)
+    elif magic.startswith(_hdf5.MAGIC):
+        for member, table in _hdf5.tables(seekable(), limit.size):
+            yield _inside(name, member), table
+    elif magic.startswith(b"\x80") and magic[1:2] in b"\x02\x03\x04\x05":
+        raise TickFileError("It is a pickle, which could run any code when opened. Save the table as Parquet or CSV.")
+    elif _json.begins(magic):
+        yield name, partial(_json.JsonTable, blocks, settings.encoding)
     else:
         yield name, partial(DelimitedTable, blocks, settings.encoding)
+
+
+def _through(codec: Callable[[IO[bytes]], Any], opener: Opener, stack: ExitStack) -> IO[bytes]:
+    stream: IO[bytes] = stack.enter_context(codec(opener(stack)))
+    return stream
 
 
 def _inside(outer: str, inner: str) -> str:

@@ -35,7 +35,7 @@ function(kind, path) {
 def main(kind: str, folder: str) -> None:
     from rpy2 import rinterface
 
-    from gpudecon.ticks._r_frames import to_polars
+    from gpudecon.ticks.formats._r_frames import to_polars
 
     rinterface.initr()
     tables = rinterface.evalr(_LOAD)(kind, str(Path(folder, "input")))

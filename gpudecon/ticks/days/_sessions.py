@@ -1,9 +1,11 @@
 """Puts each time in its trading day, through time zones, sessions and exchange calendars."""
 
 import datetime as dt
+import operator
 import re
 import threading
-from functools import lru_cache
+from contextlib import suppress
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -14,9 +16,9 @@ from gpudecon._errors import InputError, TickFileError
 from gpudecon._settings import Settings
 from gpudecon._types import Ints, Mask
 from gpudecon.hooks import TickFormat
-from gpudecon.ticks._dates import EPOCH
-from gpudecon.ticks._numeric_times import DAY, SECOND
-from gpudecon.ticks._times import Times
+from gpudecon.ticks.layouts._dates import EPOCH
+from gpudecon.ticks.layouts._numeric_times import DAY, SECOND
+from gpudecon.ticks.layouts._times import Times
 
 _calendar_lock = threading.Lock()
 
@@ -33,17 +35,16 @@ class Placed(NamedTuple):
     repeat: Ints | None
 
 
-def parse_session(text: str) -> tuple[int, int] | None:
-    """Its ends in nanoseconds since midnight; None for all day."""
-    if text.strip().lower() == "all":
-        return None
-    clock = r"\s*([01]?\d|2[0-3]|24(?=:00))(?::([0-5]\d))(?::([0-5]\d))?\s*"
-    match = re.fullmatch(f"{clock}[-\u2013]{clock}", text)
-    if not match:
-        raise InputError(f"session must be like 09:30-16:00, or all, not {text!r}.")
-    h, m, s, end_h, end_m, end_s = (int(part or 0) for part in match.groups())
-    start, end = (h % 24 * 3600 + m * 60 + s) * SECOND, (end_h * 3600 + end_m * 60 + end_s) * SECOND
-    return start, end or DAY
+def parse_session(text: str) -> list[tuple[int, int]]:
+    """The ends of each stretch, in nanoseconds since midnight; none for all day."""
+    clock, stretches = r"\s*([01]?\d|2[0-3]|24(?=:00))(?::([0-5]\d))(?::([0-5]\d))?\s*", []
+    for part in [] if text.strip().lower() == "all" else text.split(","):
+        match = re.fullmatch(f"{clock}[-\u2013]{clock}", part)
+        if not match:
+            raise InputError(f"session must be like 09:30-16:00 or 09:30-11:30,13:00-15:00, or all, not {text!r}.")
+        h, m, s, end_h, end_m, end_s = (int(number or 0) for number in match.groups())
+        stretches.append(((h % 24 * 3600 + m * 60 + s) * SECOND, (end_h * 3600 + end_m * 60 + end_s) * SECOND or DAY))
+    return stretches
 
 
 def check_zone(name: str) -> ZoneInfo:
@@ -61,8 +62,15 @@ def _calendar(name: str, first_year: int, last_year: int) -> Any:
         if name.upper() not in {known.upper() for known in calendars.get_calendar_names()}:
             raise InputError(f"Unknown calendar {name!r}. Give an exchange's code, such as XNYS, XLON or XTKS.")
         name = next(known for known in calendars.get_calendar_names() if known.upper() == name.upper())
+        start, end = f"{first_year}-01-01", f"{last_year}-12-31"
         try:
-            return calendars.get_calendar(name, start=f"{first_year}-01-01", end=f"{last_year}-12-31")
+            with suppress(ValueError):
+                return calendars.get_calendar(name, start=start, end=end)
+            kind = type(calendars.get_calendar(name))  # its records may begin or end within those years
+            low, high = (
+                str(bound.date()) if bound is not None else None for bound in (kind.bound_min(), kind.bound_max())
+            )
+            return calendars.get_calendar(name, start=max(start, low or start), end=min(end, high or end))
         except ValueError as error:
             raise TickFileError(f"The calendar {name} does not cover its dates ({error}). Use --session.") from error
 
@@ -73,35 +81,45 @@ def calendar_zone(name: str) -> str:
 
 class Sessions:
     def __init__(self, settings: Settings, form: TickFormat) -> None:
-        self._calendar = settings.calendar
+        self._calendar, self._written = settings.calendar, form.tz
         home = calendar_zone(settings.calendar) if settings.calendar else None
-        self._label = settings.tz or form.tz or home
-        self._shown = settings.tz or home or form.tz
+        self._asked = settings.tz or home
         session = settings.session or (None if settings.calendar else form.session)
-        self._hours = parse_session(session) if session else None
-        self.description = " ".join(filter(None, (settings.calendar, self._hours and session))) or "whole days"
+        self._hours = parse_session(session) if session else []
+        # A vendor's own session is on the vendor's clock, whatever zone is shown.
+        self._kept_in = form.tz if self._hours and not settings.session else None
+        self.description = " ".join(filter(None, (settings.calendar, session if self._hours else None))) or "whole days"
 
-    def place(self, times: Times) -> Placed:
-        """`times` must have no nulls."""
-        values = times.values.to_numpy()
+    def place(self, times: Times, evening: Mask | None = None) -> Placed:
+        """`times` must have no nulls. Rows of the `evening` are of the day before the date that they bear."""
+        values, shift = times.values.to_numpy(), 0 if evening is None else evening.astype(np.int64)
+        values = values if evening is None else values - shift * DAY
         impossible = repeat = None
         if times.zone is None and times.offsets is None:
-            zone, wall, instants = self._label, values, values
-            if zone is not None:
-                instants, impossible, repeat = _from_wall(values, zone)
-        elif zone := self._shown or times.zone:
-            wall, instants = to_wall(values, zone), values
-        else:
-            assert times.offsets is not None
+            written = times.written_in or self._written or self._asked
+            zone, wall, instants = self._asked or written, values, values
+            if written is not None:
+                check_zone(written)
+                instants, impossible, repeat = _from_wall(values, written)
+                wall = values if zone == written or evening is not None else to_wall(instants, str(zone))
+        elif times.offsets is not None and not (self._asked or self._kept_in):
             zone, wall, instants = "UTC", values + times.offsets.to_numpy(), values
+        else:
+            zone, instants = self._asked or self._written or times.zone, values
+            wall = to_wall(values, str(zone))
+        if self._kept_in and self._kept_in != zone:
+            wall = to_wall(instants, self._kept_in)
 
         days, inside = wall // DAY, None
-        if self._hours is not None:
-            (start, end), clock = self._hours, wall - days * DAY
-            if start < end:
-                inside = (clock >= start) & (clock <= end)
-            else:  # a session over midnight belongs to the date on which it ends
-                inside, days = (clock >= start) | (clock <= end), days + (clock >= start)
+        if self._hours:
+            clock, (opens, _), (_, closes) = wall - days * DAY, self._hours[0], self._hours[-1]
+            stretches = (
+                ((clock >= a) & (clock <= b)) if a < b else ((clock >= a) | (clock <= b)) for a, b in self._hours
+            )
+            inside = reduce(operator.or_, stretches)
+            if closes <= opens:  # a session over midnight belongs to the date on which it ends
+                days, shift = days + (clock >= opens), 0
+        days = days if isinstance(shift, int) else days + shift
         if self._calendar is not None:
             days, is_open = _on_calendar(self._calendar, instants, days)
             inside = is_open if inside is None else inside & is_open

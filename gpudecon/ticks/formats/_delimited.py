@@ -8,8 +8,9 @@ import numpy as np
 import polars as pl
 
 from gpudecon._errors import TickFileError
-from gpudecon.ticks import _decoding, _header, _numbers, _shapes
-from gpudecon.ticks._table import SAMPLE_ROWS, Batch, Table
+from gpudecon.ticks import _shapes
+from gpudecon.ticks.formats import _decoding, _header, _numbers
+from gpudecon.ticks.formats._table import SAMPLE_ROWS, Batch, Table
 
 CHUNK_BYTES = 8 << 20
 _HEAD_BYTES, _HEAD_LINES, _LONGEST_FIELD = 1 << 14, 100, 20

@@ -9,8 +9,9 @@ from typing import Any
 import polars as pl
 
 from gpudecon._errors import TickFileError
-from gpudecon.ticks import _header, _limits, _names
-from gpudecon.ticks._table import SAMPLE_ROWS, Batch, Table
+from gpudecon.ticks.formats import _header, _limits
+from gpudecon.ticks.formats._table import SAMPLE_ROWS, Batch, Table
+from gpudecon.ticks.layouts import _names
 
 BATCH_ROWS = 1 << 19
 

@@ -1,9 +1,12 @@
 """R's vectors and tables, as rpy2 shows them, to NumPy and Polars."""
 
 from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import polars as pl
+
+_SUMMER = {"EDT": "Etc/GMT+4", "CDT": "Etc/GMT+5", "MDT": "Etc/GMT+6", "PDT": "Etc/GMT+7", "CEST": "Etc/GMT-2"}
 
 
 class _Owner:
@@ -42,8 +45,16 @@ def _column(vector: Any) -> pl.Series:
         return pl.Series(list(vector.do_slot("levels")), dtype=pl.String).gather(codes)
     if "POSIXct" in vector.rclass:
         zone = vector.do_slot("tzone")[0] if "tzone" in list(vector.list_attrs()) else ""
-        return pl.Series(datetimes(vector)).dt.replace_time_zone("UTC").dt.convert_time_zone(zone or "UTC")
+        return pl.Series(datetimes(vector)).dt.replace_time_zone("UTC").dt.convert_time_zone(_known(zone))
     # Copies, since Polars may let go of memory on threads where R must not be called.
     if "integer64" in vector.rclass:
         return pl.Series(view(vector).view(np.int64).copy()).replace(np.iinfo(np.int64).min, None)
     return pl.Series(view(vector).copy(), nan_to_null=True)
+
+
+def _known(zone: str) -> str:
+    """R takes any text as a zone. The instants are right whatever it says; R shows an unknown one as UTC."""
+    try:
+        return ZoneInfo(_SUMMER.get(zone, zone)).key
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        return "UTC"

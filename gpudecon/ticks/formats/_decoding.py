@@ -53,6 +53,11 @@ def _transcoded(blocks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
         raise TickFileError(f"It is truncated, or not {encoding} ({error}). Check it, or set --encoding.") from error
 
 
+def as_text(blocks: Iterator[bytes], encoding: str) -> Iterator[str]:
+    for block in _transcoded(blocks, "utf-8-sig" if encoding == "utf-8" else encoding):
+        yield block.decode()
+
+
 def whole_lines(blocks: Iterator[bytes], encoding: str) -> Iterator[tuple[bytes, bool]]:
     """Chunks that end between rows, with \\n for every line end, and whether each is the last."""
     blocks = filter(None, blocks if encoding == "utf-8" else _transcoded(blocks, encoding))

@@ -16,6 +16,10 @@ MOST_COLUMNS, SAMPLE_ROWS = 4096, 40
 _SHOWN = 5
 
 
+class NotTicksError(TickFileError):
+    """A file of notes or settings, such as vendors ship beside their ticks."""
+
+
 @dataclass
 class Batch:
     """Rows of the wanted columns. `lines` are their line numbers, or just the first if they run on."""

@@ -7,26 +7,37 @@ from typing import NamedTuple
 import polars as pl
 
 from gpudecon._errors import TickFileError
-from gpudecon.ticks import _numeric_times, _shapes
-from gpudecon.ticks._dates import EXCEL_EPOCH, DateReader
-from gpudecon.ticks._numeric_times import DAY, SECOND, CountReader, where
+from gpudecon._types import Mask
+from gpudecon.ticks import _shapes
+from gpudecon.ticks.layouts import _numeric_times
+from gpudecon.ticks.layouts._dates import EXCEL_EPOCH, DateReader
+from gpudecon.ticks.layouts._numeric_times import DAY, SECOND, CountReader, where
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ])\d\d:\d\d:\d\d(\.\d+)?(Z?)([+-]\d\d(?::?\d\d)?)?")
 _WRITTEN = (
     r"(?i)^(?:(?P<date>.+?)[TD\s,_:-]+)??(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?"
     r"\s*(?:(?P<half>[AP])\.?M\.?)?\s*(?P<zone>[A-Z]{0,4}(?:[+-][\d:]+)?)$"
 )
-_PACKED = r"^(\d{8})[T\s_-]?(\d\d)(\d\d)(\d\d)\.?(\d*)(Z?)$"
+_PACKED = r"^(\d{8})[T\s_-]?(\d\d)(\d\d)(\d\d)[. ]?(\d*)(Z?)$"
+_NAMED_ZONE = r"\s+([A-Za-z]+/[A-Za-z][\w/+-]*)\s*$"
 # Only abbreviations that mean one thing.
 _HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "EST": -5, "EDT": -4, "PST": -8, "PDT": -7, "CET": 1, "CEST": 2, "JST": 9}
 
 
 class Times(NamedTuple):
-    """`values` are null where malformed. They are UTC if there is a `zone` or `offsets`, else wall clock."""
+    """`values` are null where malformed. They are UTC if there is a `zone` or `offsets`, else wall clock:
+    that of `written_in`, if the table names its zone.
+    """
 
     values: pl.Series
     zone: str | None = None
     offsets: pl.Series | None = None
+    written_in: str | None = None
+
+    def only(self, keep: Mask) -> "Times":
+        return self._replace(
+            values=self.values.filter(keep), offsets=None if self.offsets is None else self.offsets.filter(keep)
+        )
 
 
 class TimeReader:
@@ -112,6 +123,11 @@ class TimeReader:
         return Times(quick.to_physical()) if quick.null_count() == text.null_count() else _parts(text)[1]
 
     def _written(self, text: pl.Series) -> Times:
+        if re.search(_NAMED_ZONE, text[0] or ""):
+            zones = text.str.extract(_NAMED_ZONE)
+            if zones.drop_nulls().n_unique() > 1:
+                raise TickFileError("Its times name several zones. Save each zone's rows as a file of their own.")
+            return self._written(text.str.replace(_NAMED_ZONE, ""))._replace(written_in=zones[0])
         quick = _iso(text)
         if quick is not None:
             return quick
@@ -121,6 +137,16 @@ class TimeReader:
             > clock.values.count()
         )
         return self._dated(self._default_days() if undated else self._dates.read(dates), clock)
+
+
+def with_offsets(times: Times, hours: pl.Series, in_utc: bool) -> Times:
+    """From a column such as -5, +5.5 or +05:30. Times without a zone are local, unless they are known to be UTC."""
+    text = hours.cast(pl.String).str.strip_chars().str.replace(",", ".", literal=True)
+    number = text.cast(pl.Float64, strict=False)
+    offsets = where((number.abs() <= 14).fill_null(False), (number * 3600 * SECOND).cast(pl.Int64, strict=False))
+    offsets = offsets.fill_null(_offsets(text)) if offsets.null_count() else offsets
+    known = in_utc or times.zone is not None or times.offsets is not None
+    return Times(where(offsets.is_not_null(), times.values) if known else times.values - offsets, None, offsets)
 
 
 def _is_numeric(column: pl.Series) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from gpudecon._errors import TickFileError
 from gpudecon.ticks import _shapes
-from gpudecon.ticks._table import MOST_COLUMNS, key
+from gpudecon.ticks.formats._table import MOST_COLUMNS, key
 
 WHITESPACE = " "
 _SEPARATORS = ("\t", ";", "|", ",")

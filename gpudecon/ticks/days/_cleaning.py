@@ -1,0 +1,133 @@
+"""The cleaning rules that need the whole day, on a batch of days."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gpudecon._errors import TickFileError
+from gpudecon._types import Floats, Ints, Mask
+from gpudecon.ticks.days import _misprints, _plausibility, _quotes, _rules
+from gpudecon.ticks.days._rules import COUNTS, QUOTE_RULES, Piece
+
+_USED = COUNTS.index("ticks_used")
+
+
+class CleanDays(NamedTuple):
+    """Days end to end. `counts` is [day, one of COUNTS], and `doubts` say why a day's prices are suspect."""
+
+    times: Ints
+    prices: Floats
+    counts: Ints
+    quoted: Mask
+    doubts: list[str | None]
+
+    @property
+    def n(self) -> Ints:
+        return self.counts[:, _USED]
+
+    def only(self, days: Mask) -> CleanDays:
+        if days.all():
+            return self
+        ticks, doubts = np.repeat(days, self.n), [self.doubts[day] for day in np.flatnonzero(days).tolist()]
+        return CleanDays(self.times[ticks], self.prices[ticks], self.counts[days], self.quoted[days], doubts)
+
+    def ranges(self) -> tuple[Floats, Floats]:
+        return _ranges(self.prices, self.n)
+
+
+def clean(days: Sequence[Sequence[Piece]]) -> CleanDays:
+    """A day is looked at alone only if it is in pieces, is of quotes, has labels, is out of order or spans over 10%."""
+    unquoted, doubts = np.zeros((len(days), len(QUOTE_RULES)), np.int64), list[str | None]([None] * len(days))
+    whole = [pieces[0] for pieces in days]
+    for number, (first, *others) in enumerate(days):
+        if others or first.repeat is not None or first.sides is not None or first.labels:
+            whole[number], unquoted[number], doubts[number] = _whole(days[number])
+    times, prices = np.concatenate([day.times for day in whole]), np.concatenate([day.prices for day in whole])
+    passed, dropped = np.array([len(day.times) for day in whole]), np.array([day.dropped for day in whole])
+    ends = np.cumsum(passed)
+    back = np.flatnonzero(times[1:] < times[:-1]) + 1
+    owners = ends.searchsorted(back, side="right")
+    for day in np.unique(owners[back != (ends - passed)[owners]]).tolist():
+        own = slice(ends[day] - passed[day], ends[day])
+        order = np.argsort(times[own], kind="stable")
+        times[own], prices[own] = times[own][order], prices[own][order]
+    low, high = _ranges(prices, passed)
+    misprints, wrong = np.zeros_like(passed), []
+    for day in np.flatnonzero((high > 1.1 * low) & (passed >= 4)).tolist():
+        wrong.append(ends[day] - passed[day] + _misprints.find(prices[ends[day] - passed[day] : ends[day]]))
+        misprints[day] = len(wrong[-1])
+    if misprints.any():
+        times, prices = (np.delete(values, np.concatenate(wrong)) for values in (times, prices))
+    times, prices, used = _medians(times, prices, passed - misprints)
+    read = passed + dropped.sum(axis=1) + unquoted.sum(axis=1)
+    counts = np.column_stack([read, dropped, misprints, passed - misprints - used, used, unquoted])
+    for day, doubt in _plausibility.of_days(whole, prices, counts):
+        doubts[day] = doubts[day] or doubt
+    return CleanDays(times, prices, counts, np.array([day.sides is not None for day in whole]), doubts)
+
+
+def _ranges(prices: Floats, n: Ints) -> tuple[Floats, Floats]:
+    """Each day's least and greatest price; 0 if it has none."""
+    low, high, starts = np.zeros(len(n)), np.zeros(len(n)), (np.cumsum(n) - n)[n > 0]
+    low[n > 0], high[n > 0] = np.minimum.reduceat(prices, starts), np.maximum.reduceat(prices, starts)
+    return low, high
+
+
+def _whole(pieces: Sequence[Piece]) -> tuple[Piece, list[int], str | None]:
+    """The day as one piece of prices in order; the counts of QUOTE_RULES; and a doubt."""
+    beside = 0
+    if any(piece.sides is None and len(piece.times) for piece in pieces):  # quotes are never joined to trades
+        beside = sum(len(piece.times) + int(piece.dropped.sum()) for piece in pieces if piece.sides is not None)
+        pieces = [piece for piece in pieces if piece.sides is None]
+    elif any(piece.sides is not None for piece in pieces):
+        pieces = [piece if piece.sides is not None else replace(piece, sides=np.empty((0, 2))) for piece in pieces]
+    if len({piece.zone is None for piece in pieces}) > 1:
+        raise TickFileError(f"Some ticks of {pieces[0].key[0]} carry a time zone and some do not. Settle it with --tz.")
+    day = pieces[0] if len(pieces) == 1 and pieces[0].repeat is None else _rules.joined(pieces)
+    if day.repeat is not None:
+        _unfold(day.times, day.repeat)
+    rows: Ints | slice = np.argsort(day.times, kind="stable") if (day.times[1:] < day.times[:-1]).any() else slice(None)
+    prices, counts = day.prices[rows], [0, 0, 0]
+    labels = {label: codes for label, codes in day.labels.items() if not isinstance(codes, int)}
+    if day.sides is not None:
+        mids, kept, counts = _quotes.mids(day.sides[rows])
+        rows, prices = np.arange(len(kept))[rows][kept], mids[kept]
+    times, doubt = day.times[rows], None
+    if len(times):
+        doubt = _plausibility.of_labels(prices, {label: codes[rows] for label, codes in labels.items()})
+    if len({piece.origin for piece in pieces}) > 1 and (day.sides is None or not np.isnan(day.sides).any()):
+        origins = np.repeat([piece.origin for piece in pieces], [len(piece.times) for piece in pieces])
+        doubt = doubt or _plausibility.of_origins(times, prices, origins[rows])
+    return replace(day, times=times, prices=prices), [beside, *counts], doubt
+
+
+def _unfold(times: Ints, repeat: Ints) -> None:
+    """When clocks go back, an hour is written twice. The file's order shows where the second begins."""
+    rows = np.flatnonzero(repeat)
+    if len(rows) < 2:
+        return
+    if np.sign(np.diff(times)).sum() < 0:
+        rows = rows[::-1]
+    steps = np.diff(times[rows])
+    if steps.min() < -repeat[rows[0]] // 4:
+        later = rows[steps.argmin() + 1 :]
+        times[later] += repeat[later]
+
+
+def _medians(times: Ints, prices: Floats, n: Ints) -> tuple[Ints, Floats, Ints]:
+    """One median price for each distinct time of each day, and how many that leaves."""
+    new, ends = np.ones(len(times) + 1, bool), np.cumsum(n)
+    np.not_equal(times[1:], times[:-1], out=new[1:-1])
+    new[ends] = True
+    if new.all():
+        return times, prices, n
+    edges = np.flatnonzero(new)
+    starts, sizes = edges[:-1], np.diff(edges)
+    crowded = np.flatnonzero(np.repeat(sizes > 2, sizes))
+    prices[crowded] = prices[crowded[np.lexsort((prices[crowded], np.repeat(starts[sizes > 2], sizes[sizes > 2])))]]
+    medians = (prices[starts + (sizes - 1) // 2] + prices[starts + sizes // 2]) / 2
+    return times[starts], medians, np.diff(edges.searchsorted(ends), prepend=0)

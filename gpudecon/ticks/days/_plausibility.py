@@ -1,0 +1,131 @@
+"""A last check, which needs no knowledge of the vendor, that a day is one instrument's prices.
+
+Each test gives a sentence with the likely cause and the option that mends it, or None.
+"""
+
+import datetime as dt
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from gpudecon._types import Floats, Ints, Mask
+from gpudecon.ticks.days._rules import COUNTS, Label, Piece
+
+_APART = "Name the column that tells them apart with --symbol-column, or keep one kind of row with --keep COLUMN=VALUE"
+_FEWEST, _CERTAIN = 12, 5.0  # changes of label; standard errors
+_EARLIEST = (dt.date(1971, 1, 1) - dt.date(1970, 1, 1)).days
+_MOSTLY = {
+    "no_price": (0.5, "have no price above 0, so log returns may not describe the day. Check --price-column"),
+    "sale_condition": (0.8, "have irregular conditions. To keep them, give --conditions all"),
+    "misprint": (0.05, f"are far from their neighbours, as if of another series. {_APART}"),
+    "one_sided": (0.5, "lack a bid or an ask. Check --price-column"),
+    "crossed": (0.3, f"have a bid above the ask, as if of different series. {_APART}"),
+}
+
+
+def follows(y: Floats, codes: Ints, venue: bool) -> bool:
+    """Whether the price steps when the label changes between its commonest value and the others.
+
+    Any steady step counts. A venue may be dearer now and then, so there it must also be large.
+    """
+    values, counts = np.unique(codes, return_counts=True)
+    for value in values[np.argsort(-counts)[: min(len(values) - 1, 3)]]:
+        change, moves = np.diff(1 * (codes == value)), np.diff(y)
+        steps = (moves * change)[change != 0]
+        signs = np.sign(steps[steps != 0])
+        if len(signs) < _FEWEST or 2 * len(signs) < len(steps):
+            continue
+        # Steps two apart share no tick, so their signs agree only by chance, or by a gap between two series.
+        agreement = signs[2:] @ signs[:-2] / (len(signs) - 2)
+        if agreement > 0.7 and agreement * math.sqrt(len(signs)) > 3.2:
+            return True
+        if abs(steps.mean()) > max(_CERTAIN / math.sqrt(len(steps)), 0.3 * venue) * steps.std():
+            return True
+    return False
+
+
+def of_labels(prices: Floats, labels: dict[Label, Ints]) -> str | None:
+    for label, codes in labels.items():
+        if label.own_quotes and codes.min() < codes.max():
+            return (
+                f"Its column {label.name} has several venues' own quotes, which interleaved are not one price. "
+                f"{label.advice}; or, if they are the best of all venues, give --exchange all"
+            )
+        if follows(np.log(prices), codes, label.venue):
+            return f"The prices follow the column {label.name}, as if of several series or kinds of row. {label.advice}"
+    return None
+
+
+def of_origins(times: Ints, prices: Floats, origins: Ints) -> str | None:
+    """For a day whose files overlap in time. Parts of one series are alike, however its rows were dealt out."""
+    names, counts = np.unique(origins, return_counts=True)
+    if np.count_nonzero(np.diff(origins)) < _FEWEST + len(names):
+        return None
+    y, (one, other) = np.log(prices), (origins == name for name in names[np.argsort(-counts)[:2]])
+    if _copies(times, prices, one, other) or _copies(times, prices, other, one):
+        return "Two files hold the same ticks with their times cut differently. Give only one of them"
+    if follows(y, origins, False) or _unlike(y, one, other):
+        return "Its files overlap in time but hold unlike prices, as trades and quotes do. Give one kind at a time"
+    return None
+
+
+def _copies(times: Ints, prices: Floats, coarse: Mask, fine: Mask) -> bool:
+    grain = next((grain for grain in (10**9, 10**6, 10**3) if not (times[coarse] % grain).any()), 1)
+    if not (times[fine] % grain).any():
+        return False
+    cut, rounded = ((times[fine] + shift) // grain + 1j * prices[fine] for shift in (0, grain // 2))
+    return bool(np.isin(times[coarse] // grain + 1j * prices[coarse], [cut, rounded]).mean() > 0.8)
+
+
+def _unlike(y: Floats, one: Mask, other: Mask) -> bool:
+    """Whether the price stays as it is far less often from one file's tick to the other's than within the files."""
+    same = np.diff(y) == 0
+    across = (one[1:] & other[:-1]) | (other[1:] & one[:-1])
+    within = (one[1:] & one[:-1]) | (other[1:] & other[:-1])
+    if min(across.sum(), within.sum()) < _FEWEST:
+        return False
+    error = math.sqrt(same.var() * (1 / across.sum() + 1 / within.sum()))
+    return bool(same[within].mean() - same[across].mean() > max(_CERTAIN * error, 0.1))
+
+
+def of_days(days: Sequence[Piece], prices: Floats, counts: Ints) -> Iterator[tuple[int, str]]:
+    """From the clean prices of a batch, end to end, and its cleaning counts."""
+    column, latest = dict(zip(COUNTS, counts.T, strict=True)), (dt.date.today() - dt.date(1970, 1, 1)).days + 366
+    dates, n = np.array([day.key[1] for day in days]), column["ticks_used"]
+    for day in np.flatnonzero((dates < _EARLIEST) | (dates > latest)).tolist():
+        yield day, "Its date cannot be right. Check --time-column, --time-unit and --date-order"
+    considered = column["ticks_read"] - column["outside_session"] - column["other_exchange"] - column["beside_trades"]
+    for rule, (share, said) in _MOSTLY.items():
+        for day in np.flatnonzero((column[rule] > share * considered) & (column[rule] >= _FEWEST) & (n > 0)).tolist():
+            yield day, f"{column[rule][day]:,} of its {considered[day]:,} rows {said}"
+    usable = np.flatnonzero(n > 0)
+    if not len(usable):
+        return
+    starts, y = (np.cumsum(n) - n)[usable], np.log(prices)
+    squares = np.square(np.diff(y, prepend=0))
+    squares[starts] = 0
+    variance, span = np.add.reduceat(squares, starts), np.maximum.reduceat(y, starts) - np.minimum.reduceat(y, starts)
+    absurd = (variance > 1) | (span > math.log(5))
+    for place in np.flatnonzero(absurd | (variance > 5 * span * span)).tolist():
+        day = int(usable[place])
+        if _alternates(y[starts[place] : starts[place] + n[day]]):
+            yield day, f"The price alternates between levels, as if of several series or kinds of row. {_APART}"
+        elif absurd[place]:
+            yield (
+                day,
+                f"A realized variance of {variance[place]:.3g} is absurd. Check --price-column. {_APART}",
+            )
+
+
+def _alternates(y: Floats) -> bool:
+    """Large moves that undo each other, among small ones that carry the price. A bounce has no such small moves."""
+    moves = np.diff(y)
+    sizes = np.abs(moves)
+    large = sizes > math.sqrt(moves @ moves / len(moves)) / 2
+    small = sizes[~large & (sizes > 0)]
+    if large.sum() < _FEWEST or len(small) < max(0.1 * len(moves), _FEWEST):
+        return False
+    undone = np.mean(np.diff(np.sign(moves[large])) != 0)
+    gap = np.quantile(sizes[large], 0.1) / np.quantile(small, 0.9)  # a wide spread has moves of every size
+    return bool((undone > 0.985 and gap > 1.5) or (undone > 0.55 and gap > 6))

@@ -1,0 +1,114 @@
+"""The cleaning rules' names and counts, those that look at single rows, and the pieces of days that pass them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import polars as pl
+
+from gpudecon._types import Floats, Ints, Mask
+
+ROW_RULES = ("no_price", "corrected", "sale_condition", "other_exchange", "outside_session")
+QUOTE_RULES = ("beside_trades", "one_sided", "crossed", "stub_quote")
+COUNTS = ("ticks_read", *ROW_RULES, "misprint", "same_time", "ticks_used", *QUOTE_RULES)
+MEANINGS = {
+    "ticks_read": "Read",
+    "no_price": "Dropped: missing, zero or negative price",
+    "corrected": "Dropped: corrected or cancelled",
+    "sale_condition": "Dropped: sale condition",
+    "other_exchange": "Dropped: another exchange",
+    "outside_session": "Dropped: outside the session",
+    "beside_trades": "Dropped: quotes of a day that has trades",
+    "one_sided": "Dropped: quotes without a bid or an ask",
+    "crossed": "Dropped: crossed quotes",
+    "stub_quote": "Dropped: stub quotes",
+    "misprint": "Dropped: gross misprint",
+    "same_time": "Merged into the median at their time",
+    "ticks_used": "Used",
+}
+Key = tuple[str, int]  # symbol, days since 1970
+
+_IRREGULAR = {"regular": re.compile(r"""[^\s@EFI,'"[\]]"""), "paper": re.compile(r"(?![EF])[A-Z]")}
+
+
+@dataclass(frozen=True)
+class Label:
+    """A column that prices should not follow. With `own_quotes`, one day may have only one of its values."""
+
+    name: str
+    advice: str = field(compare=False)
+    venue: bool = False
+    own_quotes: bool = False
+
+
+@dataclass
+class Piece:
+    """Rows of one symbol-day that passed the row rules, in the file's order."""
+
+    key: Key
+    times: Ints
+    prices: Floats
+    dropped: Ints  # by each of ROW_RULES
+    traded: bool  # whether any row at all lay inside the session
+    zone: str | None
+    repeat: Ints | None = None  # see Placed
+    extent: tuple[int, int] | None = None  # the first and last time, where dropped rows may lie beyond the kept
+    sides: Floats | None = None  # of quotes, as [row, bid or ask]; their `prices` only mark the rows
+    origin: int = 0  # of the table
+    labels: dict[Label, Ints | int] = field(default_factory=dict)
+
+
+def by_value(column: pl.Series, test: Callable[[str], bool]) -> Mask:
+    """Applies a test to each distinct text, of which there are few."""
+    text = column.cast(pl.String).fill_null("")
+    return text.is_in([value for value in text.unique() if test(value.strip())]).to_numpy()
+
+
+def is_corrected(code: str) -> bool:
+    return not re.fullmatch(r"0*([.,]0*)?|NA|0[.\d]*e[-+]?0+", code)
+
+
+def is_irregular(conditions: str, code: str) -> bool:
+    return (
+        conditions != "all" and code not in ("NA", "nan", "None") and bool(_IRREGULAR[conditions].search(code.upper()))
+    )
+
+
+def merged(pieces: Sequence[Piece]) -> list[Piece]:
+    """Copies, with the pieces of each table as one."""
+    groups: dict[tuple[int, bool], list[Piece]] = {}
+    for piece in pieces:
+        groups.setdefault((piece.origin, piece.sides is None), []).append(piece)
+    return [joined(group) for group in groups.values()]
+
+
+def joined(pieces: Sequence[Piece]) -> Piece:
+    """A copy as one piece. They must be all trades or all quotes."""
+
+    def each_row(values: Sequence[Ints | int | None]) -> Ints:
+        filled = (
+            np.broadcast_to(0 if own is None else own, len(piece.times))
+            for own, piece in zip(values, pieces, strict=True)
+        )
+        return np.concatenate(list(filled))
+
+    labels: dict[Label, Ints | int] = {}
+    for label in dict.fromkeys(label for piece in pieces for label in piece.labels):
+        codes = [piece.labels.get(label, 0) for piece in pieces]
+        labels[label] = (
+            codes[0] if all(isinstance(code, int) for code in codes) and len(set(codes)) == 1 else each_row(codes)
+        )
+    sides = [piece.sides for piece in pieces if piece.sides is not None]
+    return replace(
+        pieces[0],
+        times=np.concatenate([piece.times for piece in pieces]),
+        prices=np.concatenate([piece.prices for piece in pieces]),
+        dropped=np.sum([piece.dropped for piece in pieces], axis=0),
+        traded=any(piece.traded for piece in pieces),
+        repeat=each_row([p.repeat for p in pieces]) if any(p.repeat is not None for p in pieces) else None,
+        sides=np.concatenate(sides) if sides else None,
+        labels=labels,
+    )

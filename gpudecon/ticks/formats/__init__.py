@@ -1,0 +1,1 @@
+"""Bytes to tables: compression, text, JSON, columnar and statistical files."""

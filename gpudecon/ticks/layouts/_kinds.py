@@ -1,0 +1,156 @@
+"""Tells trades from quotes and from other rows, and reads their prices. What it cannot tell, it asks."""
+
+import re
+import shlex
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from gpudecon._errors import TickFileError
+from gpudecon._settings import Settings
+from gpudecon._types import Floats, Mask
+from gpudecon.hooks import TickFormat
+from gpudecon.ticks.days._rules import by_value, is_irregular
+from gpudecon.ticks.formats._numbers import NumberReader
+from gpudecon.ticks.layouts import _words
+
+_LARGEST = 1e300  # some feeds write the largest double for no price
+
+
+class Prices(NamedTuple):
+    """`wanted` rows are of the kind being read. Quotes have `sides`, as [row, bid or ask], with NaN for a blank."""
+
+    values: Floats
+    sides: Floats | None
+    unreadable: Mask
+    wanted: Mask | None
+    columns: tuple[str, ...]
+
+    def only(self, keep: Mask) -> "Prices":
+        return Prices(
+            self.values[keep],
+            None if self.sides is None else self.sides[keep],
+            self.unreadable[keep],
+            None,
+            self.columns,
+        )
+
+
+def listed(values: Iterable[str]) -> Callable[[str], bool]:
+    """A test for these values, as a spreadsheet may have written them too."""
+    return {*values, *(f"{value}.0" for value in values)}.__contains__
+
+
+class KindReader:
+    """A table gives its quotes until its first trade, unless the user chose."""
+
+    def __init__(
+        self,
+        form: TickFormat,
+        settings: Settings,
+        numbers: NumberReader,
+        label: Callable[[str], str],
+        known_types: bool,
+        known_conditions: bool,
+    ) -> None:
+        self._form, self._settings, self._numbers, self._label = form, settings, numbers, label
+        self._known_types, self._known_conditions = known_types, known_conditions
+        self._sides = form.price if len(form.price) == 2 else form.quotes
+        self._trading = settings.prices == "trades"
+        self._seen: dict[str, set[str]] = {}
+
+    def _read(self, frame: pl.DataFrame, name: str | None) -> tuple[Floats, Mask]:
+        if name is None:
+            return np.full(frame.height, np.nan), np.zeros(frame.height, bool)
+        values, unreadable = self._numbers.read(frame[name])
+        values = np.where(values > _LARGEST, np.nan, values) if (values > _LARGEST).any() else values
+        return values if self._form.price_divisor == 1 else values / self._form.price_divisor, unreadable
+
+    def read(self, frame: pl.DataFrame) -> Prices:
+        form, asked = self._form, self._settings.prices
+        kept = by_value(frame[form.keep[0]], listed(form.keep[1])) if form.keep else None
+        kinds = self._kinds(frame)
+        if len(form.price) == 1:
+            values, unreadable = self._read(frame, form.price[0])
+            traded = kept if kinds is None else kinds == _words.TRADE
+            if traded is None and self._sides:  # a row of quotes has no trade
+                traded = (values > 0) | (values < 0) | unreadable
+            has_quotes = self._sides or (
+                kinds is not None and np.isin(kinds, (_words.BID, _words.ASK, _words.QUOTE)).any()
+            )
+            self._trading |= asked is None and (traded is None or bool(traded.any()))
+            if self._trading or (asked is None and not has_quotes):
+                return Prices(values, None, unreadable, traded, form.price)
+            if not self._sides:
+                return self._from_one_column(values, unreadable, kinds)
+        if self._trading or not self._sides:
+            return Prices(np.zeros(frame.height), None, np.zeros(frame.height, bool), np.zeros(frame.height, bool), ())
+        (bid, bad_bid), (ask, bad_ask) = (self._read(frame, name) for name in self._sides)
+        wanted = kept if not form.quotes else None
+        if len(form.price) == 1:
+            wanted = ~(np.isnan(bid) & np.isnan(ask)) | bad_bid | bad_ask
+        elif kinds is not None:
+            wanted = kinds != _words.OTHER
+        return _quoted(bid, ask, bad_bid | bad_ask, wanted, tuple(filter(None, self._sides)))
+
+    def _from_one_column(self, values: Floats, unreadable: Mask, kinds: np.ndarray | None) -> Prices:
+        kinds = np.full(len(values), _words.TRADE) if kinds is None else kinds
+        bid, ask = (
+            np.where((kinds == side) | (kinds == _words.QUOTE), values, np.nan) for side in (_words.BID, _words.ASK)
+        )
+        return _quoted(bid, ask, unreadable, np.isin(kinds, (_words.BID, _words.ASK, _words.QUOTE)), self._form.price)
+
+    def _values(self, column: pl.Series) -> tuple[pl.Series, list[str], set[str]]:
+        """The column as text, its distinct values, and those of all batches so far."""
+        text = column.cast(pl.String).fill_null("")
+        distinct, seen = text.unique().to_list(), self._seen.setdefault(column.name, set())
+        seen.update(distinct[:1000])
+        return text, distinct, seen
+
+    def _kinds(self, frame: pl.DataFrame) -> np.ndarray | None:
+        if self._form.row_type is None:
+            return None
+        text, distinct, seen = self._values(frame[self._form.row_type])
+        kinds = _words.kinds(seen | set(distinct))
+        told = set(kinds.values())
+        if len(seen) == 1 and told <= {None, _words.NEUTRAL}:
+            return None
+        # A bid or an ask may be a quote, or the side on which a trade was made.
+        sided = bool(told & {_words.BID, _words.ASK}) and _words.TRADE not in told and not self._sides
+        if None in told or (sided and not self._known_types and self._settings.prices != "quotes"):
+            trades = [value for value, kind in kinds.items() if kind == _words.TRADE]
+            advice = "; or, if they are quotes, give --prices quotes" * sided
+            raise self._question(self._form.row_type, seen, "which rows are trades", trades, advice)
+        plain = _words.OTHER if told & {_words.TRADE, _words.BID, _words.ASK, _words.QUOTE} else _words.TRADE
+        names = np.array([plain if kinds[value] == _words.NEUTRAL else kinds[value] for value in distinct])
+        return np.asarray(names[text.cast(pl.Enum(distinct)).to_physical().to_numpy()])
+
+    def irregular(self, frame: pl.DataFrame) -> Mask | None:
+        """Conditions are read as TAQ's letters, so other codes cannot be."""
+        column, wanted = self._form.condition, self._settings.conditions
+        if column is None or wanted == "all":
+            return None
+        if not self._known_conditions:
+            seen = self._values(frame[column])[2]
+            foreign = any(re.search(r"[a-z]{2}|\d\d", code) and code not in ("nan", "None") for code in seen)
+            if foreign or all(is_irregular("regular", code.strip()) for code in seen):
+                if len(seen) == 1:
+                    return None
+                raise self._question(column, seen, "which trades are regular", [], "; or give --conditions all")
+        return by_value(frame[column], lambda code: is_irregular(wanted, code))
+
+    def _question(self, column: str, values: set[str], what: str, likely: list[str], advice: str) -> TickFileError:
+        name, shown = self._label(column), sorted(values)[:12]
+        example = shlex.quote(f"{name}={','.join(sorted(likely) or shown[:1])}")
+        return TickFileError(
+            f"Its column {name} has the values {', '.join(map(repr, shown))}, and it is unclear {what}. "
+            f"Name those to keep, as in --keep {example}{advice}"
+        )
+
+
+def _quoted(bid: Floats, ask: Floats, unreadable: Mask, wanted: Mask | None, columns: tuple[str, ...]) -> Prices:
+    """The values only mark the rows: the mid is taken once blank sides have been carried forward."""
+    marks = np.where((bid > 0) & (ask > 0), bid / 2 + ask / 2, np.fmax(np.abs(bid), 3 * np.abs(ask)) + 1)
+    return Prices(marks, np.column_stack([bid, ask]), unreadable, wanted, columns)

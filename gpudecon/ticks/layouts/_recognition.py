@@ -1,0 +1,112 @@
+"""Chooses a table's layout, and applies the user's choice of columns."""
+
+import dataclasses
+
+from gpudecon._errors import InputError, PluginError, TickFileError
+from gpudecon._settings import Settings
+from gpudecon.hooks import Layout, Preview, TickFormat
+from gpudecon.hooks._contracts import recognised_format
+from gpudecon.hooks._registry import available, origin, resolve
+from gpudecon.ticks.formats._table import Table, key
+from gpudecon.ticks.layouts import _generic
+
+
+def preview_of(table: Table, name: str = "", path: str = "") -> Preview:
+    return Preview(
+        name=name,
+        path=path,
+        has_header=table.has_header,
+        columns=table.columns,
+        rows=table.rows,
+        labels=tuple(table.labels),
+    )
+
+
+def recognise(table: Table, name: str, path: str, settings: Settings, notes: list[str]) -> tuple[Layout, TickFormat]:
+    """Plugins are asked first, then the vendors, then the general table. A broken plugin goes in `notes`."""
+    preview = preview_of(table, name, path)
+    time, price, symbol = (
+        _chosen(table, option, getattr(settings, f"{option}_column"), most)
+        for option, most in (("time", 7), ("price", 2), ("symbol", 4))
+    )
+    if settings.layout is None:
+        layouts = sorted(available(Layout), key=lambda layout: origin(layout).package == "gpudecon")
+    else:
+        layouts = [resolve(Layout, settings.layout)]
+    for layout in layouts:
+        try:
+            general = layout.recognise is _generic.recognise
+            form = _generic.guess(preview, time, price, symbol) if general else recognised_format(layout, preview)
+        except PluginError as error:
+            if settings.layout is not None:
+                raise
+            notes.append(str(error))
+            continue
+        if form is None:
+            continue
+        if time and not general and time != form.time[-len(time) :]:
+            form = dataclasses.replace(form, time=_generic.with_date(preview, time), time_unit=None, fraction=None)
+        if price and not general:
+            own = price in (form.price, form.quotes)
+            form = dataclasses.replace(
+                form,
+                price=price,
+                quotes=None,
+                price_divisor=form.price_divisor if own else 1.0,
+                keep=None if len(price) == 2 and form.quotes else form.keep,
+                prepare=form.prepare,
+                others=(*form.others, *form.price, *filter(None, form.quotes or ())),
+            )
+        if settings.keep:
+            form = _keeping(table, form, settings.keep)
+        if settings.exchange and settings.exchange != "all" and not form.exchange:
+            raise TickFileError("It has no exchange column. Leave out --exchange.")
+        return layout, dataclasses.replace(form, symbol=symbol or form.symbol)
+    raise TickFileError(f"It is not in the layout {layouts[-1].name!r}. Leave out --layout, or name the columns.")
+
+
+def _keeping(table: Table, form: TickFormat, keep: str) -> TickFormat:
+    """The user's word on a column replaces what would have been read from it."""
+    (column,) = _chosen(table, "keep", parse_keep(keep)[0], 1)
+    return dataclasses.replace(
+        form,
+        row_type=None if form.row_type == column else form.row_type,
+        condition=None if form.condition == column and not form.prepare else form.condition,
+        keep=None if form.keep and form.keep[0] == column else form.keep,
+        others=(*form.others, column),
+    )
+
+
+def parse_keep(keep: str) -> tuple[str, list[str]]:
+    name, equals, values = keep.partition("=")
+    if not (name and equals):
+        raise InputError(f"keep must name a column and its values, as type=T,X, not {keep!r}.")
+    return name, [value.strip() for value in values.split(",")]
+
+
+def kept_rows(table: Table, settings: Settings) -> tuple[str, list[str]] | None:
+    if not settings.keep:
+        return None
+    name, values = parse_keep(settings.keep)
+    return _chosen(table, "keep", name, 1)[0], values
+
+
+def _chosen(table: Table, option: str, choice: str | None, most: int) -> tuple[str, ...]:
+    if choice is None:
+        return ()
+    found = []
+    for name in [choice] if choice in table.labels else choice.split(","):
+        if name in table.labels:
+            found.append(table.columns[table.labels.index(name)])
+        elif key(name) in table.columns:
+            found.append(key(name))
+        elif name.strip().isdecimal() and 0 < int(name) <= len(table.columns):
+            found.append(table.columns[int(name) - 1])
+        else:
+            listing = ", ".join(table.labels[:30])
+            raise TickFileError(
+                f"It has no column {name!r}. Give --{option}{'-column' * (option != 'keep')} one of: {listing}."
+            )
+    if len(found) > most:
+        raise TickFileError(f"--{option}-column takes at most {most} columns.")
+    return tuple(found)

@@ -1,0 +1,251 @@
+"""Parses a table's rows, applies the row rules, and cuts them into pieces of symbol-days."""
+
+import datetime as dt
+import itertools
+import re
+import zlib
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from gpudecon._settings import Settings
+from gpudecon._types import Ints, Mask
+from gpudecon.hooks import Layout, TickFormat
+from gpudecon.hooks._contracts import blamed, columns_of
+from gpudecon.ticks import _shapes
+from gpudecon.ticks.days import _rules
+from gpudecon.ticks.days._rules import ROW_RULES, Piece, by_value
+from gpudecon.ticks.days._sessions import Placed, Sessions
+from gpudecon.ticks.formats._numbers import NumberReader
+from gpudecon.ticks.formats._table import Batch, Table
+from gpudecon.ticks.layouts import _generic, _names, _numeric_times, _recognition, _symbols
+from gpudecon.ticks.layouts._dates import EPOCH
+from gpudecon.ticks.layouts._kinds import KindReader, Prices, listed
+from gpudecon.ticks.layouts._labels import Labels
+from gpudecon.ticks.layouts._numeric_times import DAY
+from gpudecon.ticks.layouts._times import TimeReader, Times, with_offsets
+
+_REPORTED = 5
+_EVENING = DAY // 24 * 17
+
+
+class RowReader:
+    def __init__(
+        self, table: Table, path: str, layout: Layout, form: TickFormat, settings: Settings, origin: str
+    ) -> None:
+        self._table, self._layout, self._form, self._settings = table, layout, form, settings
+        self._symbol = settings.symbol or form.default_symbol or _names.symbol_of(path)
+        self._date = settings.date or form.default_date or _names.date_of(path)
+        self._times = TimeReader(
+            self._sample(form.time[0]),
+            settings.time_unit or form.time_unit,
+            None if self._date is None else str(self._date),
+            settings.date_order,
+            self._scan_first_time_column,
+        )
+        preview, general = _recognition.preview_of(table), layout.name in (_generic.NAME, "bloomberg")
+        self._label = partial(_generic.label, preview)
+        numbers = NumberReader("." if table.grouped_with else settings.decimal, table.separator)
+        self._kinds = KindReader(form, settings, numbers, self._label, layout.name != _generic.NAME, not general)
+        self._labels = Labels(preview, form, settings, everything=general or layout.name == "highfrequency")
+        self._kept = _recognition.kept_rows(table, settings)
+        self._first, self._last = (
+            (dt.date.fromisoformat(str(day)) - EPOCH).days if day else None for day in (settings.start, settings.end)
+        )
+        self._origin, self._night = zlib.crc32(origin.encode(errors="replace")), form.night
+        self.sessions = Sessions(settings, form)
+        self.zone: str | None = None
+        self.priced_by = form.price or tuple(filter(None, form.quotes or ()))
+        self.rows = self.not_trades = 0
+        self.passed_over = False  # for the user's choice of symbols, dates or prices
+
+    def _sample(self, column: str) -> list[str]:
+        place = self._table.columns.index(column)
+        return [row[place] for row in self._table.rows if row[place]]
+
+    def _scan_first_time_column(self) -> Iterator[pl.Series]:
+        return (batch.frame.to_series() for batch in self._table.twin().batches({self._form.time[0]: pl.String}))
+
+    def _types(self) -> dict[str, type[pl.DataType]]:
+        form = self._form
+        types: dict[str, type[pl.DataType]] = dict.fromkeys([*columns_of(form), *self._labels.columns], pl.String)
+        if form.prepare is None:
+            plain = self._settings.decimal != "," and self._table.separator != ";"
+            for name in filter(None, (*form.price, *(form.quotes or ()))):
+                if plain and all(re.fullmatch(r"[-+\d.eE]+", value) for value in self._sample(name)):
+                    types[name] = pl.Float64
+        first = form.time[0]
+        if len(form.time) == 1 and _shapes.are_epochs(sample := self._sample(first)) and "".join(sample).isdigit():
+            types[first] = pl.Int64
+        return types
+
+    def _ruled_out(self) -> bool:
+        """By the file's name alone. A date there may be on another clock, hence the day to spare."""
+        wanted = self._settings.symbols
+        if wanted is not None and not self._form.symbol and self._symbol not in wanted:
+            return True
+        sample = self._sample(self._form.time[0])
+        undated = len(self._form.time) == 1 and not _generic.is_instant(sample) and self._settings.time_unit != "excel"
+        if not (undated and self._date and re.fullmatch(r"\d{4}-\d\d-\d\d", str(self._date))):
+            return False
+        day = (dt.date.fromisoformat(str(self._date)) - EPOCH).days
+        return day + 1 < (self._first or day) or day - 1 > (self._last or day)
+
+    def pieces(self) -> Iterator[list[Piece]]:
+        """The pieces of each batch."""
+        self.passed_over = self._ruled_out()
+        for whole in () if self.passed_over else self._table.batches(self._types()):
+            batch = self._prepared(self._selected(whole))
+            if not batch.frame.height:
+                continue
+            prices = self._kinds.read(batch.frame)
+            if prices.wanted is not None and not prices.wanted.all():
+                self.not_trades += batch.frame.height - int(prices.wanted.sum())
+                self.passed_over |= self._settings.prices is not None
+                batch, prices = batch.only(prices.wanted), prices.only(prices.wanted)
+            if batch.frame.height:
+                self.priced_by = prices.columns
+                yield self._cut(batch, prices)
+
+    def _selected(self, batch: Batch) -> Batch:
+        if self._settings.symbols is not None and self._form.symbol and batch.frame.height:
+            symbols, codes = self._symbols(batch.frame)
+            wanted = np.isin(symbols, self._settings.symbols)
+            if not wanted.all():
+                self.passed_over = True
+                batch = batch.only(np.zeros(batch.frame.height, bool) if codes is None else wanted[codes])
+        if self._kept:
+            keep = by_value(batch.frame[self._kept[0]], listed(self._kept[1]))
+            self.not_trades += batch.frame.height - int(keep.sum())
+            batch = batch.only(keep)
+        return batch
+
+    def _prepared(self, batch: Batch) -> Batch:
+        if self._form.prepare is None or not batch.frame.height:
+            return batch
+        with blamed("layout", self._layout.name):
+            mended = self._form.prepare(batch.frame).select(batch.frame.columns)
+            if mended.height != batch.frame.height:
+                raise ValueError("prepare must keep every row")
+        return Batch(mended, batch.lines)
+
+    def _read_times(self, frame: pl.DataFrame) -> Times:
+        form = self._form
+        times = self._times.read([frame[name] for name in form.time])
+        if form.fraction:
+            extra = (
+                _numeric_times.split(frame[form.fraction[0]])[0].fill_null(0) * _numeric_times.UNITS[form.fraction[1]]
+            )
+            times = times._replace(values=times.values + extra)
+        return with_offsets(times, frame[form.offset], form.tz == "UTC") if form.offset else times
+
+    def _cut(self, batch: Batch, prices: Prices) -> list[Piece]:
+        form, frame = self._form, batch.frame
+        times = self._read_times(frame)
+        if times.values.null_count() or prices.unreadable.any():
+            untimed = times.values.is_null().to_numpy()
+            blank = (
+                frame.select(pl.all_horizontal(pl.col(*form.time, *prices.columns).is_null())).to_series().to_numpy()
+            )
+            self._table.other_lines += int(blank.sum())
+            self._report(batch, untimed & ~blank, "not a time", form.time)
+            self._report(batch, prices.unreadable & ~untimed, "not a price", prices.columns)
+            good = ~(untimed | prices.unreadable)
+            if not good.any():
+                return []
+            batch, prices, times = batch.only(good), prices.only(good), times.only(good)
+        symbols, codes = self._symbols(batch.frame)
+        placed = self.sessions.place(times, self._evening(times, codes))
+        gone = placed.impossible
+        if gone is not None and gone.any():
+            self._report(batch, gone, f"no such time in {placed.zone}; check --tz", form.time)
+        elif self._first is not None or self._last is not None:
+            gone = (placed.days < (self._first or -(1 << 40))) | (placed.days > (self._last or 1 << 40))
+            self.passed_over |= bool(gone.any())
+        if gone is not None and gone.any():
+            return self._cut(batch.only(~gone), prices.only(~gone)) if not gone.all() else []
+        self.rows, self.zone = self.rows + len(prices.values), placed.zone
+        return list(self._group(batch.frame, placed, prices, symbols, codes))
+
+    def _evening(self, times: Times, codes: Ints | None) -> Mask | None:
+        """A table of trading days shows a night session by going from the evening to the morning of one date."""
+        if self._night is False or times.zone or times.offsets is not None:
+            return None
+        days, clock = np.divmod(times.values.to_numpy(), DAY)
+        late = clock >= _EVENING
+        if self._night is None:
+            same = (np.diff(days) == 0) & (True if codes is None else np.diff(codes) == 0)
+            back = same & (np.diff(clock) < 0)
+            if not (back & late[:-1] & (clock[1:] < DAY // 2)).any() or back.mean() > 0.05:
+                return None
+            self._night = True
+        return late
+
+    def _report(self, batch: Batch, wrong: Mask, what: str, columns: Sequence[str]) -> None:
+        rows = np.flatnonzero(wrong).tolist()
+        for row in rows[:_REPORTED]:
+            cells = batch.frame.select(dict.fromkeys(columns).keys()).slice(row, 1).cast(pl.String).row(0)
+            self._table.malformed.add(batch.line(row), what, " ".join(filter(None, cells)))
+        self._table.malformed.count += len(rows[_REPORTED:])
+
+    def _reasons(self, frame: pl.DataFrame, prices: Prices, inside: Mask | None) -> Ints | None:
+        """For each row, 1 + the index of the first rule that drops it, or 0. None if all are kept."""
+        form, chosen = self._form, self._settings.exchange
+        venues = listed([venue.strip().upper() for venue in (chosen or "").split(",")])
+        coded = prices.sides is None or len(form.price) != 1  # a trade's codes say nothing of the quote beside it
+        drops = [
+            ~(prices.values > 0),
+            by_value(frame[form.correction], _rules.is_corrected) if form.correction and coded else None,
+            self._kinds.irregular(frame) if coded else None,
+            by_value(frame[form.exchange], lambda venue: not venues(venue.upper()))
+            if form.exchange and chosen not in (None, "all")
+            else None,
+            None if inside is None else ~inside,
+        ]
+        reasons = None
+        for rule, dropped in reversed(list(enumerate(drops, start=1))):
+            if dropped is not None and dropped.any():
+                reasons = np.zeros(frame.height, np.int64) if reasons is None else reasons
+                reasons[dropped] = rule
+        return reasons
+
+    def _group(
+        self, frame: pl.DataFrame, placed: Placed, prices: Prices, symbols: list[str], codes: Ints | None
+    ) -> Iterator[Piece]:
+        reasons, labels = self._reasons(frame, prices, placed.inside), self._labels.of(frame, prices.sides is not None)
+        keys = placed.days if codes is None else placed.days + (codes << 20)
+        edges = np.flatnonzero(keys[1:] != keys[:-1]) + 1
+        order = None
+        if len(edges) > 16 and len(edges) > 2 * len(np.unique(keys[edges[:4096]])) * (len(edges) // 4096 + 1):
+            order = np.argsort(keys, kind="stable")  # interleaved, as when a file is sorted by time alone
+            edges = np.flatnonzero(np.diff(keys[order])) + 1
+        for low, high in itertools.pairwise([0, *edges.tolist(), len(keys)]):
+            rows = slice(low, high) if order is None else order[low:high]
+            first = low if order is None else order[low]
+            counts = np.zeros(len(ROW_RULES) + 1, np.int64)
+            kept: slice | Mask = slice(None)
+            if reasons is not None:
+                counts, kept = np.bincount(reasons[rows], minlength=len(counts)), reasons[rows] == 0
+            instants = placed.instants[rows]
+            yield Piece(
+                key=(symbols[0 if codes is None else codes[first]], int(placed.days[first])),
+                times=instants[kept],
+                prices=prices.values[rows][kept],
+                dropped=counts[1:],
+                traded=placed.inside is None or bool(placed.inside[rows].any()),
+                zone=placed.zone,
+                repeat=None if placed.repeat is None else placed.repeat[rows][kept],
+                extent=(int(instants.min()), int(instants.max())) if counts[1:].any() else None,
+                sides=None if prices.sides is None else prices.sides[rows][kept],
+                origin=self._origin,
+                labels={
+                    label: values if isinstance(values, int) else values[rows][kept] for label, values in labels.items()
+                },
+            )
+
+    def _symbols(self, frame: pl.DataFrame) -> tuple[list[str], Ints | None]:
+        return _symbols.of_rows(
+            [frame[name] for name in self._form.symbol], self._symbol, self._table.guessed_code_page
+        )

@@ -1,0 +1,23 @@
+"""Alpaca's US stocks, as its interface gives them and as its library's frames do. Its crypto is a plain table."""
+
+from gpudecon.hooks import Preview, TickFormat
+from gpudecon.ticks.layouts.vendors._common import US_EQUITIES, first, has, labelled, present, sides
+
+
+def recognise(table: Preview) -> TickFormat | None:
+    short = labelled(table, "t", "z")
+    quotes = sides(table, ("bp", "ap") if short else ("bidprice", "askprice"))
+    price = labelled(table, "p") if short else present(table, "price")
+    if not (price or quotes) or not (short or has(table, "timestamp", "tape", "conditions")):
+        return None
+    return TickFormat(
+        time=short[:1] or ("timestamp",),
+        price=price,
+        quotes=quotes,
+        symbol=labelled(table, "S") or present(table, "symbol"),
+        condition=first(table, "c", "conditions") if price else None,
+        correction=first(table, "u"),
+        exchange=first(table, "x", "exchange") if price else None,
+        keep=(kind[0], ("t",)) if (kind := labelled(table, "T")) and price else None,
+        **US_EQUITIES,
+    )

@@ -1,0 +1,49 @@
+"""Databento's trades, order books and best quotes, from CSV, JSON or DBN."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from gpudecon.hooks import Preview, TickFormat
+from gpudecon.ticks import _shapes
+from gpudecon.ticks.layouts.vendors._common import first, has, present, sides
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_UNDEFINED = r"^\s*(9223372036854775807|9[.,]22337\d*[eE]\+?18)\s*$"
+
+
+def recognise(table: Preview) -> TickFormat | None:
+    quotes = sides(table, ("bidpx00", "askpx00"))
+    # Where only the book is sampled, the price and its time are those of some earlier trade.
+    trades = has(table, "price", "action") or (has(table, "price") and not quotes and not has(table, "stattype"))
+    if not has(table, "tsevent") or not first(table, "rtype", "publisherid") or not (trades or quotes):
+        return None
+    columns = [*present(table, "price")[:trades], *(quotes or ())]
+    # Unless it was asked for pretty prices, they are billionths.
+    whole = all(
+        _shapes.INTEGER.fullmatch(value) and not value.endswith(".0")
+        for name in columns
+        for value in table.values(name)
+    )
+    raw = whole and any(abs(value) >= 1e7 for name in columns for value in _shapes.floats(table.values(name)))
+
+    def defined(frame: pl.DataFrame) -> pl.DataFrame:
+        import polars as pl
+
+        return frame.with_columns(
+            pl.when(~pl.col(name).cast(pl.String).str.contains(_UNDEFINED)).then(name) for name in columns
+        )
+
+    return TickFormat(
+        time=("tsevent",) if trades else present(table, "tsrecv", "tsevent")[:1],
+        price=("price",) if trades else (),
+        quotes=quotes,
+        price_divisor=1e9 if raw else 1.0,
+        symbol=("symbol",) if has(table, "symbol") and table.values("symbol") else present(table, "instrumentid"),
+        exchange=first(table, "publisherid"),
+        own_quotes=True,
+        keep=("action", ("T",)) if has(table, "action") else None,
+        prepare=defined if raw else None,
+    )
