@@ -117,6 +117,9 @@ def _lists(curves: Mapping[str, Curve]) -> dict[str, pl.Series]:
     cuts = []
     for name, (values, kept) in curves.items():
         flat = pl.Series(name, values.ravel() if kept is None else values[kept], nan_to_null=True)
+        if len(values) == 1:
+            cuts.append(pl.lit(flat).implode())
+            continue
         sizes = np.full(len(values), values.shape[1]) if kept is None else kept.sum(axis=1)
         cuts.append(pl.lit(flat).implode().list.slice(pl.lit(np.cumsum(sizes) - sizes), pl.lit(sizes)))
     return pl.select(cuts).to_dict()

@@ -62,7 +62,7 @@ def parts(folder: Path) -> list[Path]:
 def scan_parts(paths: list[Path]) -> pl.LazyFrame:
     """Columns that an older format lacks are null, but for the revision and the run."""
     if not paths:
-        return _records.SCHEMA.to_frame().lazy()
+        return _records.NO_DAYS.lazy()
     days = pl.scan_parquet(paths, glob=False, hive_partitioning=False, schema=_records.SCHEMA, missing_columns="insert")
     return days.with_columns(pl.col("method_revision").fill_null(1), pl.col("run").fill_null(0))
 

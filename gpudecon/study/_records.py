@@ -36,6 +36,7 @@ SCHEMA = pl.Schema(
     | dict.fromkeys((*CURVES, "measure_values", "measure_stderrs"), pl.List(pl.Float64))
     | dict.fromkeys(CLOCKS, pl.List(pl.Int64))
 )
+NO_DAYS = SCHEMA.to_frame()
 TICKS_PASSED = pl.sum_horizontal("misprint", "same_time", "ticks_used", *QUOTE_RULES[1:])  # the row rules
 
 

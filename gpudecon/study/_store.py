@@ -66,7 +66,7 @@ class Store:
         self._parts.append(part)
 
     def days(self) -> pl.LazyFrame:
-        return pl.concat([_records.SCHEMA.to_frame(), *self._parts]).lazy()
+        return pl.concat(self._parts or [_records.NO_DAYS]).lazy()
 
     def files(self) -> pl.DataFrame:
         return pl.DataFrame([entry.row for entry in self.entries.values()], schema=FILES_SCHEMA).sort("file")
@@ -97,4 +97,5 @@ class Store:
         return [f"{day_name(key)}: {why} Its earlier result is kept." for key, why in stood_in.items()]
 
     def _keep(self, rows: Sequence[int]) -> None:
-        self._parts = [self.days().collect()[list(rows)]]
+        days = pl.concat(self._parts or [_records.NO_DAYS])
+        self._parts = [days if len(rows) == days.height else days[list(rows)]]

@@ -65,7 +65,7 @@ def clean(days: Sequence[Sequence[Piece]]) -> CleanDays:
     times, prices, used = _medians(times, prices, passed - misprints)
     read = passed + dropped.sum(axis=1) + unquoted.sum(axis=1)
     counts = np.column_stack([read, dropped, misprints, passed - misprints - used, used, unquoted])
-    for day, doubt in _plausibility.of_days(whole, prices, counts):
+    for day, doubt in _plausibility.of_days(whole, prices, counts, *_ranges(prices, used)):
         doubts[day] = doubts[day] or doubt
     return CleanDays(times, prices, counts, np.array([day.sides is not None for day in whole]), doubts)
 

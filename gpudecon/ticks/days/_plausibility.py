@@ -14,6 +14,7 @@ from gpudecon.ticks.days._rules import COUNTS, Label, Piece
 
 _APART = "Name the column that tells them apart with --symbol-column, or keep one kind of row with --keep COLUMN=VALUE"
 _FEWEST, _CERTAIN = 12, 5.0  # changes of label; standard errors
+_SAMPLE = 8000
 _EARLIEST = (dt.date(1971, 1, 1) - dt.date(1970, 1, 1)).days
 _MOSTLY = {
     "no_price": (0.5, "have no price above 0, so log returns may not describe the day. Check --price-column"),
@@ -89,8 +90,10 @@ def _unlike(y: Floats, one: Mask, other: Mask) -> bool:
     return bool(same[within].mean() - same[across].mean() > max(_CERTAIN * error, 0.1))
 
 
-def of_days(days: Sequence[Piece], prices: Floats, counts: Ints) -> Iterator[tuple[int, str]]:
-    """From the clean prices of a batch, end to end, and its cleaning counts."""
+def of_days(
+    days: Sequence[Piece], prices: Floats, counts: Ints, low: Floats, high: Floats
+) -> Iterator[tuple[int, str]]:
+    """From the clean prices of a batch, end to end, its cleaning counts, and each day's range."""
     column, latest = dict(zip(COUNTS, counts.T, strict=True)), (dt.date.today() - dt.date(1970, 1, 1)).days + 366
     dates, n = np.array([day.key[1] for day in days]), column["ticks_used"]
     for day in np.flatnonzero((dates < _EARLIEST) | (dates > latest)).tolist():
@@ -99,23 +102,25 @@ def of_days(days: Sequence[Piece], prices: Floats, counts: Ints) -> Iterator[tup
     for rule, (share, said) in _MOSTLY.items():
         for day in np.flatnonzero((column[rule] > share * considered) & (column[rule] >= _FEWEST) & (n > 0)).tolist():
             yield day, f"{column[rule][day]:,} of its {considered[day]:,} rows {said}"
-    usable = np.flatnonzero(n > 0)
+    usable = np.flatnonzero(n >= _FEWEST)
     if not len(usable):
         return
-    starts, y = (np.cumsum(n) - n)[usable], np.log(prices)
-    squares = np.square(np.diff(y, prepend=0))
+    # In units of price first, since few days need a closer look.
+    starts, squares = np.cumsum(n) - n, np.zeros(len(prices) + 1)
+    np.square(np.subtract(prices[1:], prices[:-1], out=squares[1:-1]), out=squares[1:-1])
     squares[starts] = 0
-    variance, span = np.add.reduceat(squares, starts), np.maximum.reduceat(y, starts) - np.minimum.reduceat(y, starts)
-    absurd = (variance > 1) | (span > math.log(5))
-    for place in np.flatnonzero(absurd | (variance > 5 * span * span)).tolist():
-        day = int(usable[place])
-        if _alternates(y[starts[place] : starts[place] + n[day]]):
+    sums = np.add.reduceat(squares, starts)
+    odd = (sums > 5 * (high - low) ** 2) | (sums > low * low) | (high > 5 * low)
+    for day in usable[odd[usable]].tolist():
+        own = prices[starts[day] : starts[day] + n[day]]
+        middle = max(len(own) - _SAMPLE, 0) // 2
+        if _alternates(np.log(own[middle : middle + _SAMPLE])):
             yield day, f"The price alternates between levels, as if of several series or kinds of row. {_APART}"
-        elif absurd[place]:
-            yield (
-                day,
-                f"A realized variance of {variance[place]:.3g} is absurd. Check --price-column. {_APART}",
-            )
+        elif sums[day] > low[day] ** 2 or high[day] > 5 * low[day]:
+            variance = float(np.sum(np.diff(np.log(own)) ** 2))
+            if variance > 1 or high[day] > 5 * low[day]:
+                said = f"A realized variance of {variance:.3g}, on prices from {low[day]:g} to {high[day]:g}, is absurd"
+                yield day, f"{said}. Check --price-column. {_APART}"
 
 
 def _alternates(y: Floats) -> bool:
