@@ -3,12 +3,12 @@ VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
 R_LIBRARY = $(abspath build/r-library)
 R_PACKAGES = r-base-dev libtirpc-dev r-cran-reticulate r-cran-testthat r-cran-xts r-cran-data.table \
-	r-cran-tibble r-cran-lintr
-HAS_R = Rscript -e 'for (name in c("reticulate", "testthat", "xts", "data.table", "tibble")) loadNamespace(name)' \
+	r-cran-tibble r-cran-lintr r-cran-knitr
+HAS_R = Rscript -e 'for (name in c("reticulate", "testthat", "xts", "data.table", "tibble", "knitr")) loadNamespace(name)' \
 	>/dev/null 2>&1
 export GPUDECON_TICKS ?= $(abspath ../shared/ticks)
 
-.PHONY: demo test test-r lint r dev dev-r r-packages
+.PHONY: demo test test-r test-oldest lint r dev dev-r r-packages
 
 demo: $(VENV)/installed
 	$(BIN)/gpudecon demo --out demo-results
@@ -26,6 +26,15 @@ test-r: dev dev-r
 		EMPTY_REPOSITORY=$$PWD/empty _R_CHECK_TESTS_NLINES_=0 R CMD check --no-manual gpudecon_*.tar.gz
 	grep -E 'FAIL [0-9]+' build/r/gpudecon.Rcheck/tests/testthat.Rout | tail -n 1
 	! grep -E '^Status:.*(ERROR|WARNING)' build/r/gpudecon.Rcheck/00check.log
+
+# The quick tests, on the oldest numerical stack that pyproject.toml allows.
+test-oldest:
+	$(PYTHON) -m venv build/oldest
+	build/oldest/bin/pip install --quiet --no-compile . array-api-strict pandas pytest pytest-timeout pytest-xdist \
+		$$(sed -nE 's/^  "(matplotlib|numba|numpy|plotly|polars|pyarrow|scipy)>=([0-9.]+)",/\1==\2.*/p' pyproject.toml)
+	NUMBA_CACHE_DIR=build/oldest/cache OPENBLAS_NUM_THREADS=1 build/oldest/bin/pytest -q -n auto \
+		-k 'not emulated and not strict and not small and not browser' tests/backends/test_batch_sums.py tests/report \
+		tests/study/test_batches.py tests/ticks/test_days.py tests/ticks/test_layouts.py tests/ticks/test_real_files.py
 
 lint: dev
 	$(BIN)/ruff check .

@@ -6,9 +6,9 @@ import polars as pl
 
 from gpudecon.cli._printing import print_table, printable, say
 from gpudecon.study._records import SUMMARY
-from gpudecon.ticks.days._rules import MEANINGS
+from gpudecon.ticks._telling import what_was_read
 
-_FEW_DAYS, _MANY_THIN, _MOST_KINDS = 3, 20, 5
+_FEW_DAYS, _MANY_THIN = 3, 20
 _COMPACT = {
     "symbol": "symbol",
     "date": "date",
@@ -62,29 +62,5 @@ def print_summary(summary: pl.DataFrame, form: str) -> None:
 
 
 def say_what_was_read(files: pl.DataFrame, cleaning: pl.DataFrame) -> None:
-    kinds = ("layout", "time_column", "price_column", "symbol_column", "tz", "session")
-    read = (
-        files.filter(pl.col("error").is_null(), pl.col("layout").is_not_null())
-        .group_by(kinds, maintain_order=True)
-        .len()
-    )
-    for layout, time, price, symbol, zone, session, count in read.head(_MOST_KINDS).rows():
-        say(
-            f"Read {count:,} file(s) as {layout}: time {time}; price {price}; symbol {symbol or 'from the name'}; "
-            f"zone {zone or 'not stated'}; session {session}."
-        )
-    if read.height > _MOST_KINDS:
-        say(f"Read files of {read.height - _MOST_KINDS:,} more kinds.")
-    total, *dropped, used = (cleaning[name].sum() for name in MEANINGS)
-    rules = ", ".join(f"{count:,} {name}" for name, count in zip(list(MEANINGS)[1:-1], dropped, strict=True) if count)
-    others = {
-        "rows of other kinds": files["not_trades"].sum(),
-        "blank, title or trailer lines": files["other_lines"].sum(),
-    }
-    passed = ", ".join(f"{count:,} {what}" for what, count in others.items() if count)
-    say(
-        f"Used {used:,} of {total:,} ticks"
-        + f"; dropped {rules}" * bool(rules)
-        + f"; passed over {passed}" * bool(passed)
-        + "."
-    )
+    for line in what_was_read(files, cleaning):
+        say(line)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from gpudecon import _checks
 from gpudecon._errors import EstimateWarning, InputError
 from gpudecon._types import Floats
-from gpudecon.estimators import _cf, _neighbours
+from gpudecon.estimators import _cf, _mistakes, _neighbours
 from gpudecon.estimators._day import Day, opened
 from gpudecon.estimators._estimates import IntegratedVolatility, NoiseDensity, NoiseMoments
 from gpudecon.estimators._flags import FLAGS
@@ -52,6 +52,7 @@ def noise_cf(
     """
     frequencies = finite_array("s", s)
     with opened(y, times, backend, min_ticks=3) as day:
+        _mistakes.warn(day, y, xi)
         near = _neighbours.chosen(day, xi, neighbourhood)
         means = _cf.at(day, near.pairs if near else day.adjacent, frequencies.ravel())
     return np.sqrt(np.abs(means)).reshape(frequencies.shape)
@@ -80,6 +81,7 @@ def noise_density(
     """
     points = None if x is None else np.atleast_1d(finite_array("x", x))
     with opened(y, times, backend) as day:
+        _mistakes.warn(day, y, xi)
         found = _estimator(
             day,
             method,
@@ -109,6 +111,7 @@ def noise_moments(
     See `noise_cf` for the other arguments.
     """
     with opened(y, times, backend) as day:
+        _mistakes.warn(day, y, xi)
         found = _estimator(day, method, xi=xi, neighbourhood=neighbourhood).moments(checked_orders(orders))
     if not (np.isfinite(found.values).all() and np.isfinite(found.covariance).all()):
         raise InputError(f"The moment of order {max(found.orders)} is beyond floating point. Ask for lower orders.")
@@ -135,5 +138,6 @@ def integrated_volatility(
     See `noise_cf` for the rest.
     """
     with opened(y, times, backend) as day:
+        _mistakes.warn(day, y, xi)
         estimator = _estimator(day, method, weights=weights, n_scales=n_scales, xi=xi, neighbourhood=neighbourhood)
         return _warned(estimator.volatility(_checks.one_of("domain", domain, ("frequency", "time"))))

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from gpudecon._errors import InputError
 from gpudecon._types import Floats
 from gpudecon.estimators._inputs import real_array
-from gpudecon.estimators._quantiles import critical_value, student
+from gpudecon.estimators._quantiles import checked_level, critical_value
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +22,9 @@ BAND_DEGREES = 8  # the contrasts behind a density's standard error
 
 
 def density_band(values: Floats, stderr: Floats, level: float = 0.95) -> tuple[Floats, Floats]:
-    margin = student(critical_value(level), BAND_DEGREES) * stderr
+    from scipy import special
+
+    margin = special.stdtrit(BAND_DEGREES, 0.5 + checked_level(level) / 2) * stderr
     return np.maximum(values - margin, 0), values + margin
 
 
@@ -153,6 +155,12 @@ class NoiseMoments(_Estimate):
     def conf_int(self, level: float = 0.95) -> Floats:
         """One (low, high) row an order."""
         return self.values[:, None] + np.outer(critical_value(level) * self.stderr, (-1, 1))
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the root of each moment, with its 95% interval, beside a normal's."""
+        from gpudecon.report import _measure_plots
+
+        return _measure_plots.moments(ax, self.orders, self.values, self.conf_int())
 
     def _lines(self) -> list[str]:
         rows = zip(self.orders, self.values, self.stderr, strict=True)

@@ -1,4 +1,4 @@
-"""Critical values. SciPy has the exact ones, but importing it would double the time of a short command."""
+"""Critical values. The jump test needs 64 of Student's a day, where SciPy's exact ones would be slow."""
 
 from statistics import NormalDist
 from typing import Any

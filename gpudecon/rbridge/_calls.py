@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import json
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +14,7 @@ from gpudecon import _settings
 from gpudecon.estimators._estimates import density_band, volatility_interval
 from gpudecon.estimators._quantiles import critical_value
 from gpudecon.hooks import Kernel, Neighbourhood, Weights
+from gpudecon.ticks._telling import what_was_read
 
 _MOST_DENSITIES = 5000  # days; for more, R fetches a symbol's from the folder when it draws them
 
@@ -71,10 +73,47 @@ def _results(results: gd.Results) -> dict[str, Any]:
         "jumps": results.jumps,
         "intraday": results.intraday().with_columns(pl.col("start").dt.to_string("%H:%M")),
         "autocovariances": results.autocovariances() if few else None,
+        "told": tuple(what_was_read(results.files, results.cleaning)),
+        "stored": None if results.folder else _stored(results),
         "errors": tuple(results.errors),
         "manifest": {name: value for name, value in results.manifest.items() if name != "inputs"},
         "folder": results.folder and str(results.folder),
     }
+
+
+def _stored(results: gd.Results) -> dict[str, Any]:
+    """Results without a folder, as bytes that R can keep and hand back."""
+    tables = {"days": results._days.collect(), "files": results.files}
+    kept: dict[str, Any] = {
+        name: table.write_ipc(None, compression="zstd").getvalue() for name, table in tables.items()
+    }
+    return kept | {"manifest": json.dumps(results.manifest)}
+
+
+def _reopened(folder: str | None, stored: dict[str, Any] | None) -> gd.Results:
+    if folder or not stored:
+        if not folder:
+            raise gd.InputError("These results were saved by an older version, without their days. Analyse again.")
+        return gd.load_results(folder)
+    return gd.Results(
+        pl.read_ipc(stored["days"]).lazy(), pl.read_ipc(stored["files"]), json.loads(stored["manifest"]), None
+    )
+
+
+def _day(symbol: str, date: str, **where: Any) -> dict[str, Any]:
+    day = _reopened(**where).day(symbol, date)
+    found, value = _fields(day), day.summary["integrated_volatility"]
+    found |= {"date": str(day.date), "summary": dict(day.summary) | {"date": str(day.date)}}
+    band = np.concatenate(density_band(day.density, day.density_stderr)) if len(day.density_stderr) else None
+    return found | {
+        "band": band,
+        "conf_int": value and volatility_interval(value, day.summary["integrated_volatility_stderr"]),
+    }
+
+
+def _inspect(**arguments: Any) -> dict[str, Any]:
+    found = gd.inspect_ticks(**arguments)
+    return _fields(found) | {"told": tuple(what_was_read(found.files, found.cleaning))}
 
 
 def _analyze(**arguments: Any) -> dict[str, Any]:
@@ -95,7 +134,10 @@ def _signatures() -> dict[str, Any]:
         own = {name: "<required>" if value is inspect.Parameter.empty else value for name, value in own.items()}
         return own | {name: getattr(gd.Settings(), name) for name in options}
 
-    options = {"analyze": _settings.names(), "read_ticks": _settings.names(_settings.READING)}
+    options = {
+        "analyze": _settings.names(),
+        **dict.fromkeys(("read_ticks", "inspect_ticks"), _settings.names(_settings.READING)),
+    }
     names = (
         "noise_cf",
         "noise_density",
@@ -116,7 +158,7 @@ def _table(rows: list[Any]) -> pl.DataFrame:
     return pl.DataFrame([dataclasses.asdict(row) for row in rows], infer_schema_length=None).cast({pl.Null: pl.String})
 
 
-ON_TABLES = ("analyze", "read_ticks", "load_results", "densities")
+ON_TABLES = ("analyze", "read_ticks", "load_results", "densities", "inspect_ticks", "day", "report")
 CALLS: dict[str, Callable[..., Any]] = {
     "noise_cf": gd.noise_cf,
     "noise_density": _density,
@@ -129,6 +171,10 @@ CALLS: dict[str, Callable[..., Any]] = {
     "density_band": lambda **arguments: np.concatenate(density_band(**arguments)),
     "analyze": _analyze,
     "read_ticks": gd.read_ticks,
+    "inspect_ticks": _inspect,
+    "day": _day,
+    "report": lambda path, **where: str(_reopened(**where).report(path)),
+    "flags": lambda: pl.DataFrame({"flag": list(gd.FLAGS), "meaning": list(gd.FLAGS.values())}),
     "load_results": lambda folder: _results(gd.load_results(folder)),
     "densities": lambda folder, symbol: gd.load_results(folder).densities(symbol),
     "simulate": lambda **arguments: _fields(gd.simulate(**arguments)),

@@ -27,6 +27,8 @@ def from_r(value: Any, call_back: CallBack) -> Any:
             return items
         named = dict(zip(value.names, items, strict=True))
         return _plugin(call_back, **named) if "gpudecon_callback" in classes else named
+    if "raw" in classes:
+        return bytes(value.memoryview())
     if "POSIXct" in classes:
         return _r_frames.datetimes(value)
     if "difftime" in classes:
@@ -66,6 +68,8 @@ def to_r(value: Any) -> Any:
         return named
     if isinstance(value, list):
         return rinterface.ListSexpVector([to_r(item) for item in value])
+    if isinstance(value, bytes):
+        return rinterface.ByteSexpVector.from_memoryview(memoryview(value))
     if isinstance(value, bool):
         return rinterface.BoolSexpVector([value])
     if isinstance(value, str) or (isinstance(value, tuple) and all(isinstance(item, str) for item in value)):

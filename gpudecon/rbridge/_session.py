@@ -11,7 +11,7 @@ from typing import Any
 
 from gpudecon import _forks
 from gpudecon._errors import GpudeconError, describe
-from gpudecon.rbridge import _signals
+from gpudecon.rbridge import _signals, _wording
 
 _kept: list[Any] = []
 
@@ -57,7 +57,7 @@ def _dispatch(name: Any, arguments: Any) -> Any:
 
 def _condition(kind: type, message: str, base: type) -> dict[str, Any]:
     ours = [cls.__name__ for cls in kind.__mro__ if cls.__module__.startswith("gpudecon") and issubclass(cls, base)]
-    return {"classes": tuple(ours or [kind.__name__]), "message": message}
+    return {"classes": tuple(ours or [kind.__name__]), "message": _wording.for_r(message)}
 
 
 def _call_back(number: int, *arguments: Any) -> Any:

@@ -1,5 +1,6 @@
 """Pictures of jumps, of the intraday profile and of the noise's memory."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -62,5 +63,19 @@ def autocovariance(ax: Axes | None, values: Floats, stderr: Floats, title: str =
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.errorbar(np.arange(len(values)), values * BP**2, margin, fmt="o", color=BLUE, ms=4, label="With 95% interval")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def moments(ax: Axes | None, orders: tuple[int, ...], values: Floats, intervals: Floats) -> Axes:
+    ax, powers = prepared(ax, "", "Order", "Root of the moment (basis points)"), np.array(orders)
+    value, low, high = (BP * np.sign(each) * np.abs(each) ** (1 / powers) for each in (values, *intervals.T))
+    ax.errorbar(powers, value, (value - low, high - value), fmt="o", color=BLUE, label="With 95% interval")
+    if 2 in orders:
+        normal = [(order % 2 == 0) * math.prod(range(1, order, 2)) ** (1 / order) for order in orders]
+        ax.plot(
+            powers, value[orders.index(2)] * np.array(normal), "_", ms=16, color=GREY, label="Normal, same variance"
+        )
+    ax.set_xticks(powers)
     ax.legend(frameon=False, fontsize="small")
     return ax

@@ -1,6 +1,7 @@
 """Pictures of many days."""
 
 import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -27,9 +28,9 @@ _BESIDE = (BLUE, "#2a8c55", "#7a4fa3", "#555555", "#b08a00", "#c2478b", "#1b9aaa
 _KINDS = ("auto", "densities", "heatmap", "volatility", "noise", "symbols", "measures", "jumps", "intraday")
 
 
-def draw(results: Results, ax: Axes | None, kind: str, symbol: str | None, log: bool) -> Axes:
+def draw(results: Results, ax: Axes | None, kind: str, symbol: str | Sequence[str] | None, log: bool) -> Axes:
     _checks.one_of("kind", kind, _KINDS)
-    days = results.summary.filter(pl.col("status") == "ok", True if symbol is None else pl.col("symbol") == symbol)
+    days = results.summary.filter(pl.col("status") == "ok", _records.of_symbols(symbol))
     if days.is_empty():
         raise InputError("There is no estimated day to plot. The summary gives each symbol and its status.")
     several = days["symbol"].n_unique() > 1
@@ -63,18 +64,22 @@ def draw(results: Results, ax: Axes | None, kind: str, symbol: str | None, log: 
 
 
 def _overlay(results: Results, ax: Axes | None, days: pl.DataFrame, log: bool) -> Axes:
-    """Up to eight days, evenly spread."""
+    """Up to eight days, evenly spread. Symbols differ so much in their noise that each is drawn in its own unit."""
     one_symbol = days["symbol"].n_unique() == 1
-    ax = prepared(ax, days["symbol"][0] if one_symbol else "", "Noise (basis points)", "Density (per basis point)")
-    rows = np.unique(np.linspace(0, days.height - 1, MOST_OVERLAID).round().astype(int))
-    chosen = [results.day(*key) for key in days[rows].select("symbol", "date").rows()]
-    for day in chosen:
-        unseen = "noise_not_identified" in day.flags
-        label = f"{day.date}{'' if one_symbol else ' ' + as_text(day.symbol)}{', no noise seen' * unseen}"
-        ax.plot(BP * day.x, day.density / BP, linewidth=1.2, linestyle=":" if unseen else "-", label=label)
-    frame_densities(
-        ax, max(reach(day.x, day.density, log) for day in chosen), max(day.density.max() for day in chosen), log
-    )
+    unit = "basis point" if one_symbol else "standard deviation"
+    ax = prepared(ax, days["symbol"][0] if one_symbol else "", f"Noise ({unit}s)", f"Density (per {unit})")
+    rows, curves = np.unique(np.linspace(0, days.height - 1, MOST_OVERLAID).round().astype(int)), []
+    for day in (results.day(*key) for key in days[rows].select("symbol", "date").rows()):
+        spread = BP * float(np.sqrt(day.density @ day.x**2 / day.density.sum()))
+        scale, unseen = 1.0 if one_symbol else spread, "noise_not_identified" in day.flags
+        label = (
+            f"{day.date}{'' if one_symbol else f' {as_text(day.symbol)}, {spread:.3g} bp'}{', no noise seen' * unseen}"
+        )
+        curves.append((day.x / scale, day.density * scale))
+        ax.plot(
+            BP * day.x / scale, day.density * scale / BP, linewidth=1.2, linestyle=":" if unseen else "-", label=label
+        )
+    frame_densities(ax, max(reach(*curve, log) for curve in curves), max(values.max() for _, values in curves), log)
     return ax
 
 

@@ -1,6 +1,6 @@
 """The table of days: each one's summary row, cleaning counts and curves."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import polars as pl
@@ -38,6 +38,12 @@ SCHEMA = pl.Schema(
 )
 NO_DAYS = SCHEMA.to_frame()
 TICKS_PASSED = pl.sum_horizontal("misprint", "same_time", "ticks_used", *QUOTE_RULES[1:])  # the row rules
+
+
+def of_symbols(symbol: str | Sequence[str] | None) -> pl.Expr:
+    if symbol is None:
+        return pl.lit(True)
+    return pl.col("symbol").is_in(list(map(str, [symbol] if isinstance(symbol, str) else _checks.several(symbol))))
 
 
 def measures_of(manifest: Mapping[str, Any]) -> list[str]:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import datetime as dt
+import html
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from functools import cached_property
 from pathlib import Path
@@ -16,13 +17,17 @@ import polars as pl
 from gpudecon import _checks, _forks
 from gpudecon._errors import DataWarning, InputError, ResultsError
 from gpudecon.estimators._day import DAY
-from gpudecon.study import _day_result, _destination, _disk, _manifest, _records
+from gpudecon.study import _answers, _day_result, _destination, _disk, _manifest, _records
 from gpudecon.study._day_result import DayResult
 from gpudecon.ticks._api import CLEANING_SCHEMA, file_errors
 from gpudecon.ticks._reading import FILES_SCHEMA
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+Symbols = str | Sequence[str] | None
+_SHOWN = 10
 
 
 class Results:
@@ -41,11 +46,34 @@ class Results:
         self.summary = table.filter("in_session").select(_records.summary_columns(manifest))
         self.cleaning = table.select(CLEANING_SCHEMA.names())
 
-    def __repr__(self) -> str:
+    def _headline(self) -> str:
         statuses = ", ".join(
             f"{count:,} {status}" for status, count in sorted(self.summary["status"].value_counts().rows())
         )
-        return f"Results: {self.summary.height:,} symbol-days ({statuses}), {len(self.errors):,} errors\n{self.summary}"
+        return f"Results: {self.summary.height:,} symbol-days ({statuses}), {len(self.errors):,} errors"
+
+    def _shown(self) -> list[tuple[str, ...]]:
+        """The first estimated days' answers, under their headings."""
+        days = self.summary.sort(pl.col("status") != "ok", maintain_order=True).head(_SHOWN)
+        return _answers.table(days)
+
+    def __repr__(self) -> str:
+        rows = self._shown()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
+        return "\n".join([self._headline(), *lines, "The attribute summary has every row and column."])
+
+    def _repr_html_(self) -> str:
+        head, *rows = ([html.escape(cell) for cell in row] for row in self._shown())
+        body = "".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in rows)
+        return f"<p>{self._headline()}</p><table><tr><th>{'</th><th>'.join(head)}</th></tr>{body}</table>"
+
+    def to_pandas(self) -> Any:
+        """The summary, as a pandas frame."""
+        try:
+            return self.summary.to_pandas()
+        except ImportError as error:
+            raise InputError("to_pandas needs pandas. Run: pip install pandas") from error
 
     @property
     def errors(self) -> list[str]:
@@ -70,8 +98,8 @@ class Results:
             found.row(0, named=True), found.select(_records.summary_columns(self.manifest)).row(0, named=True)
         )
 
-    def _exploded(self, symbol: str | None, *columns: str) -> pl.DataFrame:
-        chosen = (pl.col("status") == "ok") & (True if symbol is None else pl.col("symbol") == symbol)
+    def _exploded(self, symbol: Symbols, *columns: str) -> pl.DataFrame:
+        chosen = (pl.col("status") == "ok") & _records.of_symbols(symbol)
         return self._read(chosen, *columns).filter(pl.col(columns[0]).list.len() > 0).explode(columns)
 
     @cached_property
@@ -80,9 +108,9 @@ class Results:
         found = self._exploded(None, "jump_times", "jump_sizes")
         return found.select("symbol", "date", time=pl.col("jump_times").cast(pl.Datetime("ns")), size="jump_sizes")
 
-    def intraday(self, symbol: str | None = None) -> pl.DataFrame:
+    def intraday(self, symbol: Symbols = None) -> pl.DataFrame:
         """The mean over a symbol's days, or each symbol's, of the volatility and the noise in each half hour."""
-        if symbol is not None and symbol not in self.summary["symbol"]:
+        if self.summary.height and self.summary.filter(_records.of_symbols(symbol)).is_empty():
             raise InputError(f"There is no symbol {symbol!r}. The summary lists those there are.")
         stored = {f"intraday_{name}": name for name in ("start", *_records.PROFILE)}
         rows = self._exploded(symbol, *stored).rename(stored)
@@ -96,18 +124,18 @@ class Results:
         profile = rows.group_by("symbol", "start").agg(*means, days=pl.len().cast(pl.Int64)).sort("symbol", "start")
         return profile.with_columns((pl.col("start") % DAY).cast(pl.Time))
 
-    def autocovariances(self, symbol: str | None = None) -> pl.DataFrame:
+    def autocovariances(self, symbol: Symbols = None) -> pl.DataFrame:
         """Each day's noise autocovariances, as rows of symbol, date, lag, value and stderr."""
         found, lag = self._exploded(symbol, "autocovariance", "autocovariance_stderr"), pl.int_range(pl.len())
         return found.select(
             "symbol", "date", lag=lag.over("symbol", "date"), value="autocovariance", stderr="autocovariance_stderr"
         )
 
-    def densities(self, symbol: str | None = None) -> pl.DataFrame:
+    def densities(self, symbol: Symbols = None) -> pl.DataFrame:
         """Each estimated day's density, as rows of symbol, date, x and density."""
         return self._exploded(symbol, "x", "density")
 
-    def plot(self, ax: Axes | None = None, *, kind: str = "auto", symbol: str | None = None, log: bool = False) -> Axes:
+    def plot(self, ax: Axes | None = None, *, kind: str = "auto", symbol: Symbols = None, log: bool = False) -> Axes:
         """Draw many days. `kind` is densities, heatmap, volatility, measures, jumps, noise, intraday, or symbols."""
         from gpudecon.report import _study_plots
 

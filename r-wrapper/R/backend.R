@@ -40,6 +40,22 @@ install_backend <- function(source, cuda = NULL, python = Sys.which("python3")) 
   invisible(file.path(private_environment(), "bin", "python"))
 }
 
+#' @rdname install_backend
+#' @param plugin A plugin's name on PyPI, its folder, or its git URL. `install_plugin()` adds it to the backend.
+#' @export
+install_plugin <- function(plugin) {
+  if (!is.character(plugin) || anyNA(plugin) || !length(plugin) || any(startsWith(plugin, "-"))) {
+    abort("input", "plugin must be a package's name, a folder or a git URL.")
+  }
+  if (!has_backend()) abort("backend", "There is no backend yet. Run install_backend() first.")
+  wanted <- ifelse(file.exists(plugin), normalizePath(plugin, mustWork = FALSE), plugin)
+  wanted <- sub("^(ssh://.*|file://.*|https?://.*\\.git(@.*)?)$", "git+\\1", wanted)
+  run_step(backend_python(), c("-m", "pip", "install", "--quiet", wanted),
+           "pip could not install the plugin; its message is above.")
+  message("The plugin is installed.", if (!is.null(.state$dispatch)) " Restart R to use it.")
+  invisible(plugin)
+}
+
 swap_in <- function(built) {
   place <- private_environment()
   earlier <- Sys.readlink(place)

@@ -6,6 +6,8 @@ to_python <- function(value, name, functions = character()) {
     as_callback(value, name, functions)
   } else if (name == "source") {
     as_source(value)
+  } else if (name == "stored") {
+    value
   } else if (name == "tuning") {
     Map(as_option, value, names(value))
   } else if (name %in% c("y", "times", "s", "x")) {
@@ -16,6 +18,9 @@ to_python <- function(value, name, functions = character()) {
 }
 
 as_option <- function(value, name) {
+  if (is.list(value) && name %in% c("exchange", "symbols", "measures", "session")) value <- unlist(value)
+  if (name == "session" && is.character(value) && !anyNA(value)) value <- paste(value, collapse = ",")
+  if (name == "symbols" && is.numeric(value)) value <- format(value, scientific = FALSE, trim = TRUE)
   if (!is.atomic(value) || anyNA(value)) {
     abort("input", name, " must be a plain value without NA. Leave it out for the default.")
   }

@@ -183,3 +183,11 @@ plot.gpudecon_volatility <- function(x, xlab = "Ticks between sampled prices", y
                    lty = c(1L, 1L, 2L), col = c("black", "#c8571b", "#c8571b"))
   invisible(x)
 }
+
+#' @rdname gpudecon_estimate
+#' @export
+plot.gpudecon_moments <- function(x, xlab = "Order", ylab = "Root of the moment (basis points)", ...) {
+  bars <- cbind(x$values, confint(x))
+  with_bars(x$orders, basis_points * sign(bars) * abs(bars)^(1 / x$orders), xlab = xlab, ylab = ylab, ...)
+  invisible(x)
+}

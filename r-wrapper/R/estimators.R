@@ -115,8 +115,8 @@ simulate_ticks <- function(n_ticks = 23400, model = "i", noise = "normal", noise
 
 #' What the backend offers
 #'
-#' `plugins()` lists kernels, neighbourhood rules, weighting schemes and file layouts. `doctor()` tries each
-#' backend, and says how to mend those that do not work.
+#' `plugins()` lists kernels, neighbourhood rules, weighting schemes, measures and file layouts. `doctor()` tries
+#' each backend, and says how to mend those that do not work. `flags()` explains the flags that results may carry.
 #'
 #' @return A data frame.
 #' @examples
@@ -130,4 +130,10 @@ plugins <- function() {
 #' @export
 doctor <- function() {
   call_python("doctor")
+}
+
+#' @rdname plugins
+#' @export
+flags <- function() {
+  call_python("flags")
 }

@@ -45,8 +45,7 @@ jumps <- function(y, times = NULL, level = 0.01, backend = "auto") {
 
 #' @rdname realized_measure
 #' @export
-intraday <- function(y, times, minutes = 30, backend = "auto") {
-  if (missing(times)) times <- NULL
+intraday <- function(y, times = NULL, minutes = 30, backend = "auto") {
   tabled("intraday", arguments_of(environment()), "start")
 }
 

@@ -1,7 +1,8 @@
 #' Analyse tick files or tables
 #'
 #' `analyze()` cleans the ticks and estimates the noise and the volatility of each symbol-day. `read_ticks()`
-#' only reads and cleans. `load_results()` opens a results folder.
+#' only reads and cleans, and `inspect_ticks()` gives the data frames `files` and `cleaning`, which say how.
+#' `load_results()` opens a results folder. `analyze()` says which zone and session it used, and what it dropped.
 #'
 #' @section Coming from highfrequency:
 #' Pass a table with `DT` and `PRICE` as it stands, raw or cleaned. `SYMBOL`, `COND`, `CORR` and `EX` are used
@@ -59,7 +60,9 @@ analyze <- function(source, out = NULL, overwrite = FALSE, workers = NULL, sched
                     exchange = NULL, conditions = "regular", symmetric = TRUE,
                     measures = NULL,
                     prices = NULL, keep = NULL, symbols = NULL, start = NULL, end = NULL) {
-  structure(call_python("analyze", arguments_of(environment())), class = "gpudecon_results")
+  found <- call_python("analyze", arguments_of(environment()))
+  message(paste(found$told, collapse = "\n"))
+  structure(found, class = "gpudecon_results")
 }
 
 #' @rdname analyze
@@ -74,84 +77,18 @@ read_ticks <- function(source, layout = NULL, time_column = NULL, price_column =
 
 #' @rdname analyze
 #' @export
+inspect_ticks <- function(source, layout = NULL, time_column = NULL, price_column = NULL, symbol_column = NULL,
+                          symbol = NULL, date = NULL, date_order = NULL, time_unit = NULL, decimal = NULL,
+                          encoding = NULL, tz = NULL, session = NULL, calendar = NULL, exchange = NULL,
+                          conditions = "regular",
+                          prices = NULL, keep = NULL, symbols = NULL, start = NULL, end = NULL) {
+  found <- call_python("inspect_ticks", arguments_of(environment()))
+  message(paste(found$told, collapse = "\n"))
+  found[c("files", "cleaning")]
+}
+
+#' @rdname analyze
+#' @export
 load_results <- function(folder) {
   structure(call_python("load_results", list(folder = folder)), class = "gpudecon_results")
-}
-
-#' Methods for the results of many days
-#'
-#' @param x,object Results from [analyze()] or [load_results()].
-#' @param kind What to draw: the densities of up to eight days, or a figure day by day.
-#' @param symbol The symbol to draw; by default the first.
-#' @param row.names,optional Unused.
-#' @param ... Passed on to [plot()].
-#' @return `summary()` and `as.data.frame()` give the summary, a row for each symbol-day.
-#' @examples
-#' if (has_backend()) {
-#'   day <- simulate_ticks(5000)
-#'   results <- analyze(data.frame(time = day$times + 1.7e9, price = exp(day$y)))
-#'   plot(results)
-#'   summary(results)$annualized_volatility
-#' }
-#' @name gpudecon_results
-NULL
-
-#' @rdname gpudecon_results
-#' @export
-print.gpudecon_results <- function(x, ...) {
-  counts <- table(x$summary$status)
-  cat("gpudecon results: ", nrow(x$summary), " symbol-days (", toString(paste(counts, names(counts))), "), ",
-      length(x$errors), " errors\n", sep = "")
-  columns <- c("symbol", "date", "ticks_used", "integrated_volatility", "noise_variance", "flags")
-  print(utils::head(x$summary[columns], 10L), digits = 4L)
-  cat("summary() gives every row and column.\n")
-  invisible(x)
-}
-
-#' @rdname gpudecon_results
-#' @export
-summary.gpudecon_results <- function(object, ...) {
-  object$summary
-}
-
-#' @rdname gpudecon_results
-#' @export
-as.data.frame.gpudecon_results <- function(x, row.names = NULL, optional = FALSE, ...) { # nolint: object_name.
-  x$summary
-}
-
-#' @rdname gpudecon_results
-#' @export
-plot.gpudecon_results <- function(x, kind = c("densities", "volatility", "noise"), symbol = NULL, ...) {
-  days <- x$summary[x$summary$status == "ok", ]
-  if (is.null(symbol)) symbol <- days$symbol[1L]
-  days <- days[days$symbol %in% symbol, ]
-  if (!nrow(days)) abort("input", "There is no estimated day to plot. summary() gives each day's status.")
-  draw <- function(...) do.call(plot, utils::modifyList(list(main = symbol, ...), given))
-  given <- list(...)
-  switch(match.arg(kind),
-    densities = draw_densities(x, days, draw),
-    volatility = draw(x = days$date, y = 100 * days$annualized_volatility, type = "o", pch = 20L, xlab = "",
-                      ylab = "Volatility (percent a year)"),
-    noise = draw(x = days$date, y = basis_points * sqrt(pmax(days$noise_variance, 0)), type = "o", pch = 20L,
-                 xlab = "", ylab = "Noise standard deviation (basis points)")
-  )
-  invisible(x)
-}
-
-draw_densities <- function(results, days, draw) {
-  curves <- results$densities
-  if (is.null(curves)) curves <- call_python("densities", list(folder = results$folder, symbol = days$symbol[1L]))
-  days <- days[unique(round(seq(1L, nrow(days), length.out = 8L))), ]
-  curves <- curves[curves$symbol == days$symbol[1L] & curves$date %in% days$date, ]
-  shown <- curves$density > 1e-2 * max(curves$density)
-  draw(x = basis_points * range(curves$x[shown]), y = c(0, max(curves$density) / basis_points), type = "n",
-       xlab = "Noise (basis points)", ylab = "Density (per basis point)")
-  colours <- grDevices::hcl.colors(nrow(days), "Dark 3")
-  for (i in seq_len(nrow(days))) {
-    curve <- curves[curves$date == days$date[i], ]
-    lines(basis_points * curve$x, curve$density / basis_points, col = colours[i])
-  }
-  unseen <- ifelse(grepl("noise_not_identified", days$flags), ", no noise seen", "")
-  graphics::legend("topright", paste0(days$date, unseen), col = colours, lty = 1L, bty = "n")
 }

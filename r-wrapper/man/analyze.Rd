@@ -3,6 +3,7 @@
 \name{analyze}
 \alias{analyze}
 \alias{read_ticks}
+\alias{inspect_ticks}
 \alias{load_results}
 \title{Analyse tick files or tables}
 \usage{
@@ -40,7 +41,12 @@ analyze(
   exchange = NULL,
   conditions = "regular",
   symmetric = TRUE,
-  measures = "five_minute,realized_kernel,preaveraged"
+  measures = NULL,
+  prices = NULL,
+  keep = NULL,
+  symbols = NULL,
+  start = NULL,
+  end = NULL
 )
 
 read_ticks(
@@ -59,7 +65,36 @@ read_ticks(
   session = NULL,
   calendar = NULL,
   exchange = NULL,
-  conditions = "regular"
+  conditions = "regular",
+  prices = NULL,
+  keep = NULL,
+  symbols = NULL,
+  start = NULL,
+  end = NULL
+)
+
+inspect_ticks(
+  source,
+  layout = NULL,
+  time_column = NULL,
+  price_column = NULL,
+  symbol_column = NULL,
+  symbol = NULL,
+  date = NULL,
+  date_order = NULL,
+  time_unit = NULL,
+  decimal = NULL,
+  encoding = NULL,
+  tz = NULL,
+  session = NULL,
+  calendar = NULL,
+  exchange = NULL,
+  conditions = "regular",
+  prices = NULL,
+  keep = NULL,
+  symbols = NULL,
+  start = NULL,
+  end = NULL
 )
 
 load_results(folder)
@@ -112,17 +147,24 @@ time of day; two prices are the bid and the ask.}
 
 \item{tz}{Converts times that carry a zone, and labels the others.}
 
-\item{session}{Trading hours, as \code{"09:30-16:00"}, or \code{"all"}.}
+\item{session}{Trading hours, as \code{"09:30-16:00"} or \code{"09:30-11:30,13:00-15:00"}, or \code{"all"}.}
 
 \item{calendar}{An exchange calendar, such as \code{"XNYS"}.}
 
-\item{exchange}{The venues to keep, as \code{"N"} or \code{"N,P"}.}
+\item{exchange}{The venues to keep, as \code{"N"} or \code{c("N", "P")}.}
 
 \item{conditions}{The sale conditions to keep: \code{"regular"}, \code{"paper"} or \code{"all"}.}
 
 \item{symmetric}{Whether to take the noise as symmetric. \code{FALSE} estimates its skew too.}
 
-\item{measures}{Standard measures to give beside ours: names from \code{\link[=plugins]{plugins()}}, \code{"all"} or \code{"none"}.}
+\item{measures}{Standard measures to give beside ours: names from \code{\link[=plugins]{plugins()}}, \code{"all"} or \code{"none"}.
+By default \code{"five_minute"}, \code{"realized_kernel"} and \code{"preaveraged"}.}
+
+\item{prices}{\code{"trades"} or \code{"quotes"}. By default trades where there are any, else mid quotes.}
+
+\item{keep}{Keep only rows with these values in a column, as \code{"type=T,X"}.}
+
+\item{symbols, start, end}{Read only these symbols, and the dates from \code{start} to \code{end}.}
 
 \item{folder}{A results folder.}
 }
@@ -134,7 +176,8 @@ time of day; two prices are the bid and the ask.}
 }
 \description{
 \code{analyze()} cleans the ticks and estimates the noise and the volatility of each symbol-day. \code{read_ticks()}
-only reads and cleans. \code{load_results()} opens a results folder.
+only reads and cleans, and \code{inspect_ticks()} gives the data frames \code{files} and \code{cleaning}, which say how.
+\code{load_results()} opens a results folder. \code{analyze()} says which zone and session it used, and what it dropped.
 }
 \section{Coming from highfrequency}{
 

@@ -18,6 +18,7 @@
 \alias{plot.gpudecon_density}
 \alias{lines.gpudecon_density}
 \alias{plot.gpudecon_volatility}
+\alias{plot.gpudecon_moments}
 \title{Methods for one day's estimates}
 \usage{
 \method{print}{gpudecon_estimate}(x, ...)
@@ -58,6 +59,8 @@
 \method{lines}{gpudecon_density}(x, ...)
 
 \method{plot}{gpudecon_volatility}(x, xlab = "Ticks between sampled prices", ylab = "Daily variance", ...)
+
+\method{plot}{gpudecon_moments}(x, xlab = "Order", ylab = "Root of the moment (basis points)", ...)
 }
 \arguments{
 \item{x, object}{An estimate from \code{\link[=noise_density]{noise_density()}}, \code{\link[=noise_moments]{noise_moments()}} or \code{\link[=integrated_volatility]{integrated_volatility()}}.}

@@ -2,10 +2,13 @@
 % Please edit documentation in R/backend.R
 \name{install_backend}
 \alias{install_backend}
+\alias{install_plugin}
 \alias{has_backend}
 \title{Set up the Python backend}
 \usage{
 install_backend(source, cuda = NULL, python = Sys.which("python3"))
+
+install_plugin(plugin)
 
 has_backend()
 }
@@ -15,6 +18,8 @@ has_backend()
 \item{cuda}{\code{12} or \code{13} to add CuPy for that version of CUDA, which \code{nvidia-smi} shows.}
 
 \item{python}{The Python, 3.11 or later, to build the environment from.}
+
+\item{plugin}{A plugin's name on PyPI, its folder, or its git URL. \code{install_plugin()} adds it to the backend.}
 }
 \value{
 \code{install_backend()} gives the environment's interpreter, invisibly.

@@ -3,18 +3,21 @@
 \name{plugins}
 \alias{plugins}
 \alias{doctor}
+\alias{flags}
 \title{What the backend offers}
 \usage{
 plugins()
 
 doctor()
+
+flags()
 }
 \value{
 A data frame.
 }
 \description{
-\code{plugins()} lists kernels, neighbourhood rules, weighting schemes and file layouts. \code{doctor()} tries each
-backend, and says how to mend those that do not work.
+\code{plugins()} lists kernels, neighbourhood rules, weighting schemes, measures and file layouts. \code{doctor()} tries
+each backend, and says how to mend those that do not work. \code{flags()} explains the flags that results may carry.
 }
 \examples{
 if (has_backend()) plugins()[, c("kind", "name")]

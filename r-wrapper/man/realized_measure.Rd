@@ -11,7 +11,7 @@ realized_measure(y, times = NULL, measure, backend = "auto", ...)
 
 jumps(y, times = NULL, level = 0.01, backend = "auto")
 
-intraday(y, times, minutes = 30, backend = "auto")
+intraday(y, times = NULL, minutes = 30, backend = "auto")
 
 noise_autocovariance(y, times = NULL, lags = 10, gap = NULL, backend = "auto")
 }

@@ -1,5 +1,3 @@
-import base64
-import re
 import shutil
 
 import numpy as np
@@ -10,7 +8,7 @@ from matplotlib import pyplot
 import gpudecon as gd
 from tests.support.studies import day
 
-HOSTILE = ["<script>alert(1)</script>", "$x^$"]
+HOSTILE = ["</script><script>alert(1)</script>", "$x^$"]
 
 
 @pytest.fixture(scope="module")
@@ -63,31 +61,79 @@ def test_nothing_to_plot_says_why(results):
             call()
 
 
-def test_page_in_a_browser(results, tmp_path, need):
+@pytest.fixture(scope="module")
+def browser(need):
     from playwright.sync_api import sync_playwright
 
     need(shutil.which("chromium"), "install chromium")
-    path, events = results.report(tmp_path / "report.html"), []
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
-        for event in ("console", "pageerror", "dialog"):
-            page.on(event, lambda happening: events.append(happening))
-        page.on("request", lambda request: request.url.startswith(("data:", path.as_uri())) or events.append(request))
-        page.goto(path.as_uri())
-        text, widths = (page.inner_text("body"), page.evaluate("[...document.images].map(image => image.naturalWidth)"))
-        assert page.evaluate("document.scripts.length") == 0
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
+
+
+@pytest.mark.parametrize("width", [1280, 375])
+def test_page_in_a_browser(results, tmp_path, browser, width):
+    path, events = results.report(tmp_path / "report.html"), []
+    page = browser.new_page(viewport={"width": width, "height": 800})
+    for event in ("pageerror", "dialog"):
+        page.on(event, lambda happening: events.append(happening))
+    page.on("console", lambda message: message.type == "error" and events.append(message.text))
+    page.on("request", lambda request: request.url.startswith(("data:", path.as_uri())) or events.append(request))
+    page.goto(path.as_uri())
+
+    def listed():
+        return page.locator("#symbols tbody button").all_inner_texts()
+
+    page.click("#symbols th >> text=Symbol")
+    assert listed() == sorted(HOSTILE)
+    page.check("#thin")
+    assert "thin" in listed()
+    page.fill("#filter", "script")
+    page.click("#symbols tbody button")
+    page.select_option("#date", label="2024-01-02")
+    page.wait_for_function("() => document.querySelectorAll('.chart .main-svg .trace').length > 8")
+    page.locator(".js-plotly-plot").nth(7).wait_for()
+    own = results.day(HOSTILE[0], "2024-01-02")
+    assert page.inner_text("#day h2") == f"{HOSTILE[0]} on 2024-01-02"
+    assert f"{own.summary['annualized_volatility']:.1%}" in page.inner_text("#day dl")
+    drawn = page.evaluate("document.querySelectorAll('#day .chart')[1].data[2]")
+    np.testing.assert_allclose(
+        drawn["y"], np.interp(drawn["x"], 1e4 * own.x, own.density / 1e4), atol=max(drawn["y"]) / 100
+    )
+    assert page.locator("#symbols").bounding_box()["y"] < 400
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.evaluate("(box => box.scrollWidth <= box.clientWidth)(document.querySelector('.scroll'))")
+    assert "suspect_prices" not in page.inner_text("body")
     assert events == []
-    assert (len(widths), min(widths) > 0) == (17, True)
-    assert all(word in text for word in (*HOSTILE, *gd.FLAGS, "too_few_ticks", "sale condition"))
-    pictures = b"".join(map(base64.b64decode, re.findall(r'svg\+xml;base64,([^"]+)', path.read_text()))).decode()
-    assert ">$x^$</text>" in pictures
-    assert ">&lt;script&gt;alert(1)&lt;/script&gt;</text>" in pictures
 
 
-@pytest.mark.parametrize(("days", "symbols"), [(2520, 1), (1, 500)])
+def test_several_symbols_are_drawn_in_their_own_units(ax):
+    days = [gd.simulate(2000, noise_scale=scale).to_frame(name) for name, scale in (("A", 1e-3), ("B", 3e-2))]
+    gd.analyze(days).plot(ax, kind="densities", symbol=["A", "B"])
+    assert [line.get_ydata().max() for line in ax.lines] == pytest.approx([0.4, 0.4], rel=0.15)
+
+
+def test_moments_are_drawn(ax):
+    assert gd.noise_moments(gd.simulate().y, orders=(2, 3, 4)).plot(ax).lines[0].get_ydata()[0] == pytest.approx(
+        10, rel=0.03
+    )
+
+
+def test_printing_shows_the_answers(results):
+    first = results.summary.row(0, named=True)
+    for text in (repr(results), results._repr_html_()):
+        assert f"{first['integrated_volatility']:.4e}" in text
+    assert "<script>" not in results._repr_html_()
+    assert results.to_pandas()["noise_variance"][0] == first["noise_variance"]
+
+
+@pytest.mark.parametrize(("days", "symbols"), [(2520, 1), (1, 7000)])
 def test_large_studies_stay_small(tmp_path, days, symbols):
-    ticks = pl.concat(day(index, f"S{symbol}", 120) for index in range(days) for symbol in range(symbols))
-    assert gd.analyze(ticks, workers=1).report(tmp_path / "report.html").stat().st_size < 10_000_000
+    one = day(0, n=120).drop("symbol").join(pl.DataFrame({"shift": range(days)}), how="cross")
+    one = one.select(pl.col("time") - pl.duration(days="shift"), "price").sort("time")
+    ticks = pl.DataFrame({"symbol": [f"SYMBOL{number:06}" for number in range(symbols)]}).join(
+        one, how="cross", maintain_order="left_right"
+    )
+    assert gd.analyze(ticks).report(tmp_path / "report.html").stat().st_size < 15_000_000
 
 
 def test_a_report_with_nothing_estimated(tmp_path):

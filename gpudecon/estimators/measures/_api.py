@@ -1,4 +1,7 @@
-"""The public measures of one day. docs/measures.md has the formulas. `y` and `times` are as for `noise_cf`."""
+"""The public measures of one day. docs/measures.md has the formulas.
+
+`y` and `times` are as for `noise_cf`, but a pandas series brings its own DatetimeIndex.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from gpudecon import _checks
 from gpudecon._errors import InputError
+from gpudecon.estimators import _mistakes
 from gpudecon.estimators._batch import Batch, run, together
 from gpudecon.estimators._day import Day, opened
 from gpudecon.estimators._quantiles import checked_level
@@ -26,7 +30,8 @@ _PATH = 2000
 
 @contextmanager
 def _scanned(y: Any, times: Any, backend: str) -> Iterator[tuple[Day, Adaptive, BatchDays, dict[str, Any]]]:
-    with opened(y, times, backend) as day:
+    with opened(y, _mistakes.dated_index(y) if times is None else times, backend) as day:
+        _mistakes.warn(day, y, stacklevel=5)
         method = Adaptive(Batch.of(day), Tuning())
         yield (
             day,
@@ -93,10 +98,10 @@ def jumps(y: ArrayLike, times: ArrayLike | None = None, *, level: float = 0.01, 
     )
 
 
-def intraday(y: ArrayLike, times: ArrayLike, *, minutes: float = 30, backend: str = "auto") -> Intraday:
+def intraday(y: ArrayLike, times: ArrayLike | None = None, *, minutes: float = 30, backend: str = "auto") -> Intraday:
     """The volatility and the noise's variance in each interval of the clock. `times` are seconds or datetimes."""
     minutes = _checks.positive("minutes", minutes)
-    if times is None:
+    if times is None and _mistakes.dated_index(y) is None:
         raise InputError("The intraday profile needs times, in seconds or as datetimes. Give times.")
     with _scanned(y, times, backend) as (day, method, days, shared):
         profile, volatility = run(days.batch, together(_intraday.estimate(days, minutes), method.volatility()))

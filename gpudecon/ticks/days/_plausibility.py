@@ -110,6 +110,8 @@ def of_days(
     np.square(np.subtract(prices[1:], prices[:-1], out=squares[1:-1]), out=squares[1:-1])
     squares[starts] = 0
     sums = np.add.reduceat(squares, starts)
+    for day in usable[_are_logs(prices[starts[usable, None] + np.arange(8) * (n[usable, None] - 1) // 7])].tolist():
+        yield day, "The prices look like logs of prices, but here they must be the prices themselves. Pass exp of them"
     odd = (sums > 5 * (high - low) ** 2) | (sums > low * low) | (high > 5 * low)
     for day in usable[odd[usable]].tolist():
         own = prices[starts[day] : starts[day] + n[day]]
@@ -121,6 +123,16 @@ def of_days(
             if variance > 1 or high[day] > 5 * low[day]:
                 said = f"A realized variance of {variance:.3g}, on prices from {low[day]:g} to {high[day]:g}, is absurd"
                 yield day, f"{said}. Check --price-column. {_APART}"
+
+
+def _are_logs(samples: Floats) -> Mask:
+    """Whether each row's exponentials end after a few decimals, as prices do, while it does not."""
+    prices = np.exp(np.minimum(samples, 20))
+    scaled = prices * 10 ** np.floor(12 - np.log10(prices.max(axis=1, keepdims=True)) + 0.5)
+    ends = np.abs(scaled - np.rint(scaled)) < 0.02
+    endless = np.abs(samples * 1e10 - np.rint(samples * 1e10)) > 1e-3
+    varied = (np.diff(np.sort(samples)) > 0).sum(axis=1) >= 4
+    return np.asarray(ends.all(axis=1) & endless.any(axis=1) & varied & (samples.max(axis=1) < 20))
 
 
 def _alternates(y: Floats) -> bool:

@@ -1,0 +1,31 @@
+"""Messages in R's terms: its names for options and functions, and places counted from 1."""
+
+import json
+import re
+
+from gpudecon import _settings
+
+_NAMES = "|".join(name.replace("_", "-") for name in (*_settings.names(), "out", "overwrite", "workers", "scheduler"))
+# A value is quoted, or is not one of the words with which a sentence goes on.
+_OPTION = re.compile(rf"--({_NAMES})(?![\w-])(?: ('[^']*'|(?!(?:and|or|one|if|takes|to)\b)[^\s;]*[^\s;.,)]))?")
+_WORDS = {
+    "`gpudecon flags`": "flags()",
+    "gpudecon analyze PATH --out DIR": "analyze(source, out = folder)",
+    "only analyze takes": "only analyze() takes",
+    "use analyze.": "use analyze().",
+    "len(times)": "length(times)",
+    "NaN or infinite": "missing or infinite",
+}
+
+
+def _argument(match: re.Match[str]) -> str:
+    name = match[1].replace("-", "_")
+    return f"{name} = {json.dumps(match[2].strip(chr(39)), ensure_ascii=False)}" if match[2] else name
+
+
+def for_r(message: str) -> str:
+    message = re.sub(r"(?<=at index )\d+", lambda match: str(int(match[0]) + 1), _OPTION.sub(_argument, message))
+    message = re.sub(r"\b(method|backend|neighbourhood)='(\w+)'", r'\1 = "\2"', message)
+    for python, r in _WORDS.items():
+        message = message.replace(python, r)
+    return message

@@ -1,0 +1,101 @@
+"""What the report's script needs, small enough for years of days.
+
+Curves are for the eye alone, so each is kept as its range and a byte for each point.
+"""
+
+import base64
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from gpudecon.estimators._estimates import density_band
+from gpudecon.report._day_plots import BP, reach
+from gpudecon.study import _records
+from gpudecon.study._results import Results
+
+MOST_DAYS, MOST_DRAWN = 40_000, 7_500
+_POINTS, _AT_ONCE, _MANY = 81, 1000, 3000
+_FIGURES = (
+    "ticks_used", "integrated_volatility", "integrated_volatility_stderr", "noise_variance", "noise_variance_stderr",
+    "noise_kurtosis", "noise_skewness", "noise_share", "jump_count", "continuous_volatility",
+)  # fmt: skip
+
+
+def _packed(values: ArrayLike | None) -> str:
+    """The least, the greatest and the bytes, with 255 for a gap."""
+    numbers = np.array(() if values is None else values, np.float64)
+    finite = numbers[np.isfinite(numbers)]
+    if not len(finite):
+        return ""
+    low, high = finite.min(), finite.max()
+    steps = np.nan_to_num(np.rint((numbers - low) * (254 / (high - low or 1))), nan=255).clip(0, 255)
+    return f"{low:.5g} {high:.5g} {base64.b64encode(steps.astype(np.uint8).tobytes()).decode()}"
+
+
+def _curves(day: Mapping[str, Any], every: int) -> str:
+    """In the order in which data.js names them."""
+    x, density = np.array(day["x"]), np.array(day["density"])
+    half_width = max(reach(x, density, False), 1.6 * (day["tick"] or 0))
+    grid = np.linspace(-half_width, half_width, _POINTS // every | 1)
+    curve, margin = np.interp(grid, x, density, 0, 0), None
+    if day["density_stderr"]:
+        margin = density_band(0 * grid, np.interp(grid, x, day["density_stderr"], 0, 0))[1] / BP
+    midnight = np.datetime64(day["date"], "ns").astype(np.int64)
+    path_times, jump_times = (
+        (np.array(day[name] or (), np.int64) - midnight) / 1e9 for name in ("path_times", "jump_times")
+    )
+    path, signature = np.array(day["path"] or ()), np.array(day["signature"])
+    memory = [BP * BP * np.array(day[name] or (), np.float64) for name in ("autocovariance", "autocovariance_stderr")]
+    jumps = sorted(zip(jump_times.tolist(), day["jump_sizes"] or (), strict=True), key=lambda jump: -abs(jump[1]))[:12]
+    plain = [BP * half_width, BP * (day["tick"] or 0), day["seconds_per_tick"] or 0]
+    packed = [curve / BP, margin, np.log(day["signature_lags"]), np.log(np.maximum(signature, 1e-6 * signature.max()))]
+    packed += [path_times[::every], BP * (path - path[:1])[::every], *memory]
+    numbers = [*(f"{number:.4g}" for number in plain), *(f"{when:.0f} {BP * size:.3g}" for when, size in jumps)]
+    return "|".join([" ".join(numbers), *map(_packed, packed)])
+
+
+def _drawn(results: Results, days: pl.DataFrame) -> Iterator[tuple[int, str]]:
+    chosen = days.filter(status="ok").sort("ticks_used", descending=True, maintain_order=True).head(MOST_DRAWN)
+    names = (*_records.DAY_CURVES, "tick", "seconds_per_tick", "path", "path_times", "jump_times", "jump_sizes")
+    for part in chosen.sort("row").select("symbol", "date", "row").iter_slices(_AT_ONCE):
+        near = pl.col("symbol").is_in(part["symbol"].unique().to_list()) & pl.col("date").is_in(
+            part["date"].unique().to_list()
+        )
+        for day in results._read(near, *names).join(part, ["symbol", "date"]).iter_rows(named=True):
+            yield day["row"], _curves(day, 1 + (chosen.height > _MANY))
+
+
+def _rounded(column: pl.Series) -> list[Any]:
+    if not column.dtype.is_float():
+        return column.to_list()
+    return [float(f"{value:.4g}") if value is not None and math.isfinite(value) else None for value in column]
+
+
+def _coded(column: pl.Series) -> dict[str, Any]:
+    text = column.cast(pl.String).fill_null("")
+    names = text.unique(maintain_order=True).to_list()
+    return {"names": names, "codes": text.cast(pl.Enum(names)).to_physical().to_list()}
+
+
+def of(results: Results) -> dict[str, Any]:
+    """If there are too many days, those of the symbols with the most ticks."""
+    days = results.summary.sort(pl.col("ticks_used").sum().over("symbol"), descending=True, maintain_order=True)
+    days = days.head(MOST_DAYS).sort("symbol", "date").with_row_index("row")
+    measures, curves = _records.measures_of(results.manifest), dict(_drawn(results, days))
+    symbols = days.filter(status="ok")["symbol"].unique(maintain_order=True).to_list()[:MOST_DRAWN]
+    profiles = []
+    for (symbol,), own in results.intraday(symbols).group_by("symbol", maintain_order=True) if symbols else ():
+        clock = np.unwrap(own["start"].to_physical().to_numpy() / 1e9, period=86_400)
+        profiles.append([symbol, "|".join(map(_packed, (clock, *(own[name].to_numpy() for name in _records.PROFILE))))])
+    return {
+        "year": results.manifest["settings"]["days_per_year"],
+        "measures": {name: _rounded(days[name]) for name in measures},
+        "text": {name: _coded(days[name]) for name in ("symbol", "date", "status", "flags", "suspicion")},
+        "figures": {name: _rounded(days[name]) for name in _FIGURES},
+        "curves": [curves.get(row, "") for row in range(days.height)],
+        "profiles": profiles,
+    }

@@ -1,0 +1,137 @@
+// The charts. Plotly reads markup in its labels, so no user's text is ever given to it.
+"use strict";
+const BLUE = "#1f5fa8", ORANGE = "#c8571b", GREY = "#777777";
+const OTHERS = [BLUE, "#2a8c55", "#7a4fa3", "#555555", "#b08a00", "#c2478b", "#1b9aaa", "#8c564b"];
+
+function element(tag, content = "", className = "") {
+  return Object.assign(document.createElement(tag), { textContent: content, className });
+}
+
+function chart(holder, { title, caption, caveats = [], traces, x = {}, y = {}, more = {}, picked }) {
+  const place = element("div", "", "chart"), whole = element("figure");
+  whole.append(element("h3", title), place, element("figcaption", caption));
+  whole.append(...caveats.filter(Boolean).map(caveat => element("p", caveat, "caveat")));
+  holder.append(whole);
+  const axis = ({ title, ...rest }) => ({ title: { text: title }, automargin: true, zeroline: false, ...rest });
+  const layout = {
+    margin: { l: 10, r: 10, t: 10, b: 10 }, font: { family: "system-ui, sans-serif", size: 11 }, dragmode: false,
+    legend: { orientation: "h", y: 1, yanchor: "bottom" }, xaxis: axis(x), yaxis: axis(y), ...more,
+  };
+  // After the page has been painted, so that the answers come first.
+  setTimeout(() => place.isConnected && Plotly.newPlot(place, traces, layout, { displayModeBar: false, responsive: true })
+    .then(() => picked && place.on("plotly_click", event => picked(event.points[0].pointIndex))));
+}
+
+function clear(holder) {
+  holder.querySelectorAll(".chart").forEach(place => Plotly.purge(place));
+  holder.replaceChildren();
+}
+
+const line = (name, x, y, color, more = {}) => ({ name, x, y, mode: "lines", line: { color, width: 1.5 }, ...more });
+
+// Bars on a few points, and a band on many.
+function banded(name, x, y, low, high, color) {
+  if (x.length <= 30) {
+    const error_y = { array: high.map((v, i) => v - y[i]), arrayminus: low.map((v, i) => y[i] - v), color, width: 0 };
+    return [{ name, x, y, mode: "markers", marker: { color }, error_y }];
+  }
+  const edge = { mode: "lines", line: { width: 0 }, hoverinfo: "skip", showlegend: false, connectgaps: true };
+  return [{ x, y: low, ...edge }, { x, y: high, ...edge, fill: "tonexty", fillcolor: color + "33" }, line(name, x, y, color)];
+}
+
+function rooted(name, x, values, errors, color) {
+  const ends = sign => values.map((value, i) => basisPoints(value === null ? null : value + sign * 1.96 * errors[i]));
+  return banded(name, x, ends(0), ends(-1), ends(1), color);
+}
+
+const clock = seconds => seconds.map(second => new Date(1000 * second).toISOString().slice(0, 19));
+const CLOCK = { title: "Time", type: "date", tickformat: "%H:%M", hoverformat: "%H:%M" };
+
+function drawSymbol(holder, symbol, pick) {
+  const rows = symbol.ok, dates = rows.map(row => text("date", row)), of = name => rows.map(row => figure(name, row));
+  const caveats = (...flags) => flags.map(flag => {
+    const count = rows.filter(row => flagsOf(row).includes(flag)).length;
+    return count && `On ${count} of ${rows.length} day(s): ${data.flags[flag]}`;
+  });
+  const x = { type: rows.length < 8 ? "category" : "date" }, picked = index => pick(rows[index]);
+  const ends = [0, 1].map(end => rows.map(row => aYear(interval(row)[end])));
+  const beside = Object.entries(data.measures).map(([name, values], i) => ({
+    name, x: dates, y: rows.map(row => aYear(values[row])), mode: rows.length > 30 ? "lines" : "markers",
+    line: { color: OTHERS[i % 8], width: 0.7 }, marker: { color: OTHERS[i % 8], symbol: "x", size: 5 },
+  }));
+  chart(holder, {
+    title: "Volatility", caption: "With its 95% interval, beside the standard measures. Pick a day to see it below.",
+    caveats: caveats("suspect_prices", "jumps", "short_day"), x, y: { title: "Percent a year", rangemode: "tozero" }, picked,
+    traces: [...beside, ...banded("gpudecon", dates, of("integrated_volatility").map(aYear), ...ends, ORANGE)],
+  });
+  chart(holder, {
+    title: "Noise", caption: "Its standard deviation, with its 95% interval.", x, picked,
+    caveats: caveats("noise_not_identified", "positive_autocorrelation"), y: { title: "Basis points", rangemode: "tozero" },
+    traces: rooted("Noise", dates, of("noise_variance"), of("noise_variance_stderr"), BLUE), more: { showlegend: false },
+  });
+  if (!profiles.has(symbol.name)) return;
+  const [start, volatility, volatilityError, noise, noiseError] = profiles.get(symbol.name).split("|").map(unpacked);
+  const middle = clock(start.map(second => 1800 * Math.round(second / 1800) + 900));
+  for (const [title, values, errors, color] of [["Volatility", volatility, volatilityError, ORANGE], ["Noise", noise, noiseError, BLUE]])
+    chart(holder, {
+      title: `${title} through the day`, caption: "The standard deviation in each half hour, over all of the symbol's days.",
+      traces: rooted(title, middle, values, errors, color), x: CLOCK, y: { title: "Basis points", rangemode: "tozero" },
+      more: { showlegend: false },
+    });
+}
+
+function drawDay(holder, row, day) {
+  const caveats = (...flags) => flags.map(flag => flagsOf(row).includes(flag) && data.flags[flag]);
+  if (day.path.length) {
+    const when = day.jumps.filter((_, i) => i % 2 === 0), sizes = day.jumps.filter((_, i) => i % 2);
+    const height = second => day.path.at(day.seconds.findIndex(later => later >= second));
+    const marks = {
+      name: "Jump", x: clock(when), y: when.map(height), mode: "markers", text: sizes.map(size => `${size} bp`), hoverinfo: "x+text",
+      marker: { color: ORANGE, size: 9, symbol: sizes.map(size => (size > 0 ? "triangle-up" : "triangle-down")) },
+    };
+    chart(holder, {
+      title: "Price", caption: when.length ? "Thinned, with its largest jumps marked." : "Thinned. No jump was found.",
+      caveats: caveats("jumps"), traces: [line("Price", clock(day.seconds), day.path, BLUE), marks], x: CLOCK,
+      y: { title: "Basis points from the first" },
+    });
+  }
+
+  const x = day.density.map((_, i) => day.halfWidth * ((2 * i) / (day.density.length - 1) - 1));
+  const ends = sign => day.density.map((value, i) => Math.max(value + sign * (day.margin[i] ?? 0), 0));
+  const unseen = flagsOf(row).includes("noise_not_identified"), variance = 1e8 * figure("noise_variance", row);
+  const normal = x.map(at => Math.exp((-at * at) / (2 * variance)) / Math.sqrt(2 * Math.PI * variance));
+  const hidden = { type: "rect", x0: -day.tick / 2, x1: day.tick / 2, y0: 0, y1: 1, yref: "paper", fillcolor: "#eee", line: { width: 0 }, layer: "below" };
+  chart(holder, {
+    title: unseen ? "Density of price movement: no noise seen" : "The noise's density",
+    caption: (day.margin.length ? "With its pointwise 95% band. " : "") + (day.tick ? "The grey strip is one tick wide." : ""),
+    caveats: caveats("noise_not_identified", "positive_autocorrelation", "tick_bound"),
+    traces: [
+      ...banded("Density", x, day.density, ends(-1), ends(1), BLUE),
+      ...(variance > 0 ? [line("Normal, same variance", x, normal, GREY, { line: { color: GREY, dash: "dash", width: 1 } })] : []),
+    ],
+    x: { title: "Basis points" }, y: { title: "Per basis point", rangemode: "tozero" }, more: { shapes: day.tick ? [hidden] : [] },
+  });
+
+  const lags = day.logLags.map(log => Math.exp(log) * (day.secondsPerTick || 1)), level = value => lags.map(() => aYear(value));
+  const times = { tickvals: [0.01, 0.1, 1, 10, 60, 300, 1800], ticktext: ["10 ms", "0.1 s", "1 s", "10 s", "1 min", "5 min", "30 min"] };
+  const edge = { line: { width: 0 }, hoverinfo: "skip", showlegend: false };
+  chart(holder, {
+    title: "Signature", caption: "Realized variance holds noise at fine sampling, and should settle near the estimate.",
+    caveats: caveats("negative_estimate", "short_day"), y: { title: "Percent a year", rangemode: "tozero" },
+    x: day.secondsPerTick ? { type: "log", title: "Mean time between sampled prices", ...times } : { type: "log", title: "Ticks" },
+    traces: [
+      line("", lags, level(interval(row)[0]), ORANGE, edge),
+      line("", lags, level(interval(row)[1]), ORANGE, { ...edge, fill: "tonexty", fillcolor: ORANGE + "33" }),
+      line("Estimate", lags, level(figure("integrated_volatility", row)), ORANGE),
+      line("Realized", lags, day.logSignature.map(log => aYear(Math.exp(log))), BLUE),
+    ],
+  });
+
+  if (!day.memory.length) return;
+  const bars = sign => day.memory.map((value, i) => value + sign * 1.96 * day.memoryError[i]);
+  chart(holder, {
+    title: "The noise's memory", caption: "Its autocovariances, with 95% intervals.", caveats: caveats("dependent_noise"),
+    traces: banded("Autocovariance", day.memory.map((_, lag) => lag), day.memory, bars(-1), bars(1), BLUE),
+    x: { title: "Lag (ticks)" }, y: { title: "Square basis points", zeroline: true },
+  });
+}

@@ -1,0 +1,84 @@
+// The table of symbols, and the choice of a symbol and a day. Users' text goes in through textContent alone.
+"use strict";
+const find = selector => document.querySelector(selector);
+const shown = (value, digits = 0, unit = "") =>
+  value === null ? "" : value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits }) + unit;
+const COLUMNS = [
+  ["name", "Symbol", ""], ["days", "Days", "number"], ["ticks", "Ticks", "number wide"], ["volatility", "Volatility", "number", 1, "%"],
+  ["noise", "Noise (bp)", "number", 2], ["kurtosis", "Kurtosis", "number wide", 1], ["jumps", "Jumps", "number wide"],
+  ["attention", "Days to check", "number"],
+];
+const state = { by: "ticks", down: true, most: 100, symbol: null };
+
+function listSymbols() {
+  const wanted = find("#filter").value.trim().toLowerCase(), thin = find("#thin").checked;
+  const found = symbols.filter(symbol => (thin || wanted || symbol.days) && symbol.name.toLowerCase().includes(wanted));
+  const order = (a, b) => (a === null) - (b === null) || (state.down ? -1 : 1) * ((a > b) - (a < b));
+  found.sort((a, b) => order(a[state.by], b[state.by]));
+  find("#symbols tbody").replaceChildren(...found.slice(0, state.most).map(symbol => {
+    const row = element("tr", "", symbol === state.symbol ? "chosen" : ""), name = element("td");
+    name.append(element("button", symbol.name));
+    row.append(name, ...COLUMNS.slice(1).map(([key, , kind, ...form]) => element("td", shown(symbol[key], ...form), kind)));
+    row.onclick = () => showSymbol(symbol);
+    return row;
+  }));
+  find("#listed").textContent = `${shown(Math.min(found.length, state.most))} of ${shown(symbols.length)} symbol(s) listed.`;
+  find("#more").hidden = found.length <= state.most;
+  COLUMNS.forEach(([key], i) => {
+    find("#symbols thead tr").cells[i].ariaSort = key === state.by ? (state.down ? "descending" : "ascending") : null;
+  });
+}
+
+function showSymbol(symbol) {
+  state.symbol = symbol;
+  listSymbols();
+  find("#symbol h2").textContent = symbol.name;
+  clear(find("#symbol .charts"));
+  if (symbol.days) drawSymbol(find("#symbol .charts"), symbol, showDay);
+  const label = row => text("date", row) + (isOk(row) ? "" : `, ${text("status", row)}`);
+  find("#date").replaceChildren(...symbol.rows.map(row => new Option(label(row), row)));
+  showDay((symbol.days ? symbol.ok : symbol.rows).at(-1));
+}
+
+function showDay(row) {
+  const day = curvesOf(row), own = name => figure(name, row), percent = variance => shown(aYear(variance), 1, "%");
+  find("#date").value = row;
+  find("#day h2").textContent = `${text("symbol", row)} on ${text("date", row)}`;
+  const facts = !isOk(row) ? [["Status", text("status", row)]] : [
+    ["Volatility, a year", percent(own("integrated_volatility"))], ["95% interval", interval(row).map(percent).join(" to ")],
+    ["Integrated volatility", own("integrated_volatility")?.toExponential(3)], ["Without jumps", percent(own("continuous_volatility"))],
+    ["Jumps", shown(own("jump_count"))], ["Noise sd", shown(basisPoints(own("noise_variance")), 2, " bp")],
+    ["Noise skewness", shown(own("noise_skewness"), 2)], ["Noise kurtosis", shown(own("noise_kurtosis"), 1)],
+    ["Noise's share of returns", shown(100 * own("noise_share"), 0, "%")],
+    ...Object.entries(data.measures).map(([name, values]) => [name, percent(values[row])]),
+  ];
+  find("#day dl").replaceChildren(...[...facts, ["Ticks", shown(own("ticks_used"))]].filter(([, value]) => value).map(([name, value]) => {
+    const pair = element("div");
+    pair.append(element("dt", name), element("dd", value));
+    return pair;
+  }));
+  const notes = [
+    text("suspicion", row), text("status", row) === "failed" && text("flags", row),
+    isOk(row) && !day && "This page has room only for the curves of the busiest days. Results.day draws any other.",
+  ];
+  find("#day .notes").replaceChildren(...notes.filter(Boolean).map(note => element("p", note, "alert")));
+  clear(find("#day .charts"));
+  if (day) drawDay(find("#day .charts"), row, day);
+}
+
+find("#symbols thead").insertRow().append(...COLUMNS.map(([key, heading, kind]) => {
+  const cell = element("th", "", kind);
+  cell.append(element("button", heading));
+  cell.onclick = () => {
+    Object.assign(state, { down: key === state.by ? !state.down : key !== "name", by: key });
+    listSymbols();
+  };
+  return cell;
+}));
+find("#filter").oninput = find("#thin").onchange = listSymbols;
+find("#more").onclick = () => ((state.most *= 4), listSymbols());
+find("#date").onchange = event => showDay(+event.target.value);
+find("#thin").checked = !symbols.some(symbol => symbol.days);
+const busier = (a, b) => (!!b.days - !!a.days || b.ticks - a.ticks) > 0;
+if (symbols.length) showSymbol(symbols.reduce((a, b) => (busier(a, b) ? b : a)));
+else find("#day").hidden = true;
