@@ -2,6 +2,7 @@
 
 An estimator is a generator. It yields the device arrays that it has asked the backend for, and is sent them back
 on the host. Several run in step, so a round costs one wait for the device however many days and estimators it has.
+What is decided between rounds is a compiled loop over the days, or array code.
 """
 
 from collections.abc import Callable, Generator, Sequence
@@ -10,6 +11,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from gpudecon._compile import compiled, helper
 from gpudecon._types import DeviceArray, Floats, Ints
 from gpudecon.backends._protocol import Backend
 from gpudecon.estimators._day import DAY, Day
@@ -59,29 +61,33 @@ class Batch:
     @cached_property
     def times(self) -> Any:
         assert self._times is not None
-        return self._times()
-
-    @cached_property
-    def _clock(self) -> Any:
-        """Times moved so that they rise through the whole batch. One search then serves all days."""
-        if len(self) == 1:
-            return self.times
-        first = self.times[self.starts]
-        lengths = self.times[self.starts + self.n - 1] - first + 1
-        return self.times + np.repeat(np.cumsum(lengths) - lengths - first, self.n)
+        return np.require(self._times(), requirements=("C", "W"))  # or Numba would compile anew
 
     def seconds_between(self, earlier: Ints, later: Ints) -> Floats:
         return np.asarray((self.times[later] - self.times[earlier]) * self._unit)
 
     def last_ticks(self, seconds: Floats) -> Ints:
         """For [day, k] seconds from the day's first tick, the place in `y` of the last tick by then."""
-        first, steps = self.starts[:, None], np.minimum(seconds, self.span[:, None] + 1) / self._unit
-        whole_steps = self._clock.dtype.kind == "i"
+        steps = np.minimum(seconds, self.span[:, None] + 1) / self._unit
         # The slack keeps a tick that lies on the grid from being lost to rounding.
-        wanted = self._clock[first] + (whole(steps) if whole_steps else steps + 4e-10)
-        return np.asarray(
-            np.clip(self._clock.searchsorted(wanted, side="right") - 1, first, first + self.n[:, None] - 1)
-        )
+        wanted = self.times[self.starts, None] + (whole(steps) if self.times.dtype.kind == "i" else steps + 4e-10)
+        places = np.empty(wanted.shape, np.int64)
+        _search(self.times, self.starts, self.n, wanted, places)
+        return places
+
+
+@compiled
+def _search(times: Any, starts: Ints, n: Ints, wanted: Any, places: Ints) -> None:
+    """A day's searches halve in step, so that none waits for its own last load."""
+    for day in range(len(n)):
+        own, left = places[day], n[day]
+        for k in range(len(own)):
+            own[k] = starts[day]
+        while left > 1:
+            half = left >> 1
+            for k in range(len(own)):
+                own[k] += half * (times[np.uint64(own[k] + half)] <= wanted[day, k])
+            left -= half
 
 
 def together(*tasks: Task[Any]) -> Task[list[Any]]:
@@ -127,11 +133,15 @@ def total(terms: Floats) -> Floats:
     return np.cumsum(terms, axis=-1)[..., -1]
 
 
-def part_sizes(length: Ints, parts: Ints, most: int) -> Ints:
-    """Of a request's rows, as [..., part]."""
-    return np.asarray(
-        np.diff(length[..., None] * np.minimum(np.arange(most + 1), parts[..., None]) // parts[..., None])
-    )
+@helper
+def part_size(length: int, parts: int, part: int) -> int:
+    """Of a request's row. Doubles divide these exactly, and in a tenth of the time."""
+    return int(length * (part + 1) / parts) - int(length * part / parts)
+
+
+@helper
+def held(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
 
 
 def bounded(values: Any, low: Any, high: Any) -> Any:

@@ -28,7 +28,7 @@ def from_r(value: Any, call_back: CallBack) -> Any:
         named = dict(zip(value.names, items, strict=True))
         return _plugin(call_back, **named) if "gpudecon_callback" in classes else named
     if "raw" in classes:
-        return bytes(value.memoryview())
+        return np.asarray(value).tobytes()
     if "POSIXct" in classes:
         return _r_frames.datetimes(value)
     if "difftime" in classes:

@@ -16,6 +16,7 @@ from gpudecon.estimators._tuning import Tuning
 from gpudecon.estimators.adaptive import _volatility
 from gpudecon.estimators.adaptive._density import PLACES, Density
 from gpudecon.estimators.adaptive._estimator import Adaptive
+from gpudecon.estimators.adaptive._signature import signature
 from gpudecon.estimators.measures import _autocovariance, _days, _intraday, _jumps
 from gpudecon.estimators.measures._days import BatchDays
 from gpudecon.estimators.paper._estimator import Paper
@@ -52,9 +53,9 @@ def estimate(days: CleanDays, zones: Sequence[str | None], settings: Settings, b
             batch = Batch.from_ticks(backend, y, days.times, days.n)
         paper = _paper(Paper(day, tuning)) if day and settings.method == "paper" else None
         method = Adaptive(batch, tuning, None if paper else day)
-        sums, chosen = BatchDays(batch, method.scan, method.blend), measures(settings.measures)
+        sums, chosen = BatchDays(batch, method.scan), measures(settings.measures)
         tasks: list[Task[Any]] = [
-            _jumps.find(batch, method.scan, method.blend, _jumps.LEVEL),
+            _jumps.find(batch, method.scan, _jumps.LEVEL),
             _intraday.estimate(sums),
             _autocovariance.estimate(sums),
             together(*(_days.measure(sums, measure, {}) for measure in chosen)),
@@ -133,8 +134,8 @@ def _named(flags: Mapping[str, Mask]) -> pl.Series:
 
 def _adaptive(method: Adaptive, jumps: _jumps.Found, volatility: _volatility.Volatility, density: Density) -> Columns:
     batch, scan = method.batch, method.scan
-    lags, variances = _volatility.signature(batch, scan)
-    seen = np.where(scan.memory.identified, 1.0, np.nan)  # noise that cannot be seen gets no figures
+    lags, variances = signature(batch, scan)
+    seen = np.where(scan.identified, 1.0, np.nan)  # noise that cannot be seen gets no figures
     second, _, fourth = density.moments.values.T * seen
     negative = (volatility.value < 0) | (second < 0) | (fourth < 0)
     shown, trusted = density.shown, density.s <= 1.5 * density.cutoff[:, None] + density.s[:, 1:2]
@@ -152,7 +153,7 @@ def _adaptive(method: Adaptive, jumps: _jumps.Found, volatility: _volatility.Vol
         "bandwidth": density.bandwidth,
         "xi": method.xi(3 * method.layout.ticks),
         "kernel": pl.Series(density.kernels).gather(scan.tied.astype(np.int64)),
-        "flags": _named(method.flags(_jumps.dominant(scan, method.blend, jumps)) | {"negative_estimate": negative}),
+        "flags": _named(method.flags(_jumps.dominant(scan, jumps)) | {"negative_estimate": negative}),
         "cutoff": density.cutoff,
         "tick": np.where(scan.tied, scan.tick, np.nan),
         "seconds_per_tick": batch.gap,

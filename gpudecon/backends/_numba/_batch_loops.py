@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from gpudecon._compile import compiled, inlined
 from gpudecon._types import Floats
-from gpudecon.backends._numba._compile import compiled, inlined
 from gpudecon.backends._numba._memory import aligned, along, load, store
 from gpudecon.backends._numba._simd import fma, greatest, if_greater, larger, least, magnitude, smaller, splat, total
 from gpudecon.backends._numba._variogram_loops import from_step_products, step_products
@@ -16,8 +16,14 @@ from gpudecon.backends._requests import FREQUENCIES, GROUPS, SAME_PRICE
 
 @inlined
 def _ends(length: float, parts: float, part: int) -> tuple[int, int]:
-    size, count = int(length), int(parts)
-    return size * min(part, count) // count, size * min(part + 1, count) // count
+    """Doubles divide these exactly, and in a tenth of the time."""
+    return int(length * min(part, parts) / parts), int(length * min(part + 1, parts) / parts)
+
+
+@inlined
+def _place(slot: int, parts: int) -> tuple[int, int]:
+    row = int(slot / parts)
+    return row, slot - row * parts
 
 
 @inlined
@@ -53,7 +59,7 @@ def _running_sums(y: Floats, first: int, count: int, out: Floats) -> None:
 def windows(y: Floats, rows: Floats, out: Floats, low: int, high: int) -> None:
     running = np.zeros(0)
     for slot in range(low, high):
-        row, part = divmod(slot, out.shape[1])
+        row, part = _place(slot, out.shape[1])
         origin, length, half = int(rows[row, 0]), int(rows[row, 1]), int(rows[row, 2])
         begin, end = _ends(rows[row, 1], rows[row, 3], part)
         if begin == end:
@@ -108,7 +114,7 @@ def _side(
 def triples(y: Floats, rows: Floats, out: Floats, low: int, high: int) -> None:
     powers = out.shape[2] // 2
     for slot in range(low, high):
-        row, part = divmod(slot, out.shape[1])
+        row, part = _place(slot, out.shape[1])
         origin, lag, partners = int(rows[row, 0]), int(rows[row, 2]), int(rows[row, 3])
         begin, end = _ends(rows[row, 1], rows[row, 4], part)
         for done in range(0, powers if end > begin else 0, 3):  # three powers fit in the registers
@@ -160,7 +166,7 @@ def cosines(y: Floats, rows: Floats, out: Floats, low: int, high: int) -> None:
 @compiled
 def products(y: Floats, rows: Floats, out: Floats, low: int, high: int) -> None:
     for slot in range(low, high):
-        row, part = divmod(slot, out.shape[1])
+        row, part = _place(slot, out.shape[1])
         origin, a, b, c, d = (
             int(rows[row, 0]),
             int(rows[row, 3]),

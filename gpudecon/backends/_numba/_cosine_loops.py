@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from gpudecon._compile import compiled
 from gpudecon._types import Floats, Ints
-from gpudecon.backends._numba._compile import compiled
 from gpudecon.backends._numba._memory import add_product, addresses, aligned, load, store
 from gpudecon.backends._numba._partners import partners_of
 from gpudecon.backends._numba._simd import any_nonzero, fma, if_greater, larger, magnitude, rint, splat

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from gpudecon._compile import compiled, inlined
 from gpudecon._types import Floats
-from gpudecon.backends._numba._compile import compiled, inlined
 from gpudecon.backends._numba._memory import aligned, along, load, store, transpose
 from gpudecon.backends._numba._simd import fma, greatest, larger, magnitude, splat, total
 from gpudecon.backends._numba._vector import LANES

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from gpudecon._compile import inlined
 from gpudecon._types import Ints
-from gpudecon.backends._numba._compile import inlined
 
 
 @inlined

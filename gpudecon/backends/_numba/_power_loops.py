@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from gpudecon._compile import compiled, inlined
 from gpudecon._types import Floats, Ints
-from gpudecon.backends._numba._compile import compiled, inlined
 from gpudecon.backends._numba._memory import load
 from gpudecon.backends._numba._partners import partners_of
 from gpudecon.backends._numba._simd import fma, splat, total

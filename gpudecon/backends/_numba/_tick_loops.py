@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from gpudecon._compile import compiled
 from gpudecon._types import Floats
-from gpudecon.backends._numba._compile import compiled
 from gpudecon.backends._numba._memory import across, along, store
 from gpudecon.backends._numba._simd import fma, greatest, if_greater, larger, least, magnitude, smaller, splat, total
 from gpudecon.backends._numba._vector import LANES

@@ -5,89 +5,94 @@ a prior: it is there at every scale, and too small at any one for a test to find
 longer scales show.
 """
 
+import math
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
-from gpudecon._types import Floats, Ints
+from gpudecon._compile import compiled
+from gpudecon._types import Floats, Ints, Records
 from gpudecon.estimators import _forms
-from gpudecon.estimators._batch import TINY, bounded, whole
-from gpudecon.estimators.adaptive._scan import Scan
+from gpudecon.estimators._batch import TINY, held
+from gpudecon.estimators.adaptive._facts import RUNGS, between_levels
 
-RUNGS = 16
 _DRIFT = 0.48  # on tied prices, N scales have a squared relative bias of this over N
 _TIED_FOCUS, _SMOOTH_FOCUS = 1.6, 4.0  # a share falls by e for each 1 / focus of excess squared error
 _BIASED = 3.7  # standard errors by which a scale must differ from a longer one
-_SKIP, LONG_RUN = 3.0, 0.6  # lags skipped for each tick of memory, and the noise's long-run variance for each lag
+LONG_RUN = 0.6  # the noise's long-run variance for each lag skipped
 _NEGLIGIBLE, _MOST_CLUSTERING = 1e-3, 10.0
 
 
-class Blend(NamedTuple):
-    """Arrays over days, with variances in the scan's unit."""
-
-    scales: Ints  # [day, rung]; 0 past the day's last
-    shares: Floats  # [day, rung]
-    skip: Ints
-    v: Floats  # the price's variance a tick, held above 0
-    noise: Floats  # the long-run variance
-    bias: Floats  # that may remain in v
-
-
-def skipped(scan: Scan) -> Ints:
-    return np.minimum(whole(_SKIP * scan.memory.ticks), scan.top // 2)
-
-
-def blended(scan: Scan) -> Blend:
-    days = len(scan.n)
-    skip = np.where(scan.tied, 0, skipped(scan))
-    found = Blend(np.zeros((days, RUNGS), np.int64), np.zeros((days, RUNGS)), skip, *np.zeros((3, days)))
-    for top, first in set(zip(scan.top.tolist(), skip.tolist(), strict=True)):
-        alike = np.flatnonzero((scan.top == top) & (skip == first))
-        scales = _ladder(top, first)[0]
-        found.scales[alike, : len(scales)] = scales
-        shares, found.v[alike], found.noise[alike], found.bias[alike] = _shares(scan, alike, top, first)
-        found.shares[alike, : len(scales)] = shares
-    return found
+def share_out(days: Records, variogram: Floats) -> None:
+    """Fills in each day's scales and shares, and the variances that go with them."""
+    for top, skip in set(zip(days["top"].tolist(), days["skip"].tolist(), strict=True)):
+        _share_out(days, variogram, top, skip, *_ladder(top, skip), np.empty((6, RUNGS)))
 
 
 @lru_cache(maxsize=256)
-def _ladder(top: int, skip: int) -> tuple[Ints, Floats, Floats, Floats]:
-    """The scales; the weights of each one's slope and mean; and the three tables of the slopes' covariances."""
-    scales = np.unique(np.minimum(2 << np.arange(top.bit_length() - 1), top - skip))
+def _ladder(top: int, skip: int) -> tuple[Ints, Floats, Floats]:
+    """The scales; the weights of each one's slope; and the sums that give two slopes' covariance."""
+    scales = np.array(sorted({min(2 << rung, top - skip) for rung in range(top.bit_length() - 1)}))
     centred = np.arange(top + 1) - skip - (scales[:, None] + 1) / 2
-    inside = np.abs(centred) < scales[:, None] / 2
-    slopes = inside * centred * 12 / (scales * (scales * scales - 1.0))[:, None]
+    slopes = (np.abs(centred) < scales[:, None] / 2) * centred * 12 / (scales * (scales * scales - 1.0))[:, None]
     kernels = _forms.kernels(slopes)
-    return scales, slopes, inside / scales[:, None], np.einsum("tal,tbl->tab", kernels, kernels)
+    return scales, slopes, np.einsum("tal,tbl->abt", kernels, kernels, order="C")
 
 
-def _shares(scan: Scan, days: Ints, top: int, skip: int) -> tuple[Floats, Floats, Floats, Floats]:
-    scales, slope_weights, mean_weights, tables = _ladder(top, skip)
-    variogram, n, tied = scan.variogram[days, None, : top + 1], scan.n[days, None], scan.tied[days, None]
-    slopes, means = np.vecdot(variogram, slope_weights), np.vecdot(variogram, mean_weights)
-    root = np.sqrt(scan.clustering(np.broadcast_to(scales / 2 + skip, (len(scan.n), len(scales))))[days])
-    rungs, gaps = np.arange(len(scales)), (slopes[:, :, None] - slopes[:, None, :]) ** 2
-    longer, fading = rungs > rungs[:, None], 16.0 ** -np.maximum(rungs[:, None] - rungs, 0)
-    longest = np.sort(slopes[:, -4:], axis=1)
-    v = np.maximum((longest[:, None, longest.shape[1] // 2] + longest[:, None, (longest.shape[1] - 1) // 2]) / 2, 4 / n)
-    # Clustered moves add to the price's part of the variance alone, which favours fewer scales.
-    clustered = ~tied * (bounded(scan.tails[days, 1:2], 1, _MOST_CLUSTERING) - 1) * (2 / n)
-    for _ in range(2):
-        intercepts = np.maximum(means - v * (skip + (scales + 1) / 2), 0) / 2
-        clear = (8 * intercepts > v * scales) | (rungs == 0)  # beyond, an intercept is mostly the slope's error
-        noise = (intercepts * clear).max(axis=1, keepdims=True) * (1 + LONG_RUN * skip)
-        covariance = _forms.variance(tables, v[..., None], noise[..., None], n[..., None])
-        variance = covariance[:, rungs, rungs]
-        spread = variance * root * root
-        allowed = spread[:, :, None] + spread[:, None, :] - 2 * covariance * root[:, :, None] * root[:, None, :]
-        shown = (np.maximum(gaps - _BIASED**2 * allowed, 0) * longer).max(axis=2)
-        # Dependent noise biases N scales as 1 / N^2, so what a short scale shows lives on in the longer ones.
-        bias = np.where(tied, _DRIFT * v * v / scales, 2 * (shown[:, None, :] * fading).max(axis=2))
-        error = variance + bias + clustered * v * v * tables[0, rungs, rungs]
-        excess = error / (error.min(axis=1, keepdims=True) + TINY) - 1
-        shares = np.maximum(np.exp(-np.where(tied, _TIED_FOCUS, _SMOOTH_FOCUS) * excess) - _NEGLIGIBLE, 0)
-        shares /= shares.sum(axis=1, keepdims=True)
-        v = np.maximum(np.vecdot(shares, slopes)[:, None], 4 / n)
-    # The prior's biases differ in sign from scale to scale, so most of them cancel.
-    return shares, v[:, 0], noise[:, 0], np.vecdot(shares, np.sqrt(bias)) * np.where(tied[:, 0], 0.2, 0.7)
+@compiled
+def _share_out(
+    days: Records, variogram: Floats, top: int, skip: int, scales: Ints, weights: Floats, tables: Floats, work: Floats
+) -> None:
+    """For the days with this `top` and `skip`."""
+    slopes, means, roots, shown, biases, errors = work[0], work[1], work[2], work[3], work[4], work[5]
+    rungs = len(scales)
+    for d in range(len(days)):
+        day = days[d]
+        if day.top != top or day.skip != skip:
+            continue
+        for a in range(rungs):
+            slope = total = 0.0
+            for lag in range(skip + 1, skip + scales[a] + 1):
+                slope, total = slope + weights[a, lag] * variogram[d, lag], total + variogram[d, lag]
+            day.scales[a], slopes[a], means[a] = scales[a], slope, total / scales[a]
+            roots[a] = math.sqrt(between_levels(day.tails, scales[a] / 2 + skip))
+        total, low, high = 0.0, math.inf, -math.inf  # for the median of the four longest
+        for a in range(max(rungs - 4, 0), rungs):
+            total, low, high = total + slopes[a], min(low, slopes[a]), max(high, slopes[a])
+        v = max((total - low - high) / (min(rungs, 4) - 2) if rungs > 2 else total / rungs, 4 / day.n)
+        # Clustered moves add to the price's part of the variance alone, which favours fewer scales.
+        clustered = 0.0 if day.tied else (held(day.tails[1], 1.0, _MOST_CLUSTERING) - 1) * (2 / day.n)
+        for _ in range(2):
+            noise, least = 0.0, math.inf
+            for a in range(rungs):
+                intercept = (means[a] - v * (skip + (scales[a] + 1) / 2)) / 2
+                if a == 0 or 8 * intercept > v * scales[a]:  # beyond, an intercept is mostly the slope's error
+                    noise = max(noise, intercept * (1 + LONG_RUN * skip))
+            for a in range(rungs):
+                errors[a] = _forms.variance(tables[a, a], v, noise, day.n)
+            for a in range(rungs):
+                shown[a] = 0.0
+                for b in range(a + 1, rungs):
+                    shared = _forms.variance(tables[a, b], v, noise, day.n) * roots[a] * roots[b]
+                    allowed = errors[a] * roots[a] ** 2 + errors[b] * roots[b] ** 2 - 2 * shared
+                    shown[a] = max(shown[a], (slopes[a] - slopes[b]) ** 2 - _BIASED**2 * allowed)
+            for a in range(rungs):
+                # Dependent noise biases N scales as 1 / N^2, so what a short scale shows lives on in the longer ones.
+                bias = 0.0
+                for b in range(rungs):
+                    bias = max(bias, 2 * shown[b] / (1 << 4 * max(a - b, 0)))
+                biases[a] = _DRIFT * v * v / scales[a] if day.tied else bias
+                errors[a] += biases[a] + clustered * v * v * tables[a, a, 0]
+                least = min(least, errors[a])
+            total = v = day.bias = 0.0
+            for a in range(rungs):
+                share = math.exp((_TIED_FOCUS if day.tied else _SMOOTH_FOCUS) * (1 - errors[a] / (least + TINY)))
+                day.shares[a] = max(share - _NEGLIGIBLE, 0.0)
+                total += day.shares[a]
+            for a in range(rungs):
+                day.shares[a] /= total
+                v += day.shares[a] * slopes[a]
+                # The prior's biases differ in sign from scale to scale, so most of them cancel.
+                day.bias += day.shares[a] * math.sqrt(biases[a]) * (0.2 if day.tied else 0.7)
+            day.v = v = max(v, 4 / day.n)
+            day.noise = noise

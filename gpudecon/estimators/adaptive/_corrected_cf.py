@@ -4,14 +4,16 @@ Mean cosines at m times a lag estimate |cf(s)|^2 exp(-m loss(s)). For normal mov
 real moves are mostly 0 and lose less, which the ratio of two lags shows.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from gpudecon._types import Floats, Mask
+from gpudecon._compile import compiled
+from gpudecon._types import Floats, Ints, Mask
 from gpudecon.backends._protocol import Backend
 from gpudecon.backends._requests import FREQUENCIES, GROUPS, Cosines
-from gpudecon.estimators._batch import TINY, Task, bounded
+from gpudecon.estimators._batch import TINY, Task, bounded, held, part_size
 from gpudecon.estimators.adaptive._triples import Layout
 
 CONTRASTS = GROUPS // 2
@@ -29,12 +31,18 @@ class Corrected(NamedTuple):
     phase_errors: Floats | None
 
 
-def _means(sums: Floats, length: Floats) -> tuple[Floats, Floats]:
+@compiled
+def _means(sums: Floats, length: Ints, means: Floats, errors: Floats) -> None:
     """Over each row, with contrasts of adjoining groups, which ignore a level that drifts through the day."""
-    sizes = np.diff(length[..., None] * np.arange(GROUPS + 1) // GROUPS)[..., None]
-    means = sums.sum(axis=-2) / length[..., None]
-    errors = (sums - sizes * means[..., None, :]) / length[..., None, None]
-    return means, errors[..., ::2, :] - errors[..., 1::2, :]
+    for row in range(len(length)):
+        share = 1 / length[row]
+        for group in range(GROUPS):
+            for m in range(FREQUENCIES):
+                means[row, m] += sums[row, group, m] * share
+        for c in range(CONTRASTS):
+            more = part_size(length[row], GROUPS, 2 * c) - part_size(length[row], GROUPS, 2 * c + 1)
+            for m in range(FREQUENCIES):
+                errors[row, c, m] = (sums[row, 2 * c, m] - sums[row, 2 * c + 1, m] - more * means[row, m]) * share
 
 
 def estimate(
@@ -43,53 +51,72 @@ def estimate(
     """`normal_loss` is at s = step. Where no noise is `seen`, nothing is taken out."""
     lag, zero = layout.lag, np.zeros_like(layout.lag)
     listed = 3 * lag >= layout.n  # then the only lags are to either side of the centres, and across them
-    multiples = np.stack([zero + 1, zero + 2, np.where(listed, 1, 3)])
-    origin = [zero, zero, lag * listed]
-    lags, length = [*(multiples * lag)], [*np.where(listed, lag, layout.n - multiples * lag)]
+    third = 3 - 2 * listed
+    origin, lags = [zero, zero, lag * listed], [lag, 2 * lag, third * lag]
+    length = [*np.where(listed, lag, layout.n - lags)]
     if not symmetric:
         origin, lags, length = origin + [lag] * 2, [*lags, lag, -lag], length + [layout.n - 2 * lag] * 2
     weighted = (np.arange(len(lags)) >= 3)[:, None]
     (sums,) = yield (backend.cosines(layout.y, Cosines(layout.starts + origin, length, lags, step, weighted)),)
-    means, errors = _means(sums.reshape(len(lags), -1, GROUPS, FREQUENCIES), np.array(length))
-    count = (length[0] / layout.repeats)[:, None]
-
-    near, far = bounded(means[:2], 1e-9, 1)
-    # A cosine's variance is at most 1/2, and pairs that share a tick add to it.
-    near_variance, far_variance = ((1.01 - mean) ** 2 * (0.5 + 2 * mean) / count for mean in (near, far))
-    clear = (near * near > 16 * near_variance) & (far * far > 16 * far_variance) & seen[:, None]
-    precision = clear / (near_variance / near**2 + far_variance / far**2)
-    measured, normal = np.log(near / far), (normal_loss * seen)[:, None] * _M**2
-    pull = precision * normal * (_CURVE_DOUBT**2 / 8)  # about eight frequencies share each error
-    gain = pull / (1 + np.vecdot(pull, normal))[:, None]
-    curve = normal * np.maximum(1 + np.vecdot(gain, measured - normal), 0)[:, None]
-    trust = 1 - 1 / (1 + precision * (_POINT_DOUBT * normal) ** 2)
-    loss = bounded(curve + trust * (measured - curve), 0, 30)
-    ratio_errors = errors[0] / near[:, None] - errors[1] / far[:, None]
-    curve_errors = np.vecdot(gain[:, None], ratio_errors)[..., None]
-    loss_errors = trust[:, None] * ratio_errors + ((1 - trust) * normal)[:, None] * curve_errors
-
-    factors = np.exp(-multiples[..., None] * loss) * (seen | (multiples == 1))[..., None]
-    information = (factors * factors).sum(axis=0)
-    weights = factors / information
-    square = (weights * means[:3]).sum(axis=0)
-    reach = (weights * factors * multiples[..., None]).sum(axis=0) * square
-    square_errors = (weights[:, :, None] * errors[:3]).sum(axis=0) + reach[:, None] * loss_errors
-    variance = (1.01 - near) ** 2 * (0.5 / information + 2 * bounded(square, 0, 1)) / count
+    means, errors = np.zeros((len(sums), FREQUENCIES)), np.empty((len(sums), CONTRASTS, FREQUENCIES))
+    _means(sums, np.concatenate(length), means, errors)
+    means, errors = means.reshape(len(lags), -1, FREQUENCIES), errors.reshape(len(lags), -1, CONTRASTS, FREQUENCIES)
+    count, found = length[0] / layout.repeats, (np.empty(means[0].shape), np.empty(means[0].shape), errors[0])
+    _correct(means, errors, count, normal_loss * seen, third, np.empty((4, FREQUENCIES)), *found[:2])
     if symmetric:
-        return Corrected(square, variance, square_errors, None, None)
-    return Corrected(
-        square, variance, square_errors, *_phase(near, means[3:].mean(axis=0), errors[3:].mean(axis=0), count)
-    )
+        return Corrected(*found, None, None)
+    near = bounded(means[0], 1e-9, 1)
+    return Corrected(*found, *_phase(near, means[3:].mean(axis=0), errors[3:].mean(axis=0), count[:, None]))
+
+
+@compiled
+def _correct(
+    means: Floats, errors: Floats, count: Floats, normal_loss: Floats, third: Ints, work: Floats,
+    square: Floats, variance: Floats,
+) -> None:  # fmt: skip
+    """The first lag's errors become the square's. `third` is the last lag's multiple of the first."""
+    precision, measured, gain, curve_errors = work[0], work[1], work[2], work[3]
+    for d in range(len(count)):
+        seen, pull, shift = normal_loss[d] > 0, 1.0, 0.0
+        for m in range(FREQUENCIES):
+            near, far, normal = held(means[0, d, m], 1e-9, 1.0), held(means[1, d, m], 1e-9, 1.0), normal_loss[d] * m * m
+            # A cosine's variance is at most 1/2, and pairs that share a tick add to it.
+            near_doubt = ((1.01 - near) / near) ** 2 * (0.5 + 2 * near) / count[d]
+            far_doubt = ((1.01 - far) / far) ** 2 * (0.5 + 2 * far) / count[d]
+            precision[m] = 1 / (near_doubt + far_doubt) if seen and 16 * max(near_doubt, far_doubt) < 1 else 0.0
+            measured[m] = math.log(near / far) if precision[m] else 0.0
+            gain[m] = precision[m] * normal * (_CURVE_DOUBT**2 / 8)  # about eight frequencies share each error
+            pull, shift = pull + gain[m] * normal, shift + gain[m] * (measured[m] - normal)
+            for c in range(CONTRASTS):
+                ratio_error = errors[0, d, c, m] / near - errors[1, d, c, m] / far
+                curve_errors[c] = (curve_errors[c] if m else 0.0) + gain[m] * ratio_error
+        for m in range(FREQUENCIES):
+            near, far, normal = held(means[0, d, m], 1e-9, 1.0), held(means[1, d, m], 1e-9, 1.0), normal_loss[d] * m * m
+            curve, trust = (
+                normal * max(1 + shift / pull, 0.0),
+                1 - 1 / (1 + precision[m] * (_POINT_DOUBT * normal) ** 2),
+            )
+            one = math.exp(-held(curve + trust * (measured[m] - curve), 0.0, 30.0))
+            two, last = one * one * seen, one * one * one * seen if third[d] == 3 else one
+            information = one * one + two * two + last * last
+            square[d, m] = (one * means[0, d, m] + two * means[1, d, m] + last * means[2, d, m]) / information
+            variance[d, m] = (1.01 - near) ** 2 * (0.5 / information + 2 * held(square[d, m], 0.0, 1.0)) / count[d]
+            reach = (one * one + 2 * two * two + third[d] * last * last) / information * square[d, m]
+            first, second = one / information + reach * trust / near, two / information - reach * trust / far
+            last, common = last / information, reach * (1 - trust) * normal / pull
+            for c in range(CONTRASTS):
+                own = first * errors[0, d, c, m] + second * errors[1, d, c, m] + last * errors[2, d, c, m]
+                errors[0, d, c, m] = own + common * curve_errors[c]
 
 
 def _phase(near: Floats, weighted: Floats, errors: Floats, count: Floats) -> tuple[Floats, Floats]:
     """By Kotlarski's lemma its slope is E{a cos(s c)} / E cos(s c). Once lost in error, it runs straight on."""
     last = np.logical_and.accumulate(near > np.minimum(8 / np.sqrt(count), 0.5), axis=1).sum(axis=1, keepdims=True) - 1
-    held = np.minimum(_M, last)[:, None]
+    reached = np.minimum(_M, last)[:, None]
     both = np.concatenate(
         [(weighted - weighted[:, :1] * near)[:, None], errors - errors[..., :1] * near[:, None]], axis=1
     )
-    slopes = np.take_along_axis(both / near[:, None], held, axis=2)
+    slopes = np.take_along_axis(both / near[:, None], reached, axis=2)
     phases = np.cumsum(slopes, axis=2) - slopes / 2
     phase, errors = phases[:, 0], phases[:, 1:]
     # A phase that is no larger than its error would only add to that of symmetric noise.

@@ -1,17 +1,19 @@
 """The noise's density: a smooth first guess, plus the kernel estimate of what that guess misses."""
 
-from typing import Any, NamedTuple
+import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gpudecon._types import Floats, Ints, Mask
+from gpudecon._compile import compiled
+from gpudecon._types import Floats, Ints, Mask, Records
 from gpudecon.backends._requests import FREQUENCIES
 from gpudecon.estimators import _kernels
-from gpudecon.estimators._batch import TINY, Batch, Task, at, bounded, together
+from gpudecon.estimators._batch import TINY, Batch, Task, bounded, held, together
 from gpudecon.estimators._tuning import Tuning
 from gpudecon.estimators.adaptive import _corrected_cf, _moments, _shapes
-from gpudecon.estimators.adaptive._blend import Blend
-from gpudecon.estimators.adaptive._corrected_cf import Corrected
+from gpudecon.estimators.adaptive._corrected_cf import CONTRASTS, Corrected
 from gpudecon.estimators.adaptive._moments import Moments
 from gpudecon.estimators.adaptive._scan import Scan
 from gpudecon.estimators.adaptive._shapes import POINTS, STEP
@@ -47,8 +49,8 @@ class Density(NamedTuple):
         return np.asarray(np.abs(PLACES) <= self.reach[:, None])
 
 
-def estimate(batch: Batch, scan: Scan, blend: Blend, layout: Layout, tuning: Tuning) -> Task[Density]:
-    seen, tied = scan.memory.identified, scan.tied
+def estimate(batch: Batch, scan: Scan, layout: Layout, tuning: Tuning) -> Task[Density]:
+    seen, tied = scan.identified, scan.tied
     unit = np.sqrt(np.where(seen, layout.variance, scan.unit / 2))
     unit = np.where(tied, unit, np.minimum(unit, 4 * scan.typical))  # outliers inflate a variance
     kernels = [_kernels.chosen(tuning.kernel, kind) for kind in (False, True)]
@@ -57,47 +59,36 @@ def estimate(batch: Batch, scan: Scan, blend: Blend, layout: Layout, tuning: Tun
     wide, unit = wanted > unit, np.maximum(unit, wanted)
     step = STEP / unit
     # Real prices move faster or slower at the shortest lags than over the day.
-    v = np.where(tied, bounded(scan.variogram[:, 2] - 1, blend.v / 4, 4 * blend.v), blend.v) * scan.unit
+    v = np.where(tied, bounded(scan.variogram[:, 2] - 1, scan.v / 4, 4 * scan.v), scan.v) * scan.unit
     cf, moments = yield from together(
         _corrected_cf.estimate(batch.backend, layout, step, v * layout.ticks * step * step / 2, seen, tuning.symmetric),
         _moments.estimate(batch.backend, layout, 4),
     )
-    # On a lattice the function repeats, so frequencies past pi / tick, or past its first valley, say nothing new.
-    floor = np.minimum.accumulate(cf.square, axis=1)
-    risen = cf.square > floor + np.maximum(0.1 * (1 - floor), 4 * np.sqrt(cf.variance))
-    valley = np.where(risen.any(axis=1), risen.argmax(axis=1) - 2, np.inf)
-    limit = np.where(tied, np.maximum(np.minimum(np.pi / (scan.tick * step), valley), 2.0), np.inf)[:, None]
-    weights = bounded(limit - _M + 1, 0, 1) / (cf.variance + (_LATTICE * tied[:, None] * (1 - cf.square)) ** 2)
+    limit, cutoff, last, doubt, mass, second = np.zeros((6, len(batch)))
+    weights, gain = np.empty((2, len(batch), FREQUENCIES))
+    _weigh(scan.days, cf.square, cf.variance, step, limit, weights)
     guess, spread = _shapes.fitted(cf.square, weights, *_kurtosis(moments, tied & seen))
-    gain, cutoff = _reliability(cf, guess[:, :FREQUENCIES], limit)
+    _reliability(cf.square, cf.variance, guess, limit, gain, cutoff, last)
     # On tied prices the automatic bandwidth smooths only the correction, so that the curve is not the kernel's.
     # On smooth ones it leaves all of the guess in. Whatever a given bandwidth adds smooths the whole estimate.
     own = np.maximum(_kernels.falls_to(kernels[1], 0.5) / cutoff, _kernels.falls_to(kernels[1], 0.01) / FREQUENCIES)
     own = tied * np.maximum(own / step, least)
-    last = np.maximum((_ALL * (np.abs(guess) > 1e-7)).max(axis=1) + 0.5, cutoff)
     automatic = np.where(tied, own, _kernels.falls_to(kernels[0], 0.999) / (last * step))
     bandwidth = automatic if tuning.bandwidth is None else np.full(len(batch), tuning.bandwidth)
     smoothing = _transforms(kernels, tied, _beyond(bandwidth, own) * step, _ALL)
-    gain = gain * np.where(tied[:, None], _transforms(kernels, tied, own * step, _M), cutoff[:, None] > _M)
-    spectra, spread = _spectra(cf, guess, gain, smoothing), spread * smoothing
-    spread[:, :FREQUENCIES] *= 1 - gain
+    gain *= np.where(tied[:, None], _transforms(kernels, tied, own * step, _M), cutoff[:, None] > _M)
+    spectra = np.zeros((len(batch), 2 + CONTRASTS, len(_ALL)), np.complex128)
+    _spectra(cf.square, cf.variance, cf.square_errors, guess, spread, gain, smoothing, spectra.view(np.float64), doubt)
+    _skew(cf, spectra)
     (curves,) = yield (batch.backend.invert_rows(spectra.reshape(-1, len(_ALL)), POINTS),)
 
-    curves = curves.reshape(len(batch), -1, POINTS)
-    curves[tied & ~wide, 1] *= _NEAR
-    curves[wide, 0] += curves[wide, 1]  # a wide kernel leaves the guess far out, and the correction no ripple
-    curves[wide, 1] = 0
-    values, stderr = _curve(curves, np.abs(spread).sum(axis=1) * (2 * _DOUBT / POINTS))
-    if tuning.symmetric:  # to the last digit
-        values[:, 1:], stderr[:, 1:] = ((a[:, 1:] + a[:, :0:-1]) / 2 for a in (values, stderr))
-    reach = np.minimum(
-        (np.abs(PLACES) * (values > _NEGLIGIBLE * values.max(axis=1, keepdims=True))).max(axis=1) + 1, PLACES[-1]
-    )
-    values *= np.abs(PLACES) < reach[:, None]
-    mass, spacing = values.sum(axis=1), 2 * np.pi / (POINTS * step)
+    (values, stderr), reach = np.empty((2, len(batch), POINTS)), np.zeros(len(batch), np.int64)
+    curves = np.ascontiguousarray(curves.reshape(len(batch), -1, POINTS))
+    _curves(curves, scan.days, wide, doubt, tuning.symmetric, values, stderr, reach, mass, second)
+    spacing = 2 * np.pi / (POINTS * step)
     # Ticks and memory hide part of the noise from the cosines, and not from the variance.
-    ratio = moments.values[:, 0] * mass / (np.vecdot(values, PLACES**2.0) * spacing**2 + TINY)
-    matched = seen & (tied | (scan.memory.ticks > 0)) & (ratio > 0) & (bandwidth <= automatic * (1 + 1e-9))
+    ratio = moments.values[:, 0] * mass / (second * spacing**2 + TINY)
+    matched = seen & (tied | (scan.memory > 0)) & (ratio > 0) & (bandwidth <= automatic * (1 + 1e-9))
     spacing = spacing * np.sqrt(bounded(np.where(matched, ratio, 1.0), 1 / 9, 9))
     scale = 1 / (mass * spacing)[:, None]
     measured, names = np.sqrt(bounded(cf.square, 0, 1)), (kernels[0].name, kernels[1].name)
@@ -135,40 +126,107 @@ def _kurtosis(moments: Moments, wanted: Mask) -> tuple[Floats, Floats]:
     return np.where(usable, kurtosis, 3.0), np.where(usable, bounded(error, 0.1, 0.5), np.where(wanted, 1.0, np.inf))
 
 
-def _reliability(cf: Corrected, guess: Floats, limit: Floats) -> tuple[Floats, Floats]:
-    """How far each frequency's measurement is used, and the cut-off, in steps."""
-    size = np.maximum(guess * guess, cf.square - (_CERTAIN - _SEEN) * np.sqrt(cf.variance))
-    gain = 1 / (1 + (_SEEN**2 * cf.variance / (size * size + 1e-60)) ** 2) * bounded(limit - _M + 1, 0, 1)
-    last = np.maximum((_M * (gain > 0.5)).max(axis=1), 2)
-    return gain, np.minimum(last + 0.5, limit[:, 0])
+@compiled
+def _weigh(days: Records, square: Floats, variance: Floats, step: Floats, limit: Floats, weights: Floats) -> None:
+    """On a lattice the function repeats, so frequencies past pi / tick, or past its first valley, say nothing new."""
+    for d in range(len(days)):
+        day, floor = days[d], math.inf
+        limit[d] = math.pi / (day.tick * step[d]) if day.tied else math.inf
+        for m in range(FREQUENCIES if day.tied else 0):
+            floor = min(floor, square[d, m])
+            if square[d, m] > floor + max(0.1 * (1 - floor), 4 * math.sqrt(variance[d, m])):
+                limit[d] = min(limit[d], m - 2.0)
+        limit[d] = max(limit[d], 2.0)
+        for m in range(FREQUENCIES):
+            doubt = variance[d, m] + (_LATTICE * day.tied * (1 - square[d, m])) ** 2
+            weights[d, m] = held(limit[d] - m + 1, 0.0, 1.0) / doubt
 
 
-def _spectra(cf: Corrected, guess: Floats, gain: Floats, smoothing: Floats) -> Any:
-    """As [day, row, frequency]: the guess, the correction, and the contrasts of the errors."""
-    near = guess[:, :FREQUENCIES]
-    root = np.copysign(np.sqrt(bounded(cf.square, 0, 1)), near)
-    rows = np.zeros((len(guess), 2 + _corrected_cf.CONTRASTS, len(_ALL)), np.complex128)
-    rows[:, 0], rows[:, 1, :FREQUENCIES] = guess, gain * (root - near)
-    steady = np.copysign(np.maximum(np.abs(near), np.abs(root)) + np.sqrt(cf.variance), near)
-    rows[:, 2:, :FREQUENCIES] = cf.square_errors * (gain / (2 * steady))[:, None]
+@compiled
+def _reliability(
+    square: Floats, variance: Floats, guess: Floats, limit: Floats, gain: Floats, cutoff: Floats, last: Floats
+) -> None:
+    """How far each frequency's measurement is used; and, in steps, the cut-off and the end of the guess."""
+    for d in range(len(limit)):
+        cutoff[d] = min(2.5, limit[d])
+        for m in range(FREQUENCIES):
+            size = max(guess[d, m] ** 2, square[d, m] - (_CERTAIN - _SEEN) * math.sqrt(variance[d, m]))
+            doubt = _SEEN**2 * variance[d, m] / (size * size + 1e-60)
+            gain[d, m] = held(limit[d] - m + 1, 0.0, 1.0) / (1 + doubt * doubt)
+            if gain[d, m] > 0.5 and m > 2:
+                cutoff[d] = min(m + 0.5, limit[d])
+        for m in range(guess.shape[1]):
+            if abs(guess[d, m]) > 1e-7:
+                last[d] = max(m + 0.5, cutoff[d])
+
+
+@compiled
+def _spectra(
+    square: Floats, variance: Floats, errors: Floats, guess: Floats, spread: Floats, gain: Floats, smoothing: Floats,
+    rows: Floats, doubt: Floats,
+) -> None:  # fmt: skip
+    """The real parts of [day, row, frequency]: the guess, the correction, and the contrasts of the errors.
+
+    `doubt` bounds the guess's own error, at its peak.
+    """
+    for d in range(len(guess)):
+        for m in range(guess.shape[1]):
+            centred = -smoothing[d, m] if m & 1 else smoothing[d, m]  # which puts 0 in the middle of the curve
+            rows[d, 0, 2 * m], used = guess[d, m] * centred, gain[d, m] if m < FREQUENCIES else 0.0
+            doubt[d] += abs(spread[d, m] * centred * (1 - used)) * (2 * _DOUBT / POINTS)
+            if used:
+                root = math.sqrt(held(square[d, m], 0.0, 1.0))
+                rows[d, 1, 2 * m] = used * (math.copysign(root, guess[d, m]) - guess[d, m]) * centred
+                steady = math.copysign(max(abs(guess[d, m]), root) + math.sqrt(variance[d, m]), guess[d, m])
+                for c in range(CONTRASTS):
+                    rows[d, 2 + c, 2 * m] = errors[d, c, m] * (used * centred / (2 * steady))
+
+
+def _skew(cf: Corrected, rows: NDArray[np.complex128]) -> None:
+    """Turns the spectra by the phase, if there is one. Past the last frequency it runs straight on."""
     if cf.phase is not None and cf.phase_errors is not None:
-        rows[:, 2:, :FREQUENCIES] -= 1j * near[:, None] * cf.phase_errors
-        phase = at(cf.phase, np.minimum(_ALL, _M[-1])[None, :]) + np.diff(cf.phase[:, -2:]) * np.maximum(
-            _ALL - _M[-1], 0
-        )
-        rows *= np.exp(-1j * phase)[:, None]
-    centred = smoothing * (1 - 2 * (_ALL % 2))  # which puts 0 in the middle of the curve
-    rows[:, 0] *= centred
-    rows[:, 1:, :FREQUENCIES] *= centred[:, None, :FREQUENCIES]
-    return rows
+        rows[:, 2:, :FREQUENCIES] -= 1j * rows[:, :1, :FREQUENCIES] * cf.phase_errors
+        onward = np.diff(cf.phase[:, -2:]) * np.maximum(_ALL - _M[-1], 0)
+        rows *= np.exp(-1j * (cf.phase[:, np.minimum(_ALL, _M[-1])] + onward))[:, None]
 
 
-def _curve(curves: Floats, doubt: Floats) -> tuple[Floats, Floats]:
-    """The sum of guess and correction, and its standard error. `doubt` bounds the guess's own, at its peak."""
-    guess, correction = np.maximum(curves[:, 0], 0), curves[:, 1]
-    variance = np.einsum("dcx,dcx->dx", curves[:, 2:], curves[:, 2:])
-    # Far out, a correction no larger than the cut-off's ripples is one of them.
-    ripple = (variance.max(axis=1) + correction.min(axis=1) ** 2 / 16)[:, None]
-    kept = 1 - np.exp(-np.minimum((guess + np.maximum(correction, 0)) ** 2 / (4 * ripple + TINY), 40))
-    stderr = np.sqrt(variance + doubt[:, None] ** 2 * guess / guess.max(axis=1, keepdims=True))
-    return np.maximum(guess + kept * correction, 0), stderr
+@compiled
+def _curves(
+    curves: Floats, days: Records, wide: Mask, doubt: Floats, symmetric: bool,
+    values: Floats, stderr: Floats, reach: Ints, mass: Floats, second: Floats,
+) -> None:  # fmt: skip
+    """The sum of guess and correction, with its standard error, its reach, and its sums of 1 and of PLACES^2."""
+    for d in range(len(days)):
+        guess, correction, value, error = curves[d, 0], curves[d, 1], values[d], stderr[d]
+        peak = noisiest = lowest = top = 0.0
+        for x in range(POINTS):
+            if wide[d]:  # a wide kernel leaves the guess far out, and the correction no ripple
+                guess[x], correction[x] = guess[x] + correction[x], 0.0
+            elif days[d].tied:
+                correction[x] *= _NEAR[x]
+            guess[x], variance = max(guess[x], 0.0), 0.0
+            for c in range(CONTRASTS):
+                variance += curves[d, 2 + c, x] ** 2
+            error[x], peak, noisiest, lowest = (
+                variance,
+                max(peak, guess[x]),
+                max(noisiest, variance),
+                min(lowest, correction[x]),
+            )
+        ripple = 4 * (noisiest + lowest**2 / 16) + TINY
+        for x in range(POINTS):
+            # Far out, a correction no larger than the cut-off's ripples is one of them.
+            size = (guess[x] + max(correction[x], 0.0)) ** 2 / ripple
+            kept = 1.0 if size > 40 else size if size < 1e-8 else 1 - math.exp(-size)
+            value[x] = max(guess[x] + kept * correction[x], 0.0)
+            error[x], top = math.sqrt(error[x] + doubt[d] ** 2 / peak * guess[x]), max(top, value[x])
+        for x in range(1, POINTS // 2 if symmetric else 0):  # to the last digit
+            value[x] = value[POINTS - x] = (value[x] + value[POINTS - x]) / 2
+            error[x] = error[POINTS - x] = (error[x] + error[POINTS - x]) / 2
+        for x in range(POINTS):
+            if value[x] > _NEGLIGIBLE * top:
+                reach[d] = max(reach[d], min(abs(PLACES[x]) + 1, POINTS // 2 - 1))
+        for x in range(POINTS):
+            value[x] *= abs(PLACES[x]) < reach[d]
+            mass[d] += value[x]
+            second[d] += value[x] * PLACES[x] ** 2

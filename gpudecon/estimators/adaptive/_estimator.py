@@ -11,7 +11,6 @@ from gpudecon.estimators._batch import Batch, Task, bounded, run
 from gpudecon.estimators._day import Day
 from gpudecon.estimators._tuning import Tuning
 from gpudecon.estimators.adaptive import _density, _memory, _moments, _scan, _triples, _volatility
-from gpudecon.estimators.adaptive._blend import blended
 from gpudecon.hooks import Weights
 from gpudecon.hooks._registry import resolve
 
@@ -22,7 +21,6 @@ class Adaptive:
     def __init__(self, batch: Batch, tuning: Tuning, day: Day | None = None) -> None:
         self.batch, self.tuning = batch, tuning
         self.scan = run(batch, _scan.measure(batch))
-        self.blend = blended(self.scan)
         self.near = day and _neighbours.chosen(day, tuning.xi, tuning.neighbourhood)
         self._cf: Callable[[Floats], Floats] | None = (
             partial(_cf.at, day, self.near.pairs) if day and self.near else None
@@ -30,7 +28,7 @@ class Adaptive:
 
     @cached_property
     def layout(self) -> _triples.Layout:
-        usual = _triples.automatic(self.batch, self.scan, self.blend)
+        usual = _triples.automatic(self.batch, self.scan)
         return _triples.listed(self.batch, usual, self.near.pairs) if self.near else usual
 
     def xi(self, lags: Floats | int) -> Floats:
@@ -42,15 +40,14 @@ class Adaptive:
         """Of the variance of returns. Tied prices leave v rough, so there it is twice their autocorrelation."""
         adjacent = 2 * _memory.noise_at(self.scan.variogram, np.ones_like(self.batch.n))
         return np.asarray(
-            bounded(np.where(self.scan.tied & (self.scan.memory.ticks == 0), adjacent, 1 - self.blend.v), 0.0, 1.0)
+            bounded(np.where(self.scan.tied & (self.scan.memory == 0), adjacent, 1 - self.scan.v), 0.0, 1.0)
         )
 
     def flags(self, jumps: Mask) -> dict[str, Mask]:
-        memory = self.scan.memory
         return {
-            "noise_not_identified": ~memory.identified,
-            "positive_autocorrelation": memory.positive,
-            "dependent_noise": memory.ticks > 0,
+            "noise_not_identified": ~self.scan.identified,
+            "positive_autocorrelation": self.scan.positive,
+            "dependent_noise": self.scan.memory > 0,
             "tick_bound": self.scan.tied,
             "jumps": jumps,
             "short_day": self.batch.n < _flags.SHORT_DAY,
@@ -58,10 +55,10 @@ class Adaptive:
 
     def volatility(self) -> Task[_volatility.Volatility]:
         scheme = resolve(Weights, self.tuning.weights)
-        return _volatility.estimate(self.batch, self.scan, self.blend, scheme, self.tuning.n_scales, self._cf)
+        return _volatility.estimate(self.batch, self.scan, scheme, self.tuning.n_scales, self._cf)
 
     def moments(self, highest: int) -> Task[_moments.Moments]:
         return _moments.estimate(self.batch.backend, self.layout, highest)
 
     def density(self) -> Task[_density.Density]:
-        return _density.estimate(self.batch, self.scan, self.blend, self.layout, self.tuning)
+        return _density.estimate(self.batch, self.scan, self.layout, self.tuning)

@@ -5,18 +5,19 @@ move has mean 0 given the past, so E(a^p c) = E(a^p U) = sum_r C(p, r) kappa_(r 
 """
 
 import math
-from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from gpudecon._compile import compiled, helper
 from gpudecon._types import Floats, Ints
 from gpudecon.backends._protocol import Backend
 from gpudecon.backends._requests import Triples
-from gpudecon.estimators._batch import TINY, Task, bounded, part_sizes
+from gpudecon.estimators._batch import TINY, Task, bounded, held, part_size
 from gpudecon.estimators.adaptive._triples import Layout
 
-_BLOCKS = 128
+_BLOCKS = 128  # stretches of a day. The noise's size may drift from one to the next.
 _CLIPS = np.array([7.0, 20.0, 1e150, 1e150])  # in the noise's standard deviations; the last is for its size
 _LEFTOVER = 0.4  # of the variance's rise from the shorter lag to the longer, as an error
 
@@ -34,115 +35,134 @@ class Moments(NamedTuple):
         return np.where(usable, moment, np.nan) / np.where(usable, second, 1.0) ** (order / 2)
 
 
-class _Blocks:
-    """Stretches of each day, as the last axis. The noise's size may drift from one to the next."""
-
-    def __init__(self, length: Ints, parts: Ints) -> None:
-        self.sizes = part_sizes(length, parts, _BLOCKS)
-        self._used, self._parts = self.sizes > 0, parts
-        self._weights = self.sizes / length[:, None]
-        self._beside = np.maximum(self._neighbours(1.0 * self._used), 1)
-
-    def mean(self, values: Floats) -> Floats:
-        return np.asarray(np.vecdot(values, self._weights))
-
-    @staticmethod
-    def _neighbours(values: Floats) -> Floats:
-        sums = np.zeros_like(values)
-        sums[..., 1:] = values[..., :-1]
-        sums[..., :-1] += values[..., 1:]
-        return sums
-
-    def nearby(self, values: Floats) -> Floats:
-        """The mean of each block's neighbours. Its error is apart from the block's own, so products are unbiased."""
-        return self._neighbours(values) * (self._used / self._beside)
-
-    def contrasts(self, values: Floats) -> Floats:
-        """Their sums of products are the covariances of the means."""
-        scale = self._used[:, 1:] / np.sqrt(2 * self._parts * np.maximum(self._parts - 1, 1))[:, None]
-        return np.asarray((values[..., 1:] - values[..., :-1]) * scale)
+@lru_cache(maxsize=8)
+def _binomials(size: int) -> Floats:
+    return np.array([[float(math.comb(p, r)) for r in range(size)] for p in range(size)])
 
 
 def estimate(backend: Backend, layout: Layout, highest: int) -> Task[Moments]:
     powers, days, unit = max(highest - 1, 3), len(layout.n), np.sqrt(layout.variance)
-    lags = np.stack([layout.lag] * 3 + [layout.size_lag])
     margin = layout.size_lag + layout.partners - 1
     length, apart = layout.n - 2 * margin, layout.size_lag > layout.lag
     reach = (2 * layout.ticks + 2 * layout.partners + (layout.size_lag - layout.lag)) * layout.repeats
     parts = np.minimum(bounded(length // (8 * reach), 4, _BLOCKS).astype(np.int64), length)
-    lengths = np.stack([length] * 3 + [length * apart])
+    lags, lengths = [layout.lag] * 3 + [layout.size_lag], [length] * 3 + [length * apart]
     request = Triples(layout.starts + margin, lengths, lags, layout.partners, parts, 1 / unit, _CLIPS[:, None])
     (sums,) = yield (backend.triples(layout.y, request, _BLOCKS, powers),)
 
-    blocks = _Blocks(length, parts)
+    values, errors = np.zeros((days, powers)), np.zeros((days, powers, _BLOCKS + 1))
+    work = np.zeros((7, powers + 2, _BLOCKS + 2))
     with np.errstate(over="ignore", invalid="ignore"):  # of very high orders, which the caller reports
-        means = np.moveaxis(sums.reshape(4, days, _BLOCKS, -1), 3, 1) / np.maximum(blocks.sizes, 1)
-        products, plain = np.split(_widest_clip_shown(np.ascontiguousarray(means[:3]), blocks), 2)
-        values, errors = _from_means(products, plain, blocks)
-        values, errors = _resized(values, errors, np.where(apart[:, None], means[3, 0], products[0]), blocks)
-        scale = unit ** np.arange(2.0, powers + 2)[:, None]
-        errors = np.moveaxis(errors * scale[..., None], 0, 1)
-        values = values * np.where(scale > 0, scale, np.nan)
-        return Moments(values.T, np.vecdot(errors[:, :, None], errors[:, None]))
+        _solve(
+            sums.reshape(4, days, _BLOCKS, -1), length, parts, 1 * apart, _binomials(powers + 1), work, values, errors
+        )
+        scale = unit[:, None] ** np.arange(2.0, powers + 2)
+        errors *= scale[..., None]
+        return Moments(values * np.where(scale > 0, scale, np.nan), np.vecdot(errors[:, :, None], errors[:, None]))
 
 
-def _widest_clip_shown(means: Floats, blocks: _Blocks) -> Floats:
+@compiled
+def _solve(
+    sums: Floats, length: Ints, parts: Ints, apart: Ints, choose: Floats, work: Floats, values: Floats, errors: Floats
+) -> None:
+    """The moments from order 2, and contrasts whose sums of products are their covariances.
+
+    Rows of `work` are by power or order, and hold a value for each block, from column 1.
+    """
+    products, plain, cumulants, moments, slopes, shares = work[0], work[1], work[2], work[3], work[4], work[5]
+    weights, size, powers = work[6, 0], work[6, 1], values.shape[1]
+    for d in range(len(length)):
+        count = parts[d]
+        for b in range(count):
+            weights[b + 1] = part_size(length[d], count, b) / length[d]
+        _widest_clip_shown(sums[0, d], sums[1, d], sums[2, d], weights, count, length[d], products, plain, size)
+        for p in range(1, powers + 1):
+            _next_order(p, choose, weights, count, products, plain, cumulants, moments, slopes, shares)
+        for b in range(count):
+            size[b + 1] = sums[3, d, b, 0] / (weights[b + 1] * length[d]) if apart[d] else products[1, b + 1]
+        _resize(moments, shares, size, weights, count, values[d], errors[d])
+
+
+@helper
+def _mean(values: Floats, weights: Floats, count: int) -> float:
+    total = 0.0
+    for b in range(1, count + 1):
+        total += values[b] * weights[b]
+    return total
+
+
+@helper
+def _widest_clip_shown(
+    narrow: Floats, wide: Floats, whole: Floats, weights: Floats, count: int, length: int,
+    products: Floats, plain: Floats, rises: Floats,
+) -> None:  # fmt: skip
     """A rare large move of the price swamps a^3 c, so a is clipped. Moves add to either side of the mean alike,
     while large noise adds to one: a wider clip is let in as far as the fourth cumulant rises by more than chance.
     """
-    second = blocks.mean(means[0, 0])[:, None]
-    rises = np.diff(means[:, 2] - 3 * second * means[:, means.shape[1] // 2 + 1], axis=0)
-    contrasts = blocks.contrasts(rises)
-    shares = bounded(blocks.mean(rises) / np.sqrt(np.vecdot(contrasts, contrasts) + 1e-18) - 1.5, 0, 1)[..., None]
-    wider = [np.where(share > 0, share * (means[i + 1] - means[i]), 0) for i, share in enumerate(shares)]
-    return np.asarray(means[0] + wider[0] + wider[1])
+    powers, second = narrow.shape[1] // 2, 0.0
+    for b in range(count):
+        second += narrow[b, 0] / length
+        for q in range(powers):
+            products[q + 1, b + 1] = narrow[b, q] / (weights[b + 1] * length)
+            plain[q + 1, b + 1] = narrow[b, powers + q] / (weights[b + 1] * length)
+    for step in range(2):
+        low, high, spread = wide if step else narrow, whole if step else wide, 0.0
+        for b in range(count):
+            rise = high[b, 2] - low[b, 2] - 3 * second * (high[b, powers + 1] - low[b, powers + 1])
+            rises[b + 1] = rise / (weights[b + 1] * length)
+            spread += (rises[b + 1] - rises[b]) ** 2 if b else 0.0
+        error = math.sqrt(spread / (2 * count * max(count - 1, 1)) + 1e-18)
+        share = held(_mean(rises, weights, count) / error - 1.5, 0.0, 1.0)
+        for b in range(count if share > 0 else 0):
+            for q in range(powers):
+                products[q + 1, b + 1] += share * (high[b, q] - low[b, q]) / (weights[b + 1] * length)
+                plain[q + 1, b + 1] += share * (high[b, powers + q] - low[b, powers + q]) / (weights[b + 1] * length)
 
 
-def _from_means(products: Floats, plain: Floats, blocks: _Blocks) -> tuple[Floats, Floats]:
-    """The moments from order 2, and each block's linear share in their errors."""
-    cumulants, moments = _recursion(products, plain, lambda a, b: blocks.nearby(a) * b)
-    values = {order: blocks.mean(moment) for order, moment in moments.items()}
-    # The product rule, about the day's means.
-    usual = {order: blocks.mean(cumulant)[:, None] for order, cumulant in cumulants.items()}
-    level = blocks.mean(plain)[..., None]
-    slopes: dict[int, Floats] = {}
-    errors: dict[int, Floats] = {}
-    for p in range(1, len(products) + 1):
-        terms = (
-            math.comb(p, r) * (usual[r + 1] * plain[p - r - 1] + slopes[r + 1] * level[p - r - 1]) for r in range(1, p)
-        )
-        slopes[p + 1] = products[p - 1] - sum(terms)
-        terms = (
-            math.comb(p, r) * (usual[r + 1] * errors[p - r] + slopes[r + 1] * values[p - r][:, None])
-            for r in range(1, p - 1)
-        )
-        errors[p + 1] = slopes[p + 1] + sum(terms)
-    return np.stack(list(values.values())), np.stack(list(errors.values()))
+@helper
+def _next_order(
+    p: int, choose: Floats, weights: Floats, count: int, products: Floats, plain: Floats,
+    cumulants: Floats, moments: Floats, slopes: Floats, shares: Floats,
+) -> None:  # fmt: skip
+    """Each block's cumulant and moment of order p + 1, and its linear shares in their errors. Column 0 gets the means.
+
+    A block's lower cumulants are its neighbours', whose errors are apart from its own, so products are unbiased.
+    """
+    plain[p, 0] = _mean(plain[p], weights, count)
+    for b in range(1, count + 1):
+        cumulant = slope = products[p, b]
+        moment = share = 0.0
+        before, after = b - 1 if b > 1 else min(2, count), b + 1 if b < count else max(b - 1, 1)
+        for r in range(1, p):
+            nearby, usual = (cumulants[r + 1, before] + cumulants[r + 1, after]) / 2, cumulants[r + 1, 0]
+            cumulant -= choose[p, r] * nearby * plain[p - r, b]
+            slope -= choose[p, r] * (usual * plain[p - r, b] + slopes[r + 1, b] * plain[p - r, 0])
+            if r < p - 1:
+                moment += choose[p, r] * nearby * moments[p - r, b]
+                share += choose[p, r] * (usual * shares[p - r, b] + slopes[r + 1, b] * moments[p - r, 0])
+        cumulants[p + 1, b], moments[p + 1, b] = cumulant, cumulant + moment
+        slopes[p + 1, b], shares[p + 1, b] = slope, slope + share
+    cumulants[p + 1, 0] = _mean(cumulants[p + 1], weights, count)
+    moments[p + 1, 0] = _mean(moments[p + 1], weights, count)
 
 
-def _recursion(
-    products: Floats, plain: Floats, times: Callable[[Floats, Floats], Floats]
-) -> tuple[dict[int, Floats], dict[int, Floats]]:
-    cumulants: dict[int, Floats] = {}
-    moments: dict[int, Floats] = {}
-    for p in range(1, len(products) + 1):
-        lower = (math.comb(p, r) * times(cumulants[r + 1], plain[p - r - 1]) for r in range(1, p))
-        cumulants[p + 1] = products[p - 1] - sum(lower)
-        lower = (math.comb(p, r) * times(cumulants[r + 1], moments[p - r]) for r in range(1, p - 1))
-        moments[p + 1] = cumulants[p + 1] + sum(lower)
-    return cumulants, moments
-
-
-def _resized(values: Floats, errors: Floats, size: Floats, blocks: _Blocks) -> tuple[Floats, Floats]:
-    """The shape found at the shorter lag, with the variance found at the longer. Errors become contrasts."""
-    short, long = values[0], blocks.mean(size)
-    usable = (4 * long > short) & (4 * short > long)
-    ratio, halves = np.where(usable, long / (short + TINY), 1.0), np.arange(2, len(values) + 2)[:, None] / 2
-    values = values * ratio**halves
-    pull = halves * values * usable / np.where(usable, long, 1.0)
-    errors = errors * (ratio**halves)[..., None] + pull[..., None] * (size - ratio[:, None] * errors[0])
-    leftover = pull * (_LEFTOVER * (long - short))
-    # The shape's errors are skewed where the size is ill measured, and part of the memory remains in it.
-    contrasts = blocks.contrasts(errors)
-    doubt = (pull - values * usable / np.where(usable, long, 1.0)) * np.sqrt(np.vecdot(contrasts[0], contrasts[0]))
-    return values, np.concatenate([contrasts, leftover[..., None], (1.5 * doubt * (ratio != 1))[..., None]], axis=-1)
+@helper
+def _resize(
+    moments: Floats, shares: Floats, size: Floats, weights: Floats, count: int, values: Floats, errors: Floats
+) -> None:
+    """The shape found at the shorter lag, with the variance found at the longer."""
+    short, long = moments[2, 0], _mean(size, weights, count)
+    usable = 4 * long > short and 4 * short > long
+    ratio, scale, first = long / (short + TINY) if usable else 1.0, 1 / math.sqrt(2 * count * max(count - 1, 1)), 0.0
+    for k in range(len(values)):
+        half = k / 2 + 1
+        gain = ratio**half
+        values[k] = moments[k + 2, 0] * gain
+        pull = values[k] / long if usable else 0.0
+        for b in range(1, count):
+            resized = size[b + 1] - size[b] - ratio * (shares[2, b + 1] - shares[2, b])
+            errors[k, b + 1] = (gain * (shares[k + 2, b + 1] - shares[k + 2, b]) + half * pull * resized) * scale
+            first += 0.0 if k else errors[k, b + 1] ** 2
+        # Part of the memory remains, and the shape's errors are skewed where the size is ill measured.
+        errors[k, 0] = half * pull * _LEFTOVER * (long - short)
+        errors[k, 1] = 1.5 * (half - 1) * pull * math.sqrt(first) * (abs(ratio - 1) > 1e-12)

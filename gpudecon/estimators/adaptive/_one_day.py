@@ -9,9 +9,9 @@ from gpudecon.estimators._batch import Batch, Task, run, together
 from gpudecon.estimators._day import Day
 from gpudecon.estimators._estimates import IntegratedVolatility, NoiseDensity, NoiseMoments
 from gpudecon.estimators._tuning import Tuning
-from gpudecon.estimators.adaptive import _volatility
 from gpudecon.estimators.adaptive._density import PLACES
 from gpudecon.estimators.adaptive._estimator import Adaptive
+from gpudecon.estimators.adaptive._signature import signature
 from gpudecon.estimators.measures import _jumps
 from gpudecon.hooks import Weights
 from gpudecon.hooks._registry import resolve
@@ -25,7 +25,7 @@ class OneDay:
 
     def _run(self, task: Task[T]) -> tuple[T, tuple[str, ...]]:
         method = self._method
-        found, jumps = run(method.batch, together(task, _jumps.dominate(method.batch, method.scan, method.blend)))
+        found, jumps = run(method.batch, together(task, _jumps.dominate(method.batch, method.scan)))
         return found, tuple(flag for flag, raised in method.flags(jumps).items() if raised[0])
 
     def _shared(self, flags: tuple[str, ...], negative: bool, lags: Floats | int, *tuned: str) -> dict[str, Any]:
@@ -73,14 +73,14 @@ class OneDay:
         method = self._method
         found, flags = self._run(method.volatility())
         value = float((found.time_domain if domain == "time" else found.value)[0])
-        (lags,), (variances,) = _volatility.signature(method.batch, method.scan)
-        shares = zip(found.blend.scales[0].tolist(), found.blend.shares[0].tolist(), strict=True)
+        (lags,), (variances,) = signature(method.batch, method.scan)
+        shares = zip(found.days["scales"][0].tolist(), found.days["shares"][0].tolist(), strict=True)
         return IntegratedVolatility(
             value=value,
             stderr=float(found.stderr[0]),
             weights=resolve(Weights, method.tuning.weights).name,
             n_scales=int(found.n_scales[0]),
-            skipped_lags=int(found.blend.skip[0]),
+            skipped_lags=int(found.days["skip"][0]),
             domain=domain,
             signature_lags=lags[lags > 0],
             signature=variances[lags > 0],

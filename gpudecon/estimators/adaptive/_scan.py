@@ -1,104 +1,127 @@
-"""The first round: each day's variogram V(k), the tails of its returns, and its tick."""
+"""The first round: each day's variogram V(k), the tails of its returns, its tick, and what follows from them."""
 
-from dataclasses import dataclass
+import math
 
 import numpy as np
 
-from gpudecon._types import Floats, Ints, Mask
-from gpudecon.backends import _requests
-from gpudecon.backends._requests import Variograms, Windows
-from gpudecon.estimators._batch import TINY, Batch, Task, at, bounded
-from gpudecon.estimators.adaptive import _memory
+from gpudecon._compile import compiled, helper
+from gpudecon._types import Floats, Ints, Record, Records
+from gpudecon.backends._requests import (
+    ABSOLUTE,
+    BISQUARES,
+    FOURTHS,
+    LARGEST,
+    SAME_PRICE,
+    SQUARES,
+    ZEROS,
+    Variograms,
+    Windows,
+)
+from gpudecon.estimators._batch import TINY, Batch, Task
+from gpudecon.estimators.adaptive import _blend, _memory
+from gpudecon.estimators.adaptive._facts import FACTS, LEVELS, inflations
 
 PATH = 256  # steps in the thinned path of prices
-_LEVELS, _PARTS, _SAMPLE = 7, 8, 512
+_PARTS, _SAMPLE = 8, 512
 _COMMON_TIES = 0.05
+_HALVES = 4 ** np.arange(LEVELS)
 
 
-@dataclass(frozen=True)
 class Scan:
-    """Arrays over days. Levels are for means of 1, 4, 16, ... ticks; past a day's widest, that one repeats."""
+    """The days' facts, with each field as an array too. `variogram` is [day, lag], in each day's unit."""
 
-    n: Ints
-    top: Ints  # the longest lag
-    unit: Floats  # V(1), the mean squared return
-    variogram: Floats  # [day, lag], in that unit
-    largest: Floats  # [day, level]: the largest step between means
-    tails: Floats  # [day, level]: a third of those steps' kurtosis
-    bursts: Floats  # the same from products of steps side by side, which a lone jump does not raise
-    tied: Mask
-    tick: Floats  # on tied days, the commonest move
-    typical: Floats  # the median move that is not 0
-    path: Floats
-    memory: _memory.Memory
+    def __init__(self, days: Records, variogram: Floats, path: Floats) -> None:
+        self.days, self.variogram, self.path = days, variogram, path
+        self.n, self.top, self.unit, self.largest = days["n"], days["top"], days["unit"], days["largest"]
+        self.tied, self.tick, self.typical = days["tied"], days["tick"], days["typical"]
+        self.memory, self.past_memory = days["memory"], days["past_memory"]
+        self.identified, self.positive, self.v, self.noise = (
+            days["identified"],
+            days["positive"],
+            days["v"],
+            days["noise"],
+        )
 
-    def clustering(self, width: Floats) -> Floats:
-        """How much heavy tails and changing volatility inflate a variance, for means of [day, ...] ticks."""
-        return _memory.between_levels(self.tails, width)
-
-    def inflation(self, width: Floats) -> Floats:
-        """The same for a standard error. A sample's kurtosis is usually below the true one, but a jump's own square
-        is measured without error.
-        """
-        return 1 + 1.5 * (_memory.between_levels(np.minimum(self.tails, 3 * self.bursts), width) - 1)
+    def inflation(self, widths: Floats) -> Floats:
+        out = np.empty(len(self.days))
+        inflations(self.days, widths, out)
+        return out
 
 
 def measure(batch: Batch) -> Task[Scan]:
-    backend, n, starts = batch.backend, batch.n[:, None], batch.starts[:, None]
-    top = 1 << np.minimum(np.log2(3 * np.sqrt(batch.n)), np.log2(batch.n // 4)).astype(np.int64)
-    half = 4 ** np.arange(_LEVELS)
-    used = 2 * half <= top[:, None]
-    places = np.arange(_SAMPLE) * np.maximum(n - 1, _SAMPLE) // _SAMPLE
-    picked = [np.minimum(places + step, n - 1) for step in (0, 1)]
-    sums, squares, prices = yield (
-        backend.windows(batch.y, Windows(starts, (n - 2 * half + 1) * used, half * used + ~used, _PARTS), _PARTS),
+    backend, days = batch.backend, np.zeros(len(batch), FACTS)
+    days["n"] = batch.n
+    days["top"] = top = 1 << np.log2(np.minimum(3 * np.sqrt(batch.n), batch.n // 4)).astype(np.int64)
+    half = _HALVES[top.max() >= 2 * _HALVES]
+    lengths = (batch.n[:, None] - 2 * half + 1) * (2 * half <= top[:, None])
+    places = np.empty((len(batch), 2 * _SAMPLE + PATH + 1), np.int64)
+    _spread_out(batch.starts, batch.n, places)
+    sums, variogram, prices = yield (
+        backend.windows(batch.y, Windows(batch.starts[:, None], lengths, half, _PARTS), _PARTS),
         backend.variograms(batch.y, Variograms(batch.starts, batch.n, top, 0.0)),
-        backend.sample(batch.y, starts + np.hstack([*picked, (2 * np.arange(PATH + 1) + 1) * n // (2 * PATH + 2)])),
+        backend.sample(batch.y, places),
     )
-    level = np.minimum(np.arange(_LEVELS), used.sum(axis=1, keepdims=True) - 1)
-    sums, steps = at(sums.reshape(len(n), _LEVELS, _PARTS, -1), level), n - 2 * half[level] + 1
-    totals = sums.sum(axis=2)
-    unit = totals[:, 0, _requests.SQUARES] / (batch.n - 1)
-    variogram = squares / (np.maximum(n - np.arange(squares.shape[1]), 1) * unit[:, None])
-    spread = np.maximum(totals[..., _requests.SQUARES], 1e-12 * unit[:, None]) ** 2 / steps
-    tails = np.maximum(totals[..., _requests.FOURTHS] / (3 * spread), 1.0)
-    bursts = np.maximum(totals[..., _requests.BISQUARES] / spread, 1.0)
-    zeros = totals[:, 0, _requests.ZEROS]
-    mean_move = totals[:, 0, _requests.ABSOLUTE] / np.maximum(batch.n - 1 - zeros, 1)
-    on_lattice, tick, typical = _lattice(prices[:, :_SAMPLE], prices[:, _SAMPLE : 2 * _SAMPLE], mean_move)
-    return Scan(
-        n=batch.n,
-        top=top,
-        unit=unit,
-        variogram=variogram,
-        largest=sums[..., _requests.LARGEST].max(axis=2),
-        tails=tails,
-        bursts=bursts,
-        tied=on_lattice | (zeros >= _COMMON_TIES * (batch.n - 1)),
-        tick=tick,
-        typical=typical,
-        path=prices[:, 2 * _SAMPLE :],
-        memory=_memory.measure(variogram, top, batch.n, tails, bursts),
-    )
+    moves = np.abs(prices[:, _SAMPLE : 2 * _SAMPLE] - prices[:, :_SAMPLE])
+    moves[moves <= SAME_PRICE * np.abs(prices[:, :_SAMPLE])] = np.inf
+    moves.sort(axis=1)
+    _learn(days, sums.reshape(len(batch), len(half), _PARTS, -1), variogram, moves)
+    _blend.share_out(days, variogram)
+    return Scan(days, variogram, prices[:, 2 * _SAMPLE :].copy())
 
 
-def _lattice(before: Floats, after: Floats, mean_move: Floats) -> tuple[Mask, Floats, Floats]:
-    """Whether a tenth of the sampled moves are one size; that size, or else a small move; and the median move.
+@compiled
+def _spread_out(starts: Ints, n: Ints, places: Ints) -> None:
+    """An even sample of ticks, then the tick after each, then the thinned path."""
+    for d in range(len(n)):
+        for k in range(_SAMPLE):
+            place = k * max(n[d] - 1, _SAMPLE) // _SAMPLE
+            places[d, k] = starts[d] + min(place, n[d] - 1)
+            places[d, _SAMPLE + k] = starts[d] + min(place + 1, n[d] - 1)
+        for k in range(PATH + 1):
+            places[d, 2 * _SAMPLE + k] = starts[d] + (2 * k + 1) * n[d] // (2 * PATH + 2)
+
+
+@compiled
+def _learn(days: Records, sums: Floats, variogram: Floats, moves: Floats) -> None:
+    """Also turns the variogram's sums into means, in the day's unit."""
+    for d in range(len(days)):
+        day, level = days[d], 0
+        for k in range(LEVELS):
+            level = k if 2 << 2 * k <= day.top else level
+            zeros = absolute = squares = fourths = bisquares = 0.0
+            for part in range(_PARTS):
+                own = sums[d, level, part]
+                zeros, absolute, squares = zeros + own[ZEROS], absolute + own[ABSOLUTE], squares + own[SQUARES]
+                fourths, bisquares = fourths + own[FOURTHS], bisquares + own[BISQUARES]
+                day.largest[k] = max(day.largest[k], own[LARGEST])
+            if k == 0:
+                day.unit, day.tied = squares / (day.n - 1), zeros >= _COMMON_TIES * (day.n - 1)
+                _lattice(day, moves[d], absolute / max(day.n - 1 - zeros, 1.0))
+            spread = max(squares, 1e-12 * day.unit) ** 2 / (day.n - (2 << 2 * level) + 1)
+            day.tails[k], day.bursts[k] = max(fourths / (3 * spread), 1.0), max(bisquares / spread, 1.0)
+            day.steady[k] = min(day.tails[k], 3 * day.bursts[k])
+        for lag in range(day.top + 1):
+            variogram[d, lag] /= (day.n - lag) * day.unit
+        _memory.measure(day, variogram[d])
+        day.skip = 0 if day.tied else day.past_memory
+
+
+@helper
+def _lattice(day: Record, moves: Floats, mean_move: float) -> None:
+    """From the sorted sample of moves: prices are tied if a tenth of those are one size, which is then the tick.
 
     One size is a band of 4%, for the day's drift. A smooth law puts 2% of its moves in so narrow a band.
     """
-    moves = np.abs(after - before)
-    moves[moves <= _requests.SAME_PRICE * np.abs(before)] = np.inf
-    moves.sort(axis=1)
-    count = np.isfinite(moves).sum(axis=1)
-    typical = np.where(count >= 8, at(moves, count // 2), mean_move + TINY)
-    ahead = np.arange(_SAMPLE) + np.maximum(count // 10, 12)[:, None]
-    alike = (ahead < count[:, None]) & (at(moves, bounded(ahead, 0, _SAMPLE - 1)) <= 1.04 * moves)
-    found = alike.any(axis=1)
+    count = alike = 0
+    for k in range(_SAMPLE):
+        count += moves[k] < math.inf
+    day.typical = moves[count >> 1] if count >= 8 else mean_move + TINY
+    day.tick, tenth = min(moves[count // 10], day.typical), max(count // 10, 12)
+    for k in range(count - tenth):
+        alike += moves[k + tenth] <= 1.04 * moves[k]
     # The middle of those that are alike: medians of two prints make half ticks common too.
-    commonest = (2 * np.cumsum(alike, axis=1) >= alike.sum(axis=1, keepdims=True)).argmax(axis=1) + 6
-    return (
-        found,
-        np.minimum(at(moves, np.where(found, commonest, count // 10)), np.where(found, np.inf, typical)),
-        typical,
-    )
+    for k in range(count - tenth if alike else 0):
+        alike -= 2 * (moves[k + tenth] <= 1.04 * moves[k])
+        if alike <= 0:
+            day.tied, day.tick = True, moves[k + 6]
+            break

@@ -3,6 +3,7 @@
 The guess carries the function past the frequencies that the data reach, and gives its root a sign.
 """
 
+import math
 from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
@@ -10,12 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
+from gpudecon._compile import compiled
 from gpudecon._types import Floats
 from gpudecon.backends._requests import FREQUENCIES
-from gpudecon.estimators._batch import TINY, at, bounded
+from gpudecon.estimators._batch import TINY, held
 
 STEP, POINTS = np.pi / 16, 512  # of frequency, in 1 / unit; and of the density, which then spans 16 units each way
 _SCALES = np.geomspace(0.55, 1.65, 9)
+_SCALE_DOUBT = (np.log(_SCALES) / 0.5) ** 2
 _FINE, _FARTHEST = 1 / 128, 96.0
 _INDEPENDENT = 1 / 4  # neighbouring frequencies share their errors
 _KEPT = 4
@@ -41,8 +44,8 @@ def _laws(s: Floats) -> Iterator[tuple[Floats, float]]:
 class _Tables(NamedTuple):
     fine: Floats  # [law, s / _FINE]
     log_kurtosis: Floats
-    by_values: Floats  # [frequency, 2 x law x scale]: the square T, and its slope G in the log of the scale
-    by_weights: Floats  # T T, T G and G G
+    square: Floats  # [frequency, law x scale]
+    slope: Floats  # of the square, in the log of the scale
 
 
 @cache
@@ -52,9 +55,8 @@ def _tables() -> _Tables:
     lower, square, upper = (
         np.stack([cf for cf, _ in _laws(s * f)]).reshape(-1, FREQUENCIES).T ** 2 for f in (0.99, 1, 1.01)
     )
-    slope = (upper - lower) / 0.02
-    products = np.hstack([square * square, square * slope, slope * slope])
-    tables = (np.where(np.abs(table) < 1e-40, 0, table) for table in (np.hstack([square, slope]), products))
+    # Products of tinier numbers would be subnormal, and slow.
+    tables = (np.where(np.abs(table) < 1e-40, 0, table) for table in (square, (upper - lower) / 0.02))
     return _Tables(np.stack(fine), np.log(kurtosis), *map(np.ascontiguousarray, tables))
 
 
@@ -63,24 +65,66 @@ def fitted(square: Floats, weights: Floats, kurtosis: Floats, doubt: Floats) -> 
 
     `square` is its measured square, with inverse variances `weights`. `doubt` is the error of log `kurtosis`.
     """
-    tables, days = _tables(), len(square)
-    mt, mg = np.einsum("df,fs->ds", weights * square, tables.by_values).reshape(days, 2, -1).swapaxes(0, 1)
-    tt, tg, gg = np.einsum("df,fs->ds", weights, tables.by_weights).reshape(days, 3, -1).swapaxes(0, 1)
-    nudge = bounded((mg - tg) / (gg + TINY), -0.08, 0.08)  # one Gauss-Newton step, to between the listed scales
-    misfit = (tt - 2 * mt + nudge * (nudge * gg - 2 * (mg - tg))).reshape(days, -1, len(_SCALES))
-    misfit = misfit * _INDEPENDENT + (np.log(_SCALES) / 0.5) ** 2
-    best = misfit.argmin(axis=2)
-    cost = misfit.min(axis=2) + ((tables.log_kurtosis - np.log(kurtosis)[:, None]) / doubt[:, None]) ** 2
-    cost[:, 0] -= _NORMAL
-    laws = np.argsort(cost, axis=1, kind="stable")[:, : _KEPT + 1]
-    shares = np.exp((at(cost, laws[:, :1]) - at(cost, laws)) / 2)
-    shares, laws = (shares[:, :-1] - shares[:, -1:] + TINY)[..., None], laws[:, :-1]
-    shares /= shares.sum(axis=1, keepdims=True)
-    scale = _SCALES[at(best, laws)] * np.exp(at(nudge, laws * len(_SCALES) + at(best, laws)))
-    place = scale[..., None] * (STEP / _FINE * np.arange(POINTS // 2 + 1))
-    below = place.astype(np.int64)
-    index = below + (laws * tables.fine.shape[1])[..., None]
-    left = tables.fine.take(index)
-    curves = left + (place - below) * (tables.fine.take(index + 1) - left)
-    mean = (shares * curves).sum(axis=1)
-    return mean, np.sqrt((shares * (curves - mean[:, None]) ** 2).sum(axis=1))
+    tables, (mean, spread) = _tables(), np.zeros((2, len(square), POINTS // 2 + 1))
+    _fit(
+        square,
+        weights,
+        kurtosis,
+        doubt,
+        *tables,
+        np.empty((6 + _KEPT, max(tables.square.shape[1], POINTS))),
+        mean,
+        spread,
+    )
+    return mean, spread
+
+
+@compiled
+def _fit(
+    measured: Floats, weights: Floats, kurtosis: Floats, doubt: Floats, fine: Floats, log_kurtosis: Floats,
+    square: Floats, slope: Floats, work: Floats, mean: Floats, spread: Floats,
+) -> None:  # fmt: skip
+    misses, pulls, stiffness, cost, scale, shares = work[0], work[1], work[2], work[3], work[4], work[5]
+    laws, scales = len(fine), len(_SCALES)
+    for d in range(len(measured)):
+        for k in range(laws * scales):
+            misses[k] = pulls[k] = stiffness[k] = 0.0
+        for m in range(FREQUENCIES):
+            weight, own, values, slopes = weights[d, m], measured[d, m], square[m], slope[m]
+            for k in range(len(values) if weight > 0 else 0):
+                gap = own - values[k]
+                misses[k] += weight * gap * gap
+                pulls[k] += weight * gap * slopes[k]
+                stiffness[k] += weight * slopes[k] * slopes[k]
+        for law in range(laws):
+            cost[law], best, nudged = math.inf, 0, 0.0
+            for j in range(scales):
+                k = law * scales + j
+                nudge = held(
+                    pulls[k] / (stiffness[k] + TINY), -0.08, 0.08
+                )  # a Gauss-Newton step, to between the scales
+                misfit = (misses[k] + nudge * (nudge * stiffness[k] - 2 * pulls[k])) * _INDEPENDENT + _SCALE_DOUBT[j]
+                if misfit < cost[law]:
+                    cost[law], best, nudged = misfit, j, nudge
+            scale[law] = _SCALES[best] * math.exp(nudged) * (STEP / _FINE)
+            cost[law] += ((log_kurtosis[law] - math.log(kurtosis[d])) / doubt[d]) ** 2 - _NORMAL * (law == 0)
+        least = total = 0.0
+        for rank in range(_KEPT + 1):
+            best = 0
+            for law in range(laws):
+                best = law if cost[law] < cost[best] else best
+            least = least if rank else cost[best]
+            shares[rank], cost[best] = math.exp((least - cost[best]) / 2), math.inf
+            for m in range(mean.shape[1] if rank < _KEPT else 0):
+                below = int(scale[best] * m)
+                left = fine[best, below]
+                work[6 + rank, m] = left + (scale[best] * m - below) * (fine[best, below + 1] - left)
+        for rank in range(_KEPT):  # the next best law's share is taken from each, so that none enters with a step
+            shares[rank] = shares[rank] - shares[_KEPT] + TINY
+            total += shares[rank]
+        for m in range(mean.shape[1]):
+            for rank in range(_KEPT):
+                mean[d, m] += shares[rank] / total * work[6 + rank, m]
+            for rank in range(_KEPT):
+                spread[d, m] += shares[rank] / total * (work[6 + rank, m] - mean[d, m]) ** 2
+            spread[d, m] = math.sqrt(spread[d, m])

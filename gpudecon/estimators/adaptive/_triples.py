@@ -7,7 +7,6 @@ import numpy as np
 from gpudecon._types import DeviceArray, Floats, Ints
 from gpudecon.backends._pairs import Pairs
 from gpudecon.estimators._batch import Batch, at, bounded, whole
-from gpudecon.estimators.adaptive._blend import Blend
 from gpudecon.estimators.adaptive._memory import noise_at
 from gpudecon.estimators.adaptive._scan import Scan
 
@@ -29,11 +28,11 @@ class Layout(NamedTuple):
     variance: Floats  # a first estimate of the noise's, held above 0
 
 
-def automatic(batch: Batch, scan: Scan, blend: Blend) -> Layout:
-    lag, size_lag = (np.minimum(1 + whole(reach * scan.memory.ticks), scan.top // 2) for reach in (_SHAPE, _SIZE))
+def automatic(batch: Batch, scan: Scan) -> Layout:
+    lag, size_lag = (np.minimum(1 + whole(reach * scan.memory), scan.top // 2) for reach in (_SHAPE, _SIZE))
     noise = np.maximum(noise_at(scan.variogram, lag), at(scan.variogram, lag) / 40 + 1e-6)
     # More partners average their own noise away, and bring more price movement.
-    partners = bounded(whole(np.minimum(0.4 * noise / blend.v, _MOST_PARTNERS)), 1, np.maximum(batch.n // 64, 1))
+    partners = bounded(whole(np.minimum(0.4 * noise / scan.v, _MOST_PARTNERS)), 1, np.maximum(batch.n // 64, 1))
     partners = np.where(scan.tied, 1, partners)
     return Layout(
         batch.y, batch.starts, batch.n, lag, size_lag, partners, np.ones_like(lag), 1.0 * lag, noise * scan.unit

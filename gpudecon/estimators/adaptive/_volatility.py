@@ -1,123 +1,136 @@
 """The paper's regression, with the blend of a scheme's scales as its weights."""
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from gpudecon._compile import compiled
 from gpudecon._errors import InputError
-from gpudecon._types import Floats, Ints
+from gpudecon._types import Floats, Ints, Records
 from gpudecon.backends._requests import Variograms
 from gpudecon.estimators import _forms, _quadrature
-from gpudecon.estimators._batch import TINY, Batch, Task, at, total, whole
+from gpudecon.estimators._batch import Batch, Task, whole
 from gpudecon.estimators._quadrature import DESIGN, SQUARES
-from gpudecon.estimators.adaptive._blend import Blend, skipped
-from gpudecon.estimators.adaptive._scan import PATH, Scan
+from gpudecon.estimators.adaptive._facts import LEVELS, RUNGS, inflation
+from gpudecon.estimators.adaptive._scan import Scan
 from gpudecon.hooks import Weights
 from gpudecon.hooks._builtin import ignores_length
 from gpudecon.hooks._contracts import scale_weights
 
-_SHORT_LAGS, _LONG_LAGS, _HALF_HOUR = 24, 8, 1800.0
-
 
 class Volatility(NamedTuple):
+    """Arrays over days. `days` has the scales, shares and skip that were used."""
+
     value: Floats
     time_domain: Floats
     stderr: Floats
-    blend: Blend
+    days: Records
 
     @property
     def n_scales(self) -> Ints:
         """The geometric mean."""
-        return whole(np.exp(np.vecdot(self.blend.shares, np.log(np.maximum(self.blend.scales, 1)))))
+        return whole(np.exp(np.vecdot(self.days["shares"], np.log(np.maximum(self.days["scales"], 1)))))
 
 
 def estimate(
-    batch: Batch, scan: Scan, blend: Blend, scheme: Weights, n_scales: int | None, cf: Callable[[Floats], Floats] | None
+    batch: Batch, scan: Scan, scheme: Weights, n_scales: int | None, cf: Callable[[Floats], Floats] | None
 ) -> Task[Volatility]:
     """`cf` gives the mean cosines of a single day's chosen pairs; by default they are of adjacent ticks."""
+    days = scan.days.copy()
     if n_scales is not None:
         if n_scales >= batch.n.min():
             raise _too_many(n_scales, scheme, int(batch.n.min()))
-        one = np.ones((len(batch), 1), np.int64)
-        blend = blend._replace(scales=n_scales * one, shares=1.0 * one, skip=skipped(scan), bias=blend.bias * scan.tied)
-    weights, longest, blend = _weights(batch.n, blend, scheme)
-    lags = np.arange(weights.shape[1])
-    pairs = np.maximum(batch.n[:, None] - lags, 0)
-
-    # 1 - cos(s d) falls short of (s d)^2 / 2 by the share (s d)^2 / 12. This S keeps that near 0.1% for the
-    # usual move over the longest scale, and for a jump. One node then gives the regression to 1e-7.
-    usual = scan.unit * (1 + longest * blend.v)
-    top = 0.1 / np.sqrt(3 * usual + scan.largest[:, 0] ** 2 + 4 * scan.largest.max(axis=1) ** 2)
-    rule = _quadrature.gauss(1)
-    beyond = longest > scan.top  # then the scan's variogram is too short for the time domain
+        days["scales"], days["shares"], days["skip"] = n_scales, np.arange(RUNGS) == 0, scan.past_memory
+        days["bias"] *= scan.tied
+    weights, longest, top = _weights(days, scheme)
+    rule, beyond = (
+        _quadrature.gauss(1),
+        longest > scan.top,
+    )  # then the scan's variogram is too short for the time domain
     request = Variograms(batch.starts, batch.n, [longest, longest * beyond], [top * rule.nodes[0], 0 * top])
     (sums,) = yield (batch.backend.variograms(batch.y, request),)
-    waves, plain = sums.reshape(2, len(batch), -1)
-    known = min(len(lags), scan.variogram.shape[1])
-    plain[~beyond, :known] = (scan.variogram[:, :known] * pairs[:, :known] * scan.unit[:, None])[~beyond]
-
     if cf is None:  # every s d is below 0.1, so one term is enough
         regressor = SQUARES * (1 - SQUARES * (top * top * scan.unit / 2)[:, None])
     else:
         regressor = SQUARES * np.abs(cf(top[0] * DESIGN))[None, :]
     gain = np.vecdot(regressor, rule.to_design[:, 0]) * rule.nodes[0] ** 2 / np.vecdot(regressor, regressor)
-    share = total(weights * lags * pairs) / (batch.n - 1)  # the sum's mean falls short at the day's ends
-    sums = _forms.squares(weights * pairs / share[:, None])
-    width = np.vecdot(blend.shares, blend.scales) / 2 + blend.skip
-    variance = _forms.variance(sums, blend.v, blend.noise, batch.n) * scan.inflation(width)
-    stderr = scan.unit * np.sqrt(variance + (blend.bias * batch.n) ** 2)
-    return Volatility(gain * total(weights * waves) / share, total(weights * plain) / share, stderr, blend)
+    found = np.empty((3, len(batch)))
+    _apply(days, weights, longest, sums, scan.variogram, found)
+    return Volatility(gain * found[0], found[1], found[2], days)
+
+
+@compiled
+def _apply(days: Records, weights: Floats, longest: Ints, sums: Floats, variogram: Floats, out: Floats) -> None:
+    """The weighted sums of the waves and of the squares, and their standard error."""
+    for d in range(len(days)):
+        day, own = days[d], weights[d]
+        waves = squares = share = width = 0.0
+        for lag in range(longest[d] + 1):
+            waves += own[lag] * sums[d, lag]
+            squares += own[lag] * (
+                sums[len(days) + d, lag] if longest[d] > day.top else variogram[d, lag] * (day.n - lag) * day.unit
+            )
+            own[lag] *= day.n - lag
+            share += own[lag] * lag / (day.n - 1)  # the sum's mean falls short at the day's ends
+        for rung in range(RUNGS):
+            width += day.shares[rung] * day.scales[rung] / 2
+        variance = _forms.variance(_forms.row_squares(own), day.v, day.noise, day.n) * inflation(day, width + day.skip)
+        out[0, d], out[1, d] = waves / share, squares / share
+        out[2, d] = day.unit * math.sqrt(variance / share**2 + (day.bias * day.n) ** 2)
 
 
 def _too_many(n_scales: int, scheme: Weights, n: int) -> InputError:
     return InputError(f"{n_scales} scales of {scheme.name!r} need more than {n} ticks. Lower n_scales.")
 
 
-@lru_cache(maxsize=1024)
-def _terms(scheme: Weights, n_ticks: int, n_scales: int) -> tuple[Ints, Floats, Ints]:
-    scales, a, ends = scale_weights(scheme, n_ticks, n_scales)
-    return scales, a / scales, ends
+@lru_cache(maxsize=32)
+def _terms(scheme: Weights, kinds: tuple[int, ...]) -> tuple[Floats, Ints]:
+    """For each number of scales and of ticks: the weights by lag; and the two end scales, with the longest lag."""
+    terms = [scale_weights(scheme, kind & 0xFFFFFFFF, kind >> 32) for kind in kinds]
+    lags = np.array([[*ends, max(scales[-1], ends[1])] for scales, _, ends in terms])
+    table = np.zeros((len(terms), lags.max() + 1))
+    for row, (scales, a, _) in zip(table, terms, strict=True):
+        row[scales] = a / scales
+    return table, lags
 
 
-def _weights(n: Ints, blend: Blend, scheme: Weights) -> tuple[Floats, Ints, Blend]:
-    """Each lag's weight, end corrections included; each day's longest lag; and the blend of the scales that fit.
-
-    Moving every scale on by the skip keeps both of the scheme's sums, so any scheme can skip dependent lags.
-    """
-    days, rungs = np.nonzero(blend.shares)
-    lengths = np.zeros_like(days) if ignores_length(scheme) else n[days]
-    kinds, kind = np.unique(blend.scales[days, rungs] << 32 | lengths, return_inverse=True)
-    terms = [_terms(scheme, key & 0xFFFFFFFF, key >> 32) for key in kinds.tolist()]
-    reach = np.array([max(scales[-1], ends[1]) for scales, _, ends in terms])[kind] + blend.skip[days]
-    shares, longest, fits = np.zeros_like(blend.shares), np.zeros_like(n), reach < n[days]
-    shares[days, rungs] = blend.shares[days, rungs] * fits
-    if not shares.any(axis=1).all():
-        day = int(shares.any(axis=1).argmin())
-        raise _too_many(int(blend.scales[day, blend.shares[day].argmax()]), scheme, int(n[day]))
-    shares /= shares.sum(axis=1, keepdims=True)
-    np.maximum.at(longest, days, reach * fits)
-    weights = np.zeros((len(n), longest.max() + 1))
-    for number, (scales, values, ends) in enumerate(terms):
-        chosen = (kind == number) & fits
-        own, share = days[chosen, None], shares[days[chosen], rungs[chosen], None]
-        moved = ends + blend.skip[own]
-        weights[own, scales + blend.skip[own]] += share * values
-        weights[own, moved] += share * moved[:, ::-1] * (1, -1) / (n[own] * (ends[1] - ends[0]))
-    return weights, longest, blend._replace(shares=shares)
+def _weights(days: Records, scheme: Weights) -> tuple[Floats, Ints, Floats]:
+    """Each lag's weight, end corrections included; each day's longest lag; and the end of its regression."""
+    wanted = (days["scales"] << 32 | (0 if ignores_length(scheme) else days["n"][:, None])) * (days["shares"] > 0)
+    kinds = sorted(set(wanted[wanted > 0].tolist()))
+    table, lags = _terms(scheme, tuple(kinds))
+    weights = np.zeros((len(days), table.shape[1] + days["skip"].max()))
+    longest, top = np.zeros(len(days), np.int64), np.empty(len(days))
+    _mix(days, np.searchsorted(kinds, wanted), table, lags, weights, longest, top)
+    if not longest.all():
+        day = longest.argmin()
+        raise _too_many(int(wanted[day].max() >> 32), scheme, int(days["n"][day]))
+    return weights, longest, top
 
 
-def signature(batch: Batch, scan: Scan) -> tuple[Floats, Floats]:
-    """Lags, and the realized variance at each; NaN where a lag repeats. The longest come from the thinned path."""
-    n, top = batch.n[:, None], scan.top[:, None]
-    short = whole(top ** np.linspace(0, 1, _SHORT_LAGS))
-    reach = np.maximum(_HALF_HOUR / (batch.span[:, None] + TINY) if batch.timed else 0.0, 1 / 12)
-    last, first = np.ceil((PATH + 1) * np.minimum(reach, 0.5)), np.maximum(PATH * top / (n - 1), 0.8)
-    steps = np.minimum(whole(first * (last / first) ** (np.arange(1, _LONG_LAGS + 1) / _LONG_LAGS)), PATH // 2)
-    ahead = np.arange(PATH + 1) + steps[..., None]
-    moves = (at(scan.path, np.minimum(ahead, PATH)) - scan.path[:, None, :]) * (ahead <= PATH)
-    lags = np.hstack([short, steps * n / (PATH + 1)])
-    values = np.hstack([at(scan.variogram, short) * scan.unit[:, None], np.vecdot(moves, moves) / (PATH + 1 - steps)])
-    new = np.diff(np.maximum.accumulate(lags, axis=1), axis=1, prepend=0) > 0
-    return np.where(new, lags, np.nan), values * (n - 1) / np.maximum(lags, 1)
+@compiled
+def _mix(days: Records, kinds: Ints, table: Floats, lags: Ints, weights: Floats, longest: Ints, top: Floats) -> None:
+    """Moving every scale on by the skip keeps both of the scheme's sums, so any scheme can skip dependent lags."""
+    for d in range(len(days)):
+        day, total, largest = days[d], 0.0, 0.0
+        for rung in range(RUNGS):
+            day.shares[rung] *= lags[kinds[d, rung], 2] + day.skip < day.n
+            total += day.shares[rung]
+        for rung in range(RUNGS):
+            if day.shares[rung] > 0:
+                day.shares[rung] /= total
+                kind, share = kinds[d, rung], day.shares[rung]
+                for lag in range(lags[kind, 2] + 1):
+                    weights[d, lag + day.skip] += share * table[kind, lag]
+                first, second = lags[kind, 0] + day.skip, lags[kind, 1] + day.skip
+                weights[d, first] += share * second / (day.n * (second - first))
+                weights[d, second] -= share * first / (day.n * (second - first))
+                longest[d] = max(longest[d], lags[kind, 2] + day.skip)
+        for level in range(LEVELS):
+            largest = max(largest, day.largest[level])
+        # 1 - cos(s d) falls short of (s d)^2 / 2 by the share (s d)^2 / 12. This S keeps that near 0.1% for the
+        # usual move over the longest scale, and for a jump. One node then gives the regression to 1e-7.
+        top[d] = 0.1 / math.sqrt(3 * day.unit * (1 + longest[d] * day.v) + day.largest[0] ** 2 + 4 * largest**2)

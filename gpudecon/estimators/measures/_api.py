@@ -17,8 +17,8 @@ from gpudecon.estimators._batch import Batch, run, together
 from gpudecon.estimators._day import Day, opened
 from gpudecon.estimators._quantiles import checked_level
 from gpudecon.estimators._tuning import Tuning
-from gpudecon.estimators.adaptive import _volatility
 from gpudecon.estimators.adaptive._estimator import Adaptive
+from gpudecon.estimators.adaptive._signature import signature
 from gpudecon.estimators.measures import _autocovariance, _days, _intraday, _jumps
 from gpudecon.estimators.measures._days import BatchDays
 from gpudecon.estimators.measures._results import Intraday, Jumps, NoiseAutocovariance, RealizedMeasure
@@ -36,7 +36,7 @@ def _scanned(y: Any, times: Any, backend: str) -> Iterator[tuple[Day, Adaptive, 
         yield (
             day,
             method,
-            BatchDays(method.batch, method.scan, method.blend),
+            BatchDays(method.batch, method.scan),
             {"backend": day.backend.name, "n_ticks": day.n},
         )
 
@@ -59,7 +59,7 @@ def realized_measure(
             f"The measure {chosen.name!r} has no value for this day: it is too short for the tuning, or the window is. "
             "Check that times are in seconds, or change the tuning."
         )
-    (lags,), (variances,) = _volatility.signature(method.batch, method.scan)
+    (lags,), (variances,) = signature(method.batch, method.scan)
     return RealizedMeasure(
         measure=chosen.name,
         value=float(found.value[0]),
@@ -77,9 +77,7 @@ def jumps(y: ArrayLike, times: ArrayLike | None = None, *, level: float = 0.01, 
     """The day's jumps, and its volatility without them. `level` is the chance of any false jump in a day."""
     level = checked_level(level, _jumps.LEVEL)
     with _scanned(y, times, backend) as (day, method, days, shared):
-        found, volatility = run(
-            days.batch, together(_jumps.find(days.batch, method.scan, method.blend, level), method.volatility())
-        )
+        found, volatility = run(days.batch, together(_jumps.find(days.batch, method.scan, level), method.volatility()))
         shown = np.union1d(np.linspace(0, day.n - 1, _PATH).astype(np.int64), [found.tick - 1, found.tick])
         (path,) = run(days.batch, days.prices(shown[None, :]))
     variation = found.variation(1)

@@ -33,10 +33,10 @@ class BatchDays:
     opening: Floats
     volatility: Floats
 
-    def __init__(self, batch: Batch, scan: Scan, blend: _blend.Blend) -> None:
+    def __init__(self, batch: Batch, scan: Scan) -> None:
         self.batch, self._scan = batch, scan
-        self.n_ticks, self.seconds, self.opening, self.tied = batch.n, batch.span, batch.opening, scan.tied
-        self.volatility, self.noise_memory = blend.v * scan.unit * (batch.n - 1), _blend.skipped(scan)
+        self.n_ticks, self.seconds, self.opening, self.tied = batch.n, batch.span, batch.opening, scan.tied.copy()
+        self.volatility, self.noise_memory = scan.v * scan.unit * (batch.n - 1), scan.past_memory.copy()
         lag = np.minimum(2 * self.noise_memory + 1, scan.top // 2)
         self.noise_variance = np.maximum(_memory.noise_at(scan.variogram, lag), 0) * scan.unit
         self.long_run_noise_variance = self.noise_variance * (1 + _blend.LONG_RUN * self.noise_memory)

@@ -4,16 +4,15 @@ The means average the noise away, after Lee and Mykland (2012). Their scale is l
 constant through the day. A step must also show in the medians, which a bad print does not move.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from gpudecon._compile import compiled
 from gpudecon._types import Floats, Ints, Mask
-from gpudecon.backends import _requests
-from gpudecon.backends._requests import Windows
-from gpudecon.estimators._batch import TINY, Batch, Task, at, bounded, part_sizes, whole
-from gpudecon.estimators._quantiles import normal_beyond, student
-from gpudecon.estimators.adaptive._blend import Blend
+from gpudecon.backends._requests import ABSOLUTE, LARGEST, PLACE, Windows
+from gpudecon.estimators._batch import TINY, Batch, Task, at, bounded, part_size, whole
 from gpudecon.estimators.adaptive._scan import Scan
 
 LEVEL, DOMINANT = 0.01, 1 / 3
@@ -37,34 +36,30 @@ def continuous(volatility: Floats, variation: Floats) -> Floats:
     return np.asarray(np.maximum(volatility - variation, np.minimum(volatility, 0)))
 
 
-def dominate(batch: Batch, scan: Scan, blend: Blend) -> Task[Mask]:
+def dominate(batch: Batch, scan: Scan) -> Task[Mask]:
     """The flag alone, which on most days needs no test."""
-    if not _may_dominate(scan, blend).any():
+    if not _may_dominate(scan).any():
         return np.zeros(len(batch), bool)
-    return dominant(scan, blend, (yield from find(batch, scan, blend, LEVEL)))
+    return dominant(scan, (yield from find(batch, scan, LEVEL)))
 
 
-def dominant(scan: Scan, blend: Blend, found: Found) -> Mask:
-    return np.asarray(
-        _may_dominate(scan, blend) & (found.variation(len(scan.n)) > DOMINANT * blend.v * scan.unit * scan.n)
-    )
+def dominant(scan: Scan, found: Found) -> Mask:
+    return np.asarray(_may_dominate(scan) & (found.variation(len(scan.n)) > DOMINANT * scan.v * scan.unit * scan.n))
 
 
-def _may_dominate(scan: Scan, blend: Blend) -> Mask:
-    return np.asarray(_FEW * scan.largest[:, 2] ** 2 > DOMINANT * blend.v * scan.unit * scan.n)
+def _may_dominate(scan: Scan) -> Mask:
+    return np.asarray(_FEW * scan.largest[:, 2] ** 2 > DOMINANT * scan.v * scan.unit * scan.n)
 
 
-def find(batch: Batch, scan: Scan, blend: Blend, level: float) -> Task[Found]:
-    sharp = np.sqrt(3 * blend.noise / blend.v)  # the half-width whose steps vary least
+def find(batch: Batch, scan: Scan, level: float) -> Task[Found]:
+    sharp = np.sqrt(3 * scan.noise / scan.v)  # the half-width whose steps vary least
     half = np.minimum(whole(np.maximum(np.maximum(sharp, 0.2 * np.sqrt(batch.n)), 5)), batch.n // 8)
     length = batch.n - 2 * half + 1
     parts = bounded(length // (4 * half), 1, _PARTS)
     (sums,) = yield (batch.backend.windows(batch.y, Windows(batch.starts, length, half, parts), _PARTS),)
-    largest, centre = sums[..., _requests.LARGEST], whole(sums[..., _requests.PLACE]) + half[:, None]
-
-    scale, degrees = _local_scale(sums[..., _requests.ABSOLUTE], largest, length, half, parts)
-    # Overlapping steps give about three chances for each half-width.
-    critical = student(normal_beyond(level * half / (6 * length))[:, None], degrees)
+    largest, centre = sums[..., LARGEST], whole(sums[..., PLACE]) + half[:, None]
+    scale, critical = np.zeros((2, *largest.shape))
+    _local_scale(sums, length, half, parts, level, np.empty((2, _PARTS + 1)), scale, critical)
     threshold = np.maximum(critical * scale, _LEAST_MOVES * (scan.typical * scan.tied)[:, None])
     close = np.diff(centre, axis=1) < 2 * half[:, None]  # one jump, seen from two parts
     peak = largest > threshold
@@ -88,20 +83,33 @@ def find(batch: Batch, scan: Scan, blend: Blend, level: float) -> Task[Found]:
     return Found(day[real], index[real], size[real])
 
 
-def _local_scale(absolute: Floats, largest: Floats, length: Ints, half: Ints, parts: Ints) -> tuple[Floats, Floats]:
-    """The steps' standard deviation near each part, and the degrees of freedom that it rests on."""
-    sizes = part_sizes(length, parts, _PARTS)
-    # A jump adds `half` times its size to the sum. Take that off as far as the largest step is beyond chance.
-    excess = np.maximum(largest - 4 * absolute.sum(axis=1, keepdims=True) / length[:, None], 0)
-    calm = np.maximum(absolute - half[:, None] * excess, 0)
-    first = bounded(np.arange(_PARTS) - _AROUND, 0, np.maximum(parts[:, None] - _AROUND - 2, 0))
-    last = np.minimum(np.maximum(np.arange(_PARTS), 1) + _AROUND + 1, _PARTS)[None, :]
-    running = np.cumulative_sum(np.stack([calm, sizes], axis=2), axis=1, include_initial=True)
-    total, count = np.moveaxis(at(running, last) - at(running, first), 2, 0)
-    own = np.maximum(absolute - half[:, None] * largest, 0) / np.maximum(sizes, 1)  # in a burst, this is the larger
-    usual = calm.sum(axis=1, keepdims=True) / length[:, None]
-    mean = np.maximum(np.maximum(total / np.maximum(count, 1), own), usual / 2)
-    return np.sqrt(np.pi / 2) * mean, np.maximum(count / (1.2 * half[:, None]), 4)
+@compiled
+def _local_scale(
+    sums: Floats, length: Ints, half: Ints, parts: Ints, level: float, running: Floats, scale: Floats, critical: Floats
+) -> None:
+    """The steps' standard deviation near each part, and Student's critical value for the steps that it rests on."""
+    for d in range(len(length)):
+        count, total = parts[d], 0.0
+        # Overlapping steps give about three chances for each half-width. Both quantiles are within 1%.
+        twice = -2 * math.log(min(level * half[d] / (6 * length[d]), 0.05))
+        normal_squared = twice - math.log(2 * math.pi * twice)
+        for p in range(count):
+            total += sums[d, p, ABSOLUTE]
+        running[0, 0] = running[1, 0] = 0.0
+        for p in range(count):
+            # A jump adds `half` times its size to the sum. Take that off as far as the largest step is beyond chance.
+            excess = max(sums[d, p, LARGEST] - 4 * total / length[d], 0.0)
+            running[0, p + 1] = running[0, p] + max(sums[d, p, ABSOLUTE] - half[d] * excess, 0.0)
+            running[1, p + 1] = running[1, p] + part_size(length[d], count, p)
+        for p in range(count):
+            first, last = max(min(p - _AROUND, count - _AROUND - 2), 0), min(max(p, 1) + _AROUND + 1, count)
+            steps = running[1, last] - running[1, first]
+            # In a burst, the part's own mean is the largest.
+            own = (sums[d, p, ABSOLUTE] - half[d] * sums[d, p, LARGEST]) / (running[1, p + 1] - running[1, p])
+            mean = max((running[0, last] - running[0, first]) / steps, own, running[0, count] / length[d] / 2)
+            degrees = max(steps / (1.2 * half[d]), 4.0)
+            scale[d, p] = math.sqrt(math.pi / 2) * mean
+            critical[d, p] = math.sqrt(degrees * (math.exp(normal_squared * (degrees - 1.5) / (degrees - 1) ** 2) - 1))
 
 
 def _refined(prices: Floats, half: Ints, sharp: Ints) -> tuple[Ints, Floats, Floats]:

@@ -6,7 +6,6 @@ from gpudecon.estimators import _flags
 from gpudecon.estimators._batch import Batch, run
 from gpudecon.estimators._day import Day
 from gpudecon.estimators.adaptive import _scan
-from gpudecon.estimators.adaptive._blend import blended
 from gpudecon.estimators.measures import _jumps
 from gpudecon.estimators.paper._signature import Signature, clustering
 
@@ -29,7 +28,7 @@ def of_day(day: Day, signature: Signature) -> tuple[str, ...]:
 
 def _dominated_by_jumps(batch: Batch) -> bool:
     scan = run(batch, _scan.measure(batch))
-    return bool(run(batch, _jumps.dominate(batch, scan, blended(scan)))[0])
+    return bool(run(batch, _jumps.dominate(batch, scan))[0])
 
 
 def _may_have_jumps(day: Day, signature: Signature) -> bool:

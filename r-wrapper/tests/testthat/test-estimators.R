@@ -8,7 +8,8 @@ test_that("arguments and defaults are Python's", {
   for (name in names(signatures)) {
     own <- formals(name)[names(formals(name)) != "..."]
     own <- lapply(own, function(default) if (is.name(default)) "<required>" else eval(default))
-    expect_identical(own, signatures[[name]], info = name)
+    # R takes arguments by position, so its new ones come last.
+    expect_identical(own[sort(names(own))], signatures[[name]][sort(names(signatures[[name]]))], info = name)
   }
   expect_identical(in_python("print(gd.__version__.replace('.', '\\n'))"),
                    as.numeric(unlist(utils::packageVersion("gpudecon"))))
@@ -48,7 +49,7 @@ test_that("POSIXct, xts and zoo times mean seconds", {
 test_that("integers work, and NA and factors are refused", {
   whole <- as.integer(round(1e5 * day$y))
   expect_identical(noise_cf(whole, 0.01), noise_cf(as.double(whole), 0.01))
-  expect_error(noise_moments(replace(whole, 5L, NA)), "NaN", class = "gpudecon_input_error")
+  expect_error(noise_moments(replace(whole, 5L, NA)), "missing.*index 5", class = "gpudecon_input_error")
   expect_error(noise_moments(day$y, .POSIXct(replace(day$times, 7L, NA))), "missing", class = "gpudecon_input_error")
   expect_error(noise_moments(factor(whole)), "factor", class = "gpudecon_input_error")
   expect_error(noise_moments(cbind(day$y, day$y)), "several columns", class = "gpudecon_input_error")

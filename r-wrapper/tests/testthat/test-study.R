@@ -60,7 +60,7 @@ test_that("the Sheather-Jones bandwidth is R's", {
   writeLines(vapply(samples, paste, "", collapse = " "), file)
   own <- in_python(
     "from gpudecon.backends._select import get_backend",
-    "from gpudecon.estimators._sheather_jones import bandwidth",
+    "from gpudecon.estimators.paper._sheather_jones import bandwidth",
     sprintf("for line in open('%s'): print(bandwidth(get_backend('numpy'), np.array(line.split(), float)))", file)
   )
   expect_lt(max(abs(own / vapply(samples, stats::bw.SJ, 0, nb = 100000L, tol = 1e-7) - 1)), 0.01)

@@ -1,0 +1,73 @@
+"""Compiles a loop on first use, caches it on disk, and says so while the user waits.
+
+Where Numba cannot be loaded, loops outside its backend run as plain Python: right, but slow.
+"""
+
+import logging
+import threading
+import zlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+F = TypeVar("F", bound=Callable[..., Any])
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_once = threading.Lock()
+
+
+@cache
+def _edition(package: str) -> str:
+    """A digest of what the loops inline. Numba's cache watches only a loop's own file, and would outlive a git pull."""
+    root = Path(__file__).parent
+    sources = [root / "backends" / "_requests.py", *sorted((root / package).rglob("*.py"))]
+    return f"{zlib.crc32(b''.join(path.read_bytes() for path in sources)):08x}"
+
+
+try:
+    import numba
+    from numba.core import event
+    from numba.extending import register_jitable
+except ImportError:
+    numba = None
+else:
+
+    class _Notice(event.Listener):  # type: ignore[misc]
+        """Numba announces a compilation only when its cache misses."""
+
+        def on_start(self, happening: Any) -> None:
+            ours = happening.data["dispatcher"].py_func.__module__.startswith("gpudecon.")
+            if ours and _once.acquire(blocking=False):
+                logging.getLogger("gpudecon").warning(
+                    "gpudecon is compiling its CPU loops for this machine. This takes about 20 seconds, once."
+                )
+
+        def on_end(self, happening: Any) -> None:
+            pass
+
+    event.register("numba:compile", _Notice())
+
+
+def compiled(function: F) -> F:
+    """Compile without the GIL, so that plain threads run the loop in parallel."""
+    if numba is None:
+        return function
+    function.__qualname__ += f"_{_edition(function.__module__.split('.')[1])}"  # which names its cache files
+    options = {"nogil": True, "fastmath": {"contract"}, **_OPTIONS}
+    try:
+        # Numba falls back to the user's cache folder when the package's is read-only.
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # nowhere at all to write
+        return cast(F, numba.njit(**options)(function))
+
+
+def inlined(function: F) -> F:
+    """A step of a hot loop."""
+    if numba is None:
+        return function
+    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def helper(function: F) -> F:
+    """Plain Python that compiled code may call too."""
+    return function if numba is None else cast(F, register_jitable(**_OPTIONS)(function))
