@@ -9,7 +9,10 @@ import zlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
+
+import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
@@ -71,3 +74,12 @@ def inlined(function: F) -> F:
 def helper(function: F) -> F:
     """Plain Python that compiled code may call too."""
     return function if numba is None else cast(F, register_jitable(**_OPTIONS)(function))
+
+
+def writable(array: Any) -> Any:
+    """Numba would compile anew for a read-only array, such as R's or Polars'. For loops that only read, an alias serves."""
+    array = np.ascontiguousarray(array)
+    if array.flags.writeable:
+        return array
+    interface = {**array.__array_interface__, "data": (array.ctypes.data, False)}
+    return np.asarray(SimpleNamespace(__array_interface__=interface, owner=array))

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from gpudecon._compile import compiled, helper
+from gpudecon._compile import compiled, helper, writable
 from gpudecon._types import DeviceArray, Floats, Ints
 from gpudecon.backends._protocol import Backend
 from gpudecon.estimators._day import DAY, Day
@@ -61,7 +61,7 @@ class Batch:
     @cached_property
     def times(self) -> Any:
         assert self._times is not None
-        return np.require(self._times(), requirements=("C", "W"))  # or Numba would compile anew
+        return writable(self._times())
 
     def seconds_between(self, earlier: Ints, later: Ints) -> Floats:
         return np.asarray((self.times[later] - self.times[earlier]) * self._unit)

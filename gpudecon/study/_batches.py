@@ -1,7 +1,6 @@
 """Cleans and estimates a batch of days. Whatever goes wrong with a day becomes its status, and the others go on."""
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +13,8 @@ from gpudecon._version import __version__
 from gpudecon.backends._requests import SAME_PRICE
 from gpudecon.backends._select import get_backend
 from gpudecon.estimators._tuning import REVISIONS
-from gpudecon.study import _columns, _records
-from gpudecon.study._columns import Columns
+from gpudecon.study import _columns, _frames
+from gpudecon.study._frames import Columns
 from gpudecon.ticks.days import _cleaning
 from gpudecon.ticks.days._cleaning import CleanDays
 from gpudecon.ticks.days._rules import COUNTS, Piece
@@ -52,7 +51,7 @@ def estimate(days: Sequence[Gathered], settings: Settings, backend: str) -> list
 
 def _by_status(days: Sequence[Gathered], clean: CleanDays, settings: Settings, backend: str) -> Iterator[pl.DataFrame]:
     few = clean.n < settings.min_ticks
-    low, high = (np.log(np.where(few, 1.0, end)) for end in clean.ranges())
+    low, high = (np.log(np.where(few, 1.0, end)) for end in (clean.low, clean.high))
     constant = ~few & (high - low <= SAME_PRICE * np.maximum(np.abs(low), np.abs(high)))
     if (usable := ~(few | constant)).any():
         try:
@@ -74,7 +73,7 @@ def _rows(
     symbols, dates = zip(*(day.pieces[0].key for day in days), strict=True)
     columns = {
         "symbol": symbols,
-        "date": pl.Series(dates, dtype=pl.Int32).cast(pl.Date),
+        "date": dates,
         "fingerprint": [day.fingerprint for day in days],
         "in_session": [any(piece.traded for piece in day.pieces) for day in days],
         "method": settings.method,
@@ -91,23 +90,4 @@ def _rows(
             flags = [found["flags"]] if isinstance(found["flags"], str) else found["flags"]
             marked = zip(flags, doubts, strict=True)
             columns["flags"] = [f"suspect_prices;{own}".rstrip(";") if doubt else own for own, doubt in marked]
-
-    def series(name: str, kind: pl.DataType) -> pl.Series:
-        values = columns.get(name)
-        if isinstance(values, pl.Series):
-            return values.alias(name)
-        if isinstance(values, np.ndarray):
-            return pl.Series(name, values, nan_to_null=True)
-        return (
-            pl.Series(name, values, kind)
-            if isinstance(values, list | tuple)
-            else _repeated(name, values, kind, len(days))
-        )
-
-    return pl.DataFrame([series(name, kind) for name, kind in _records.SCHEMA.items()])
-
-
-@lru_cache(maxsize=1024)
-def _repeated(name: str, value: object, kind: pl.DataType, count: int) -> pl.Series:
-    """Making a series costs more than a short day's sums."""
-    return pl.Series(name, [value] * count, kind)
+    return _frames.frame(columns, len(days))

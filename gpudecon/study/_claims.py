@@ -2,15 +2,20 @@
 
 import hashlib
 import itertools
+import operator
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gpudecon.ticks.days._rules import Key, Piece
+from gpudecon._compile import compiled, writable
+from gpudecon._types import Ints
+from gpudecon.ticks.days._rules import ROW_RULES, Key, Piece
 
 _WRAP = 1 << 64
-_ODD = (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9)
+_ODD = (np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9))
+_RULES = [int(_ODD[0]) ** rule % _WRAP for rule in range(1, len(ROW_RULES) + 1)]
 _SAME_HOURS = 0.8  # of a part's time; a correction may lose a few ticks at either end
 _SLOT_BITS, _SLOT_SAMPLE = 41, 256  # slots of 37 minutes, so that 64 outlast a day
 
@@ -37,19 +42,33 @@ class Entry(NamedTuple):
     partial: bool = False  # a selection left some of its days out
 
 
-def fingerprint(piece: Piece) -> int:
-    """A sum over rows, so a day's is the sum of its pieces', however files and batches cut it.
+@compiled
+def _survey(times: Ints, prices: NDArray[np.uint64], stride: int) -> tuple[np.uint64, int, int, np.uint64]:
+    """The sum of the rows' hashes, the first and the last time, and the slots of a sample."""
+    total, slots, first, last = np.uint64(0), np.uint64(0), 1 << 62, -1 << 62
+    for row in range(len(times)):
+        mixed = np.uint64(times[row]) * _ODD[0] ^ prices[row]
+        mixed = (mixed ^ mixed >> np.uint64(32)) * _ODD[1]
+        total, first, last = total + (mixed ^ mixed >> np.uint64(29)), min(first, times[row]), max(last, times[row])
+    for row in range(0, len(times), stride):
+        slots |= np.uint64(1) << np.uint64(times[row] >> _SLOT_BITS & 63)
+    return total, first, last, slots
+
+
+def of_piece(piece: Piece) -> Claim:
+    """The fingerprint is a sum over rows, so a day's is the sum of its pieces', however files and batches cut it.
 
     Stored results hold these: changing the recipe makes every folder recompute.
     """
-    mixed = piece.times.view(np.uint64) * np.uint64(_ODD[0])
-    mixed ^= piece.prices.view(np.uint64)
-    mixed ^= mixed >> np.uint64(32)
-    mixed *= np.uint64(_ODD[1])
-    mixed ^= mixed >> np.uint64(29)
-    dropped = sum(count * _ODD[0] ** rule for rule, count in enumerate(piece.dropped.tolist(), start=1))
+    ticks = len(piece.times)
+    with np.errstate(over="ignore"):  # if it runs as plain Python
+        rows, first, last, slots = _survey(
+            writable(piece.times), writable(piece.prices).view(np.uint64), ticks // _SLOT_SAMPLE + 1
+        )
+    dropped = sum(map(operator.mul, piece.dropped.tolist(), _RULES))
     salt = int.from_bytes(hashlib.blake2b(repr(piece.key).encode(), digest_size=8).digest()) | 1
-    return (int(mixed.sum()) + dropped) * salt % _WRAP
+    span = int(first), int(last)
+    return Claim((int(rows) + dropped) * salt % _WRAP, ticks, *span, *(piece.extent or span), int(slots))
 
 
 def total(fingerprints: Iterable[int]) -> int:
@@ -58,20 +77,17 @@ def total(fingerprints: Iterable[int]) -> int:
 
 def extended(claim: Claim | None, piece: Piece) -> Claim:
     """The claim with one more piece."""
-    times = piece.times
-    span = (int(times.min()), int(times.max())) if len(times) else (1 << 62, -1 << 62)
-    slots = sum(1 << slot for slot in set((times[:: len(times) // _SLOT_SAMPLE + 1] >> _SLOT_BITS & 63).tolist()))
-    new = Claim(fingerprint(piece), len(times), *span, *(piece.extent or span), slots)
+    new = of_piece(piece)
     if claim is None:
         return new
     return Claim(
         total((claim.fingerprint, new.fingerprint)),
-        (claim.ticks or 0) + len(times),
+        (claim.ticks or 0) + len(piece.times),
         min(claim.first, new.first),
         max(claim.last, new.last),
         min(claim.first_row, new.first_row),
         max(claim.last_row, new.last_row),
-        claim.slots | slots,
+        claim.slots | new.slots,
     )
 
 

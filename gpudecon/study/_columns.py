@@ -1,11 +1,11 @@
 """Estimates of a batch of days, as columns of the table of days."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import polars as pl
 
 from gpudecon._settings import Settings
 from gpudecon._types import Floats, Mask
@@ -23,18 +23,11 @@ from gpudecon.estimators.paper._estimator import Paper
 from gpudecon.hooks import Weights
 from gpudecon.hooks._registry import measures, resolve
 from gpudecon.study import _records
+from gpudecon.study._frames import Columns, Curve
 from gpudecon.ticks.days._cleaning import CleanDays
 from gpudecon.ticks.days._sessions import to_wall
 
-Columns = dict[str, Any]  # arrays or series over days, or one value for all; NaN means null
 _CF_POINTS, _PATH = 96, 96
-
-
-class Curve(NamedTuple):
-    """A list for each day: the `kept` values of its row."""
-
-    values: Any
-    kept: Mask | None = None
 
 
 def one_at_a_time(settings: Settings) -> bool:
@@ -64,7 +57,7 @@ def estimate(days: CleanDays, zones: Sequence[str | None], settings: Settings, b
         jumps, profile, memory, measured, own = run(batch, together(*tasks))
     found = paper or _adaptive(method, jumps, *own)
     value, variation = found["integrated_volatility"], jumps.variation(len(batch))
-    found |= {
+    return found | {
         "annualized_volatility": np.sqrt(settings.days_per_year * np.where(value >= 0, value, np.nan)),
         "weights": resolve(Weights, settings.weights).name,
         "backend": backend.name,
@@ -76,7 +69,6 @@ def estimate(days: CleanDays, zones: Sequence[str | None], settings: Settings, b
         **_by_the_clock(batch, y, zones, jumps, profile.adding_to(value)),
         **_measures(dict(zip((measure.name for measure in chosen), measured, strict=True)), len(batch)),
     }
-    return found | _lists({name: curve for name, curve in found.items() if isinstance(curve, Curve)})
 
 
 def _by_the_clock(
@@ -114,22 +106,8 @@ def _measures(found: Mapping[str, _days.Measured], days: int) -> Columns:
     return {"tuning_names": ",".join(tuning), **lists}
 
 
-def _lists(curves: Mapping[str, Curve]) -> dict[str, pl.Series]:
-    cuts = []
-    for name, (values, kept) in curves.items():
-        flat = pl.Series(name, values.ravel() if kept is None else values[kept], nan_to_null=True)
-        if len(values) == 1:
-            cuts.append(pl.lit(flat).implode())
-            continue
-        sizes = np.full(len(values), values.shape[1]) if kept is None else kept.sum(axis=1)
-        cuts.append(pl.lit(flat).implode().list.slice(pl.lit(np.cumsum(sizes) - sizes), pl.lit(sizes)))
-    return pl.select(cuts).to_dict()
-
-
-def _named(flags: Mapping[str, Mask]) -> pl.Series:
-    kinds, kind = np.unique(np.column_stack(list(flags.values())) @ (1 << np.arange(len(flags))), return_inverse=True)
-    texts = [";".join(flag for bit, flag in enumerate(flags) if bits >> bit & 1) for bits in kinds.tolist()]
-    return pl.Series(texts).gather(kind)
+def _named(flags: Mapping[str, Mask]) -> list[str]:
+    return [";".join(itertools.compress(flags, day)) for day in np.column_stack(list(flags.values())).tolist()]
 
 
 def _adaptive(method: Adaptive, jumps: _jumps.Found, volatility: _volatility.Volatility, density: Density) -> Columns:
@@ -152,7 +130,7 @@ def _adaptive(method: Adaptive, jumps: _jumps.Found, volatility: _volatility.Vol
         "noise_share": method.noise_share,
         "bandwidth": density.bandwidth,
         "xi": method.xi(3 * method.layout.ticks),
-        "kernel": pl.Series(density.kernels).gather(scan.tied.astype(np.int64)),
+        "kernel": [density.kernels[tied] for tied in scan.tied.tolist()],
         "flags": _named(method.flags(_jumps.dominant(scan, jumps)) | {"negative_estimate": negative}),
         "cutoff": density.cutoff,
         "tick": np.where(scan.tied, scan.tick, np.nan),

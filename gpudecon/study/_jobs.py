@@ -102,7 +102,7 @@ def _second_pass(job: Job, split: Mapping[Key, Sequence[str]], settings: Setting
             try:
                 for pieces in _reading.read(source, settings, job.account):
                     for piece in (piece for piece in pieces if source.name in split.get(piece.key, ())):
-                        fingerprints[piece.key].append(_claims.fingerprint(piece))
+                        fingerprints[piece.key].append(_claims.of_piece(piece).fingerprint)
                         buffer.add(joined([piece]))  # a copy, which lets the batch go
             except TickFileError:
                 continue  # it changed since the first pass; the run reports the days that are missing

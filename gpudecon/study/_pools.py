@@ -20,7 +20,7 @@ from gpudecon.backends._select import cpu_backend, get_backend
 from gpudecon.hooks._registry import registered_by_hand
 from gpudecon.study import _jobs
 
-WORTH_PROCESSES = 32 << 20  # bytes of ticks; less is done before a process has started
+WORTH_PROCESSES = 32 << 30  # bytes of ticks; less is done before a process has started
 WORTH_THREADS = 2 << 20
 _BATCHES_A_GPU, _BYTES_A_TICK = 2, 20
 _ONE_THREAD = dict.fromkeys(

@@ -18,6 +18,7 @@ DATE = re.compile(rf"{_DATE}(?:[ T]00:00(?::00(?:\.0+)?)?)?", re.I)
 CLOCK = re.compile(rf"(?:(?:1899-12-3[01]|1904-01-01)[ T])?{_CLOCK}", re.I)  # spreadsheets date a bare time so
 DATETIME = re.compile(rf"{_DATE}[TD\s,_:-]+(?:{_CLOCK}|\d{{6}}(?: \d{{7}}|[\d.]*Z?))", re.I)
 PACKED_DATETIME = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d[0-5]\d(?:\d{3})*(?:\.\d+)?")
+_DATUM = re.compile("|".join(shape.pattern for shape in (NUMBER, DATETIME, DATE, CLOCK)), re.I)
 INTEGER = re.compile(r"-?\d+(?:\.0)?")
 # Epochs in these years differ in size for each unit, and from any count since midnight.
 EPOCH_SECONDS = (315_532_800, 4_102_444_800)  # 1980 to 2100
@@ -25,12 +26,14 @@ EPOCH_SECONDS = (315_532_800, 4_102_444_800)  # 1980 to 2100
 
 def most(pattern: re.Pattern[str], values: Sequence[str]) -> bool:
     """Whether most values match; the rest are reported when the rows are read."""
-    return 2 * sum(pattern.fullmatch(value) is not None for value in values) > len(values)
+    half = len(values) // 2 + 1
+    found = sum(map(bool, map(pattern.fullmatch, values[:half])))
+    return found == half or (found > 0 and found + sum(map(bool, map(pattern.fullmatch, values[half:]))) >= half)
 
 
 def is_datum(text: str) -> bool:
     """A number, date or time, and so not a column's name."""
-    return any(pattern.fullmatch(text.strip()) for pattern in (NUMBER, DATETIME, DATE, CLOCK))
+    return _DATUM.fullmatch(text.strip()) is not None
 
 
 def floats(values: Sequence[str]) -> list[float]:
@@ -46,6 +49,7 @@ def floats(values: Sequence[str]) -> list[float]:
 
 def are_epochs(values: Sequence[str]) -> bool:
     low, high = EPOCH_SECONDS
+    values = values if any(":" not in value for value in values) else ()
     return 2 * sum(any(low <= x / 1000**k < high for k in range(4)) for x in floats(values)) > len(values)
 
 

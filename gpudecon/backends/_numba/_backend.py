@@ -7,12 +7,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import lru_cache, partial, reduce
-from types import SimpleNamespace
 from typing import Any
 
 import numba
 import numpy as np
 
+from gpudecon._compile import writable
 from gpudecon._types import DeviceArray, Floats
 from gpudecon.backends import _taylor, _windows
 from gpudecon.backends._numba import (
@@ -46,20 +46,11 @@ _DIRECT_PRODUCTS = 1 << 22  # ticks times lags, beyond which a row of a batch is
 _alone: ContextVar[bool] = ContextVar("gpudecon_one_thread", default=False)
 
 
-def _writable(array: Any) -> Any:
-    """Numba would compile anew for a read-only array, such as R's. The loops never write, so an alias serves."""
-    array = np.ascontiguousarray(array)
-    if array.flags.writeable:
-        return array
-    interface = {**array.__array_interface__, "data": (array.ctypes.data, False)}
-    return np.asarray(SimpleNamespace(__array_interface__=interface, owner=array))
-
-
 def _pair_arguments(pairs: Pairs) -> tuple[Any, ...]:
     return (
         pairs.first,
         pairs.last,
-        *((_NO_RANGES, _NO_RANGES) if pairs.ranges is None else map(_writable, pairs.ranges)),
+        *((_NO_RANGES, _NO_RANGES) if pairs.ranges is None else map(writable, pairs.ranges)),
     )
 
 
@@ -118,7 +109,7 @@ class NumbaBackend(PortableBackend):
             _alone.reset(token)
 
     def to_device(self, values: Any) -> DeviceArray:
-        return _writable(np.asarray(values))
+        return writable(np.asarray(values))
 
     def windows(self, y: DeviceArray, request: Windows, most_parts: int) -> DeviceArray:
         rows = table(request)
@@ -198,7 +189,7 @@ class NumbaBackend(PortableBackend):
             return super().multiscale_sums(y, weights, s)
         lags, line = (weights.first, weights.last, *weights.end_lags), (*weights.line, *weights.end_weights)
         piece = max(self.piece, 128 * weights.longest)
-        return _summed(_multiscale_loops.multiscale, piece, y, lags, line, weights.dense.cumsum(), _writable(s))
+        return _summed(_multiscale_loops.multiscale, piece, y, lags, line, weights.dense.cumsum(), writable(s))
 
     def moves(self, y: DeviceArray, width: int, zero: float) -> Moves:
         return Moves(len(y) // width - 1, *_tick_loops.moves(y, width, zero))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpudecon._compile import compiled
 from gpudecon._errors import TickFileError
 from gpudecon._types import Floats, Ints, Mask
 from gpudecon.ticks.days import _misprints, _plausibility, _quotes, _rules
@@ -24,6 +25,8 @@ class CleanDays(NamedTuple):
     counts: Ints
     quoted: Mask
     doubts: list[str | None]
+    low: Floats
+    high: Floats
 
     @property
     def n(self) -> Ints:
@@ -33,10 +36,8 @@ class CleanDays(NamedTuple):
         if days.all():
             return self
         ticks, doubts = np.repeat(days, self.n), [self.doubts[day] for day in np.flatnonzero(days).tolist()]
-        return CleanDays(self.times[ticks], self.prices[ticks], self.counts[days], self.quoted[days], doubts)
-
-    def ranges(self) -> tuple[Floats, Floats]:
-        return _ranges(self.prices, self.n)
+        kept = self.times[ticks], self.prices[ticks], self.counts[days], self.quoted[days]
+        return CleanDays(*kept, doubts, self.low[days], self.high[days])
 
 
 def clean(days: Sequence[Sequence[Piece]]) -> CleanDays:
@@ -49,32 +50,47 @@ def clean(days: Sequence[Sequence[Piece]]) -> CleanDays:
     times, prices = np.concatenate([day.times for day in whole]), np.concatenate([day.prices for day in whole])
     passed, dropped = np.array([len(day.times) for day in whole]), np.array([day.dropped for day in whole])
     ends = np.cumsum(passed)
-    back = np.flatnonzero(times[1:] < times[:-1]) + 1
-    owners = ends.searchsorted(back, side="right")
-    for day in np.unique(owners[back != (ends - passed)[owners]]).tolist():
+    low, high, squares, least_step = _surveyed(times, prices, passed)
+    for day in np.flatnonzero(least_step < 0).tolist():
         own = slice(ends[day] - passed[day], ends[day])
         order = np.argsort(times[own], kind="stable")
         times[own], prices[own] = times[own][order], prices[own][order]
-    low, high = _ranges(prices, passed)
     misprints, wrong = np.zeros_like(passed), []
     for day in np.flatnonzero((high > 1.1 * low) & (passed >= 4)).tolist():
         wrong.append(ends[day] - passed[day] + _misprints.find(prices[ends[day] - passed[day] : ends[day]]))
         misprints[day] = len(wrong[-1])
     if misprints.any():
         times, prices = (np.delete(values, np.concatenate(wrong)) for values in (times, prices))
-    times, prices, used = _medians(times, prices, passed - misprints)
+    used = passed - misprints
+    if misprints.any() or (least_step <= 0).any():
+        times, prices, used = _medians(times, prices, used)
+        low, high, squares, _ = _surveyed(times, prices, used)
     read = passed + dropped.sum(axis=1) + unquoted.sum(axis=1)
     counts = np.column_stack([read, dropped, misprints, passed - misprints - used, used, unquoted])
-    for day, doubt in _plausibility.of_days(whole, prices, counts, *_ranges(prices, used)):
+    for day, doubt in _plausibility.of_days(whole, prices, counts, low, high, squares):
         doubts[day] = doubts[day] or doubt
-    return CleanDays(times, prices, counts, np.array([day.sides is not None for day in whole]), doubts)
+    return CleanDays(times, prices, counts, np.array([day.sides is not None for day in whole]), doubts, low, high)
 
 
-def _ranges(prices: Floats, n: Ints) -> tuple[Floats, Floats]:
-    """Each day's least and greatest price; 0 if it has none."""
-    low, high, starts = np.zeros(len(n)), np.zeros(len(n)), (np.cumsum(n) - n)[n > 0]
-    low[n > 0], high[n > 0] = np.minimum.reduceat(prices, starts), np.maximum.reduceat(prices, starts)
-    return low, high
+def _surveyed(times: Ints, prices: Floats, n: Ints) -> Floats:
+    """Each day's least and greatest price, its sum of squared moves, and its least step in time up to 1."""
+    found = np.zeros((4, len(n)))
+    _survey(times, prices, n, found)
+    return found
+
+
+@compiled
+def _survey(times: Ints, prices: Floats, n: Ints, out: Floats) -> None:
+    start = 0
+    for day in range(len(n)):
+        own, clock, start = prices[start : start + n[day]], times[start : start + n[day]], start + n[day]
+        low = high = own[0] if len(own) else 0.0
+        squares, least = 0.0, 1
+        for k in range(len(own) - 1):
+            price = own[k + 1]
+            low, high = price if price < low else low, price if price > high else high
+            squares, least = squares + (price - own[k]) * (price - own[k]), min(least, clock[k + 1] - clock[k])
+        out[0, day], out[1, day], out[2, day], out[3, day] = low, high, squares, least
 
 
 def _whole(pieces: Sequence[Piece]) -> tuple[Piece, list[int], str | None]:

@@ -91,9 +91,9 @@ def _unlike(y: Floats, one: Mask, other: Mask) -> bool:
 
 
 def of_days(
-    days: Sequence[Piece], prices: Floats, counts: Ints, low: Floats, high: Floats
+    days: Sequence[Piece], prices: Floats, counts: Ints, low: Floats, high: Floats, sums: Floats
 ) -> Iterator[tuple[int, str]]:
-    """From the clean prices of a batch, end to end, its cleaning counts, and each day's range."""
+    """From the clean prices of a batch, end to end, its cleaning counts, and each day's range and squared moves."""
     column, latest = dict(zip(COUNTS, counts.T, strict=True)), (dt.date.today() - dt.date(1970, 1, 1)).days + 366
     dates, n = np.array([day.key[1] for day in days]), column["ticks_used"]
     for day in np.flatnonzero((dates < _EARLIEST) | (dates > latest)).tolist():
@@ -106,10 +106,7 @@ def of_days(
     if not len(usable):
         return
     # In units of price first, since few days need a closer look.
-    starts, squares = np.cumsum(n) - n, np.zeros(len(prices) + 1)
-    np.square(np.subtract(prices[1:], prices[:-1], out=squares[1:-1]), out=squares[1:-1])
-    squares[starts] = 0
-    sums = np.add.reduceat(squares, starts)
+    starts = np.cumsum(n) - n
     for day in usable[_are_logs(prices[starts[usable, None] + np.arange(8) * (n[usable, None] - 1) // 7])].tolist():
         yield day, "The prices look like logs of prices, but here they must be the prices themselves. Pass exp of them"
     odd = (sums > 5 * (high - low) ** 2) | (sums > low * low) | (high > 5 * low)
@@ -138,11 +135,10 @@ def _are_logs(samples: Floats) -> Mask:
 def _alternates(y: Floats) -> bool:
     """Large moves that undo each other, among small ones that carry the price. A bounce has no such small moves."""
     moves = np.diff(y)
-    sizes = np.abs(moves)
-    large = sizes > math.sqrt(moves @ moves / len(moves)) / 2
-    small = sizes[~large & (sizes > 0)]
-    if large.sum() < _FEWEST or len(small) < max(0.1 * len(moves), _FEWEST):
+    sizes, least = np.abs(moves), math.sqrt(moves @ moves / len(moves)) / 2
+    ordered = np.sort(sizes)
+    _, small, large = np.split(ordered, ordered.searchsorted([0, least], side="right"))
+    if len(large) < _FEWEST or len(small) < max(0.1 * len(moves), _FEWEST):
         return False
-    undone = np.mean(np.diff(np.sign(moves[large])) != 0)
-    gap = np.quantile(sizes[large], 0.1) / np.quantile(small, 0.9)  # a wide spread has moves of every size
-    return bool((undone > 0.985 and gap > 1.5) or (undone > 0.55 and gap > 6))
+    gap = large[len(large) // 10] / small[-1 - len(small) // 10]  # a wide spread has moves of every size
+    return bool(gap > 1.5 and np.mean(np.diff(np.sign(moves[sizes > least])) != 0) > (0.55 if gap > 6 else 0.985))

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-import polars as pl
 
-from gpudecon._types import Floats, Ints, Mask
+from gpudecon._types import Floats, Ints
 
 ROW_RULES = ("no_price", "corrected", "sale_condition", "other_exchange", "outside_session")
 QUOTE_RULES = ("beside_trades", "one_sided", "crossed", "stub_quote")
@@ -59,12 +58,6 @@ class Piece:
     sides: Floats | None = None  # of quotes, as [row, bid or ask]; their `prices` only mark the rows
     origin: int = 0  # of the table
     labels: dict[Label, Ints | int] = field(default_factory=dict)
-
-
-def by_value(column: pl.Series, test: Callable[[str], bool]) -> Mask:
-    """Applies a test to each distinct text, of which there are few."""
-    text = column.cast(pl.String).fill_null("")
-    return text.is_in([value for value in text.unique() if test(value.strip())]).to_numpy()
 
 
 def is_corrected(code: str) -> bool:

@@ -7,6 +7,7 @@ import lzma
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path, PurePosixPath
@@ -14,6 +15,7 @@ from typing import IO, Any, NamedTuple
 
 import polars as pl
 import zstandard
+from isal import igzip, isal_zlib
 
 from gpudecon._errors import OUT_OF_MEMORY, TickFileError
 from gpudecon._settings import Settings
@@ -23,6 +25,7 @@ from gpudecon.ticks.formats._delimited import DelimitedTable
 from gpudecon.ticks.formats._table import Table
 
 MOST_MEMBERS, MOST_NESTING = 100_000, 3
+_READ_AHEAD = 4 << 20  # in larger files, the next block is read and unpacked while this one is parsed
 Opener = Callable[[ExitStack], IO[bytes]]
 
 
@@ -54,7 +57,7 @@ class _Zstandard(io.RawIOBase):
 
 
 _CODECS: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    b"\x1f\x8b": lambda raw: gzip.GzipFile(fileobj=raw, mode="rb"),
+    b"\x1f\x8b": lambda raw: igzip.IGzipFile(fileobj=raw, mode="rb"),
     b"\x28\xb5\x2f\xfd": lambda raw: io.BufferedReader(_Zstandard(raw)),
     **{b"BZh%d%s" % (level, block): bz2.BZ2File for level in range(1, 10) for block in (b"1AY&", b"\x17rE8")},
     b"\xfd7zXZ\x00": lzma.LZMAFile,
@@ -68,7 +71,14 @@ def plain_errors() -> Iterator[None]:
         yield
     except EOFError as error:
         raise TickFileError("It is truncated: the compressed data end early. Fetch it again.") from error
-    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError, zstandard.ZstdError) as error:
+    except (
+        zipfile.BadZipFile,
+        gzip.BadGzipFile,
+        zlib.error,
+        isal_zlib.error,
+        lzma.LZMAError,
+        zstandard.ZstdError,
+    ) as error:
         raise TickFileError(f"It is truncated or damaged ({error}). Fetch it again.") from error
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         raise TickFileError(f"It is truncated or damaged ({str(error).splitlines()[0]}). Export it again.") from error
@@ -167,11 +177,15 @@ def _inside(outer: str, inner: str) -> str:
 def _blocks(opener: Opener, limit: _Limit, size: int) -> Iterator[bytes]:
     with ExitStack() as stack:
         stream, total = opener(stack), 0
-        while block := stream.read(size):
+        reader = stack.enter_context(ThreadPoolExecutor(1)) if size >= _READ_AHEAD <= limit.size else None
+        block = stream.read(size)
+        while block:
             total += len(block)
             if total > limit():
                 raise _limits.too_large()
+            following = reader and reader.submit(stream.read, size)
             yield block
+            block = following.result() if following else stream.read(size)
 
 
 def _archive(

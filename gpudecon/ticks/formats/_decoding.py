@@ -61,27 +61,30 @@ def as_text(blocks: Iterator[bytes], encoding: str) -> Iterator[str]:
 def whole_lines(blocks: Iterator[bytes], encoding: str) -> Iterator[tuple[bytes, bool]]:
     """Chunks that end between rows, with \\n for every line end, and whether each is the last."""
     blocks = filter(None, blocks if encoding == "utf-8" else _transcoded(blocks, encoding))
-    chunk = next(blocks, b"").removeprefix(codecs.BOM_UTF8)
-    while True:
-        _check_length(chunk)
-        following = next(blocks, None)
-        if following is None:
-            yield _unix(chunk), True
-            return
-        cut = _between_rows(chunk)
-        if cut:
-            yield _unix(chunk[:cut]), False
-        chunk = chunk[cut:] + following
+    rest, block = b"", next(blocks, b"").removeprefix(codecs.BOM_UTF8)
+    for following in blocks:
+        if b'"' in rest or b'"' in block or b"\n" not in block:
+            rest, block = b"", rest + block
+        cut = _between_rows(block)
+        chunk, rest, block = b"".join([rest, memoryview(block)[:cut]]), block[cut:], following  # one copy
+        _check_length(chunk, rest)
+        if chunk:
+            yield _unix(chunk), False
+    _check_length(chunk := rest + block)
+    yield _unix(chunk), True
 
 
 def _unix(chunk: bytes) -> bytes:
     return chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in chunk else chunk
 
 
-def _check_length(chunk: bytes) -> None:
-    for start in range(0, len(chunk) - LONGEST_LINE + 1, LONGEST_LINE // 2):
-        if all(chunk.find(end, start, start + LONGEST_LINE) < 0 for end in (b"\n", b"\r")):
-            raise TickFileError(f"It has a line over the limit of {LONGEST_LINE:,} bytes, so it is no table of ticks.")
+def _check_length(*chunks: bytes) -> None:
+    for chunk in chunks:
+        for start in range(0, len(chunk) - LONGEST_LINE + 1, LONGEST_LINE // 2):
+            if all(chunk.find(end, start, start + LONGEST_LINE) < 0 for end in (b"\n", b"\r")):
+                raise TickFileError(
+                    f"It has a line over the limit of {LONGEST_LINE:,} bytes, so it is no table of ticks."
+                )
 
 
 def _between_rows(chunk: bytes) -> int:

@@ -1,4 +1,4 @@
-"""Text tables. Polars parses the chunks whose every line is well formed; the others go line by line."""
+"""Text tables. A chunk goes to our parsers if it is plain, to Polars if it is well formed, and else line by line."""
 
 import csv
 import re
@@ -12,7 +12,8 @@ from gpudecon.ticks import _shapes
 from gpudecon.ticks.formats import _decoding, _header, _numbers
 from gpudecon.ticks.formats._table import SAMPLE_ROWS, Batch, Table
 
-CHUNK_BYTES = 8 << 20
+CHUNK_BYTES = 4 << 20
+WORTH_COMPILING = 1 << 17  # bytes
 _HEAD_BYTES, _HEAD_LINES, _LONGEST_FIELD = 1 << 14, 100, 20
 _TRAILER = re.compile(
     r"""[\s,;|"'\x1a]*($|#|```|--|==|\(?[\d,]+ (rows|records|lines)|"""
@@ -33,7 +34,8 @@ class DelimitedTable(Table):
         if not any(map(str.strip, lines)):
             raise TickFileError("It is empty but for blank lines. Check the export or the download.")
         self.separator = _header.find_separator(lines)
-        rows: list[list[str]] = []  # one for each line; the later lines of a quoted field are left empty
+        # One for each line; the later lines of a quoted field are left empty.
+        rows = [] if '"' in "".join(lines) else [_header.split(line, self.separator) for line in lines]
         while len(rows) < len(lines):
             row, used = self._row_at(lines, len(rows))
             rows += [row, *([] for _ in range(used - 1))]
@@ -75,9 +77,23 @@ class DelimitedTable(Table):
             if last:
                 chunk = self._without_ending(chunk, line)
             if chunk:
-                frame = self._parse_regular(chunk, wanted, places)
-                yield self._parse_lines(chunk, line, places) if frame is None else Batch(frame, line)
-                line += chunk.count(b"\n") if frame is None else frame.height
+                batch = self._parse_plain(chunk, wanted, places, line) or self._parse_regular(
+                    chunk, wanted, places, line
+                )
+                yield batch or self._parse_lines(chunk, line, places)
+                line += batch.frame.height if batch else chunk.count(b"\n")
+
+    def _parse_plain(
+        self, chunk: bytes, wanted: Mapping[str, type[pl.DataType]], places: Mapping[str, int], line: int
+    ) -> Batch | None:
+        """A repeated header or a line of bare separators has no time, so it cannot pass."""
+        if len(chunk) < WORTH_COMPILING or not {pl.Datetime, pl.Time, pl.Int64} & set(wanted.values()):
+            return None
+        try:
+            from gpudecon.ticks.formats import _plain_text
+        except ImportError:  # of Numba
+            return None
+        return _plain_text.parse(chunk, self.separator, self._header.width, wanted, places, line)
 
     def _without_ending(self, chunk: bytes, line: int) -> bytes:
         """Takes off trailers, and reports a last row that was cut short."""
@@ -101,13 +117,14 @@ class DelimitedTable(Table):
         return len(row) == self._header.width and data[0] >= data[-1]
 
     def _parse_regular(
-        self, chunk: bytes, wanted: Mapping[str, type[pl.DataType]], places: Mapping[str, int]
-    ) -> pl.DataFrame | None:
+        self, chunk: bytes, wanted: Mapping[str, type[pl.DataType]], places: Mapping[str, int], line: int
+    ) -> Batch | None:
         width, sep = self._header.width, self.separator.encode()
         lines = _regular_lines(chunk, sep, width, exact=len(places) < width)
         if lines is None:
             return None
-        for types in (wanted, dict.fromkeys(wanted, pl.String)):
+        numbers = {name: kind if kind.is_numeric() else pl.String for name, kind in wanted.items()}
+        for types in (numbers, dict.fromkeys(wanted, pl.String)):
             schema = {name: types.get(name, pl.String) for name in self.columns}
             try:
                 frame = pl.read_csv(
@@ -119,7 +136,7 @@ class DelimitedTable(Table):
             odd = all(column.null_count() for column in frame) or (
                 set(types.values()) == {pl.String} and self._header_line is not None and self._header_line in chunk
             )
-            return frame if frame.height == lines and not odd else None
+            return Batch(frame, line) if frame.height == lines and not odd else None
         return None
 
     def _parse_lines(self, chunk: bytes, first_line: int, places: Mapping[str, int]) -> Batch:

@@ -27,8 +27,7 @@ def _plain(text: pl.Series, mark: str) -> pl.Series:
 
 def mark_of_grouped_table(rows: Sequence[Sequence[str]]) -> str | None:
     """The decimal mark, if a spreadsheet has plainly grouped the digits of large numbers such as dates and epochs."""
-    grouped = [cell for row in rows[:5] for cell in row if _MILLIONS.fullmatch(cell.strip())]
-    if not grouped:
+    if not any(_MILLIONS.fullmatch(cell.strip()) for row in rows[:5] for cell in row):
         return None
     cells = pl.Series([cell.strip() for row in rows for cell in row])
     return max(".,", key=lambda mark: cells.str.contains(_written_with(mark)).sum())
@@ -52,7 +51,7 @@ class NumberReader:
             column = column.cast(pl.String)  # 0.1 stays 0.1, and equal steps stay equal
         elif not column.dtype.is_numeric():
             column = column.cast(pl.String)
-        numbers = column.cast(pl.Float64, strict=False)
+        numbers = column if column.dtype == pl.Float64 else column.cast(pl.Float64, strict=False)
         if column.dtype == pl.String and (self.mark == "," or numbers.null_count() > column.null_count()):
             text = column.str.strip_chars().str.strip_chars("$€£¥ \u00a0")
             numbers = self._from_text(text)

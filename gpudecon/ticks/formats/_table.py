@@ -1,10 +1,13 @@
 """What every kind of table looks like to the reader."""
 
 import copy
+import itertools
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -20,19 +23,63 @@ class NotTicksError(TickFileError):
     """A file of notes or settings, such as vendors ship beside their ticks."""
 
 
+class Words(NamedTuple):
+    """A column of few distinct texts: those, and each row's index among them if there are several."""
+
+    values: list[str]
+    codes: Ints | None
+
+    @classmethod
+    def of(cls, column: pl.Series) -> "Words":
+        text = column if column.dtype == pl.String else column.cast(pl.String)
+        text = text.fill_null("") if text.null_count() else text
+        runs = text.rle().struct.unnest()
+        if runs.height < 2:
+            return cls(runs["value"].to_list(), None)
+        values = runs["value"].unique(maintain_order=True).to_list()
+        codes = runs["value"].cast(pl.Enum(values)).to_physical().to_numpy()
+        return cls(values, np.repeat(codes.astype(np.int64), runs["len"].to_numpy()))
+
+    def only(self, keep: Mask) -> "Words":
+        if self.codes is None:
+            return self
+        codes = self.codes[keep]
+        used = np.bincount(codes, minlength=len(self.values)) > 0
+        values = list(itertools.compress(self.values, used))
+        return Words(values, None if len(values) < 2 else codes if used.all() else (np.cumsum(used) - 1)[codes])
+
+    def each_row(self, answers: Sequence[Any], rows: int) -> Any:
+        """From an answer for each value."""
+        return np.full(rows, answers[0]) if self.codes is None else np.array(answers)[self.codes]
+
+
 @dataclass
 class Batch:
-    """Rows of the wanted columns. `lines` are their line numbers, or just the first if they run on."""
+    """Rows of the wanted columns. `lines` are their line numbers, or just the first if they run on.
+
+    A column that was wanted as Categorical may be among the `coded`, and not in the frame.
+    """
 
     frame: pl.DataFrame
     lines: int | Ints
+    coded: dict[str, Words] = field(default_factory=dict)
 
     def line(self, row: int) -> int:
         return self.lines + row if isinstance(self.lines, int) else int(self.lines[row])
 
     def only(self, keep: Mask) -> "Batch":
         lines = self.lines + np.flatnonzero(keep) if isinstance(self.lines, int) else self.lines[keep]
-        return Batch(self.frame.filter(keep), lines)
+        return Batch(self.frame.filter(keep), lines, {name: words.only(keep) for name, words in self.coded.items()})
+
+    def words(self, name: str) -> Words:
+        if name not in self.coded:
+            self.coded[name] = Words.of(self.frame[name])
+        return self.coded[name]
+
+    def where(self, name: str, test: Callable[[str], bool]) -> Mask:
+        """Applies a test to each distinct text of a column."""
+        words = self.words(name)
+        return np.asarray(words.each_row([test(value.strip()) for value in words.values], self.frame.height))
 
 
 @dataclass
@@ -68,7 +115,7 @@ class Table:
         self.has_header = names is not None
         self.labels = [name.strip() for name in names] if names else [str(i + 1) for i in range(width)]
         self.columns = unique_keys(self.labels)
-        self.rows = tuple(tuple(value.strip() for value in row) for row in rows[:SAMPLE_ROWS])
+        self.rows = tuple([tuple(map(str.strip, row)) for row in rows[:SAMPLE_ROWS]])
         self.malformed = Malformed()
         self.other_lines = 0  # titles, blank lines, repeated headers and trailers
 
@@ -83,6 +130,7 @@ class Table:
         raise NotImplementedError
 
 
+@lru_cache(maxsize=1024)
 def key(label: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", label)).lower()
 

@@ -12,8 +12,9 @@ from gpudecon._errors import TickFileError
 from gpudecon._settings import Settings
 from gpudecon._types import Floats, Mask
 from gpudecon.hooks import TickFormat
-from gpudecon.ticks.days._rules import by_value, is_irregular
+from gpudecon.ticks.days._rules import is_irregular
 from gpudecon.ticks.formats._numbers import NumberReader
+from gpudecon.ticks.formats._table import Batch, Words
 from gpudecon.ticks.layouts import _words
 
 _LARGEST = 1e300  # some feeds write the largest double for no price
@@ -68,10 +69,10 @@ class KindReader:
         values = np.where(values > _LARGEST, np.nan, values) if (values > _LARGEST).any() else values
         return values if self._form.price_divisor == 1 else values / self._form.price_divisor, unreadable
 
-    def read(self, frame: pl.DataFrame) -> Prices:
-        form, asked = self._form, self._settings.prices
-        kept = by_value(frame[form.keep[0]], listed(form.keep[1])) if form.keep else None
-        kinds = self._kinds(frame)
+    def read(self, batch: Batch) -> Prices:
+        form, asked, frame = self._form, self._settings.prices, batch.frame
+        kept = batch.where(form.keep[0], listed(form.keep[1])) if form.keep else None
+        kinds = self._kinds(batch)
         if len(form.price) == 1:
             values, unreadable = self._read(frame, form.price[0])
             traded = kept if kinds is None else kinds == _words.TRADE
@@ -102,18 +103,17 @@ class KindReader:
         )
         return _quoted(bid, ask, unreadable, np.isin(kinds, (_words.BID, _words.ASK, _words.QUOTE)), self._form.price)
 
-    def _values(self, column: pl.Series) -> tuple[pl.Series, list[str], set[str]]:
-        """The column as text, its distinct values, and those of all batches so far."""
-        text = column.cast(pl.String).fill_null("")
-        distinct, seen = text.unique().to_list(), self._seen.setdefault(column.name, set())
-        seen.update(distinct[:1000])
-        return text, distinct, seen
+    def _values(self, batch: Batch, column: str) -> tuple[Words, set[str]]:
+        """The column, and the distinct values of all batches so far."""
+        words, seen = batch.words(column), self._seen.setdefault(column, set())
+        seen.update(words.values[:1000])
+        return words, seen
 
-    def _kinds(self, frame: pl.DataFrame) -> np.ndarray | None:
+    def _kinds(self, batch: Batch) -> np.ndarray | None:
         if self._form.row_type is None:
             return None
-        text, distinct, seen = self._values(frame[self._form.row_type])
-        kinds = _words.kinds(seen | set(distinct))
+        words, seen = self._values(batch, self._form.row_type)
+        kinds = _words.kinds(seen | set(words.values))
         told = set(kinds.values())
         if len(seen) == 1 and told <= {None, _words.NEUTRAL}:
             return None
@@ -124,22 +124,22 @@ class KindReader:
             advice = "; or, if they are quotes, give --prices quotes" * sided
             raise self._question(self._form.row_type, seen, "which rows are trades", trades, advice)
         plain = _words.OTHER if told & {_words.TRADE, _words.BID, _words.ASK, _words.QUOTE} else _words.TRADE
-        names = np.array([plain if kinds[value] == _words.NEUTRAL else kinds[value] for value in distinct])
-        return np.asarray(names[text.cast(pl.Enum(distinct)).to_physical().to_numpy()])
+        names = [plain if kinds[value] == _words.NEUTRAL else kinds[value] for value in words.values]
+        return np.asarray(words.each_row(names, batch.frame.height))
 
-    def irregular(self, frame: pl.DataFrame) -> Mask | None:
+    def irregular(self, batch: Batch) -> Mask | None:
         """Conditions are read as TAQ's letters, so other codes cannot be."""
         column, wanted = self._form.condition, self._settings.conditions
         if column is None or wanted == "all":
             return None
         if not self._known_conditions:
-            seen = self._values(frame[column])[2]
+            seen = self._values(batch, column)[1]
             foreign = any(re.search(r"[a-z]{2}|\d\d", code) and code not in ("nan", "None") for code in seen)
             if foreign or all(is_irregular("regular", code.strip()) for code in seen):
                 if len(seen) == 1:
                     return None
                 raise self._question(column, seen, "which trades are regular", [], "; or give --conditions all")
-        return by_value(frame[column], lambda code: is_irregular(wanted, code))
+        return batch.where(column, lambda code: is_irregular(wanted, code))
 
     def _question(self, column: str, values: set[str], what: str, likely: list[str], advice: str) -> TickFileError:
         name, shown = self._label(column), sorted(values)[:12]

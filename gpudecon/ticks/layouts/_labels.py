@@ -5,7 +5,6 @@ import shlex
 import zlib
 
 import numpy as np
-import polars as pl
 
 from gpudecon._settings import Settings
 from gpudecon._types import Ints
@@ -13,6 +12,7 @@ from gpudecon.hooks import Preview, TickFormat
 from gpudecon.hooks._contracts import columns_of
 from gpudecon.ticks import _shapes
 from gpudecon.ticks.days._rules import Label
+from gpudecon.ticks.formats._table import Batch
 from gpudecon.ticks.layouts import _generic, _words
 
 _MOST_COLUMNS, _MOST_VALUES, _FEW = 8, 5000, 6
@@ -38,7 +38,7 @@ class Labels:
             return len(set(values)) <= min(_FEW, len(values) // 4) and not _AMOUNTS.search(name)
         return len(set(values)) <= max(len(values) // 2, 1)
 
-    def of(self, frame: pl.DataFrame, quotes: bool) -> dict[Label, Ints | int]:
+    def of(self, batch: Batch, quotes: bool) -> dict[Label, Ints | int]:
         """Codes are the same in every batch and file. One number stands for all rows."""
         found: dict[Label, Ints | int] = {}
         for name in self.columns:
@@ -46,16 +46,14 @@ class Labels:
             strict = venue and quotes and self._form.own_quotes
             if venue and (self._settings.exchange or not (strict or self._everything)):
                 continue
-            text = frame[name].cast(pl.String).fill_null("").str.strip_chars()
-            values = text.unique().to_list()
+            written, rows = batch.words(name)
+            values = [value.strip() for value in written[: _MOST_VALUES + 1]]
             worded = not any(_words.plain(value) in ("0", "1", "a", "n", "bid", "ask", "") for value in values)
             if len(values) > _MOST_VALUES or (not venue and worded and _words.are_sides(values)):
                 continue
             codes = np.array([zlib.crc32(value.encode()) for value in values])
             label = Label(_generic.label(self._table, name), self._advice(name, venue, values), venue, strict)
-            found[label] = (
-                int(codes[0]) if len(values) == 1 else codes[text.cast(pl.Enum(values)).to_physical().to_numpy()]
-            )
+            found[label] = int(codes[0]) if len(set(values)) == 1 else codes[rows]
         return found
 
     def _advice(self, name: str, venue: bool, values: list[str]) -> str:

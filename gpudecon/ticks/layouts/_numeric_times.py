@@ -47,8 +47,13 @@ def clock(hour: pl.Series, minute: pl.Series, second: pl.Series, fraction: pl.Se
 
 
 def _packed(whole: pl.Series, fraction: pl.Series, decimals: int) -> pl.Series:
-    digits, rest = whole // 10**decimals, whole % 10**decimals * 10 ** (9 - decimals)
-    return clock(digits // 10_000, digits // 100 % 100, digits % 100, rest + fraction // 10**decimals)
+    """In NumPy, which divides by a constant several times faster."""
+    values = (whole.fill_null(-1) if whole.null_count() else whole).to_numpy()
+    hours, minutes, seconds = (values // 10 ** (decimals + place) for place in (4, 2, 0))
+    valid = (values >= 0) & (hours < 24) & (minutes - 100 * hours < 60) & (seconds - 100 * minutes <= 60)
+    found = pl.Series(values * 10 ** (9 - decimals) - (minutes + 60 * hours) * (40 * SECOND))
+    found = found if valid.all() else where(pl.Series(valid), found)
+    return found if len(fraction) == 1 and fraction[0] == 0 else found + fraction // 10**decimals
 
 
 class CountReader:
@@ -61,18 +66,18 @@ class CountReader:
         if self._unit == "excel":
             return (column.cast(pl.Float64, strict=False) % 1 * 86_400_000).round().cast(pl.Int64, strict=False) * 10**6
         whole, fraction = split(column)
-        usual = whole.quantile(0.95, "lower")
-        if usual is None:
-            return whole
         if self._decimals < 0:
+            usual = whole.quantile(0.95, "lower")
+            if usual is None:
+                return whole
             # A lost leading zero leaves five digits before the decimals.
             self._decimals = min(max(len(str(int(usual))) - 4, 0) // 3 * 3, 9)
-        self._unit = self._unit or self._find_unit(whole, fraction, int(usual))
+            self._unit = self._unit or self._find_unit(whole, fraction, int(usual))
         if self._unit == "excel":
             return self.read(column)
         if self._unit == "hhmmss":
             return _packed(whole, fraction, self._decimals)
-        unit = UNITS[self._unit]
+        unit = UNITS[str(self._unit)]
         return where(whole.is_between(0, DAY // unit), whole * unit + fraction // (SECOND // unit))
 
     def _find_unit(self, whole: pl.Series, fraction: pl.Series, usual: int) -> str:

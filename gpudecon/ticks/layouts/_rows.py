@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from gpudecon._settings import Settings
 from gpudecon._types import Ints, Mask
@@ -16,10 +17,10 @@ from gpudecon.hooks import Layout, TickFormat
 from gpudecon.hooks._contracts import blamed, columns_of
 from gpudecon.ticks import _shapes
 from gpudecon.ticks.days import _rules
-from gpudecon.ticks.days._rules import ROW_RULES, Piece, by_value
+from gpudecon.ticks.days._rules import ROW_RULES, Piece
 from gpudecon.ticks.days._sessions import Placed, Sessions
 from gpudecon.ticks.formats._numbers import NumberReader
-from gpudecon.ticks.formats._table import Batch, Table
+from gpudecon.ticks.formats._table import Batch, Table, Words
 from gpudecon.ticks.layouts import _generic, _names, _numeric_times, _recognition, _symbols
 from gpudecon.ticks.layouts._dates import EPOCH
 from gpudecon.ticks.layouts._kinds import KindReader, Prices, listed
@@ -28,6 +29,7 @@ from gpudecon.ticks.layouts._numeric_times import DAY
 from gpudecon.ticks.layouts._times import TimeReader, Times, with_offsets
 
 _REPORTED = 5
+_PLAIN_TIME = re.compile(r"(\d{4}-\d\d-\d\d[T ])?\d\d:\d\d:\d\d(\.\d+)?(?(1)Z?)")
 _EVENING = DAY // 24 * 17
 
 
@@ -69,17 +71,23 @@ class RowReader:
         return (batch.frame.to_series() for batch in self._table.twin().batches({self._form.time[0]: pl.String}))
 
     def _types(self) -> dict[str, type[pl.DataType]]:
-        form = self._form
+        """From the first rows. A layout's `prepare` is promised text."""
+        form, clock = self._form, self._form.time[-1]
         types: dict[str, type[pl.DataType]] = dict.fromkeys([*columns_of(form), *self._labels.columns], pl.String)
-        if form.prepare is None:
-            plain = self._settings.decimal != "," and self._table.separator != ";"
-            for name in filter(None, (*form.price, *(form.quotes or ()))):
-                if plain and all(re.fullmatch(r"[-+\d.eE]+", value) for value in self._sample(name)):
-                    types[name] = pl.Float64
-        first = form.time[0]
-        if len(form.time) == 1 and _shapes.are_epochs(sample := self._sample(first)) and "".join(sample).isdigit():
-            types[first] = pl.Int64
-        return types
+        sample, prices = self._sample(clock), list(filter(None, (*form.price, *(form.quotes or ()))))
+        counted = form.prepare is None and len(form.time) < 3
+        if "".join(sample).isdecimal() and (counted or (len(form.time) == 1 and _shapes.are_epochs(sample))):
+            types[clock] = pl.String if _shapes.most(_shapes.PACKED_DATETIME, sample) else pl.Int64
+        if form.prepare is not None:
+            return types
+        if sample and (shape := _PLAIN_TIME.fullmatch(sample[0])) and len(form.time) == (1 if shape[1] else 2):
+            types[clock] = pl.Datetime if shape[1] else pl.Time
+        plain = self._settings.decimal != "," and self._table.separator != ";"
+        for name in prices:
+            if plain and re.fullmatch(r"[-+\d.eE]*", "".join(self._sample(name))):
+                types[name] = pl.Float64
+        parsed = {*form.time, *prices, form.offset, *(form.fraction or ())[:1]}
+        return types | {name: pl.Categorical for name in types if name not in parsed}
 
     def _ruled_out(self) -> bool:
         """By the file's name alone. A date there may be on another clock, hence the day to spare."""
@@ -100,7 +108,7 @@ class RowReader:
             batch = self._prepared(self._selected(whole))
             if not batch.frame.height:
                 continue
-            prices = self._kinds.read(batch.frame)
+            prices = self._kinds.read(batch)
             if prices.wanted is not None and not prices.wanted.all():
                 self.not_trades += batch.frame.height - int(prices.wanted.sum())
                 self.passed_over |= self._settings.prices is not None
@@ -111,13 +119,13 @@ class RowReader:
 
     def _selected(self, batch: Batch) -> Batch:
         if self._settings.symbols is not None and self._form.symbol and batch.frame.height:
-            symbols, codes = self._symbols(batch.frame)
+            symbols, codes = self._symbols(batch)
             wanted = np.isin(symbols, self._settings.symbols)
             if not wanted.all():
                 self.passed_over = True
                 batch = batch.only(np.zeros(batch.frame.height, bool) if codes is None else wanted[codes])
-        if self._kept:
-            keep = by_value(batch.frame[self._kept[0]], listed(self._kept[1]))
+        if self._kept and batch.frame.height:
+            keep = batch.where(self._kept[0], listed(self._kept[1]))
             self.not_trades += batch.frame.height - int(keep.sum())
             batch = batch.only(keep)
         return batch
@@ -156,7 +164,7 @@ class RowReader:
             if not good.any():
                 return []
             batch, prices, times = batch.only(good), prices.only(good), times.only(good)
-        symbols, codes = self._symbols(batch.frame)
+        symbols, codes = self._symbols(batch)
         placed = self.sessions.place(times, self._evening(times, codes))
         gone = placed.impossible
         if gone is not None and gone.any():
@@ -167,7 +175,7 @@ class RowReader:
         if gone is not None and gone.any():
             return self._cut(batch.only(~gone), prices.only(~gone)) if not gone.all() else []
         self.rows, self.zone = self.rows + len(prices.values), placed.zone
-        return list(self._group(batch.frame, placed, prices, symbols, codes))
+        return list(self._group(batch, placed, prices, symbols, codes))
 
     def _evening(self, times: Times, codes: Ints | None) -> Mask | None:
         """A table of trading days shows a night session by going from the evening to the morning of one date."""
@@ -190,16 +198,16 @@ class RowReader:
             self._table.malformed.add(batch.line(row), what, " ".join(filter(None, cells)))
         self._table.malformed.count += len(rows[_REPORTED:])
 
-    def _reasons(self, frame: pl.DataFrame, prices: Prices, inside: Mask | None) -> Ints | None:
+    def _reasons(self, batch: Batch, prices: Prices, inside: Mask | None) -> NDArray[np.int8] | None:
         """For each row, 1 + the index of the first rule that drops it, or 0. None if all are kept."""
         form, chosen = self._form, self._settings.exchange
         venues = listed([venue.strip().upper() for venue in (chosen or "").split(",")])
         coded = prices.sides is None or len(form.price) != 1  # a trade's codes say nothing of the quote beside it
         drops = [
             ~(prices.values > 0),
-            by_value(frame[form.correction], _rules.is_corrected) if form.correction and coded else None,
-            self._kinds.irregular(frame) if coded else None,
-            by_value(frame[form.exchange], lambda venue: not venues(venue.upper()))
+            batch.where(form.correction, _rules.is_corrected) if form.correction and coded else None,
+            self._kinds.irregular(batch) if coded else None,
+            batch.where(form.exchange, lambda venue: not venues(venue.upper()))
             if form.exchange and chosen not in (None, "all")
             else None,
             None if inside is None else ~inside,
@@ -207,14 +215,14 @@ class RowReader:
         reasons = None
         for rule, dropped in reversed(list(enumerate(drops, start=1))):
             if dropped is not None and dropped.any():
-                reasons = np.zeros(frame.height, np.int64) if reasons is None else reasons
-                reasons[dropped] = rule
+                reasons = np.zeros(len(dropped), np.int8) if reasons is None else reasons
+                reasons += dropped * (rule - reasons)
         return reasons
 
     def _group(
-        self, frame: pl.DataFrame, placed: Placed, prices: Prices, symbols: list[str], codes: Ints | None
+        self, batch: Batch, placed: Placed, prices: Prices, symbols: list[str], codes: Ints | None
     ) -> Iterator[Piece]:
-        reasons, labels = self._reasons(frame, prices, placed.inside), self._labels.of(frame, prices.sides is not None)
+        reasons, labels = self._reasons(batch, prices, placed.inside), self._labels.of(batch, prices.sides is not None)
         keys = placed.days if codes is None else placed.days + (codes << 20)
         edges = np.flatnonzero(keys[1:] != keys[:-1]) + 1
         order = None
@@ -225,9 +233,9 @@ class RowReader:
             rows = slice(low, high) if order is None else order[low:high]
             first = low if order is None else order[low]
             counts = np.zeros(len(ROW_RULES) + 1, np.int64)
-            kept: slice | Mask = slice(None)
+            kept: slice | Ints = slice(None)
             if reasons is not None:
-                counts, kept = np.bincount(reasons[rows], minlength=len(counts)), reasons[rows] == 0
+                counts, kept = np.bincount(reasons[rows], minlength=len(counts)), np.flatnonzero(reasons[rows] == 0)
             instants = placed.instants[rows]
             yield Piece(
                 key=(symbols[0 if codes is None else codes[first]], int(placed.days[first])),
@@ -245,7 +253,5 @@ class RowReader:
                 },
             )
 
-    def _symbols(self, frame: pl.DataFrame) -> tuple[list[str], Ints | None]:
-        return _symbols.of_rows(
-            [frame[name] for name in self._form.symbol], self._symbol, self._table.guessed_code_page
-        )
+    def _symbols(self, batch: Batch) -> Words:
+        return _symbols.of_rows(batch, self._form.symbol, self._symbol, self._table.guessed_code_page)

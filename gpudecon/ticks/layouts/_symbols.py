@@ -5,30 +5,28 @@ import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
-import polars as pl
 
 from gpudecon._errors import TickFileError
-from gpudecon._types import Ints
+from gpudecon.ticks.formats._table import Batch, Words
 
 # Western words have the odd accented letter. Other scripts, misread, give runs of them, and signs.
 _NOT_WESTERN = re.compile(r"[^\0-\x7f]{3}|^[^\0-\x7f]+$|[^\0-\x7fÀ-ÿŠšŽžŒœ€£®°]")
 _NO_SUFFIX = ("NA", "NaN", "nan", "None", "null", "NULL", ".", "<NA>")
 
 
-def of_rows(columns: Sequence[pl.Series], default: str, guessed_code_page: bool) -> tuple[list[str], Ints | None]:
-    """The distinct symbols, and each row's index among them if there are several."""
+def of_rows(batch: Batch, columns: Sequence[str], default: str, guessed_code_page: bool) -> Words:
     if not columns:
-        return [default], None
-    parts = [_as_label(column) for column in columns]
-    text = parts[0] if len(parts) == 1 else pl.select(pl.concat_str(parts, separator="\x1f")).to_series()
-    runs = text.rle().struct.unnest()
-    written = [text[0]] if runs.height == 1 else runs["value"].unique().to_list()
+        return Words([default], None)
+    written, codes = _labels(batch, columns[0])
+    for others, more in (_labels(batch, name) for name in columns[1:]):
+        pairs = (0 if codes is None else codes) * len(others) + (0 if more is None else more)
+        found, codes = np.unique(pairs, return_inverse=True)
+        written = [f"{written[pair // len(others)]}\x1f{others[pair % len(others)]}" for pair in found.tolist()]
     tidy = [_tidy(symbol, guessed_code_page) or default for symbol in written]
-    index = {symbol: code for code, symbol in enumerate(sorted(set(tidy)))}
+    index = {symbol: code for code, symbol in enumerate(dict.fromkeys(tidy))}
     if len(index) == 1:
-        return list(index), None
-    codes = np.array([index[symbol] for symbol in tidy])[runs["value"].cast(pl.Enum(written)).to_physical().to_numpy()]
-    return list(index), np.repeat(codes, runs["len"].to_numpy())
+        return Words(list(index), None)
+    return Words(list(index), codes if len(index) == len(tidy) else np.array([index[symbol] for symbol in tidy])[codes])
 
 
 def _tidy(written: str, guessed_code_page: bool) -> str:
@@ -42,7 +40,8 @@ def _tidy(written: str, guessed_code_page: bool) -> str:
     return unicodedata.normalize("NFC", symbol)
 
 
-def _as_label(column: pl.Series) -> pl.Series:
-    text = column.cast(pl.String)
-    text = text.fill_null("") if text.null_count() else text
-    return text.str.strip_suffix(".0") if column.dtype.is_float() else text
+def _labels(batch: Batch, name: str) -> Words:
+    words = batch.words(name)
+    if name in batch.frame and batch.frame[name].dtype.is_float():
+        return words._replace(values=[value.removesuffix(".0") for value in words.values])
+    return words

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import polars as pl
@@ -78,7 +79,7 @@ class TimeReader:
             date = [
                 pl.select(pl.concat_str((_numeric_times.split(part)[0] for part in date), separator="-")).to_series()
             ]
-        return self._dated(self._dates.read(date[0]) if date else self._default_days(), Times(clock))
+        return self._dated(self._dates.read(date[0]) if date else self._default_days, Times(clock))
 
     def _single(self, column: pl.Series) -> Times:
         if isinstance(column.dtype, pl.Datetime):
@@ -88,15 +89,16 @@ class TimeReader:
                 return Times(raw if factor == 1 else pl.Series(values * factor), column.dtype.time_zone)
             return Times(where(raw.abs() < limit, raw * factor), column.dtype.time_zone)
         if column.dtype in (pl.Time, pl.Duration):
-            return self._dated(self._default_days(), self._of_day(column))
+            return self._dated(self._default_days, self._of_day(column))
         if self._epochs:
             return Times(_numeric_times.epochs(column), "UTC")
         if self._textual or not _is_numeric(column):
             return self._written(column.cast(pl.String))
         if self._unit == "excel":
             return self._dated(_numeric_times.split(column)[0] - EXCEL_EPOCH, self._of_day(column))
-        return self._dated(self._default_days(), self._of_day(column))
+        return self._dated(self._default_days, self._of_day(column))
 
+    @cached_property
     def _default_days(self) -> pl.Series:
         if self._default_date is None:
             raise TickFileError(
@@ -115,7 +117,7 @@ class TimeReader:
         if column.dtype == pl.Duration:
             return Times(column.dt.total_nanoseconds())
         if column.dtype in (pl.Time, pl.Datetime):
-            return Times(column.dt.time().to_physical())
+            return Times((column if column.dtype == pl.Time else column.dt.time()).to_physical())
         if _is_numeric(column):
             return Times(self._counts.read(column))
         text = column.cast(pl.String)
@@ -136,7 +138,7 @@ class TimeReader:
             2 * (dates.is_null() | dates.str.contains("^(1899-|1904-01-01)")).filter(clock.values.is_not_null()).sum()
             > clock.values.count()
         )
-        return self._dated(self._default_days() if undated else self._dates.read(dates), clock)
+        return self._dated(self._default_days if undated else self._dates.read(dates), clock)
 
 
 def with_offsets(times: Times, hours: pl.Series, in_utc: bool) -> Times:

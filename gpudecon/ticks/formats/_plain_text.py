@@ -1,0 +1,59 @@
+"""A chunk of lines as a batch, by the compiled parsers, if all of it is plainly written."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from gpudecon._compile import writable
+from gpudecon.ticks.formats import _fields
+from gpudecon.ticks.formats._table import Batch, Words
+
+_MOST_WORDS = 1 << 14
+
+
+def parse(
+    chunk: bytes,
+    separator: str,
+    width: int,
+    wanted: Mapping[str, type[pl.DataType]],
+    places: Mapping[str, int],
+    line: int,
+) -> Batch | None:
+    if b'"' in chunk or separator == " ":
+        return None
+    data = writable(np.frombuffer(chunk, np.uint8))
+    lines = _fields.mark(data, ord(separator), width, 0, np.empty(1, np.int32))
+    if lines * width > len(chunk):
+        return None
+    marks = np.empty(lines * width + 1 + _fields.BLOCK, np.int32)
+    if _fields.mark(data, ord(separator), width, lines, marks) < 0:
+        return None
+    columns, words = [], {}
+    for name, kind in wanted.items():
+        where, values = (
+            (data, marks, places[name], width),
+            np.empty(lines, np.float64 if kind == pl.Float64 else np.int64),
+        )
+        if kind in (pl.String, pl.Categorical):
+            firsts = np.empty(_MOST_WORDS, np.int32)
+            count = _fields.words(*where, np.zeros(2 * _MOST_WORDS, np.int32), firsts, values)
+            if count < 0:
+                return None
+            ends = zip(marks[firsts[:count]].tolist(), marks[firsts[:count] + 1].tolist(), strict=True)
+            texts = [chunk[before + 1 : end].decode() for before, end in ends]
+            if kind == pl.Categorical:
+                words[name] = Words(texts, values if count > 1 else None)
+            else:
+                columns.append(pl.Series(name, [text or None for text in texts], pl.String).gather(values))
+        elif kind in (pl.Datetime, pl.Time):
+            utc = kind == pl.Datetime and chunk[marks[places[name] + 1] - 1] == ord("Z")
+            if not _fields.times(*where, kind == pl.Datetime, utc, values):
+                return None
+            stored = pl.Datetime("ns", "UTC" if utc else None) if kind == pl.Datetime else pl.Time()
+            columns.append(pl.Series(name, values).cast(stored))
+        elif (_fields.decimals if kind == pl.Float64 else _fields.integers)(*where, values):
+            columns.append(pl.Series(name, values))
+        else:
+            return None
+    return Batch(pl.DataFrame(columns), line, words)
