@@ -7,7 +7,7 @@ import logging
 import threading
 import zlib
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, TypeVar, cast
@@ -51,35 +51,47 @@ else:
     event.register("numba:compile", _Notice())
 
 
-def compiled(function: F) -> F:
+def allocating(function: F, **options: bool) -> F:
     """Compile without the GIL, so that plain threads run the loop in parallel."""
     if numba is None:
-        return function
+        return cast(F, np.errstate(all="ignore")(function))
     function.__qualname__ += f"_{_edition(function.__module__.split('.')[1])}"  # which names its cache files
-    options = {"nogil": True, "fastmath": {"contract"}, **_OPTIONS}
+    jit = partial(numba.njit, nogil=True, fastmath={"contract"}, **_OPTIONS, **options)
     try:
         # Numba falls back to the user's cache folder when the package's is read-only.
-        return cast(F, numba.njit(cache=True, **options)(function))
+        return cast(F, jit(cache=True)(function))
     except RuntimeError:  # nowhere at all to write
-        return cast(F, numba.njit(**options)(function))
+        return cast(F, jit()(function))
 
 
-def inlined(function: F) -> F:
-    """A step of a hot loop."""
+def compiled(function: F) -> F:
+    """The same for a loop that makes no array. It need not count references, so it compiles and runs sooner."""
+    return allocating(function, _nrt=False)
+
+
+def inlined(function: F, counts: bool = False) -> F:
+    """A step of a hot loop. One that makes an array `counts` references."""
     if numba is None:
         return function
-    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=counts, **_OPTIONS)(function))
 
 
 def helper(function: F) -> F:
     """Plain Python that compiled code may call too."""
-    return function if numba is None else cast(F, register_jitable(**_OPTIONS)(function))
+    return function if numba is None else cast(F, register_jitable(_nrt=False, **_OPTIONS)(function))
 
 
 def writable(array: Any) -> Any:
-    """Numba would compile anew for a read-only array, such as R's or Polars'. For loops that only read, an alias serves."""
+    """Numba would compile anew for a read-only array, such as R's or Polars'. If a loop only reads, an alias serves."""
     array = np.ascontiguousarray(array)
     if array.flags.writeable:
         return array
     interface = {**array.__array_interface__, "data": (array.ctypes.data, False)}
     return np.asarray(SimpleNamespace(__array_interface__=interface, owner=array))
+
+
+def readonly(array: Any) -> Any:
+    """The other way, which is quicker."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view

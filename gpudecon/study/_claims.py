@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudecon._compile import compiled, writable
+from gpudecon._compile import compiled, readonly
 from gpudecon._types import Ints
 from gpudecon.ticks.days._rules import ROW_RULES, Key, Piece
 
@@ -61,10 +61,8 @@ def of_piece(piece: Piece) -> Claim:
     Stored results hold these: changing the recipe makes every folder recompute.
     """
     ticks = len(piece.times)
-    with np.errstate(over="ignore"):  # if it runs as plain Python
-        rows, first, last, slots = _survey(
-            writable(piece.times), writable(piece.prices).view(np.uint64), ticks // _SLOT_SAMPLE + 1
-        )
+    prices = piece.prices.view(np.uint64)
+    rows, first, last, slots = _survey(readonly(piece.times), readonly(prices), ticks // _SLOT_SAMPLE + 1)
     dropped = sum(map(operator.mul, piece.dropped.tolist(), _RULES))
     salt = int.from_bytes(hashlib.blake2b(repr(piece.key).encode(), digest_size=8).digest()) | 1
     span = int(first), int(last)

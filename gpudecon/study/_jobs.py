@@ -86,8 +86,9 @@ def _first_pass(source: Source, settings: Settings, account: Account, claims: di
                     buffer.add(piece)
             # A day is over when the file has moved on to other dates, or to later symbols.
             dates, symbol = {piece.key[1] for piece in pieces}, min(piece.key[0] for piece in pieces)
+            ended = {piece.key for piece in pieces if piece.ended}
             for key in buffer if orderly else ():
-                if key[1] not in dates or key[0] < symbol:
+                if key in ended or key[1] not in dates or key[0] < symbol:
                     handed_on.add(key)
                     yield Gathered(claims[key].fingerprint, buffer.take(key))
         for key in buffer:

@@ -37,7 +37,8 @@ SCHEMA = pl.Schema(
     | dict.fromkeys(CLOCKS, pl.List(pl.Int64))
 )
 NO_DAYS = SCHEMA.to_frame()
-TICKS_PASSED = pl.sum_horizontal("misprint", "same_time", "ticks_used", *QUOTE_RULES[1:])  # the row rules
+PASSED = ("misprint", "same_time", "ticks_used", *QUOTE_RULES[1:])  # the row rules
+TICKS_PASSED = pl.sum_horizontal(PASSED)
 
 
 def of_symbols(symbol: str | Sequence[str] | None) -> pl.Expr:
@@ -64,4 +65,4 @@ def one_a_day(days: pl.LazyFrame, settled_run: int) -> pl.LazyFrame:
     """While a run is unfinished, its records may be of parts of days, so they yield to earlier and fuller ones."""
     merit = pl.when(pl.col("run") > settled_run).then(TICKS_PASSED * (pl.col("status") != "failed"))
     ordered = days.sort(merit, nulls_last=True, maintain_order=True)
-    return ordered.unique(["symbol", "date"], keep="last").sort("symbol", "date")
+    return ordered.unique(["symbol", "date"], keep="last")

@@ -41,10 +41,15 @@ class Results:
         self, days: pl.LazyFrame, files: pl.DataFrame, manifest: Mapping[str, Any], folder: Path | None
     ) -> None:
         self._days, self.manifest, self.folder = days, manifest, folder
-        self.files = files.select(FILES_SCHEMA.names())
-        table = _records.one_a_day(days.drop(_records.CURVES), manifest.get("settled_run", 0)).collect()
-        self.summary = table.filter("in_session").select(_records.summary_columns(manifest))
-        self.cleaning = table.select(CLEANING_SCHEMA.names())
+        self.files = files[FILES_SCHEMA.names()]
+        table = self._one_a_day(days.drop(_records.CURVES)).collect()
+        self.summary = table.lazy().filter("in_session").select(_records.summary_columns(manifest)).collect()
+        self.cleaning = table[CLEANING_SCHEMA.names()]
+
+    def _one_a_day(self, days: pl.LazyFrame) -> pl.LazyFrame:
+        """In order. Only a folder can hold the records of an unfinished run."""
+        days = _records.one_a_day(days, self.manifest.get("settled_run", 0)) if self.folder else days
+        return days.sort("symbol", "date")
 
     def _headline(self) -> str:
         statuses = ", ".join(
@@ -78,14 +83,14 @@ class Results:
     @property
     def errors(self) -> list[str]:
         """The reason for each file and day that failed."""
-        days = self.summary.filter(pl.col("status") == "failed").select("symbol", "date", "flags").rows()
+        days = self.summary[["symbol", "date", "flags"]].filter(self.summary["status"] == "failed").rows()
         failed = [f"{symbol} {date}: {why}" for symbol, date, why in days]
         return [*file_errors(self.files.iter_rows(named=True)), *failed, *self.manifest.get("kept", ())]
 
     def _read(self, chosen: pl.Expr, *columns: str) -> pl.DataFrame:
         _forks.claim_threads()
         with _disk.readable(self.folder) if self.folder else nullcontext():
-            days = _records.one_a_day(self._days.filter(chosen), self.manifest.get("settled_run", 0))
+            days = self._one_a_day(self._days.filter(chosen))
             return days.select("symbol", "date", *columns).collect()
 
     def day(self, symbol: str, date: dt.date | str) -> DayResult:

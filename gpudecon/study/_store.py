@@ -42,9 +42,10 @@ class Store:
         return self._read.get(source.name, self.entries[source.name].claims)
 
     def add_days(self, days: pl.DataFrame) -> None:
-        self._unsaved.append(days.with_columns(run=pl.lit(self.run, pl.Int64)))
+        self._unsaved.append(days)
         self.unsaved_curves += days.height - days["x"].null_count()
-        ticks = dict(days.select("fingerprint", _records.TICKS_PASSED).rows())
+        passed = (days[name].fill_null(0) if days[name].null_count() else days[name] for name in _records.PASSED)
+        ticks = dict(zip(days["fingerprint"].to_list(), map(sum, zip(*passed, strict=True)), strict=True))
         self.fingerprints.update(ticks)
         self.ticks |= ticks
 
@@ -59,7 +60,7 @@ class Store:
 
     def save(self) -> None:
         if self._unsaved:
-            self._write(pl.concat(self._unsaved))
+            self._write(pl.concat(self._unsaved).with_columns(run=pl.lit(self.run, pl.Int64)))
             self._unsaved, self.unsaved_curves = [], 0
 
     def _write(self, part: pl.DataFrame) -> None:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gpudecon._compile import compiled, inlined
+from gpudecon._compile import allocating, compiled, inlined
 from gpudecon._types import Floats
 from gpudecon.backends._numba._memory import aligned, along, load, store
 from gpudecon.backends._numba._simd import fma, greatest, if_greater, larger, least, magnitude, smaller, splat, total
@@ -55,7 +55,7 @@ def _running_sums(y: Floats, first: int, count: int, out: Floats) -> None:
         sums[i] = running
 
 
-@compiled
+@allocating
 def windows(y: Floats, rows: Floats, out: Floats, low: int, high: int) -> None:
     running = np.zeros(0)
     for slot in range(low, high):
@@ -140,7 +140,7 @@ def _seeds(y: Floats, j: int, end: int, lag: int, step: float, weighted: float) 
     return cosine + cosine, weight, weight * cosine
 
 
-@compiled
+@allocating
 def cosines(y: Floats, rows: Floats, out: Floats, low: int, high: int) -> None:
     """By Chebyshev's recurrence, on four vectors at once so that none waits for its own last step."""
     sums = aligned(LANES * FREQUENCIES)
@@ -182,7 +182,7 @@ def products(y: Floats, rows: Floats, out: Floats, low: int, high: int) -> None:
         out[row, part, 0] = total(sums + _before(origin + end, last, rest))
 
 
-@compiled
+@allocating
 def waves(prices: Floats, s: float) -> tuple[Floats, Floats]:
     """(1 - cos) / s and sin / s of s times the prices, about the first. Their variograms add to the one at s."""
     versines, sines = np.empty(len(prices) + LANES), np.empty(len(prices) + LANES)
@@ -193,7 +193,7 @@ def waves(prices: Floats, s: float) -> tuple[Floats, Floats]:
     return versines[: len(prices)], sines[: len(prices)]
 
 
-@compiled
+@allocating
 def variograms(y: Floats, rows: Floats, out: Floats, low: int, high: int) -> None:
     for row in range(low, high):
         prices, lags = y[int(rows[row, 0]) : int(rows[row, 0] + rows[row, 1])], int(rows[row, 2])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gpudecon._compile import compiled
+from gpudecon._compile import allocating, compiled
 from gpudecon._types import Floats, Ints
 from gpudecon.backends._numba._memory import add_product, addresses, aligned, load, store
 from gpudecon.backends._numba._partners import partners_of
@@ -52,7 +52,7 @@ def _add_to_bins(y: Floats, here: int, there: int, size: int, scale: float, work
     out[0, 0] += size - kept // _GROUP * LANES
 
 
-@compiled
+@allocating
 def histogram(
     y: Floats, first: int, last: int, start: Ints, stop: Ints, scale: float, bins: int, low: int, high: int
 ) -> Floats:
@@ -90,7 +90,7 @@ def histogram(
     return out[:bins]
 
 
-@compiled
+@allocating
 def sum_series(table: Floats, count: int) -> Floats:
     """Sum a Taylor histogram's series bin by bin. Empty if so many bins are in use that FFTs are quicker."""
     used = len(table)
@@ -122,7 +122,7 @@ def sum_series(table: Floats, count: int) -> Floats:
     return out[:count]
 
 
-@compiled
+@allocating
 def window_cosines(
     y: Floats, first: int, last: int, start: Ints, stop: Ints, turns: Floats, low: int, high: int
 ) -> Floats:

@@ -14,7 +14,7 @@ from gpudecon._types import Floats
 from gpudecon.backends._numba._vector import INDEX, IR, LANES, VECTOR, lane_order, primitive, spread
 
 
-@inlined
+@partial(inlined, counts=True)
 def aligned(size: int) -> Floats:
     """A vector that straddles two cache lines costs double."""
     raw = np.empty(size + LANES)

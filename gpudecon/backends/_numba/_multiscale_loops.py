@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpudecon._compile import compiled, inlined
+from gpudecon._compile import allocating, inlined
 from gpudecon._types import Floats
 from gpudecon.backends._numba._memory import aligned, along, load, store, transpose
 from gpudecon.backends._numba._simd import fma, greatest, larger, magnitude, splat, total
@@ -18,7 +18,7 @@ def _back(place: int, lag: int, rows: int) -> int:
     return place - lag + (rows if lag > place else 0)
 
 
-@compiled
+@allocating
 def multiscale(
     y: Floats, lags: tuple[int, ...], weights: tuple[float, ...], reach: Floats, s: Floats, low: int, high: int
 ) -> Floats:

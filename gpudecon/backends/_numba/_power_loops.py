@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpudecon._compile import compiled, inlined
+from gpudecon._compile import allocating, inlined
 from gpudecon._types import Floats, Ints
 from gpudecon.backends._numba._memory import load
 from gpudecon.backends._numba._partners import partners_of
@@ -20,7 +20,7 @@ def _add_partners(y: Floats, j: int, begin: int, until: int, scale: float, out: 
             term *= square
 
 
-@compiled
+@allocating
 def narrow_powers(
     y: Floats, first: int, last: int, start: Ints, stop: Ints, scale: float, n_orders: int, block: int,
     low: int, high: int,
@@ -54,7 +54,7 @@ def narrow_powers(
     return out
 
 
-@compiled
+@allocating
 def wide_powers(
     y: Floats, first: int, last: int, start: Ints, stop: Ints, scale: float, n_orders: int, block: int,
     low: int, high: int,

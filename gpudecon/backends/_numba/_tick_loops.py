@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from gpudecon._compile import compiled
+from gpudecon._compile import allocating, compiled
 from gpudecon._types import Floats
 from gpudecon.backends._numba._memory import across, along, store
 from gpudecon.backends._numba._simd import fma, greatest, if_greater, larger, least, magnitude, smaller, splat, total
 from gpudecon.backends._numba._vector import LANES
 
 
-@compiled
+@allocating
 def moves(y: Floats, width: int, zero: float) -> tuple[float, float, float, float, float]:
     """The fields of `Moves`, after the count."""
     means = y
@@ -41,7 +41,7 @@ def extremes(y: Floats, low: int, high: int) -> tuple[float, float]:
     return least(bottom) + total(spoilt), greatest(top) + total(spoilt)
 
 
-@compiled
+@allocating
 def swings(y: Floats, width: int) -> Floats:
     out = np.empty(-(-len(y) // width))
     next_bottom, next_top = np.inf, -np.inf

@@ -5,7 +5,7 @@ Each lane takes its own stretch of the steps, so that every load is aligned and 
 
 import numpy as np
 
-from gpudecon._compile import compiled, inlined
+from gpudecon._compile import allocating, inlined
 from gpudecon._types import Floats
 from gpudecon.backends._numba._memory import aligned, along, load, store, transpose
 from gpudecon.backends._numba._simd import fma, splat, total
@@ -25,7 +25,7 @@ def _deal_steps(y: Floats, first: int, stride: int, rows: int, out: Floats, at: 
         transpose(out, at + pitch * i, pitch)
 
 
-@compiled
+@allocating
 def step_products(y: Floats, lags: int, low: int, high: int) -> Floats:
     """Directly, for h < lags, a multiple of 8, as `high` is unless it ends the series. A load serves eight lags."""
     size = 256
@@ -51,7 +51,7 @@ def step_products(y: Floats, lags: int, low: int, high: int) -> Floats:
     return out
 
 
-@compiled
+@allocating
 def from_step_products(y: Floats, products: Floats, max_lag: int) -> Floats:
     """The variogram's sums, as `_variogram.squared_differences` gets them from the products."""
     out, rise = np.zeros(max_lag + 1), -products[0]
@@ -87,7 +87,7 @@ def _butterflies(z: Floats, start: int, size: int, roots: Floats, stride: int) -
         _store_turned(z, d, ca_re - db_im, ca_im + db_re, roots, 3 * k * stride)
 
 
-@compiled
+@allocating
 def step_spectrum(y: Floats, roots: Floats, low: int, high: int) -> Floats:
     """The products' Fourier transform on 2 R points, as [k % 2, k // 2 with its base-4 digits reversed, part].
 

@@ -58,6 +58,7 @@ class Piece:
     sides: Floats | None = None  # of quotes, as [row, bid or ask]; their `prices` only mark the rows
     origin: int = 0  # of the table
     labels: dict[Label, Ints | int] = field(default_factory=dict)
+    ended: bool = False  # the table has its days in turn, and has gone on to another
 
 
 def is_corrected(code: str) -> bool:

@@ -13,7 +13,7 @@ from gpudecon.ticks.formats import _header, _limits
 from gpudecon.ticks.formats._table import SAMPLE_ROWS, Batch, Table
 from gpudecon.ticks.layouts import _names
 
-BATCH_ROWS = 1 << 19
+BATCH_ROWS = 1 << 20  # the usual size of a large row group, which is decoded whole
 
 
 class FrameTable(Table):

@@ -1,5 +1,6 @@
 """Compiled parsers for text that is plainly written, which take a fifth of the time that Polars does.
 
+The `data` have BLOCK spare bytes on either side, so that whole words can be read at their ends.
 `marks` holds the place of each separator and line end, after a first -1. A parser takes one `column` of a table that is
 `width` wide, and returns False if any field is not plain. Polars then reads the chunk.
 """
@@ -17,10 +18,17 @@ from gpudecon._types import Floats, Ints
 
 Bytes, Marks = NDArray[np.uint8], NDArray[np.int32]
 BLOCK = 64
+_LAST_BYTES = np.array([0, *(-1 << 64 - 8 * count for count in range(1, 9))])
 _TENS = 10.0 ** np.arange(19)
 _BILLIONTHS = 10 ** np.arange(9, -1, -1)
 _MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
-_NEWLINE, _SPACE, _MINUS, _POINT, _ZERO, _COLON, _T, _Z = b"\n -.0:TZ"
+_NEWLINE, _SPACE, _MINUS, _POINT, _ZERO, _T, _Z = b"\n -.0TZ"
+_MIDNIGHT = int.from_bytes(b"00:00:00", "little")
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any, kind: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    return builder.bitcast(builder.gep(data, [args[1]]), kind.as_pointer())
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -29,13 +37,24 @@ def _equal(_: Any, data: Any, start: Any, byte: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector, first = ir.VectorType(ir.IntType(8), BLOCK), ir.IntType(32)(0)
-        address = builder.gep(context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]])
         wanted = builder.insert_element(vector(None), args[2], first)
         wanted = builder.shuffle_vector(wanted, wanted, ir.VectorType(first.type, BLOCK)(None))
-        same = builder.icmp_unsigned("==", builder.load(builder.bitcast(address, vector.as_pointer()), align=1), wanted)
+        same = builder.icmp_unsigned(
+            "==", builder.load(_address(context, builder, signature, args, vector), align=1), wanted
+        )
         return builder.bitcast(same, ir.IntType(BLOCK))
 
     return types.int64(data, types.intp, types.uint8), build
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _word(_: Any, data: Any, start: Any) -> Any:
+    """Eight bytes, the first in the lowest place."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args, ir.IntType(64)), align=1)
+
+    return types.int64(data, types.intp), build
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -60,53 +79,52 @@ def _at(values: Any, place: int) -> int:
 
 
 @compiled
-def mark(data: Bytes, separator: int, width: int, lines: int, marks: Marks) -> int:
-    """Fills `marks`, which has room for `lines` and BLOCK more. With no `lines` it counts them.
-
-    Returns their number, or -1 unless each has `width` fields.
-    """
-    found, ends, whole = 1, 0, len(data) - len(data) % BLOCK
+def mark(data: Bytes, separator: int, width: int, marks: Marks) -> int:
+    """Returns the number of lines, or -1 unless each has `width` fields. `marks` needs room for each byte."""
+    found, lines = 1, 0
     marks[0] = -1
-    for start in range(0, whole, BLOCK):
+    for start in range(0, len(data), BLOCK):
         bits = _equal(data, start, _NEWLINE)
-        ends += _count(bits)
-        if lines:
-            bits |= _equal(data, start, separator)
-            if found + _count(bits) > lines * width + 1:
-                return -1
-            for k in range(found, found + _count(bits), 8):  # whole eights, since a branch for each would be missed
-                for j in range(8):
-                    marks[np.uint64(k + j)] = start + _lowest(bits)
-                    found, bits = found + (bits != 0), bits & (bits - 1)
-    for place in range(whole, len(data)):
-        ends += data[place] == _NEWLINE
-        if lines and (data[place] == _NEWLINE or data[place] == separator):
-            marks[found], found = place, found + 1
+        lines += _count(bits)
+        bits |= _equal(data, start, separator)
+        more = _count(bits)
+        for k in range(found, found + more, 8):  # whole eights, since a branch for each would be missed
+            for j in range(8):
+                marks[np.uint64(k + j)], bits = start + _lowest(bits), bits & (bits - 1)
+        found += more
     for line in range(1, lines + 1):
         if found != lines * width + 1 or _at(data, _at(marks, line * width)) != _NEWLINE:
             return -1
-    return ends
+    return lines
+
+
+@inlined
+def _eight(data: Bytes, end: int, count: int) -> int:
+    """The value of the `count` digits before `end`, from 0 to 8 of them; or -1 if any is no digit."""
+    word = (_word(data, end - 8) ^ 0x3030303030303030) & _at(_LAST_BYTES, count)
+    wrong = (word | word + 0x0606060606060606) & ~0x0F0F0F0F0F0F0F0F
+    word = (word * 10 + (word >> 8)) & 0x00FF00FF00FF00FF
+    word = (word * 100 + (word >> 16)) & 0x0000FFFF0000FFFF
+    return -1 if wrong else (word * 10_000 + (word >> 32)) & 0xFFFFFFFF
 
 
 @inlined
 def _digits(data: Bytes, start: int, end: int) -> int:
-    """Their value, or -1 if any is no digit. There may be 18 at most."""
+    """The same for up to 19 digits."""
     value = wrong = 0
-    for place in range(start, end):
-        digit = _at(data, place) - _ZERO
-        value, wrong = 10 * value + digit, wrong | digit | 9 - digit
-    return value if wrong >= 0 else -1
+    for stop in range(end - (end - start - 1 >> 3 << 3), end + 1, 8):
+        part = _eight(data, stop, min(stop - start, 8))
+        value, wrong = value * 10**8 + part, wrong | part
+    return -1 if wrong < 0 else value
 
 
 @compiled
 def integers(data: Bytes, marks: Marks, column: int, width: int, out: Ints) -> bool:
     for row in range(len(out)):
         start, end = _at(marks, row * width + column) + 1, _at(marks, row * width + column + 1)
-        value = _digits(data, max(start, end - 18), end)
-        leading = _digits(data, start, end - 18)  # of an epoch in nanoseconds
-        if not (0 < end - start < 20 and value >= 0 and 0 <= leading < 9):
+        out[row] = _digits(data, start, end) if 0 < end - start < 20 else -1  # 19 digits that overflow are negative
+        if out[row] < 0:
             return False
-        out[row] = value + leading * 10**18
     return True
 
 
@@ -146,29 +164,29 @@ def _day_number(year: int, month: int, day: int) -> int:
 @compiled
 def times(data: Bytes, marks: Marks, column: int, width: int, dated: bool, utc: bool, out: Ints) -> bool:
     """Nanoseconds from 09:30:00 or 09:30:00.25; if `dated`, after 2024-01-31T; if `utc`, before Z."""
+    day = date = 0
     for row in range(len(out)):
         start, end = _at(marks, row * width + column) + 1, _at(marks, row * width + column + 1) - utc
-        clock, day = start + 11 * dated, 0
+        clock = start + 11 * dated
         places = end - clock - 9  # after the point
-        if not (places == -1 or 0 < places < 10) or (utc and _at(data, end) != _Z):
+        if not (places == -1 or (0 < places < 10 and _at(data, clock + 8) == _POINT)) or (utc and _at(data, end) != _Z):
             return False
-        if dated:
-            between = _at(data, start + 10)
-            if _at(data, start + 4) != _MINUS or _at(data, start + 7) != _MINUS or (between - _T) * (between - _SPACE):
+        if dated and (
+            row == 0 or _word(data, start) != _word(data, date) or _word(data, start + 3) != _word(data, date + 3)
+        ):
+            date, between = start, _at(data, start + 10)
+            if _at(data, date + 4) != _MINUS or _at(data, date + 7) != _MINUS or (between - _T) * (between - _SPACE):
                 return False
-            year, month = _digits(data, start, start + 4), _digits(data, start + 5, start + 7)
-            day = _day_number(year, month, _digits(data, start + 8, start + 10))
-        hour, minute = _digits(data, clock, clock + 2), _digits(data, clock + 3, clock + 5)
-        second, fraction = _digits(data, clock + 6, clock + 8), _digits(data, clock + 9, end)
-        if day | hour | minute | second | fraction | 23 - hour | 59 - minute | 59 - second < 0:
+            day = _day_number(_eight(data, date + 4, 4), _eight(data, date + 7, 2), _eight(data, date + 10, 2))
+        word = _word(data, clock) ^ _MIDNIGHT
+        # Adding what each byte lacks of 15 sets a high bit in any that is too large.
+        wrong = (word | word + 0x060A0F060A0F060D) & ~0x0F0F0F0F0F0F0F0F
+        word = word * 10 + (word >> 8)
+        hour, fraction = word & 255, _digits(data, clock + 9, end) if places > 0 else 0
+        if wrong or day | fraction | 23 - hour < 0:
             return False
-        if _at(data, clock + 2) != _COLON or _at(data, clock + 5) != _COLON:
-            return False
-        if places > 0 and _at(data, clock + 8) != _POINT:
-            return False
-        out[row] = (((24 * day + hour) * 60 + minute) * 60 + second) * 10**9 + fraction * _at(
-            _BILLIONTHS, max(places, 0)
-        )
+        seconds = ((24 * day + hour) * 60 + (word >> 24 & 255)) * 60 + (word >> 48 & 255)
+        out[row] = seconds * 10**9 + fraction * _at(_BILLIONTHS, max(places, 0))
     return True
 
 
@@ -181,10 +199,8 @@ def words(data: Bytes, marks: Marks, column: int, width: int, slots: Marks, firs
     count = 0
     for row in range(len(out)):
         start, end = _at(marks, row * width + column) + 1, _at(marks, row * width + column + 1)
-        slot = 0
-        for place in range(start, end):
-            slot = 31 * slot + _at(data, place)
-        slot = slot * 0x2545F4914F6CDD1D >> 40
+        last = _word(data, end - 8) & _at(_LAST_BYTES, min(end - start, 8))
+        slot = ((last >> 32) + last + (_word(data, start) * 31 if end - start > 8 else 0)) * 0x2545F4914F6CDD1D >> 44
         while True:
             slot = slot + 1 & len(slots) - 1
             if not _at(slots, slot):
@@ -192,10 +208,12 @@ def words(data: Bytes, marks: Marks, column: int, width: int, slots: Marks, firs
                     return -1
                 firsts[count], slots[slot], count = row * width + column, count + 1, count + 1
             first = _at(firsts, _at(slots, slot) - 1)
-            other = _at(marks, first) + 1
-            differs = _at(marks, first + 1) - other - (end - start)
-            for k in range(0 if differs else end - start):
-                differs |= _at(data, start + k) ^ _at(data, other + k)
+            other, size = _at(marks, first + 1), min(end - start, 8)
+            differs = (
+                other - _at(marks, first) - 1 - (end - start) | _word(data, other - 8) & _at(_LAST_BYTES, size) ^ last
+            )
+            for k in range(9, 0 if differs else end - start + 1):
+                differs |= _at(data, end - k) ^ _at(data, other - k)
             if not differs:
                 break
         out[row] = _at(slots, slot) - 1

@@ -1,15 +1,26 @@
 """A chunk of lines as a batch, by the compiled parsers, if all of it is plainly written."""
 
+import threading
 from collections.abc import Mapping
 
 import numpy as np
 import polars as pl
 
-from gpudecon._compile import writable
 from gpudecon.ticks.formats import _fields
 from gpudecon.ticks.formats._table import Batch, Words
 
 _MOST_WORDS = 1 << 14
+_kept = threading.local()
+
+
+def _room(chunk: bytes) -> tuple[_fields.Bytes, _fields.Marks]:
+    """The chunk between zeros, and room for its marks. A thread keeps these, since fresh memory is slow to touch."""
+    size, spare = len(chunk), _fields.BLOCK
+    if len(getattr(_kept, "data", ())) < size + 2 * spare:
+        _kept.data, _kept.marks = np.zeros(2 * (size + spare), np.uint8), np.empty(2 * (size + spare), np.int32)
+    data = _kept.data[spare : spare + size]
+    data[:], _kept.data[spare + size : 2 * spare + size] = np.frombuffer(chunk, np.uint8), 0
+    return data, _kept.marks
 
 
 def parse(
@@ -22,12 +33,9 @@ def parse(
 ) -> Batch | None:
     if b'"' in chunk or separator == " ":
         return None
-    data = writable(np.frombuffer(chunk, np.uint8))
-    lines = _fields.mark(data, ord(separator), width, 0, np.empty(1, np.int32))
-    if lines * width > len(chunk):
-        return None
-    marks = np.empty(lines * width + 1 + _fields.BLOCK, np.int32)
-    if _fields.mark(data, ord(separator), width, lines, marks) < 0:
+    data, marks = _room(chunk)
+    lines = _fields.mark(data, ord(separator), width, marks)
+    if lines < 0:
         return None
     columns, words = [], {}
     for name, kind in wanted.items():

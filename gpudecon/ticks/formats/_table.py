@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from gpudecon._errors import TickFileError
 from gpudecon._types import Ints, Mask
@@ -27,7 +28,7 @@ class Words(NamedTuple):
     """A column of few distinct texts: those, and each row's index among them if there are several."""
 
     values: list[str]
-    codes: Ints | None
+    codes: NDArray[np.integer[Any]] | None
 
     @classmethod
     def of(cls, column: pl.Series) -> "Words":
@@ -38,7 +39,7 @@ class Words(NamedTuple):
             return cls(runs["value"].to_list(), None)
         values = runs["value"].unique(maintain_order=True).to_list()
         codes = runs["value"].cast(pl.Enum(values)).to_physical().to_numpy()
-        return cls(values, np.repeat(codes.astype(np.int64), runs["len"].to_numpy()))
+        return cls(values, np.repeat(codes, runs["len"].to_numpy()))
 
     def only(self, keep: Mask) -> "Words":
         if self.codes is None:

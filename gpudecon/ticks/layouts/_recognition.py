@@ -1,6 +1,7 @@
 """Chooses a table's layout, and applies the user's choice of columns."""
 
 import dataclasses
+from functools import lru_cache
 
 from gpudecon._errors import InputError, PluginError, TickFileError
 from gpudecon._settings import Settings
@@ -30,7 +31,7 @@ def recognise(table: Table, name: str, path: str, settings: Settings, notes: lis
         for option, most in (("time", 7), ("price", 2), ("symbol", 4))
     )
     if settings.layout is None:
-        layouts = sorted(available(Layout), key=lambda layout: origin(layout).package == "gpudecon")
+        layouts = _plugins_first(tuple(available(Layout)))
     else:
         layouts = [resolve(Layout, settings.layout)]
     for layout in layouts:
@@ -63,6 +64,11 @@ def recognise(table: Table, name: str, path: str, settings: Settings, notes: lis
             raise TickFileError("It has no exchange column. Leave out --exchange.")
         return layout, dataclasses.replace(form, symbol=symbol or form.symbol)
     raise TickFileError(f"It is not in the layout {layouts[-1].name!r}. Leave out --layout, or name the columns.")
+
+
+@lru_cache(maxsize=4)
+def _plugins_first(layouts: tuple[Layout, ...]) -> list[Layout]:
+    return sorted(layouts, key=lambda layout: origin(layout).package == "gpudecon")
 
 
 def _keeping(table: Table, form: TickFormat, keep: str) -> TickFormat:

@@ -28,7 +28,8 @@ from gpudecon.ticks.layouts._labels import Labels
 from gpudecon.ticks.layouts._numeric_times import DAY
 from gpudecon.ticks.layouts._times import TimeReader, Times, with_offsets
 
-_REPORTED = 5
+_REPORTED, _SHOWS_ORDER = 5, 40_000
+_NONE_DROPPED = np.zeros(len(ROW_RULES), np.int64)
 _PLAIN_TIME = re.compile(r"(\d{4}-\d\d-\d\d[T ])?\d\d:\d\d:\d\d(\.\d+)?(?(1)Z?)")
 _EVENING = DAY // 24 * 17
 
@@ -164,8 +165,8 @@ class RowReader:
             if not good.any():
                 return []
             batch, prices, times = batch.only(good), prices.only(good), times.only(good)
-        symbols, codes = self._symbols(batch)
-        placed = self.sessions.place(times, self._evening(times, codes))
+        symbols = self._symbols(batch)
+        placed = self.sessions.place(times, self._evening(times, symbols))
         gone = placed.impossible
         if gone is not None and gone.any():
             self._report(batch, gone, f"no such time in {placed.zone}; check --tz", form.time)
@@ -175,16 +176,16 @@ class RowReader:
         if gone is not None and gone.any():
             return self._cut(batch.only(~gone), prices.only(~gone)) if not gone.all() else []
         self.rows, self.zone = self.rows + len(prices.values), placed.zone
-        return list(self._group(batch, placed, prices, symbols, codes))
+        return list(self._group(batch, placed, prices, symbols))
 
-    def _evening(self, times: Times, codes: Ints | None) -> Mask | None:
+    def _evening(self, times: Times, symbols: Words) -> Mask | None:
         """A table of trading days shows a night session by going from the evening to the morning of one date."""
         if self._night is False or times.zone or times.offsets is not None:
             return None
         days, clock = np.divmod(times.values.to_numpy(), DAY)
         late = clock >= _EVENING
         if self._night is None:
-            same = (np.diff(days) == 0) & (True if codes is None else np.diff(codes) == 0)
+            same = (np.diff(days) == 0) & (True if symbols.codes is None else np.diff(symbols.codes) == 0)
             back = same & (np.diff(clock) < 0)
             if not (back & late[:-1] & (clock[1:] < DAY // 2)).any() or back.mean() > 0.05:
                 return None
@@ -219,39 +220,48 @@ class RowReader:
                 reasons += dropped * (rule - reasons)
         return reasons
 
-    def _group(
-        self, batch: Batch, placed: Placed, prices: Prices, symbols: list[str], codes: Ints | None
-    ) -> Iterator[Piece]:
+    def _group(self, batch: Batch, placed: Placed, prices: Prices, symbols: Words) -> Iterator[Piece]:
         reasons, labels = self._reasons(batch, prices, placed.inside), self._labels.of(batch, prices.sides is not None)
-        keys = placed.days if codes is None else placed.days + (codes << 20)
-        edges = np.flatnonzero(keys[1:] != keys[:-1]) + 1
-        order = None
-        if len(edges) > 16 and len(edges) > 2 * len(np.unique(keys[edges[:4096]])) * (len(edges) // 4096 + 1):
-            order = np.argsort(keys, kind="stable")  # interleaved, as when a file is sorted by time alone
-            edges = np.flatnonzero(np.diff(keys[order])) + 1
-        for low, high in itertools.pairwise([0, *edges.tolist(), len(keys)]):
-            rows = slice(low, high) if order is None else order[low:high]
-            first = low if order is None else order[low]
-            counts = np.zeros(len(ROW_RULES) + 1, np.int64)
-            kept: slice | Ints = slice(None)
-            if reasons is not None:
-                counts, kept = np.bincount(reasons[rows], minlength=len(counts)), np.flatnonzero(reasons[rows] == 0)
-            instants = placed.instants[rows]
+        order, edges = _runs(placed.days, symbols)
+        firsts = edges[:-1] if order is None else order[edges[:-1]]
+        codes = [0] * len(firsts) if symbols.codes is None else symbols.codes[firsts].tolist()
+        keys = list(zip((symbols.values[code] for code in codes), placed.days[firsts].tolist(), strict=True))
+        in_turn = order is None and batch.frame.height >= _SHOWS_ORDER and len(set(keys)) == len(keys) > 2
+        for key, (low, high) in zip(keys, itertools.pairwise(edges.tolist()), strict=True):
+            rows = kept = slice(low, high) if order is None else order[low:high]
+            counts, extent = _NONE_DROPPED, None
+            if reasons is not None and (own := reasons[rows]).any():
+                counts, passed = np.bincount(own, minlength=len(ROW_RULES) + 1)[1:], np.flatnonzero(own == 0)
+                kept = low + passed if isinstance(rows, slice) else rows[passed]
+                extent = int(placed.instants[rows].min()), int(placed.instants[rows].max())
             yield Piece(
-                key=(symbols[0 if codes is None else codes[first]], int(placed.days[first])),
-                times=instants[kept],
-                prices=prices.values[rows][kept],
-                dropped=counts[1:],
-                traded=placed.inside is None or bool(placed.inside[rows].any()),
+                key=key,
+                times=placed.instants[kept],
+                prices=prices.values[kept],
+                dropped=counts,
+                traded=placed.inside is None or extent is None or bool(placed.inside[rows].any()),
                 zone=placed.zone,
-                repeat=None if placed.repeat is None else placed.repeat[rows][kept],
-                extent=(int(instants.min()), int(instants.max())) if counts[1:].any() else None,
-                sides=None if prices.sides is None else prices.sides[rows][kept],
+                repeat=None if placed.repeat is None else placed.repeat[kept],
+                extent=extent,
+                sides=None if prices.sides is None else prices.sides[kept],
                 origin=self._origin,
-                labels={
-                    label: values if isinstance(values, int) else values[rows][kept] for label, values in labels.items()
-                },
+                labels={label: values if isinstance(values, int) else values[kept] for label, values in labels.items()},
+                ended=in_turn and high < batch.frame.height,
             )
 
     def _symbols(self, batch: Batch) -> Words:
         return _symbols.of_rows(batch, self._form.symbol, self._symbol, self._table.guessed_code_page)
+
+
+def _runs(days: Ints, symbols: Words) -> tuple[Ints | None, Ints]:
+    """An order that brings each symbol-day's rows together, if they are interleaved; and where each run begins."""
+    new = days[1:] != days[:-1]
+    if symbols.codes is not None:
+        new |= symbols.codes[1:] != symbols.codes[:-1]
+    edges, order = np.flatnonzero(new) + 1, None
+    keys = days[edges] if symbols.codes is None else days[edges] * len(symbols.values) + symbols.codes[edges]
+    if len(edges) > 16 and len(edges) > 2 * len(np.unique(keys)):
+        keys = (days - days.min()) * len(symbols.values) + (0 if symbols.codes is None else symbols.codes)
+        order = np.argsort(keys.astype(np.uint16) if keys.max() < 1 << 16 else keys, kind="stable")  # by radix
+        edges = np.flatnonzero(np.diff(keys[order])) + 1
+    return order, np.concatenate([[0], edges, [len(days)]])

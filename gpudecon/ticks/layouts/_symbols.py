@@ -19,7 +19,7 @@ def of_rows(batch: Batch, columns: Sequence[str], default: str, guessed_code_pag
         return Words([default], None)
     written, codes = _labels(batch, columns[0])
     for others, more in (_labels(batch, name) for name in columns[1:]):
-        pairs = (0 if codes is None else codes) * len(others) + (0 if more is None else more)
+        pairs = (0 if codes is None else codes.astype(np.int64)) * len(others) + (0 if more is None else more)
         found, codes = np.unique(pairs, return_inverse=True)
         written = [f"{written[pair // len(others)]}\x1f{others[pair % len(others)]}" for pair in found.tolist()]
     tidy = [_tidy(symbol, guessed_code_page) or default for symbol in written]

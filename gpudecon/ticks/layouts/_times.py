@@ -83,11 +83,7 @@ class TimeReader:
 
     def _single(self, column: pl.Series) -> Times:
         if isinstance(column.dtype, pl.Datetime):
-            limit = 7 * 10**18 // _numeric_times.UNITS[column.dtype.time_unit]
-            raw, factor = column.to_physical(), _numeric_times.UNITS[column.dtype.time_unit]
-            if not raw.null_count() and -limit < (values := raw.to_numpy()).min() and values.max() < limit:
-                return Times(raw if factor == 1 else pl.Series(values * factor), column.dtype.time_zone)
-            return Times(where(raw.abs() < limit, raw * factor), column.dtype.time_zone)
+            return Times(_nanoseconds(column, _numeric_times.UNITS[column.dtype.time_unit]), column.dtype.time_zone)
         if column.dtype in (pl.Time, pl.Duration):
             return self._dated(self._default_days, self._of_day(column))
         if self._epochs:
@@ -149,6 +145,14 @@ def with_offsets(times: Times, hours: pl.Series, in_utc: bool) -> Times:
     offsets = offsets.fill_null(_offsets(text)) if offsets.null_count() else offsets
     known = in_utc or times.zone is not None or times.offsets is not None
     return Times(where(offsets.is_not_null(), times.values) if known else times.values - offsets, None, offsets)
+
+
+def _nanoseconds(times: pl.Series, unit: int) -> pl.Series:
+    """Null for the years that they cannot hold."""
+    limit = 7 * 10**18 // unit
+    if not times.null_count() and -limit < (values := times.to_numpy().view("i8")).min() and values.max() < limit:
+        return pl.Series(values if unit == 1 else values * unit)
+    return where(times.to_physical().abs() < limit, times.to_physical() * unit)
 
 
 def _is_numeric(column: pl.Series) -> bool:
