@@ -37,6 +37,7 @@ if _TYPE_CHECKING:
     from gpudecon.hooks._registry import PluginInfo, plugins, register_plugin, unregister_plugin
     from gpudecon.simulation import Simulation, simulate
     from gpudecon.study._analyze import analyze
+    from gpudecon.study._clean import clean_ticks
     from gpudecon.study._day_result import DayResult
     from gpudecon.study._results import Results, load_results
     from gpudecon.ticks._api import TickReport, inspect_ticks, read_ticks
@@ -52,6 +53,7 @@ _HOMES = {
     "hooks._registry": ("PluginInfo", "plugins", "register_plugin", "unregister_plugin"),
     "simulation": ("Simulation", "simulate"),
     "study._analyze": ("analyze",),
+    "study._clean": ("clean_ticks",),
     "study._day_result": ("DayResult",),
     "study._results": ("Results", "load_results"),
     "ticks._api": ("TickReport", "inspect_ticks", "read_ticks"),
@@ -88,6 +90,7 @@ __all__ = [
     "TooFewTicksError",
     "__version__",
     "analyze",
+    "clean_ticks",
     "doctor",
     "hooks",
     "inspect_ticks",

@@ -3,10 +3,14 @@
 Where Numba cannot be loaded, loops outside its backend run as plain Python: right, but slow.
 """
 
+import atexit
 import logging
+import subprocess
+import sys
 import threading
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from types import SimpleNamespace
@@ -16,15 +20,28 @@ import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_once = threading.Lock()
+_FIRST_OF_MANY = ("gpudecon.study._claims", "gpudecon.estimators.adaptive._scan")
+_once, _helped = threading.Lock(), threading.Lock()
 
 
 @cache
 def _edition(package: str) -> str:
     """A digest of what the loops inline. Numba's cache watches only a loop's own file, and would outlive a git pull."""
     root = Path(__file__).parent
-    sources = [root / "backends" / "_requests.py", *sorted((root / package).rglob("*.py"))]
+    inlines = package in ("backends", "estimators")
+    sources = [root / "backends" / "_requests.py", *sorted((root / package).rglob("*.py"))] if inlines else []
     return f"{zlib.crc32(b''.join(path.read_bytes() for path in sources)):08x}"
+
+
+def _get_help() -> None:
+    """Numba compiles one loop at a time, so a second process takes those that are needed last. It may fail freely."""
+    command = [sys.executable, "-P", "-m", "gpudecon.estimators.adaptive._head_start"]
+    with suppress(OSError, TypeError):
+        other = subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
+        threading.Thread(target=other.wait, daemon=True).start()
+        atexit.register(other.kill)
 
 
 try:
@@ -39,11 +56,13 @@ else:
         """Numba announces a compilation only when its cache misses."""
 
         def on_start(self, happening: Any) -> None:
-            ours = happening.data["dispatcher"].py_func.__module__.startswith("gpudecon.")
-            if ours and _once.acquire(blocking=False):
+            function = happening.data["dispatcher"].py_func
+            if function.__module__.startswith("gpudecon.") and _once.acquire(blocking=False):
                 logging.getLogger("gpudecon").warning(
                     "gpudecon is compiling its CPU loops for this machine. This takes about 20 seconds, once."
                 )
+            if function.__module__ in _FIRST_OF_MANY and numba.config.NUMBA_NUM_THREADS > 1 and _helped.acquire(False):
+                _get_help()
 
         def on_end(self, happening: Any) -> None:
             pass
@@ -54,7 +73,7 @@ else:
 def allocating(function: F, **options: bool) -> F:
     """Compile without the GIL, so that plain threads run the loop in parallel."""
     if numba is None:
-        return cast(F, np.errstate(all="ignore")(function))
+        return np.errstate(all="ignore")(function)
     function.__qualname__ += f"_{_edition(function.__module__.split('.')[1])}"  # which names its cache files
     jit = partial(numba.njit, nogil=True, fastmath={"contract"}, **_OPTIONS, **options)
     try:

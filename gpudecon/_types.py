@@ -9,5 +9,5 @@ Floats: TypeAlias = NDArray[np.floating[Any]]  # always float64; NumPy's own ann
 Ints: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
 Record: TypeAlias = Any  # an element of a structured array, with its fields as attributes
-Records: TypeAlias = NDArray[np.record]
+Records: TypeAlias = NDArray[np.void]
 DeviceArray: TypeAlias = Any  # an array in a backend's own namespace

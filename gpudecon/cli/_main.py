@@ -108,6 +108,24 @@ def inspect_files(paths: Paths, form: Format = "table", **options: Any) -> None:
 
 
 @app.command()
+@_with_settings(_settings.READING)
+def clean(
+    paths: Paths,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the clean ticks.")],
+    workers: Annotated[int | None, typer.Option(help="Batches of days at a time; by default one a core.")] = None,
+    **options: Any,
+) -> None:
+    """Write clean ticks as Parquet, which analyze takes without parsing or cleaning again."""
+    from gpudecon.cli import _tables
+
+    found = gd.clean_ticks(paths, out, workers=workers, **options)
+    _tables.say_what_was_read(found.files, found.cleaning)
+    say(f"The clean ticks are in {out}. Give that folder to `gpudecon analyze`.")
+    if found.files["error"].is_not_null().any():
+        raise typer.Exit(1)
+
+
+@app.command()
 def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")]) -> None:
     """Write DIR/report.html."""
     print(gd.load_results(folder).report())

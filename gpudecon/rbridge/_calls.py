@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 import json
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -111,8 +112,8 @@ def _day(symbol: str, date: str, **where: Any) -> dict[str, Any]:
     }
 
 
-def _inspect(**arguments: Any) -> dict[str, Any]:
-    found = gd.inspect_ticks(**arguments)
+def _told(function: Callable[..., gd.TickReport], **arguments: Any) -> dict[str, Any]:
+    found = function(**arguments)
     return _fields(found) | {"told": tuple(what_was_read(found.files, found.cleaning))}
 
 
@@ -136,7 +137,7 @@ def _signatures() -> dict[str, Any]:
 
     options = {
         "analyze": _settings.names(),
-        **dict.fromkeys(("read_ticks", "inspect_ticks"), _settings.names(_settings.READING)),
+        **dict.fromkeys(("read_ticks", "inspect_ticks", "clean_ticks"), _settings.names(_settings.READING)),
     }
     names = (
         "noise_cf",
@@ -158,7 +159,7 @@ def _table(rows: list[Any]) -> pl.DataFrame:
     return pl.DataFrame([dataclasses.asdict(row) for row in rows], infer_schema_length=None).cast({pl.Null: pl.String})
 
 
-ON_TABLES = ("analyze", "read_ticks", "load_results", "densities", "inspect_ticks", "day", "report")
+ON_TABLES = ("analyze", "read_ticks", "load_results", "densities", "inspect_ticks", "clean_ticks", "day", "report")
 CALLS: dict[str, Callable[..., Any]] = {
     "noise_cf": gd.noise_cf,
     "noise_density": _density,
@@ -171,7 +172,7 @@ CALLS: dict[str, Callable[..., Any]] = {
     "density_band": lambda **arguments: np.concatenate(density_band(**arguments)),
     "analyze": _analyze,
     "read_ticks": gd.read_ticks,
-    "inspect_ticks": _inspect,
+    **{name: partial(_told, getattr(gd, name)) for name in ("inspect_ticks", "clean_ticks")},
     "day": _day,
     "report": lambda path, **where: str(_reopened(**where).report(path)),
     "flags": lambda: pl.DataFrame({"flag": list(gd.FLAGS), "meaning": list(gd.FLAGS.values())}),

@@ -2,12 +2,10 @@
 
 import dataclasses
 import os
-import sys
 import tempfile
 import warnings
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +18,8 @@ from gpudecon.backends._select import check_name, get_backend
 from gpudecon.hooks import Kernel
 from gpudecon.hooks._contracts import check_measure_name, kernel_support
 from gpudecon.hooks._registry import measures, origin, resolve
-from gpudecon.study import _dask, _destination, _manifest, _planning, _pools, _records, _run
+from gpudecon.study import _batches, _columns, _dask, _destination, _manifest, _planning, _pools, _records, _run
+from gpudecon.study._progress import progress_bar
 from gpudecon.study._results import Results, mixture
 from gpudecon.study._store import Store
 from gpudecon.ticks import _reading, _sources
@@ -65,14 +64,14 @@ def analyze(
         store = folder or Store()
         unread = [each for each in sources if not store.is_current(each)]
         pool = (
-            _pools.start(settings.backend, workers, _planning.weight(unread))
+            _pools.start(settings.backend, workers, _planning.weight(unread), _columns.one_at_a_time(settings))
             if scheduler is None
             else _dask.Cluster(settings.backend, scheduler)
         )
         stack.enter_context(closing(pool))
-        bar = stack.enter_context(_progress_bar(sum(each.size for each in unread), progress))
+        bar = stack.enter_context(progress_bar(sum(each.size for each in unread), progress))
         try:
-            plan = _run.Run(settings, store, pool, bar).complete(sources, unread)
+            plan = _run.Run(settings, store, pool, bar, _batches.estimate).complete(sources, unread)
             store.forget(plan.replaced)
             manifest["kept"] = store.finish(plan.expected)
         except BaseException:
@@ -119,25 +118,6 @@ def _check_before_writing(sources: list[_sources.Source], remote: bool) -> None:
     if all(each.path and not each.path.exists() for each in sources):
         advice = "Check the path; it must be the same here and on the workers." if remote else "Check the path."
         raise TickFileError(f"{sources[0].name}: There is no such file. {advice}")
-
-
-@contextmanager
-def _progress_bar(total: int, wanted: bool) -> Iterator[_run.Progress]:
-    if not (wanted and sys.stderr and sys.stderr.isatty()):
-        yield lambda read, days: None
-        return
-    from rich import console, progress
-
-    columns = (
-        progress.BarColumn(),
-        progress.TaskProgressColumn(),
-        progress.TextColumn("{task.fields[days]:,} days"),
-        progress.TransferSpeedColumn(),
-        progress.TimeRemainingColumn(),
-    )
-    with progress.Progress(*columns, console=console.Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("", total=total, days=0)
-        yield lambda read, days: bar.update(task, completed=read, days=days)
 
 
 def _warn(results: Results) -> None:

@@ -1,7 +1,6 @@
 """Cleans and estimates a batch of days. Whatever goes wrong with a day becomes its status, and the others go on."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -15,22 +14,10 @@ from gpudecon.backends._select import get_backend
 from gpudecon.estimators._tuning import REVISIONS
 from gpudecon.study import _columns, _frames
 from gpudecon.study._frames import Columns
+from gpudecon.study._gathering import Gathered
 from gpudecon.ticks.days import _cleaning
 from gpudecon.ticks.days._cleaning import CleanDays
-from gpudecon.ticks.days._rules import COUNTS, Piece
-
-_DAY_TICKS = 1500  # a day's curves and sums take as much memory and time as this many ticks
-
-
-class Gathered(NamedTuple):
-    """A day that looks whole, ready to be estimated."""
-
-    fingerprint: int
-    pieces: list[Piece]
-
-    @property
-    def weight(self) -> int:
-        return _DAY_TICKS + sum(len(piece.times) for piece in self.pieces)
+from gpudecon.ticks.days._rules import COUNTS
 
 
 def estimate(days: Sequence[Gathered], settings: Settings, backend: str) -> list[pl.DataFrame]:
@@ -44,7 +31,7 @@ def estimate(days: Sequence[Gathered], settings: Settings, backend: str) -> list
             raise
         except Exception as error:
             if len(days) == 1:
-                return [_rows(days, np.ones(1, bool), clean, settings, {"status": "failed", "flags": describe(error)})]
+                return [rows(days, np.ones(1, bool), clean, settings, {"status": "failed", "flags": describe(error)})]
     clean, middle = None, len(days) // 2
     return [pl.concat(estimate(days[:middle], settings, backend) + estimate(days[middle:], settings, backend))]
 
@@ -57,16 +44,16 @@ def _by_status(days: Sequence[Gathered], clean: CleanDays, settings: Settings, b
         try:
             zones = [days[day].pieces[0].zone for day in np.flatnonzero(usable).tolist()]
             found = _columns.estimate(clean.only(usable), zones, settings, get_backend(backend))
-            yield _rows(days, usable, clean, settings, found | {"status": "ok"})
+            yield rows(days, usable, clean, settings, found | {"status": "ok"})
         except ConstantPriceError:
             constant |= usable
     if few.any():
-        yield _rows(days, few, clean, settings, {"status": "too_few_ticks"})
+        yield rows(days, few, clean, settings, {"status": "too_few_ticks"})
     if constant.any():
-        yield _rows(days, constant, clean, settings, {"status": "constant_price", "realized_variance": 0.0})
+        yield rows(days, constant, clean, settings, {"status": "constant_price", "realized_variance": 0.0})
 
 
-def _rows(
+def rows(
     days: Sequence[Gathered], chosen: Mask, clean: CleanDays | None, settings: Settings, found: Columns
 ) -> pl.DataFrame:
     days = [days[day] for day in np.flatnonzero(chosen).tolist()]

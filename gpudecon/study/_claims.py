@@ -73,14 +73,12 @@ def total(fingerprints: Iterable[int]) -> int:
     return sum(fingerprints) % _WRAP
 
 
-def extended(claim: Claim | None, piece: Piece) -> Claim:
-    """The claim with one more piece."""
-    new = of_piece(piece)
+def both(claim: Claim | None, new: Claim) -> Claim:
     if claim is None:
         return new
     return Claim(
         total((claim.fingerprint, new.fingerprint)),
-        (claim.ticks or 0) + len(piece.times),
+        (claim.ticks or 0) + (new.ticks or 0),
         min(claim.first, new.first),
         max(claim.last, new.last),
         min(claim.first_row, new.first_row),

@@ -15,7 +15,7 @@ from gpudecon._types import Mask
 from gpudecon.study._records import SCHEMA
 
 Columns = dict[str, Any]  # each an array, a list, a Curve, or one value for all days; NaN means null
-_PLAIN = {
+_PLAIN: dict[Any, tuple[Any, str]] = {
     pl.Float64: (pa.float64(), "f8"), pl.Int64: (pa.int64(), "i8"), pl.UInt64: (pa.uint64(), "u8"),
     pl.Date: (pa.date32(), "i4"), pl.Boolean: (pa.bool_(), "?"), pl.String: (pa.large_string(), "text"),
 }  # fmt: skip

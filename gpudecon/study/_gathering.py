@@ -2,15 +2,29 @@
 
 import pickle
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import IO
+from typing import IO, NamedTuple
 
 from gpudecon._errors import ResultsError
+from gpudecon.study import _claims
+from gpudecon.study._claims import Claim
 from gpudecon.ticks.days._rules import Key, Piece, merged
 
 MEMORY_BYTES = 96 << 20
 _PIECE_BYTES = 800  # the Python objects of a piece
+_DAY_TICKS = 1500  # a day's curves and sums take as much memory and time as this many ticks
+
+
+class Gathered(NamedTuple):
+    """A day that looks whole, ready to be estimated."""
+
+    fingerprint: int
+    pieces: list[Piece]
+
+    @property
+    def weight(self) -> int:
+        return _DAY_TICKS + sum(len(piece.times) for piece in self.pieces)
 
 
 @dataclass
@@ -70,3 +84,35 @@ class Buffer:
     def close(self) -> None:
         if self._file is not None:
             self._file.close()
+
+
+class Gatherer(Buffer):
+    """Takes one file's pieces in order, and hands on each day when it looks whole.
+
+    If one turns up again, its claim no longer matches the fingerprint handed on, which calls for a second pass.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.claims: dict[Key, Claim] = {}
+        self._orderly = True
+
+    def feed(self, pieces: Sequence[Piece]) -> Iterator[Gathered]:
+        for piece in pieces:
+            earlier = self.claims.get(piece.key)
+            self.claims[piece.key] = _claims.both(earlier, _claims.of_piece(piece))
+            if earlier and piece.key not in self._held:
+                self._orderly = False
+            else:
+                self.add(piece)
+        # A day is over when the file has moved on to other dates, or to later symbols that are not interleaved.
+        ended, dates = {piece.key for piece in pieces if piece.ended}, {piece.key[1] for piece in pieces}
+        symbols = {piece.key[0] for piece in pieces}
+        passed = min(symbols, default="") if ended or len(symbols) <= 2 else ""
+        for key in self if self._orderly and pieces else ():
+            if key in ended or key[1] not in dates or key[0] < passed:
+                yield Gathered(self.claims[key].fingerprint, self.take(key))
+
+    def rest(self) -> Iterator[Gathered]:
+        for key in self:
+            yield Gathered(self.claims[key].fingerprint, self.take(key))

@@ -1,9 +1,10 @@
 """The units of work. They run alike in this process, in a worker process and on a Dask worker."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -12,15 +13,25 @@ from numpy.typing import NDArray
 from gpudecon._errors import ResultsError, TickFileError
 from gpudecon._settings import Settings
 from gpudecon.backends._select import get_backend
-from gpudecon.study import _batches, _claims, _gathering
-from gpudecon.study._batches import Gathered
+from gpudecon.study import _claims, _gathering
 from gpudecon.study._claims import Claim, Entry
+from gpudecon.study._gathering import Gathered, Gatherer
 from gpudecon.ticks import _reading
 from gpudecon.ticks._reading import Account
 from gpudecon.ticks._sources import Source
-from gpudecon.ticks.days._rules import Key, joined
+from gpudecon.ticks.days._rules import Key, Piece, joined, merged
 
-BATCH_TICKS = 300_000  # on a CPU: enough to spread the interpreter's costs, and few enough to stay in cache
+BATCH_TICKS = 500_000  # on a CPU: enough to spread the interpreter's costs
+Work = Callable[[Sequence[Gathered], Settings, str], list[pl.DataFrame]]  # a batch to rows of the table of days
+
+
+class Share(NamedTuple):
+    """What one stretch of a file held. The days at its edges may go on in the next, so they come back as ticks."""
+
+    account: Account
+    claims: dict[Key, Claim]
+    head: list[Piece]
+    tail: list[Piece]
 
 
 @dataclass
@@ -28,36 +39,65 @@ class Job:
     """Files to read. A first pass takes each alone, and hands on days as soon as they look whole.
 
     A second pass has `split`: days that turned out to be in several places, with the files of each, in order.
+    With a `share`, only that stretch of the one file is read.
     """
 
     sources: list[Source]
     known: NDArray[np.uint64]  # sorted fingerprints that need no estimate
     split: Mapping[Key, Sequence[str]] | None = None
+    share: tuple[int, int] | None = None
     account: Account | None = field(default=None, init=False)  # of the file being read
 
-    @property
-    def size(self) -> int:
-        return sum(source.size for source in self.sources)
+    def is_new(self, day: Gathered) -> bool:
+        place = self.known.searchsorted(np.uint64(day.fingerprint))
+        return bool(place == len(self.known) or int(self.known[place]) != day.fingerprint)
 
 
-def read(job: Job, settings: Settings) -> Iterator[Gathered | Entry]:
+def read(job: Job, settings: Settings) -> Iterator[Gathered | Entry | Share]:
     if job.split is not None:
         yield from _second_pass(job, job.split, settings)
         return
     for source in job.sources:
-        job.account = account = Account(source.name)
-        claims: dict[Key, Claim] = {}
-        try:
-            for day in _first_pass(source, settings, account, claims):
-                place = job.known.searchsorted(np.uint64(day.fingerprint))
-                if place == len(job.known) or int(job.known[place]) != day.fingerprint:
-                    yield day
-        except ResultsError:
-            raise
-        except Exception as error:
-            account.fail(error)
-            claims = {}
-        yield Entry(account.row(), source.stamp, claims, partial=account.selected)
+        job.account = account = Account(source.name, share=job.share)
+        head, tail = list[Piece](), list[Piece]()
+        with closing(Gatherer()) as gatherer:
+            try:
+                batches = _reading.read(source, settings, account)
+                days = _inner(batches, gatherer, head, tail) if job.share else _all(batches, gatherer)
+                yield from filter(job.is_new, days)
+            except ResultsError:
+                raise
+            except Exception as error:
+                account.fail(error)
+                gatherer.claims = {}
+        if job.share:
+            yield Share(replace(account, handles=[]), gatherer.claims, head, tail)
+        else:
+            yield Entry(account.row(), source.stamp, gatherer.claims, partial=account.selected)
+
+
+def _all(batches: Iterable[list[Piece]], gatherer: Gatherer) -> Iterator[Gathered]:
+    for pieces in batches:
+        yield from gatherer.feed(pieces)
+    yield from gatherer.rest()
+
+
+def _inner(
+    batches: Iterable[list[Piece]], gatherer: Gatherer, head: list[Piece], tail: list[Piece]
+) -> Iterator[Gathered]:
+    """The days that begin and end inside a share. Copies of the others go to `head` and `tail`."""
+    keys, dates = set[Key](), set[int]()
+    for pieces in batches:
+        if not keys:
+            keys = {piece.key for piece in (pieces[:1] if pieces[0].ended else pieces)}
+            interleaved = len({symbol for symbol, _ in keys}) > 2
+            dates = {date for _, date in keys if interleaved}
+        for day in gatherer.feed(pieces):
+            if (key := day.pieces[0].key) in keys or key[1] in dates:
+                head += merged(day.pieces)
+            else:
+                yield day
+    tail += [piece for day in gatherer.rest() for piece in merged(day.pieces)]
 
 
 def scan(source: Source, settings: Settings) -> dict[Key, Claim]:
@@ -67,32 +107,10 @@ def scan(source: Source, settings: Settings) -> dict[Key, Claim]:
         whole = replace(settings, symbols=None, start=None, end=None)
         for pieces in _reading.read(source, whole, Account(source.name)):
             for piece in pieces:
-                claims[piece.key] = _claims.extended(claims.get(piece.key), piece)
+                claims[piece.key] = _claims.both(claims.get(piece.key), _claims.of_piece(piece))
     except TickFileError:
         return {}
     return claims
-
-
-def _first_pass(source: Source, settings: Settings, account: Account, claims: dict[Key, Claim]) -> Iterator[Gathered]:
-    handed_on: set[Key] = set()
-    orderly = True
-    with closing(_gathering.Buffer()) as buffer:
-        for pieces in _reading.read(source, settings, account):
-            for piece in pieces:
-                claims[piece.key] = _claims.extended(claims.get(piece.key), piece)
-                if piece.key in handed_on:
-                    orderly = False  # its fingerprint no longer matches, which calls for the second pass
-                else:
-                    buffer.add(piece)
-            # A day is over when the file has moved on to other dates, or to later symbols.
-            dates, symbol = {piece.key[1] for piece in pieces}, min(piece.key[0] for piece in pieces)
-            ended = {piece.key for piece in pieces if piece.ended}
-            for key in buffer if orderly else ():
-                if key in ended or key[1] not in dates or key[0] < symbol:
-                    handed_on.add(key)
-                    yield Gathered(claims[key].fingerprint, buffer.take(key))
-        for key in buffer:
-            yield Gathered(claims[key].fingerprint, buffer.take(key))
 
 
 def _second_pass(job: Job, split: Mapping[Key, Sequence[str]], settings: Settings) -> Iterator[Gathered]:
@@ -112,17 +130,17 @@ def _second_pass(job: Job, split: Mapping[Key, Sequence[str]], settings: Setting
                     yield Gathered(_claims.total(fingerprints.pop(key)), buffer.take(key))
 
 
-def batched(items: Iterable[Gathered | Entry], ticks: int) -> Iterator[list[Gathered] | Entry]:
+def batched(items: Iterable[Gathered | Entry | Share], ticks: int) -> Iterator[list[Gathered] | Entry | Share]:
     """Days in batches of about that many ticks, across files. Each file's entry follows its days."""
     days: list[Gathered] = []
-    entries: list[Entry] = []
+    entries: list[Entry | Share] = []
     weight = 0
     for item in items:
-        if isinstance(item, Entry):
-            entries.append(item)
-        else:
+        if isinstance(item, Gathered):
             days.append(item)
             weight += item.weight
+        else:
+            entries.append(item)
         if weight >= ticks or not days:
             yield from filter(None, [days, *entries])
             days, entries, weight = [], [], 0
@@ -133,9 +151,9 @@ def batch_ticks(backend: str) -> int:
     return get_backend(backend).room() or BATCH_TICKS
 
 
-def run(job: Job, settings: Settings, backend: str) -> list[pl.DataFrame | Entry]:
-    """Read and estimate in one place."""
-    results: list[pl.DataFrame | Entry] = []
+def run(work: Work, job: Job, settings: Settings, backend: str) -> list[pl.DataFrame | Entry | Share]:
+    """Read and work in one place."""
+    results: list[pl.DataFrame | Entry | Share] = []
     for item in batched(read(job, settings), batch_ticks(backend)):
-        results += [item] if isinstance(item, Entry) else _batches.estimate(item, settings, backend)
+        results += work(item, settings, backend) if isinstance(item, list) else [item]
     return results

@@ -10,7 +10,7 @@ from gpudecon.study._jobs import Job
 from gpudecon.ticks._sources import Source
 from gpudecon.ticks.days._rules import Key
 
-_JOB_BYTES, _MOST_FILES = 8 << 20, 64
+_JOB_BYTES, _MOST_FILES = 16 << 20, 64
 _TEXT = (".csv", ".tsv", ".psv", ".txt", "<stdin>")
 
 

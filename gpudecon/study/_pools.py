@@ -20,7 +20,8 @@ from gpudecon.backends._select import cpu_backend, get_backend
 from gpudecon.hooks._registry import registered_by_hand
 from gpudecon.study import _jobs
 
-WORTH_PROCESSES = 32 << 30  # bytes of ticks; less is done before a process has started
+WORTH_PROCESSES = 32 << 20  # bytes of ticks, done a day at a time; less is done before a process has started
+_BATCHING_GAINS, _FREE_THREADS = 8, 2  # batches are so much quicker, and so many threads seldom wait for each other
 WORTH_THREADS = 2 << 20
 _BATCHES_A_GPU, _BYTES_A_TICK = 2, 20
 _ONE_THREAD = dict.fromkeys(
@@ -152,7 +153,7 @@ def _cores() -> int:
     return int(loky.cpu_count())  # heeds affinity and container quotas
 
 
-def start(backend: str, workers: int | None, work_bytes: int) -> Pool:
+def start(backend: str, workers: int | None, work_bytes: int, by_the_day: bool = False) -> Pool:
     chosen = _race.best(work_bytes // _BYTES_A_TICK) if backend == "auto" else backend
     if get_backend(chosen).name == "cupy":
         gpus = [backend]
@@ -162,7 +163,8 @@ def start(backend: str, workers: int | None, work_bytes: int) -> Pool:
         return _Threads(gpus, width) if width > 1 else Pool(chosen)
     if workers == 1 or work_bytes < min(WORTH_THREADS, WORTH_PROCESSES) or (width := workers or _cores()) == 1:
         return Pool(backend)
-    if work_bytes < WORTH_PROCESSES or registered_by_hand():
+    enough = WORTH_PROCESSES * (1 if by_the_day else _BATCHING_GAINS)
+    if work_bytes < enough or (width <= _FREE_THREADS and not by_the_day) or registered_by_hand():
         return _Threads([backend], width)
     return _Processes(get_backend(backend).name, width)
 

@@ -7,7 +7,7 @@ That one rule finds days that are split, days that changed, and days that an ear
 import logging
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from functools import partial
 from typing import Any
@@ -16,11 +16,13 @@ import numpy as np
 
 from gpudecon._errors import BackendError, BackendWarning, DeviceLostError, GpudeconError, describe
 from gpudecon._settings import Settings
-from gpudecon.study import _batches, _jobs, _planning
+from gpudecon.study import _jobs, _planning, _sharing
 from gpudecon.study._claims import Entry
-from gpudecon.study._jobs import Job
+from gpudecon.study._gathering import Gathered
+from gpudecon.study._jobs import Job, Share, Work
 from gpudecon.study._joining import Joiner, Plan
 from gpudecon.study._pools import Pool, Task
+from gpudecon.study._progress import Progress
 from gpudecon.study._store import Store
 from gpudecon.ticks._reading import Account
 from gpudecon.ticks._sources import Source
@@ -28,11 +30,12 @@ from gpudecon.ticks._sources import Source
 LARGE_FILE_BYTES = 48 << 20
 SAVE_SECONDS = 2.0
 _MOST_UNSAVED = 256
-Progress = Callable[[int, int], None]  # bytes read and days done so far
 
 
 class Run:
-    def __init__(self, settings: Settings, store: Store, pool: Pool, progress: Progress) -> None:
+    def __init__(self, settings: Settings, store: Store, pool: Pool, progress: Progress, work: Work) -> None:
+        self._work, self._job = work, partial(_jobs.run, work)
+        self._shared: _sharing.SharedFile | None = None
         self._settings, self._store, self._pool, self._progress = settings, store, pool, progress
         self._out: dict[Future[Any], tuple[Task, Any]] = {}
         self._sizes: dict[str, int] = {}
@@ -62,25 +65,42 @@ class Run:
         for done, job in enumerate(jobs):
             on_disk = all(source.stamp for source in job.sources)
             small = _planning.weight(job.sources) <= LARGE_FILE_BYTES and len(jobs) >= self._pool.width > 1
+            large = _planning.weight(job.sources) > LARGE_FILE_BYTES
+            if on_disk and large and _sharing.may_be_shared(job) and (self._pool.remote or self._pool.width > 1):
+                if self._read_in_shares(job):
+                    continue
+                job = Job(job.sources, np.array(sorted(self._store.fingerprints), dtype=np.uint64))
             if on_disk and (self._pool.remote or small):
-                self._dispatch(_jobs.run, job, left=len(jobs) - done)
+                self._dispatch(self._job, job, left=len(jobs) - done)
             else:
-                self._read_here(job)
+                self._share_out(_jobs.read(job, self._settings), job if job.split is None else None)
         while self._out:
             self._collect(block=True)
 
-    def _read_here(self, job: Job) -> None:
-        """Read in this process, and share out the days as they come."""
+    def _read_in_shares(self, job: Job) -> bool:
+        self._shared = shared = _sharing.SharedFile(job)
+        for number, share in enumerate(shared.jobs()):
+            self._dispatch(self._job, share, left=shared.count - number)
+            self._share_out(shared.whole_days())
+        while self._out:
+            self._collect(block=True)
+            self._share_out(shared.whole_days())
+        entry, self._shared = shared.entry(), None
+        self._take([entry] if entry else [])
+        return entry is not None
+
+    def _share_out(self, items: Iterable[Gathered | Entry | Share], job: Job | None = None) -> None:
+        """Days that are read in this process go out in batches as they come."""
         try:
             ticks = self._pool.batch_ticks()
         except DeviceLostError:  # the first batch will find that too, and deal with it
             ticks = _jobs.BATCH_TICKS
-        for item in _jobs.batched(_jobs.read(job, self._settings), ticks):
-            if isinstance(item, Entry):
-                self._take([item])
+        for item in _jobs.batched(items, ticks):
+            if isinstance(item, list):
+                self._reading = job.account if job else None
+                self._dispatch(self._work, item)
             else:
-                self._reading = job.account if job.split is None else None
-                self._dispatch(_batches.estimate, item)
+                self._take([item])
 
     def _dispatch(self, task: Task, work: Any, left: int | None = None) -> None:
         """`left` counts the tasks still to give out, so that the workers' queue runs dry as this process does."""
@@ -136,6 +156,8 @@ class Run:
             self._pool.slots = 0
             self._run_here(task, work)
         elif isinstance(work, Job) and type(error).__name__ == "KilledWorker":
+            if work.share:  # its file is then read whole
+                return
             if len(work.sources) > 1 and work.split is None:  # find which of them it was
                 for source in work.sources:
                     self._dispatch(task, Job([source], work.known))
@@ -152,10 +174,14 @@ class Run:
             if isinstance(item, Entry):
                 self._store.add_file(item)
                 self._bytes += self._sizes.pop(item.row["file"], 0)
+            elif isinstance(item, Share):
+                assert self._shared
+                self._shared.add(item)
             else:
                 self._store.add_days(item)
                 self._days += item.height
-        self._progress(self._bytes + (self._reading.position() if self._reading else 0), self._days)
+        reading = self._shared or self._reading
+        self._progress(self._bytes + (reading.position() if reading else 0), self._days)
         now = time.monotonic()
         # Long runs save less often, which keeps the number of parts down.
         overdue = now - self._saved > min(SAVE_SECONDS * (1 + (now - self._began) / 40), 30)

@@ -1,7 +1,7 @@
 """Reads one source into pieces of symbol-days, and keeps an account of what it found."""
 
 import codecs
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import IO, Any
 
@@ -12,12 +12,12 @@ from gpudecon._errors import GpudeconError, InputError, TickFileError, describe
 from gpudecon._settings import SELECTION, Settings
 from gpudecon.hooks import Layout
 from gpudecon.hooks._registry import resolve
-from gpudecon.ticks import _shapes
+from gpudecon.ticks import _cleaned, _shapes
 from gpudecon.ticks._sources import Source
 from gpudecon.ticks.days import _sessions
-from gpudecon.ticks.days._rules import ROW_RULES, Piece
+from gpudecon.ticks.days._rules import ROW_RULES, Key, Piece
 from gpudecon.ticks.formats import _containers
-from gpudecon.ticks.formats._table import NotTicksError, Table
+from gpudecon.ticks.formats._table import IndivisibleError, NotTicksError, Table
 from gpudecon.ticks.layouts import _recognition
 from gpudecon.ticks.layouts._rows import RowReader
 
@@ -43,6 +43,8 @@ class Account:
     selected: bool = False  # the user's choice of symbols or dates left rows out
     passed_over: bool = False  # it may rightly give no rows
     handles: list[IO[bytes]] = field(default_factory=list)
+    share: tuple[int, int] | None = None  # if only that stretch of the file is read
+    choices: set[Hashable] = field(default_factory=set)
 
     def position(self) -> int:
         """How far the file has been read, where that is known."""
@@ -50,6 +52,16 @@ class Account:
 
     def fail(self, error: Exception) -> None:
         self.error = describe(error).removeprefix(f"{self.file}: ")
+
+    def add(self, share: "Account") -> bool:
+        """Takes in a stretch's account. False if reading the file from its start might have given anything else."""
+        self.choices |= share.choices
+        for name, count in share.counts.items():
+            self.counts[name] += count
+        if share.counts["rows"] or not self.found["layout"]:
+            self.found, self.warnings = share.found, share.warnings
+        self.selected, self.passed_over = self.selected or share.selected, self.passed_over or share.passed_over
+        return len(self.choices) <= 1 and not (share.error or share.counts["malformed"])
 
     def row(self) -> dict[str, Any]:
         found = {name: "; ".join(dict.fromkeys(filter(None, values))) or None for name, values in self.found.items()}
@@ -85,12 +97,14 @@ def read(source: Source, settings: Settings, account: Account) -> Iterator[list[
     kept, dropped = 0, [0] * len(ROW_RULES)
     try:
         with _containers.plain_errors():
-            for pieces in _read_tables(source, settings, account):
+            for pieces in filter(
+                None, _read_cleaned(source, settings, account) or _read_tables(source, settings, account)
+            ):
                 if not kept:
                     kept = sum(len(piece.times) for piece in pieces)
                     dropped = (np.sum([piece.dropped for piece in pieces], axis=0) + dropped).tolist()
                 yield pieces
-        if not kept and not account.passed_over:
+        if not kept and not account.passed_over and not account.share:
             raise TickFileError(_nothing_left(dropped))
     except GpudeconError as error:
         raise type(error)(f"{source.name}: {error}") from error.__cause__
@@ -105,6 +119,26 @@ def _nothing_left(dropped: list[int]) -> str:
     )
 
 
+def _read_cleaned(source: Source, settings: Settings, account: Account) -> list[list[Piece]] | None:
+    """None unless `clean_ticks` wrote the file, and it can be taken as it is."""
+    found = source.path and _cleaned.read(source.path, source.size, settings, account.warnings)
+    if not found:
+        return None
+    if account.share:
+        raise IndivisibleError
+    pieces = [piece for piece in found.pieces if _is_selected(piece.key, settings)]
+    account.passed_over, account.selected = True, len(pieces) < len(found.pieces)
+    account.found |= {name: [value] for name, value in found.described.items()}
+    account.counts["rows"] = sum(len(piece.times) for piece in pieces)
+    return [pieces]
+
+
+def _is_selected(key: Key, settings: Settings) -> bool:
+    date = str(np.datetime64(key[1], "D"))
+    wanted = settings.symbols is None or key[0] in settings.symbols
+    return wanted and str(settings.start or date) <= date <= str(settings.end or date)
+
+
 def _read_tables(source: Source, settings: Settings, account: Account) -> Iterator[list[Piece]]:
     """Notes in an archive or workbook are named in a warning. Any other table that cannot be read is an error,
     which goes in the account if there are some that can."""
@@ -113,6 +147,8 @@ def _read_tables(source: Source, settings: Settings, account: Account) -> Iterat
         table = None
         try:
             table = opener()
+            if account.share:
+                table.divide(account.share)
             reader = _open(table, source, member, settings, account)
         except TickFileError as error:
             is_note = isinstance(error, NotTicksError) or (
@@ -121,7 +157,7 @@ def _read_tables(source: Source, settings: Settings, account: Account) -> Iterat
             (notes if is_note else failures).append(f"{member}: {error}" if member else str(error))
             continue
         any_read = True
-        yield from filter(None, reader.pieces())
+        yield from reader.pieces()
         _close(table, reader, member, account)
         account.passed_over |= reader.passed_over
         account.selected |= reader.passed_over and any(getattr(settings, name) is not None for name in SELECTION)
@@ -150,6 +186,7 @@ def _close(table: Table, reader: RowReader, member: str, account: Account) -> No
     account.found["encoding"].append("cp1252" if table.guessed_code_page else table.encoding or "")
     account.found["price_column"].append(",".join(table.labels[table.columns.index(c)] for c in reader.priced_by))
     account.found["tz"].append(reader.zone or "")
+    account.choices |= reader.choices
     wrong = table.malformed
     for name, count in zip(_COUNTED, (reader.rows, reader.not_trades, table.other_lines, wrong.count), strict=True):
         account.counts[name] += count

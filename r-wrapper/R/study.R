@@ -2,6 +2,7 @@
 #'
 #' `analyze()` cleans the ticks and estimates the noise and the volatility of each symbol-day. `read_ticks()`
 #' only reads and cleans, and `inspect_ticks()` gives the data frames `files` and `cleaning`, which say how.
+#' `clean_ticks()` writes the clean ticks to the new folder `out`, which `analyze()` then takes without parsing.
 #' `load_results()` opens a results folder. `analyze()` says which zone and session it used, and what it dropped.
 #'
 #' @section Coming from highfrequency:
@@ -82,7 +83,20 @@ inspect_ticks <- function(source, layout = NULL, time_column = NULL, price_colum
                           encoding = NULL, tz = NULL, session = NULL, calendar = NULL, exchange = NULL,
                           conditions = "regular",
                           prices = NULL, keep = NULL, symbols = NULL, start = NULL, end = NULL) {
-  found <- call_python("inspect_ticks", arguments_of(environment()))
+  tick_report(call_python("inspect_ticks", arguments_of(environment())))
+}
+
+#' @rdname analyze
+#' @export
+clean_ticks <- function(source, out, workers = NULL, progress = TRUE, layout = NULL, time_column = NULL,
+                        price_column = NULL, symbol_column = NULL, symbol = NULL, date = NULL, date_order = NULL,
+                        time_unit = NULL, decimal = NULL, encoding = NULL, tz = NULL, session = NULL,
+                        calendar = NULL, exchange = NULL, conditions = "regular", prices = NULL, keep = NULL,
+                        symbols = NULL, start = NULL, end = NULL) {
+  invisible(tick_report(call_python("clean_ticks", arguments_of(environment()))))
+}
+
+tick_report <- function(found) {
   message(paste(found$told, collapse = "\n"))
   found[c("files", "cleaning")]
 }

@@ -4,6 +4,7 @@
 \alias{analyze}
 \alias{read_ticks}
 \alias{inspect_ticks}
+\alias{clean_ticks}
 \alias{load_results}
 \title{Analyse tick files or tables}
 \usage{
@@ -75,6 +76,33 @@ read_ticks(
 
 inspect_ticks(
   source,
+  layout = NULL,
+  time_column = NULL,
+  price_column = NULL,
+  symbol_column = NULL,
+  symbol = NULL,
+  date = NULL,
+  date_order = NULL,
+  time_unit = NULL,
+  decimal = NULL,
+  encoding = NULL,
+  tz = NULL,
+  session = NULL,
+  calendar = NULL,
+  exchange = NULL,
+  conditions = "regular",
+  prices = NULL,
+  keep = NULL,
+  symbols = NULL,
+  start = NULL,
+  end = NULL
+)
+
+clean_ticks(
+  source,
+  out,
+  workers = NULL,
+  progress = TRUE,
   layout = NULL,
   time_column = NULL,
   price_column = NULL,
@@ -177,6 +205,7 @@ By default \code{"five_minute"}, \code{"realized_kernel"} and \code{"preaveraged
 \description{
 \code{analyze()} cleans the ticks and estimates the noise and the volatility of each symbol-day. \code{read_ticks()}
 only reads and cleans, and \code{inspect_ticks()} gives the data frames \code{files} and \code{cleaning}, which say how.
+\code{clean_ticks()} writes the clean ticks to the new folder \code{out}, which \code{analyze()} then takes without parsing.
 \code{load_results()} opens a results folder. \code{analyze()} says which zone and session it used, and what it dropped.
 }
 \section{Coming from highfrequency}{

@@ -83,10 +83,13 @@ def eager_processes(monkeypatch):
             time.sleep(0.05)
 
     monkeypatch.setattr(_pools, "WORTH_PROCESSES", 0)
+    monkeypatch.setattr(_pools, "_FREE_THREADS", 1)
     monkeypatch.setattr(_jobs, "BATCH_TICKS", 1000)
     monkeypatch.setattr(_pools._Processes, "__init__", ready)
     monkeypatch.setattr(
-        _pools._Processes, "submit", lambda self, task, *a: submitted.append(task.__name__) or submit(self, task, *a)
+        _pools._Processes,
+        "submit",
+        lambda self, task, *a: submitted.append(getattr(task, "func", task).__name__) or submit(self, task, *a),
     )
     return submitted
 
@@ -175,7 +178,7 @@ def test_dask_with_a_worker_killed(tmp_path, monkeypatch, cluster):
         take(self, results)
 
     monkeypatch.setattr(_run.Run, "_take", take_then_kill)
-    monkeypatch.setattr(_run.Run, "_read_here", None)  # the workers must read
+    monkeypatch.setattr(_run.Run, "_share_out", None)  # the workers must read
     assert_same(gd.analyze(ticks, scheduler=client.scheduler.address), right)
     assert in_flight[0] > 1
 

@@ -113,6 +113,7 @@ def read(tmp_path):
 def batching(request, monkeypatch):
     if request.param != "whole":
         monkeypatch.setattr(_delimited, "CHUNK_BYTES", 173)
+        monkeypatch.setattr(_delimited, "WORTH_COMPILING", 0)
         monkeypatch.setattr(_columnar, "BATCH_ROWS", 7)
 
 

@@ -42,7 +42,7 @@ from gpudecon.backends._requests import (
 _NO_RANGES = np.empty(0, dtype=np.int64)
 _PIECE = 1 << 17  # ticks; the split never depends on the threads, so neither do the results
 _FEW_LAGS, _DIRECT_LAGS = 128, 384  # beyond these, our FFTs and NumPy's give the variogram sooner than direct sums
-_DIRECT_PRODUCTS = 1 << 22  # ticks times lags, beyond which a row of a batch is worth a call of its own
+_DIRECT_PRODUCTS = 1 << 23  # ticks times lags, beyond which a row of a batch is worth a call of its own
 _alone: ContextVar[bool] = ContextVar("gpudecon_one_thread", default=False)
 
 

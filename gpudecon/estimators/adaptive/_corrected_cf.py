@@ -58,9 +58,9 @@ def estimate(
         origin, lags, length = origin + [lag] * 2, [*lags, lag, -lag], length + [layout.n - 2 * lag] * 2
     weighted = (np.arange(len(lags)) >= 3)[:, None]
     (sums,) = yield (backend.cosines(layout.y, Cosines(layout.starts + origin, length, lags, step, weighted)),)
-    means, errors = np.zeros((len(sums), FREQUENCIES)), np.empty((len(sums), CONTRASTS, FREQUENCIES))
-    _means(sums, np.concatenate(length), means, errors)
-    means, errors = means.reshape(len(lags), -1, FREQUENCIES), errors.reshape(len(lags), -1, CONTRASTS, FREQUENCIES)
+    shape = len(lags), len(lag)
+    means, errors = np.zeros((*shape, FREQUENCIES)), np.empty((*shape, CONTRASTS, FREQUENCIES))
+    _means(sums, np.concatenate(length), means.reshape(len(sums), -1), errors.reshape(len(sums), CONTRASTS, -1))
     count, found = length[0] / layout.repeats, (np.empty(means[0].shape), np.empty(means[0].shape), errors[0])
     _correct(means, errors, count, normal_loss * seen, third, np.empty((4, FREQUENCIES)), *found[:2])
     if symmetric:

@@ -55,8 +55,9 @@ def clean(days: Sequence[Sequence[Piece]]) -> CleanDays:
         own = slice(ends[day] - passed[day], ends[day])
         order = np.argsort(times[own], kind="stable")
         times[own], prices[own] = times[own][order], prices[own][order]
+    done = {number: pieces[0].cleaned for number, pieces in enumerate(days) if pieces[0].cleaned and len(pieces) == 1}
     misprints, wrong = np.zeros_like(passed), []
-    for day in np.flatnonzero((high > 1.1 * low) & (passed >= 4)).tolist():
+    for day in sorted(set(np.flatnonzero((high > 1.1 * low) & (passed >= 4)).tolist()) - set(done)):
         wrong.append(ends[day] - passed[day] + _misprints.find(prices[ends[day] - passed[day] : ends[day]]))
         misprints[day] = len(wrong[-1])
     if misprints.any():
@@ -69,7 +70,10 @@ def clean(days: Sequence[Sequence[Piece]]) -> CleanDays:
     counts = np.column_stack([read, dropped, misprints, passed - misprints - used, used, unquoted])
     for day, doubt in _plausibility.of_days(whole, prices, counts, low, high, squares):
         doubts[day] = doubts[day] or doubt
-    return CleanDays(times, prices, counts, np.array([day.sides is not None for day in whole]), doubts, low, high)
+    quoted = np.array([day.sides is not None for day in whole])
+    for day, found in done.items():
+        counts[day], quoted[day], doubts[day] = found
+    return CleanDays(times, prices, counts, quoted, doubts, low, high)
 
 
 def _surveyed(times: Ints, prices: Floats, n: Ints) -> Floats:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,6 +44,14 @@ class Label:
     own_quotes: bool = False
 
 
+class Cleaned(NamedTuple):
+    """What cleaning found in a day: its COUNTS, whether it is of quotes, and why its prices are suspect."""
+
+    counts: list[int]
+    quoted: bool
+    doubt: str | None
+
+
 @dataclass
 class Piece:
     """Rows of one symbol-day that passed the row rules, in the file's order."""
@@ -59,6 +68,7 @@ class Piece:
     origin: int = 0  # of the table
     labels: dict[Label, Ints | int] = field(default_factory=dict)
     ended: bool = False  # the table has its days in turn, and has gone on to another
+    cleaned: Cleaned | None = None  # if it is a whole day, and clean already
 
 
 def is_corrected(code: str) -> bool:
@@ -105,4 +115,6 @@ def joined(pieces: Sequence[Piece]) -> Piece:
         repeat=each_row([p.repeat for p in pieces]) if any(p.repeat is not None for p in pieces) else None,
         sides=np.concatenate(sides) if sides else None,
         labels=labels,
+        ended=False,
+        cleaned=pieces[0].cleaned if len(pieces) == 1 else None,
     )

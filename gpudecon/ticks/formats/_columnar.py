@@ -27,8 +27,13 @@ class FrameTable(Table):
 
     def batches(self, wanted: Mapping[str, type[pl.DataType]]) -> Iterator[Batch]:
         chosen = self._frame.select(pl.nth(self.columns.index(name)).alias(name) for name in wanted)
-        for offset in range(0, self._frame.select(pl.len()).collect().item(), BATCH_ROWS):
-            yield Batch(chosen.slice(offset, BATCH_ROWS).collect(), self._first_row + offset)
+        (number, shares), rows = self.share, self._frame.select(pl.len()).collect().item()
+        end = rows * (number + 1) // shares
+        for offset in range(rows * number // shares, end, BATCH_ROWS):
+            yield Batch(chosen.slice(offset, min(BATCH_ROWS, end - offset)).collect(), self._first_row + offset)
+
+    def divide(self, share: tuple[int, int]) -> None:
+        self.share = share
 
 
 def _as_text(column: pl.Series) -> list[str]:

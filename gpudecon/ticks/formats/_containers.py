@@ -26,6 +26,7 @@ from gpudecon.ticks.formats._table import Table
 
 MOST_MEMBERS, MOST_NESTING = 100_000, 3
 _READ_AHEAD = 4 << 20  # in larger files, the next block is read and unpacked while this one is parsed
+_DAMAGED: Any = zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, isal_zlib.error, lzma.LZMAError, zstandard.ZstdError
 Opener = Callable[[ExitStack], IO[bytes]]
 
 
@@ -71,14 +72,7 @@ def plain_errors() -> Iterator[None]:
         yield
     except EOFError as error:
         raise TickFileError("It is truncated: the compressed data end early. Fetch it again.") from error
-    except (
-        zipfile.BadZipFile,
-        gzip.BadGzipFile,
-        zlib.error,
-        isal_zlib.error,
-        lzma.LZMAError,
-        zstandard.ZstdError,
-    ) as error:
+    except _DAMAGED as error:
         raise TickFileError(f"It is truncated or damaged ({error}). Fetch it again.") from error
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         raise TickFileError(f"It is truncated or damaged ({str(error).splitlines()[0]}). Export it again.") from error
@@ -162,7 +156,7 @@ def _unpack(
     elif _json.begins(magic):
         yield name, partial(_json.JsonTable, blocks, settings.encoding)
     else:
-        yield name, partial(DelimitedTable, blocks, settings.encoding)
+        yield name, partial(DelimitedTable, blocks, settings.encoding, path)
 
 
 def _through(codec: Callable[[IO[bytes]], Any], opener: Opener, stack: ExitStack) -> IO[bytes]:

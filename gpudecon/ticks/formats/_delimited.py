@@ -1,8 +1,11 @@
 """Text tables. A chunk goes to our parsers if it is plain, to Polars if it is well formed, and else line by line."""
 
 import csv
+import os
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -10,7 +13,7 @@ import polars as pl
 from gpudecon._errors import TickFileError
 from gpudecon.ticks import _shapes
 from gpudecon.ticks.formats import _decoding, _header, _numbers
-from gpudecon.ticks.formats._table import SAMPLE_ROWS, Batch, Table
+from gpudecon.ticks.formats._table import SAMPLE_ROWS, Batch, IndivisibleError, Table
 
 CHUNK_BYTES = 4 << 20
 WORTH_COMPILING = 1 << 17  # bytes
@@ -27,8 +30,11 @@ class DelimitedTable(Table):
     separator: str
     encoding: str
 
-    def __init__(self, blocks: Callable[[int], Iterator[bytes]], encoding: str | None) -> None:
-        self._blocks = blocks
+    def __init__(
+        self, blocks: Callable[[int], Iterator[bytes]], encoding: str | None, path: Path | None = None
+    ) -> None:
+        """`path` is given if the blocks are that file's own bytes."""
+        self._blocks, self._path = blocks, path
         self.encoding = _decoding.find_encoding(next(blocks(_HEAD_BYTES), b""), encoding)
         lines = self._head()
         if not any(map(str.strip, lines)):
@@ -55,6 +61,11 @@ class DelimitedTable(Table):
                 break
         return _decoding.as_utf8(head)[0].decode().split("\n", _HEAD_LINES)[:_HEAD_LINES]
 
+    def divide(self, share: tuple[int, int]) -> None:
+        if self._path is None or self.encoding != "utf-8":
+            raise IndivisibleError
+        self.share, self._blocks = share, partial(_stretch, self._path, *share)
+
     def batches(self, wanted: Mapping[str, type[pl.DataType]]) -> Iterator[Batch]:
         if self.grouped_with is None:
             yield from self._batches(wanted)
@@ -66,15 +77,16 @@ class DelimitedTable(Table):
 
     def _batches(self, wanted: Mapping[str, type[pl.DataType]]) -> Iterator[Batch]:
         places = {name: self.columns.index(name) for name in wanted}
-        self.other_lines = self._header.start - self.has_header
-        line = 1
+        number, shares = self.share
+        self.other_lines = 0 if number else self._header.start - self.has_header
+        line = self._header.start + 1 if number else 1
         for chunk, last in _decoding.whole_lines(self._blocks(CHUNK_BYTES), self.encoding):
             start = 0
             while line <= self._header.start and start < len(chunk):
                 start, line = (chunk.find(b"\n", start) + 1) or len(chunk), line + 1
             chunk, guessed = _decoding.as_utf8(chunk[start:])
             self.guessed_code_page |= guessed
-            if last:
+            if last and number + 1 == shares:
                 chunk = self._without_ending(chunk, line)
             if chunk:
                 batch = self._parse_plain(chunk, wanted, places, line) or self._parse_regular(
@@ -172,6 +184,19 @@ class DelimitedTable(Table):
             if inside < len(row) - 1:
                 return row, reader.line_num
         return _header.split(lines[index], self.separator), 1
+
+
+def _stretch(path: Path, number: int, shares: int, size: int) -> Iterator[bytes]:
+    """The lines that begin in one of a file's equal stretches."""
+    with path.open("rb") as file:
+        length, ends = file.seek(0, os.SEEK_END), []
+        for edge in (number + 1, number):
+            file.seek(length * edge // shares)
+            if 0 < edge < shares and not (file.readline(_decoding.LONGEST_LINE).endswith(b"\n") and file.peek(1)):
+                raise IndivisibleError
+            ends.append(file.tell())
+        while block := file.read(min(size, ends[0] - file.tell())):
+            yield block
 
 
 def _regular_lines(chunk: bytes, separator: bytes, width: int, exact: bool) -> int | None:

@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from gpudecon._compile import compiled, inlined
 from gpudecon._types import Floats, Ints
 
-Bytes, Marks = NDArray[np.uint8], NDArray[np.int32]
+Bytes = NDArray[np.uint8]
+Marks = NDArray[np.int32]
 BLOCK = 64
 _LAST_BYTES = np.array([0, *(-1 << 64 - 8 * count for count in range(1, 9))])
 _TENS = 10.0 ** np.arange(19)

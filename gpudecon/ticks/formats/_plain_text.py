@@ -39,10 +39,7 @@ def parse(
         return None
     columns, words = [], {}
     for name, kind in wanted.items():
-        where, values = (
-            (data, marks, places[name], width),
-            np.empty(lines, np.float64 if kind == pl.Float64 else np.int64),
-        )
+        where, values = (data, marks, places[name], width), np.empty(lines, np.int64)
         if kind in (pl.String, pl.Categorical):
             firsts = np.empty(_MOST_WORDS, np.int32)
             count = _fields.words(*where, np.zeros(2 * _MOST_WORDS, np.int32), firsts, values)
@@ -60,8 +57,10 @@ def parse(
                 return None
             stored = pl.Datetime("ns", "UTC" if utc else None) if kind == pl.Datetime else pl.Time()
             columns.append(pl.Series(name, values).cast(stored))
-        elif (_fields.decimals if kind == pl.Float64 else _fields.integers)(*where, values):
+        elif kind == pl.Int64 and _fields.integers(*where, values):
             columns.append(pl.Series(name, values))
+        elif kind == pl.Float64 and _fields.decimals(*where, values.view(np.float64)):
+            columns.append(pl.Series(name, values.view(np.float64)))
         else:
             return None
     return Batch(pl.DataFrame(columns), line, words)

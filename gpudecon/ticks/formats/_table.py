@@ -24,6 +24,10 @@ class NotTicksError(TickFileError):
     """A file of notes or settings, such as vendors ship beside their ticks."""
 
 
+class IndivisibleError(TickFileError):
+    """The table must be read from its start, and not in shares."""
+
+
 class Words(NamedTuple):
     """A column of few distinct texts: those, and each row's index among them if there are several."""
 
@@ -107,6 +111,7 @@ class Table:
     encoding: str | None = None
     guessed_code_page = False
     grouped_with: str | None = None  # the decimal mark that was taken out with the thousands separators
+    share = (0, 1)  # which of how many equal stretches of it `batches` gives
 
     def __init__(self, names: Sequence[str] | None, rows: Sequence[Sequence[str]], width: int) -> None:
         if width > MOST_COLUMNS:
@@ -122,9 +127,14 @@ class Table:
 
     def twin(self) -> "Table":
         """The same table with counts of its own, for a second pass."""
+        if self.share[1] > 1:
+            raise IndivisibleError
         twin = copy.copy(self)
         twin.malformed = Malformed()
         return twin
+
+    def divide(self, share: tuple[int, int]) -> None:
+        raise IndivisibleError
 
     def batches(self, wanted: Mapping[str, type[pl.DataType]]) -> Iterator[Batch]:
         """The wanted columns. Their types are hints for text: a column may come as any type."""

@@ -19,7 +19,7 @@ class DateReader:
     """Settles whether the day or the month comes first, from the whole table if need be."""
 
     def __init__(self, order: str | None, all_dates: Callable[[], Iterable[str]]) -> None:
-        self._order, self._all_dates = order, all_dates
+        self.order, self._all_dates = order, all_dates
 
     def read(self, column: pl.Series) -> pl.Series:
         """Null where it is no date."""
@@ -27,14 +27,14 @@ class DateReader:
             return column.dt.date().cast(pl.Int64)
         column = column.cast(pl.String)
         texts = column.unique().drop_nulls().to_list()
-        if self._order is None and (unsure := next(filter(_needs_order, texts), None)):
-            self._order = _evident_order(texts) or _evident_order(self._all_dates())
-            if self._order is None:
+        if self.order is None and (unsure := next(filter(_needs_order, texts), None)):
+            self.order = _evident_order(texts) or _evident_order(self._all_dates())
+            if self.order is None:
                 raise TickFileError(
                     f"Dates such as {unsure!r} may be day first or month first. Say which with --date-order dmy "
                     "or --date-order mdy."
                 )
-        days = [_day_number(text, self._order) for text in texts]
+        days = [_day_number(text, self.order) for text in texts]
         return column.replace_strict(texts, days, default=None, return_dtype=pl.Int64)
 
 

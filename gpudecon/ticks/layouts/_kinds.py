@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +61,12 @@ class KindReader:
         self._sides = form.price if len(form.price) == 2 else form.quotes
         self._trading = settings.prices == "trades"
         self._seen: dict[str, set[str]] = {}
+
+    @property
+    def settled(self) -> Hashable:
+        seen = self._seen.get(self._form.row_type or "", ())
+        alone = frozenset(column for column, values in self._seen.items() if len(values) == 1)
+        return self._trading, self._numbers.mark, frozenset(_words.kinds(seen).values()), alone
 
     def _read(self, frame: pl.DataFrame, name: str | None) -> tuple[Floats, Mask]:
         if name is None:

@@ -60,34 +60,34 @@ class CountReader:
     """Numeric times of day. What they count is settled once for a table."""
 
     def __init__(self, unit: str | None) -> None:
-        self._unit, self._decimals = unit, -1
+        self.unit, self.decimals = unit, -1
 
     def read(self, column: pl.Series) -> pl.Series:
-        if self._unit == "excel":
+        if self.unit == "excel":
             return (column.cast(pl.Float64, strict=False) % 1 * 86_400_000).round().cast(pl.Int64, strict=False) * 10**6
         whole, fraction = split(column)
-        if self._decimals < 0:
+        if self.decimals < 0:
             usual = whole.quantile(0.95, "lower")
             if usual is None:
                 return whole
             # A lost leading zero leaves five digits before the decimals.
-            self._decimals = min(max(len(str(int(usual))) - 4, 0) // 3 * 3, 9)
-            self._unit = self._unit or self._find_unit(whole, fraction, int(usual))
-        if self._unit == "excel":
+            self.decimals = min(max(len(str(int(usual))) - 4, 0) // 3 * 3, 9)
+            self.unit = self.unit or self._find_unit(whole, fraction, int(usual))
+        if self.unit == "excel":
             return self.read(column)
-        if self._unit == "hhmmss":
-            return _packed(whole, fraction, self._decimals)
-        unit = UNITS[str(self._unit)]
+        if self.unit == "hhmmss":
+            return _packed(whole, fraction, self.decimals)
+        unit = UNITS[str(self.unit)]
         return where(whole.is_between(0, DAY // unit), whole * unit + fraction // (SECOND // unit))
 
     def _find_unit(self, whole: pl.Series, fraction: pl.Series, usual: int) -> str:
         if whole.max() == 0 and fraction.max():
             return "excel"
         counted = next((name for name, unit in UNITS.items() if usual * unit <= DAY), None)
-        invalid = _packed(whole, fraction, self._decimals).null_count() - whole.null_count()
+        invalid = _packed(whole, fraction, self.decimals).null_count() - whole.null_count()
         if invalid <= 0.02 * len(whole):
             # Counts pass through 60 to 99 in their last places; packed digits never do.
-            if (whole // 10**self._decimals).n_unique() >= 100 or 86_400 < usual // 10**self._decimals < 240_000:
+            if (whole // 10**self.decimals).n_unique() >= 100 or 86_400 < usual // 10**self.decimals < 240_000:
                 return "hhmmss"
         elif counted == "s" or (counted and usual * UNITS[counted] > DAY // 24):
             return counted

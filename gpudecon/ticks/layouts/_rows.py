@@ -4,7 +4,7 @@ import datetime as dt
 import itertools
 import re
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -63,6 +63,7 @@ class RowReader:
         self.priced_by = form.price or tuple(filter(None, form.quotes or ()))
         self.rows = self.not_trades = 0
         self.passed_over = False  # for the user's choice of symbols, dates or prices
+        self.choices: set[Hashable] = set()  # what had been settled about the whole table, as each batch was read
 
     def _sample(self, column: str) -> list[str]:
         place = self._table.columns.index(column)
@@ -117,6 +118,7 @@ class RowReader:
             if batch.frame.height:
                 self.priced_by = prices.columns
                 yield self._cut(batch, prices)
+            self.choices.add((self._kinds.settled, self._times.settled, self._night, self._table.guessed_code_page))
 
     def _selected(self, batch: Batch) -> Batch:
         if self._settings.symbols is not None and self._form.symbol and batch.frame.height:

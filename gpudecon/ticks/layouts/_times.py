@@ -1,7 +1,7 @@
 """The time columns of a table, as nanoseconds since 1970 on the clock that they were written in."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -55,6 +55,10 @@ class TimeReader:
         self._epochs = unit is None and _shapes.are_epochs(sample)
         self._textual = any(_shapes.most(shape, sample[:9]) for shape in (_ISO, _shapes.PACKED_DATETIME))
         self._dates, self._counts = DateReader(date_order, self._all_dates), CountReader(unit)
+
+    @property
+    def settled(self) -> Hashable:
+        return self._dates.order, self._counts.unit, self._counts.decimals
 
     def _all_dates(self) -> set[str]:
         found: set[str] = set()

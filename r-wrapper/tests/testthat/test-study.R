@@ -93,3 +93,13 @@ test_that("messages are in R's terms", {
   expect_true("suspect_prices" %in% flags()$flag)
   expect_error(install_plugin("--upgrade"), class = "gpudecon_input_error")
 })
+
+test_that("clean ticks give what the raw ones do", {
+  day <- simulate_ticks(3000)
+  ticks <- data.frame(time = .POSIXct(1704205800 + day$times, "America/New_York"), price = exp(day$y), symbol = "A")
+  folder <- tempfile()
+  expect_message(found <- clean_ticks(ticks, folder, session = "10:00-15:00"), "outside_session")
+  raw <- suppressMessages(analyze(ticks, session = "10:00-15:00"))
+  expect_identical(found$cleaning, raw$cleaning)
+  expect_identical(suppressMessages(analyze(folder))$summary, raw$summary)
+})

@@ -1,0 +1,96 @@
+"""`clean_ticks`: any input, streamed to files of clean ticks."""
+
+import os
+import tempfile
+import uuid
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from gpudecon import _checks, _forks, _settings
+from gpudecon._errors import ResultsError, describe
+from gpudecon._settings import Settings
+from gpudecon.backends._select import cpu_backend
+from gpudecon.study import _batches, _planning, _pools, _run
+from gpudecon.study._gathering import Gathered
+from gpudecon.study._progress import progress_bar
+from gpudecon.study._store import Store
+from gpudecon.ticks import _cleaned, _reading, _sources
+from gpudecon.ticks._api import CLEANING_SCHEMA, TickReport, all_failed, file_errors, file_warnings, suspicions, warn_of
+from gpudecon.ticks.days import _cleaning
+
+
+def clean_ticks(
+    source: Any, out: str | os.PathLike[str], *, workers: int | None = None, progress: bool = True, **options: Any
+) -> TickReport:
+    """Stream the source to Parquet files of clean ticks in the folder `out`, which must be new or empty.
+
+    `analyze` takes those as they are, with their zone and their cleaning counts, and gives what it would on the source.
+    `options` are the reading options of `Settings`. A file that fails is warned of, and has its reason in `files`.
+    """
+    _forks.claim_threads()
+    settings, folder = _settings.from_options(options, _settings.READING), Path(out).expanduser().absolute()
+    _reading.check(settings)
+    workers, store = None if workers is None else _checks.whole("workers", workers, 1), Store()
+    with ExitStack() as stack:
+        sources = _sources.expand(source, Path(stack.enter_context(tempfile.TemporaryDirectory())))
+        drafts = Path(stack.enter_context(_drafts_in(folder)))
+        pool = stack.enter_context(closing(_pools.start(cpu_backend().name, workers, _planning.weight(sources))))
+        bar = stack.enter_context(progress_bar(sum(each.size for each in sources), progress))
+        plan = _run.Run(settings, store, pool, bar, partial(_write, drafts)).complete(sources, sources)
+        store.finish(plan.expected)
+        days, files = store.days().sort("symbol", "date").collect(), store.files()
+        if days.is_empty():
+            raise all_failed(files.to_dicts())
+        _publish(days, drafts, folder, settings)
+    warn_of([*file_errors(files.to_dicts()), *file_warnings(files.to_dicts())], stacklevel=3)
+    warn_of(suspicions(days.select("symbol", "date", "suspicion").drop_nulls().rows()), stacklevel=3)
+    return TickReport(files, days.select(CLEANING_SCHEMA.names()))
+
+
+def _drafts_in(folder: Path) -> tempfile.TemporaryDirectory[str]:
+    """Hidden, so that what a killed run leaves is never read as ticks."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if any(not path.name.startswith(".") for path in folder.iterdir()):
+            raise ResultsError(f"{folder} is not empty. Choose a new folder for the clean ticks.")
+        return tempfile.TemporaryDirectory(prefix=".cleaning-", dir=folder)
+    except OSError as error:
+        raise ResultsError(f"Cannot use {folder} ({error.strerror}). Choose another folder.") from error
+
+
+def _write(drafts: Path, days: Sequence[Gathered], settings: Settings, backend: str) -> list[pl.DataFrame]:
+    """A draft for each zone in a batch. A day's status is its draft's name and its place there."""
+    rows = []
+    for zone in dict.fromkeys(day.pieces[0].zone for day in days):
+        own, name = [day for day in days if day.pieces[0].zone == zone], uuid.uuid4().hex
+        clean = _cleaning.clean([day.pieces for day in own])
+        pieces = [replace(day.pieces[0], traded=any(piece.traded for piece in day.pieces)) for day in own]
+        try:
+            _cleaned.write(drafts / name, clean, pieces, settings)
+        except (OSError, pl.exceptions.PolarsError) as error:
+            raise ResultsError(f"Cannot write in {drafts.parent} ({describe(error)}). Make room there.") from error
+        rows.append(
+            _batches.rows(
+                own, np.ones(len(own), bool), clean, settings, {"status": [f"{name} {k}" for k in range(len(own))]}
+            )
+        )
+    return rows
+
+
+def _publish(days: pl.DataFrame, drafts: Path, folder: Path, settings: Settings) -> None:
+    """A draft may also hold parts of days that turned out to go on elsewhere, which are taken out."""
+    kept: defaultdict[str, list[int]] = defaultdict(list)
+    for name, place in map(str.split, days["status"]):
+        kept[name].append(int(place))
+    for name, places in kept.items():
+        _cleaned.keep(drafts / name, places, settings)
+    for number, name in enumerate(kept, start=1):
+        (drafts / name).rename(folder / f"ticks-{number:06}.parquet")

@@ -1,0 +1,30 @@
+"""Without Numba the loops run as plain Python, where every index is checked. They must give the same."""
+
+import subprocess
+import sys
+
+import polars as pl
+from polars.testing import assert_frame_equal
+
+import gpudecon as gd
+
+CODE = """
+import sys, warnings
+sys.modules["numba"] = None
+import gpudecon as gd
+warnings.simplefilter("error", RuntimeWarning)
+gd.analyze(sys.argv[1], out=sys.argv[2], min_ticks=16, measures="all", symmetric=False)
+"""
+DESIGNS = [{}, {"noise_ar": 0.8}, {"n_jumps": 1}, {"noise_scale": 0}, {"noise_scale": 0, "tick_size": 0.05}]
+
+
+def test_plain_python_agrees(tmp_path):
+    days = (gd.simulate(n, **design).to_frame(f"{n}-{k}") for n in (16, 70, 3000) for k, design in enumerate(DESIGNS))
+    pl.concat(days).write_csv(tmp_path / "ticks.csv")
+    subprocess.run([sys.executable, "-c", CODE, tmp_path / "ticks.csv", tmp_path / "plain"], check=True)
+    gd.analyze(tmp_path / "ticks.csv", out=tmp_path / "fast", min_ticks=16, measures="all", symmetric=False)
+    plain, fast = (gd.load_results(tmp_path / name) for name in ("plain", "fast"))
+    assert plain.summary.select("status", "backend").unique().rows() == [("ok", "numpy")]
+    assert_frame_equal(plain.summary.drop("backend"), fast.summary.drop("backend"), rel_tol=1e-6, abs_tol=1e-20)
+    assert_frame_equal(plain.densities(), fast.densities(), rel_tol=1e-6, abs_tol=1e-6)
+    assert_frame_equal(*(pl.read_parquet(each.folder / "days", columns=["fingerprint"]) for each in (plain, fast)))

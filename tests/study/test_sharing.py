@@ -1,0 +1,92 @@
+"""One large file, read in stretches, gives what reading it from its start does."""
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import gpudecon as gd
+from gpudecon.study import _pools, _run, _sharing
+from gpudecon.ticks.formats import _columnar, _delimited
+from gpudecon.ticks.layouts import _rows
+from tests.study.test_streaming import ORDERS, TICKS
+from tests.support.studies import assert_same
+
+LINES = TICKS.write_csv().splitlines()
+HALF = len(LINES) // 2
+
+
+@pytest.fixture
+def shared(monkeypatch):
+    """Small files count as large. Returns whether each was taken from its stretches."""
+    taken, entry = [], _sharing.SharedFile.entry
+
+    def watched(self):
+        taken.append((found := entry(self)) is not None)
+        return found
+
+    monkeypatch.setattr(_sharing.SharedFile, "entry", watched)
+    monkeypatch.setattr(_sharing, "SHARE_BYTES", 70_000)
+    monkeypatch.setattr(_delimited, "CHUNK_BYTES", 30_000)
+    monkeypatch.setattr(_columnar, "BATCH_ROWS", 900)
+    for module, name in ((_run, "LARGE_FILE_BYTES"), (_pools, "WORTH_THREADS"), (_rows, "_SHOWS_ORDER")):
+        monkeypatch.setattr(module, name, 0)
+    return taken
+
+
+def both_ways(path, **options):
+    found, right = (gd.analyze(path, workers=workers, **options) for workers in (2, 1))
+    assert_same(found, right)
+    assert_frame_equal(found.files, right.files)
+    return found
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet"])
+@pytest.mark.parametrize("order", ORDERS)
+def test_any_order(tmp_path, shared, order, kind):
+    getattr(ORDERS[order], f"write_{kind}")(tmp_path / f"all.{kind}")
+    assert_same(both_ways(tmp_path / f"all.{kind}"), gd.analyze(TICKS))
+    assert both_ways(tmp_path / f"all.{kind}", symbols="BB", start="2024-01-04").summary.height == 2
+    assert shared == [True, True]
+
+
+def quotes_among_trades():
+    """A reader that began in the second half would take its quotes, but a table gives none after its first trade."""
+    kind = pl.when(pl.int_range(pl.len()) < 500).then(pl.lit("trade")).otherwise(pl.lit("quote"))
+    return TICKS.with_columns(type=kind).write_csv()
+
+
+def dates_settled_late():
+    later = pl.when(pl.int_range(pl.len()) >= 5600).then(pl.duration(days=15)).otherwise(pl.duration(days=0))
+    return TICKS.with_columns(pl.col("time") + later).write_csv(datetime_format="%d/%m/%Y %H:%M:%S%.f")
+
+
+@pytest.mark.parametrize(
+    ("text", "sound"),
+    [
+        (lambda: "\r\n".join(["An export", "", *LINES[:HALF], "", *LINES[HALF:], "6000 rows"]), True),
+        (lambda: "\n".join([*LINES[:HALF], "A,soon,1", *LINES[HALF:]]), False),
+        (lambda: "\r".join(LINES), False),
+        (lambda: TICKS.with_columns(note=pl.lit("a\nb\nc\nd\ne\nf\ng\nh" + "\n" * 9)).write_csv(), False),
+        (quotes_among_trades, False),
+        (dates_settled_late, False),
+    ],
+)
+def test_files_that_need_their_start(tmp_path, shared, text, sound):
+    (tmp_path / "all.csv").write_bytes(text().encode())
+    assert both_ways(tmp_path / "all.csv").summary.height
+    assert shared == [sound]
+
+
+def test_a_file_that_gives_nothing_says_why(tmp_path, shared):
+    TICKS.write_csv(tmp_path / "all.csv")
+    with pytest.raises(gd.TickFileError, match="6,000 outside_session"):
+        gd.analyze(tmp_path, workers=2, session="01:00-02:00")
+
+
+def test_on_dask(tmp_path, shared):
+    from distributed import Client
+
+    TICKS.write_csv(tmp_path / "all.csv")
+    with Client(n_workers=2, threads_per_worker=1, processes=False, dashboard_address=None) as client:
+        assert_same(gd.analyze(tmp_path / "all.csv", scheduler=client, out=tmp_path / "out"), gd.analyze(TICKS))
+    assert shared == [True]
