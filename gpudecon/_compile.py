@@ -11,7 +11,7 @@ import threading
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache, partial, wraps
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, TypeVar, cast
@@ -21,7 +21,8 @@ import numpy as np
 F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _FIRST_OF_MANY = ("gpudecon.study._claims", "gpudecon.estimators.adaptive._scan")
-_once, _helped = threading.Lock(), threading.Lock()
+_once, _helped, _preparing = threading.Lock(), threading.Lock(), threading.Lock()
+_helpers: list[Callable[..., Any]] = []
 
 
 @cache
@@ -44,43 +45,54 @@ def _get_help() -> None:
         atexit.register(other.kill)
 
 
-try:
-    import numba
-    from numba.core import event
-    from numba.extending import register_jitable
-except ImportError:
-    numba = None
-else:
+def _announce(happening: Any) -> None:
+    """Numba calls this only when its cache misses."""
+    module = happening.data["dispatcher"].py_func.__module__
+    if module.startswith("gpudecon.") and _once.acquire(blocking=False):
+        logging.getLogger("gpudecon").warning(
+            "gpudecon is compiling its CPU loops for this machine. This takes about 20 seconds, once."
+        )
+    if module in _FIRST_OF_MANY and _numba().config.NUMBA_NUM_THREADS > 1 and _helped.acquire(blocking=False):
+        _get_help()
 
-    class _Notice(event.Listener):  # type: ignore[misc]
-        """Numba announces a compilation only when its cache misses."""
 
-        def on_start(self, happening: Any) -> None:
-            function = happening.data["dispatcher"].py_func
-            if function.__module__.startswith("gpudecon.") and _once.acquire(blocking=False):
-                logging.getLogger("gpudecon").warning(
-                    "gpudecon is compiling its CPU loops for this machine. This takes about 20 seconds, once."
-                )
-            if function.__module__ in _FIRST_OF_MANY and numba.config.NUMBA_NUM_THREADS > 1 and _helped.acquire(False):
-                _get_help()
+@cache
+def _numba() -> Any:
+    """None if it cannot be loaded."""
+    try:
+        import numba
+        from numba.core import event
+    except ImportError:
+        return None
+    handlers = {"on_start": staticmethod(_announce), "on_end": staticmethod(lambda happening: None)}
+    event.register("numba:compile", type("Notice", (event.Listener,), handlers)())
+    return numba
 
-        def on_end(self, happening: Any) -> None:
-            pass
 
-    event.register("numba:compile", _Notice())
+def _jit(function: F, options: dict[str, bool]) -> F:
+    with _preparing:
+        if (numba := _numba()) is None:
+            return np.errstate(all="ignore")(function)
+        while _helpers:
+            numba.extending.register_jitable(_nrt=False, **_OPTIONS)(_helpers.pop())
+        function.__qualname__ = f"{function.__name__}_{_edition(function.__module__.split('.')[1])}"  # names its cache
+        jit = partial(numba.njit, nogil=True, fastmath={"contract"}, **_OPTIONS, **options)
+        try:
+            # Numba falls back to the user's cache folder when the package's is read-only.
+            return cast(F, jit(cache=True)(function))
+        except RuntimeError:  # nowhere at all to write
+            return cast(F, jit()(function))
 
 
 def allocating(function: F, **options: bool) -> F:
-    """Compile without the GIL, so that plain threads run the loop in parallel."""
-    if numba is None:
-        return np.errstate(all="ignore")(function)
-    function.__qualname__ += f"_{_edition(function.__module__.split('.')[1])}"  # which names its cache files
-    jit = partial(numba.njit, nogil=True, fastmath={"contract"}, **_OPTIONS, **options)
-    try:
-        # Numba falls back to the user's cache folder when the package's is read-only.
-        return cast(F, jit(cache=True)(function))
-    except RuntimeError:  # nowhere at all to write
-        return cast(F, jit()(function))
+    """Compile without the GIL, so that plain threads run the loop in parallel.
+
+    Numba is slow to load, so that waits for the first call, except in the backend, whose loops call each other.
+    """
+    if function.__module__.startswith("gpudecon.backends."):
+        return _jit(function, options)
+    loop = cache(partial(_jit, function, options))
+    return cast(F, wraps(function)(lambda *arguments: loop()(*arguments)))
 
 
 def compiled(function: F) -> F:
@@ -90,14 +102,13 @@ def compiled(function: F) -> F:
 
 def inlined(function: F, counts: bool = False) -> F:
     """A step of a hot loop. One that makes an array `counts` references."""
-    if numba is None:
-        return function
-    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=counts, **_OPTIONS)(function))
+    return cast(F, _numba().njit(forceinline=True, no_cpython_wrapper=True, _nrt=counts, **_OPTIONS)(function))
 
 
 def helper(function: F) -> F:
     """Plain Python that compiled code may call too."""
-    return function if numba is None else cast(F, register_jitable(_nrt=False, **_OPTIONS)(function))
+    _helpers.append(function)
+    return function
 
 
 def writable(array: Any) -> Any:

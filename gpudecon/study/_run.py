@@ -5,6 +5,7 @@ That one rule finds days that are split, days that changed, and days that an ear
 """
 
 import logging
+import math
 import time
 import warnings
 from collections.abc import Iterable, Sequence
@@ -65,9 +66,8 @@ class Run:
         for done, job in enumerate(jobs):
             on_disk = all(source.stamp for source in job.sources)
             small = _planning.weight(job.sources) <= LARGE_FILE_BYTES and len(jobs) >= self._pool.width > 1
-            large = _planning.weight(job.sources) > LARGE_FILE_BYTES
-            if on_disk and large and _sharing.may_be_shared(job) and (self._pool.remote or self._pool.width > 1):
-                if self._read_in_shares(job):
+            if on_disk and (shares := self._shares(job)) > 1:
+                if self._read_in_shares(job, shares):
                     continue
                 job = Job(job.sources, np.array(sorted(self._store.fingerprints), dtype=np.uint64))
             if on_disk and (self._pool.remote or small):
@@ -77,8 +77,16 @@ class Run:
         while self._out:
             self._collect(block=True)
 
-    def _read_in_shares(self, job: Job) -> bool:
-        self._shared = shared = _sharing.SharedFile(job)
+    def _shares(self, job: Job) -> int:
+        """Into how many stretches to cut the job's file: a round number for the workers, if it is worth it."""
+        weight, width = _planning.weight(job.sources), self._pool.width
+        if weight <= LARGE_FILE_BYTES or not _sharing.may_be_shared(job) or not (self._pool.remote or width > 1):
+            return 1
+        count = math.ceil(weight / _sharing.SHARE_BYTES)
+        return min(math.ceil(count / width) * width, 4 * count)
+
+    def _read_in_shares(self, job: Job, count: int) -> bool:
+        self._shared = shared = _sharing.SharedFile(job, count)
         for number, share in enumerate(shared.jobs()):
             self._dispatch(self._job, share, left=shared.count - number)
             self._share_out(shared.whole_days())

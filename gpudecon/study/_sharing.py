@@ -4,11 +4,10 @@ The result is that of reading it whole. If that is in any doubt, because a stret
 a bad row, the file is read again from its start; days that came out the same are not estimated twice.
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from gpudecon.study import _claims, _planning
+from gpudecon.study import _claims
 from gpudecon.study._claims import Claim, Entry
 from gpudecon.study._gathering import Gathered, Gatherer
 from gpudecon.study._jobs import Job, Share
@@ -24,8 +23,8 @@ def may_be_shared(job: Job) -> bool:
 
 
 class SharedFile:
-    def __init__(self, job: Job) -> None:
-        self.job, self.count = job, math.ceil(_planning.weight(job.sources) / SHARE_BYTES)
+    def __init__(self, job: Job, count: int) -> None:
+        self.job, self.count = job, count
         self.sound = True
         self._waiting: dict[int, Share] = {}  # for those before them
         self._account, self._edges, self._next = Account(job.sources[0].name), Gatherer(), 0

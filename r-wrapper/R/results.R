@@ -1,8 +1,8 @@
 #' Methods for the results of many days
 #'
 #' @param x,object Results from [analyze()] or [load_results()].
-#' @param kind What to draw: the densities of up to eight days or of all; a figure day by day, with its interval;
-#'   the intraday profile; or a point for each symbol.
+#' @param kind What to draw: `"densities"` of up to eight days, or a `"heatmap"` of all; `"volatility"`, `"noise"`,
+#'   `"measures"` or `"jumps"` day by day; the `"intraday"` profile; or `"symbols"`, a point for each.
 #' @param symbol The symbol to draw; by default the first.
 #' @param log Whether the densities' axis is logarithmic.
 #' @param parm The rows of the summary whose volatility's interval is wanted.
@@ -73,10 +73,9 @@ whereabouts <- function(results) {
 
 #' @rdname gpudecon_results
 #' @export
-plot.gpudecon_results <- function(x, kind = c("densities", "volatility", "noise", "heatmap", "measures", "jumps",
-                                              "intraday", "symbols"),
-                                  symbol = NULL, ..., log = FALSE) {
-  kind <- match.arg(kind)
+plot.gpudecon_results <- function(x, kind = c("densities", "volatility", "noise"), symbol = NULL, ..., log = FALSE) {
+  kind <- match.arg(kind[1L], c("densities", "volatility", "noise", "heatmap", "measures", "jumps", "intraday",
+                                "symbols"))
   days <- x$summary[x$summary$status == "ok", ]
   if (is.null(symbol)) symbol <- if (kind == "symbols") days$symbol else days$symbol[1L]
   days <- days[days$symbol %in% symbol, ]

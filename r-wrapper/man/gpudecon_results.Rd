@@ -22,8 +22,7 @@ report(x, path = NULL)
 
 \method{plot}{gpudecon_results}(
   x,
-  kind = c("densities", "volatility", "noise", "heatmap", "measures", "jumps",
-    "intraday", "symbols"),
+  kind = c("densities", "volatility", "noise"),
   symbol = NULL,
   ...,
   log = FALSE
@@ -42,8 +41,8 @@ report(x, path = NULL)
 
 \item{path}{Where to write the page; by default \code{report.html} in the results' folder.}
 
-\item{kind}{What to draw: the densities of up to eight days or of all; a figure day by day, with its interval;
-the intraday profile; or a point for each symbol.}
+\item{kind}{What to draw: \code{"densities"} of up to eight days, or a \code{"heatmap"} of all; \code{"volatility"}, \code{"noise"},
+\code{"measures"} or \code{"jumps"} day by day; the \code{"intraday"} profile; or \code{"symbols"}, a point for each.}
 
 \item{symbol}{The symbol to draw; by default the first.}
 

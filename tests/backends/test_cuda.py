@@ -173,7 +173,7 @@ def traffic(device, call):
 
 
 def test_a_thousand_days_take_a_few_launches_and_waits(device):
-    one = [gd.simulate(52, tick_size=0.05, n_jumps=seed % 2, jump_size=0.2, seed=seed).to_frame() for seed in range(4)]
+    one = [gd.simulate(53, tick_size=0.05, n_jumps=seed % 2, jump_size=0.2, seed=seed).to_frame() for seed in range(4)]
     frame = pl.concat(one[i % 4].with_columns(symbol=pl.lit(f"S{i:03}")) for i in range(1000))
     get_backend("cupy:0")
     device.counts.clear(), device.uploaded.clear(), device.used.clear()
@@ -188,7 +188,7 @@ def test_a_thousand_days_take_a_few_launches_and_waits(device):
         path.removeprefix("array_api_compat.cupy.") for path, count, _ in device.used if "compat" in path and count
     }
     assert called == {"sum", "take", "concat", "reshape", "fft.irfft"}
-    right = gd.analyze(frame[:208], backend="numba").summary
+    right = gd.analyze(frame[:212], backend="numba").summary
     assert_frame_equal(found[:4].drop("backend"), right.drop("backend"), rel_tol=1e-6, abs_tol=0)
 
 
@@ -206,7 +206,7 @@ def test_traffic_does_not_grow_with_lags_or_frequencies(device):
         for count in (20, 700):
             s = np.linspace(0, 900, count)
             counts = traffic(device, partial(gd.noise_cf, y, s, times, xi=xi, backend="cupy"))
-            assert (counts["uploads"], counts["downloads"]) == (3, 3)
+            assert (counts["uploads"], counts["downloads"]) == (3, 4)  # one is the sample that shows likely mistakes
 
 
 def test_device_input_is_used_where_it_lies(device):

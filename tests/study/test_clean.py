@@ -2,7 +2,6 @@
 
 import numpy as np
 import polars as pl
-import pyarrow.parquet as pq
 import pytest
 from polars.testing import assert_frame_equal
 
@@ -57,7 +56,8 @@ def test_other_options_and_edits_are_never_ignored(tmp_path):
         gd.analyze(path, conditions="all")
     with pytest.raises(gd.ResultsError, match="not empty"):
         gd.clean_ticks(TICKS, tmp_path)
-    pq.write_table(pq.read_table(path).slice(100), path)
+    kept = {name: text for name, text in pl.read_parquet_metadata(path).items() if name.startswith("gpudecon")}
+    pl.read_parquet(path.read_bytes()).slice(100).write_parquet(path, metadata=kept)
     with pytest.warns(gd.DataWarning, match="has changed since"):
         assert gd.analyze(path).summary["ticks_used"].sum() == TICKS.height - 100
 

@@ -194,7 +194,7 @@ def test_format_1_opens_whole(tmp_path):
         ("BB", "too_few_ticks", 20),
     ]
     assert (summary := pl.read_parquet(VERSION_1 / "summary.parquet")).equals(results.summary[summary.columns])
-    assert results.cleaning.equals(pl.read_parquet(VERSION_1 / "cleaning.parquet"))
+    assert (counts := pl.read_parquet(VERSION_1 / "cleaning.parquet")).equals(results.cleaning[counts.columns])
     stored, found = pl.read_parquet(VERSION_1 / "days").row(0, named=True), results.day("A", "2024-01-01")
     for name in ("x", "density", "s", "cf", "signature_lags", "signature"):
         assert len(stored[name]) > 5

@@ -129,7 +129,7 @@ class NumbaBackend(PortableBackend):
     def products(self, y: DeviceArray, request: Products, most_parts: int) -> DeviceArray:
         rows = table(request)
         return _filled(
-            _batch_loops.products, self.piece, y, rows, np.empty((len(rows), most_parts, 1)), len(rows) * most_parts
+            _batch_loops.products, self.piece, y, rows, np.zeros((len(rows), most_parts, 1)), len(rows) * most_parts
         )
 
     def variograms(self, y: DeviceArray, request: Variograms) -> DeviceArray:

@@ -175,6 +175,8 @@ def products(y: Floats, rows: Floats, out: Floats, low: int, high: int) -> None:
             int(rows[row, 6]),
         )
         begin, end = _ends(rows[row, 1], rows[row, 2], part)
+        if begin == end:
+            continue
         sums, last = splat(0.0), origin + end - (end - begin) % LANES
         for j in range(origin + begin, last, LANES):
             sums = fma(load(y, j + a) - load(y, j + b), load(y, j + c) - load(y, j + d), sums)
