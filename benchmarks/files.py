@@ -1,118 +1,187 @@
-"""Reading, whole studies and start-up, each in fresh processes. Linux only; needs 7 GB of temporary disk.
+"""Whole studies, beside a fair read of their files and beside an earlier release. Linux only.
 
-python -m benchmarks.files [--days 2520] [--real-day TICK_FILE]
+git worktree add ../before 5163c80
+python -m benchmarks.files --before ../before --short-days FILE --real-day FILE [--folder DIR] [PART...]
+
+The inputs take 7 GB, and are kept if a folder is given. The parts are: %(parts)s.
 """
 
 import argparse
+import gzip
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
+import warnings
+from collections.abc import Callable
+from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import polars as pl
 import psutil
+import pyarrow as pa
+from isal import igzip
+from pyarrow import csv, dataset
 
 import gpudecon as gd
+from benchmarks import inputs
+from benchmarks.inputs import DAY_SCHEMA, YEAR
 from benchmarks.timing import header, race, row, seconds, shown
+from benchmarks.versions import Version, environment
 
-GPUDECON = str(Path(sys.executable).with_name("gpudecon"))
-YEAR, CORES = 252, sorted(os.sched_getaffinity(0))
-QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-
-
-def write_days(folder: Path, count: int) -> None:
-    """A file a day in `days`, the first year again in `year`, and each of those as one file."""
-    for name, days in (("days", count), ("year", YEAR)):
-        (folder / name).mkdir()
-        with (folder / f"{name}.csv").open("wb") as whole:
-            for index in range(days):
-                date = np.busday_offset("2015-01-02", index).item()
-                ticks = gd.simulate(spacing="poisson", tick_size=0.01, seed=index).to_frame(date=date)
-                ticks = ticks.cast({"time": pl.Datetime("us")})
-                ticks.write_csv(folder / name / f"{date}.csv")
-                ticks.write_csv(whole, include_header=index == 0)
+HERE, CORES = Path(__file__).parents[1], sorted(os.sched_getaffinity(0))[:2]
+Call = Callable[[], object]
 
 
-def command(source: Path, out: str, cores: list[int]) -> list[str]:
-    return ["taskset", "-c", ",".join(map(str, cores)), GPUDECON, "analyze", str(source), "--out", out]
+def compare(work: str, ours: Call, others: dict[str, Call], rounds: int = 7) -> None:
+    own, *times = race(ours, *others.values(), rounds=rounds)
+    for name, other in zip(others, times, strict=True):
+        row(work, shown(own), name, shown(other), f"{own / other:.2f}")
 
 
-def study(source: Path, cores: list[int] = CORES) -> float:
+def command(*words: object, checkout: Path = HERE, cores: list[int] = CORES, **variables: str) -> psutil.Popen:
+    program = ["taskset", "-c", ",".join(map(str, cores)), sys.executable, "-P", "-m", "gpudecon", *map(str, words)]
+    return psutil.Popen(
+        program, env=environment(checkout) | variables, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
+
+
+def finish(*words: object, **options: object) -> None:
+    if command(*words, **options).wait():
+        raise RuntimeError(f"gpudecon {words} failed")
+
+
+def study(source: Path, **options: object) -> None:
     with tempfile.TemporaryDirectory() as out:
-        return seconds(partial(subprocess.run, command(source, out, cores), check=True, **QUIET))
+        finish("analyze", source, "--out", out, **options)
 
 
-def peak_memory(source: Path) -> float:
-    """Megabytes of all a study's processes together. Watching takes time from them, so this run is not timed."""
+def peak_memory(source: Path, checkout: Path = HERE) -> str:
+    """Of all a study's processes together. Watching takes time from them, so this run is not timed."""
     with tempfile.TemporaryDirectory() as out:
-        process, peak = psutil.Popen(command(source, out, CORES), **QUIET), 0
+        process, peak = command("analyze", source, "--out", out, checkout=checkout), 0
         while process.poll() is None:
             with suppress(psutil.NoSuchProcess):
                 peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children(recursive=True))))
-            time.sleep(0.1)
+            time.sleep(0.05)
     if process.returncode:
         raise RuntimeError(f"The study of {source} failed")
-    return peak / 1e6
+    return f"{peak / 1e6:,.0f} MB"
 
 
-def studies(folder: Path, days: int) -> None:
-    header(f"{days:,} days", "`analyze`", "`read_csv`", "Ratio", "Peak memory", "For one year", "Ratio")
-    for label, suffix, pattern in (("one file", ".csv", "days.csv"), ("a file a day", "", "days/*.csv")):
-        peak, year = peak_memory(folder / f"days{suffix}"), peak_memory(folder / f"year{suffix}")
-        own = study(folder / f"days{suffix}")
-        reading = seconds(partial(pl.read_csv, folder / pattern, try_parse_dates=True))
-        memory = f"{peak:.0f} MB", f"{year:.0f} MB", f"{peak / year:.2f}"
-        row(label, shown(own), shown(reading), f"{own / reading:.2f}", *memory)
+def year(options: argparse.Namespace) -> None:
+    days = inputs.days(options.folder, YEAR)
+    types = csv.ConvertOptions(column_types={"symbol": pa.string(), "time": pa.timestamp("us"), "price": pa.float64()})
+    readers = {
+        "`pyarrow.csv`, as a dataset": lambda: dataset.dataset(
+            days, format=dataset.CsvFileFormat(convert_options=types)
+        ).to_table(),
+        "`polars.scan_csv`": lambda: inputs.timed(pl.scan_csv(days / "*.csv", schema=DAY_SCHEMA)).collect(),
+    }
+    compare("A year in 252 CSV files", partial(gd.analyze, days), readers)
+    table = days.with_suffix(".parquet")
+    compare(
+        "The year in one Parquet file",
+        partial(gd.analyze, table),
+        {"`polars.read_parquet`": partial(pl.read_parquet, table)},
+    )
+    with tempfile.TemporaryDirectory() as clean:
+        gd.clean_ticks(days, clean)
+        compare("The year, cleaned", partial(gd.analyze, clean), {"its CSV files": partial(gd.analyze, days)})
 
-    header("Work", "Time", "Against", "Its time", "Ratio")
-    # A slow spell of the machine can last a whole run, so each turn's ratio is shown.
-    turns = np.array([[study(folder / "days", CORES[:count]) for count in (1, 2)] for _ in range(5)])
-    (one, two), each = np.median(turns, axis=0), ", ".join(f"{a / b:.2f}" for a, b in turns)
-    row("a file a day, on one core", shown(one), "two cores", shown(two), f"{one / two:.2f} (turns: {each})")
-    readers = gd.read_ticks, partial(pl.read_csv, try_parse_dates=True)
-    own, reading = race(*(partial(read, folder / "year.csv") for read in readers), rounds=1)
-    row("`read_ticks`, 5.9 million ticks", shown(own), "`read_csv`", shown(reading), f"{own / reading:.2f}")
 
-
-def start_up(real_day: str | None) -> None:
-    def run(*command: str) -> partial[object]:
-        return partial(subprocess.run, command, capture_output=True, check=True)
-
-    cases = [
-        ("`import gpudecon`", run(sys.executable, "-c", "import gpudecon"), "import numpy"),
-        ("`gpudecon --help`", run(GPUDECON, "--help"), "import numpy"),
-    ]
-    if real_day:
-        cases.append(
-            ("`gpudecon analyze`, one real day", run(GPUDECON, "analyze", real_day), "import numba, polars, scipy.fft")
+def releases(options: argparse.Namespace) -> None:
+    works = {"A day of 23,400 ticks": "day(23_400)", "A day of a million": "day(10**6)"}
+    with closing(Version(HERE)) as now, closing(Version(options.before)) as before:
+        if options.short_days:
+            works = {"Short days": repr(options.short_days)} | works
+        for work, source in works.items():
+            call = f"gd.analyze({source})"
+            compare(work, partial(now, call), {"the earlier release": partial(before, call)}, 15)
+        default, none = (
+            partial(now, f"gd.analyze({next(iter(works.values()))}, measures={m!r})") for m in (None, "none")
         )
-    for label, call, code in cases:
-        own, other = race(call, run(sys.executable, "-c", code))
-        row(label, shown(own), f"`{code}`", shown(other), f"{own / other:.2f}")
+        compare(f"{next(iter(works))}, default measures", default, {"none": none}, 15)
+    if options.real_day:
+        run = partial(finish, "analyze", options.real_day)
+        compare("One real day, whole process", run, {"the earlier release": partial(run, checkout=options.before)}, 11)
     with tempfile.TemporaryDirectory() as cache:
-        demo = run("env", f"NUMBA_CACHE_DIR={cache}", GPUDECON, "demo")
-        first, second = seconds(demo), seconds(demo)
-    row("`gpudecon demo`, compiling", shown(first), "its second run", shown(second), f"{first / second:.1f}")
+        run = partial(finish, "analyze", next(inputs.days(options.folder, YEAR).iterdir()), NUMBA_CACHE_DIR=cache)
+        first, second = seconds(run), seconds(run)
+    row("One day, compiling", shown(first), "its second run", shown(second), f"{first / second:.1f}")
+
+
+def market(options: argparse.Namespace) -> None:
+    path, names = inputs.market(options.folder, options.rows), inputs.TAQ_NAMES.split("|")
+    types = {name: pa.string() for name in (*names[1:4], names[7])} | {names[0]: pa.int64(), names[5]: pa.float64()}
+
+    def unpack(library: object) -> None:
+        with library.open(path) as file:
+            while file.read(1 << 22):
+                pass
+
+    with tempfile.NamedTemporaryFile(dir=options.folder) as plain, igzip.open(path) as packed:
+        shutil.copyfileobj(packed, plain)
+        plain.seek(-100, os.SEEK_END)
+        plain.truncate(plain.tell() + plain.read().index(b"END|"))  # a trailer would stop these readers
+        plain.flush()
+        convert = csv.ConvertOptions(column_types=types, include_columns=list(types))
+        readers = (
+            lambda: csv.read_csv(plain.name, parse_options=csv.ParseOptions("|"), convert_options=convert),
+            lambda: (
+                pl.scan_csv(
+                    plain.name, separator="|", schema_overrides=pl.from_arrow(pa.schema(types).empty_table()).schema
+                )
+                .select(list(types))
+                .collect()
+            ),
+        )
+        ten = [inputs.symbol(number) for number in range(400, inputs.SYMBOLS, 800)]
+        calls = partial(gd.analyze, path), partial(gd.analyze, path, symbols=ten), *readers
+        whole, chosen, *reads, slow, quick = race(*calls, partial(unpack, gzip), partial(unpack, igzip), rounds=1)
+    for name, unpacking in (("zlib", slow), ("ISA-L", quick)):
+        both = unpacking + min(reads)
+        row("A day of Daily TAQ", shown(whole), f"{name}, and the quicker read", shown(both), f"{whole / both:.2f}")
+        row("Ten of its symbols", shown(chosen), f"{name} alone", shown(unpacking), f"{chosen / unpacking:.2f}")
+
+
+def cores(options: argparse.Namespace) -> None:
+    days = inputs.days(options.folder, 10 * YEAR)
+    for label, suffix in (("a file a day", ""), ("one CSV file", ".csv"), ("one Parquet file", ".parquet")):
+        run = partial(study, days.with_suffix(suffix))
+        one, two = race(partial(run, cores=CORES[:1]), run, rounds=3)
+        row(f"Ten years in {label}, whole process, one core", shown(one), "two cores", shown(two), f"{one / two:.2f}")
+
+
+def memory(options: argparse.Namespace) -> None:
+    header("Peak memory", "One year", "Ten years", "Ten years, the earlier release")
+    one, ten = (inputs.days(options.folder, count) for count in (YEAR, 10 * YEAR))
+    for label, suffix in (("A file a day", ""), ("One CSV file", ".csv")):
+        long = ten.with_suffix(suffix)
+        row(label, peak_memory(one.with_suffix(suffix)), peak_memory(long), peak_memory(long, options.before))
+    print(f"\nThe day of Daily TAQ: {peak_memory(inputs.market(options.folder, options.rows))}")
+
+
+PARTS = {part.__name__: part for part in (year, releases, market, cores, memory)}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=int, default=10 * YEAR)
-    parser.add_argument("--real-day")
-    options = parser.parse_args()
-    folder = Path(tempfile.mkdtemp())
-    try:
-        write_days(folder, options.days)
-        studies(folder, options.days)
-    finally:
-        shutil.rmtree(folder)
-    start_up(options.real_day)
+    parser = argparse.ArgumentParser(description=__doc__ % {"parts": ", ".join(PARTS)})
+    parser.add_argument("parts", nargs="*", default=list(PARTS), metavar="PART")
+    parser.add_argument("--before", type=lambda path: Path(path).resolve(), required=True)
+    parser.add_argument("--short-days", help="a file of many short days")
+    parser.add_argument("--real-day", help="a vendor's file of one day")
+    parser.add_argument("--rows", type=int, default=50_000_000, help="in the day of Daily TAQ")
+    with tempfile.TemporaryDirectory() as scratch:
+        parser.add_argument("--folder", type=Path, default=Path(scratch))
+        options = parser.parse_args()
+        warnings.simplefilter("ignore", gd.GpudeconWarning)
+        header("Work", "Time", "Against", "Its time", "Ratio")
+        for name in options.parts:
+            PARTS[name](options)
 
 
 if __name__ == "__main__":

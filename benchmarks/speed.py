@@ -9,16 +9,17 @@ import itertools
 import math
 import subprocess
 import sys
+import time
 import warnings
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
-from benchmarks.timing import header, race, row, shown, use_threads
+from benchmarks.timing import header, race, row, seconds, shown, use_threads
 
 PRICES: dict[str, dict[str, Any]] = {"simulated": {}, "cents": {"noise_scale": 0, "tick_size": 0.01, "start_price": 20}}
 ALL_MEASURES = "five_minute,bipower,median,two_scale,realized_kernel,preaveraged,preaveraged_bipower,qmle"
-DAY, MILLION = 23_400, 1_000_000
+DAY, BATCH, MILLION = 23_400, 480_000, 1_000_000
 
 
 def simulated_days(n: int, design: dict[str, Any]) -> list[Any]:
@@ -33,27 +34,44 @@ def in_turn(work: Callable[[Any], object], inputs: Iterable[Any]) -> Callable[[]
     return lambda: work(next(turns))
 
 
-def whole_day(days: list[Any], backend: str, measures: str = "none") -> Callable[[], object]:
-    """What `analyze` does with a clean day, in a batch of its own."""
+def whole_day(days: list[Any], backend: str, measures: str | None = "none", together: int = 1) -> Callable[[], object]:
+    """What `analyze` does with clean days, in batches of so many."""
     import numpy as np
 
     import gpudecon as gd
     from gpudecon.backends._select import get_backend
     from gpudecon.study import _columns
-    from gpudecon.ticks.days._cleaning import CleanDays
+    from gpudecon.ticks.days import _cleaning
+    from gpudecon.ticks.days._rules import ROW_RULES, Piece
 
-    estimate = partial(
-        _columns.estimate, zones=[None], settings=gd.Settings(measures=measures), backend=get_backend(backend)
-    )
-    return in_turn(
-        estimate,
-        [
-            CleanDays(
-                (1e9 * d.times).astype(np.int64), np.exp(d.y), np.full((1, 13), len(d.y)), np.zeros(1, bool), [None]
-            )
-            for d in days
-        ],
-    )
+    none = np.zeros(len(ROW_RULES), np.int64)
+    pieces = [[Piece(("", 20_000), (1e9 * d.times).astype(np.int64), np.exp(d.y), none, True, None)] for d in days]
+    batches = [_cleaning.clean(pieces[k : k + together]) for k in range(0, len(days) - together + 1, together)]
+    settings, chosen = gd.Settings(measures=measures), get_backend(backend)
+    return in_turn(lambda batch: _columns.estimate(batch, [None] * together, settings, chosen), batches)
+
+
+def host_share() -> None:
+    """The part of the CPU's estimating that is outside the backend, and so would stay on the host beside a GPU."""
+    import gpudecon as gd
+    from gpudecon.backends._select import get_backend
+
+    backend, inside = get_backend("numba"), []
+
+    def timed(primitive: Callable[..., object], *arguments: object) -> object:
+        began, found = time.perf_counter(), primitive(*arguments)
+        inside.append(time.perf_counter() - began)
+        return found
+
+    for name in ("windows", "variograms", "triples", "cosines", "products", "sample", "invert_rows"):
+        setattr(backend, name, partial(timed, getattr(backend, name)))
+    header("Ticks a day", "Estimating, a tick", "Of that on the host")
+    for n in (1000, 5000, DAY):
+        days = [gd.simulate(n, seed=seed, **PRICES["cents"]) for seed in range(BATCH // n)]
+        batch = whole_day(days, "numba", None, len(days))
+        batch(), inside.clear()
+        whole = seconds(batch, 20)
+        row(f"{n:,}", f"{1e9 * whole / (n * len(days)):.0f} ns", f"{1 - sum(inside) / 20 / whole:.0%}")
 
 
 def against_peers(backend: str, threads: int) -> None:
@@ -81,6 +99,9 @@ def against_peers(backend: str, threads: int) -> None:
         volatility = in_turn(partial(gd.integrated_volatility, method="paper", backend=backend), series)
         cosines, d = partial(gd.noise_cf, y, s, xi=10, backend=backend), differences(y)
         compare("whole day", whole_day(days, backend), "hfhd", hfhd, rounds)
+        if n == DAY:
+            theirs = partial(lambda call: [call() for _ in range(20)], hfhd)
+            compare("20 whole days, as a batch", whole_day(days, backend, together=20), "hfhd", theirs, 15)
         compare("paper's volatility", volatility, "hfhd", hfhd, rounds)
         if n == DAY:
             terms = literal.scheme(n, "zhang")
@@ -137,6 +158,7 @@ def main() -> None:
     for backend in (status.backend for status in gd.doctor() if status.usable and status.backend != "numpy"):
         against_peers(backend, threads)
         scaling(backend)
+    host_share()
 
 
 if __name__ == "__main__":
