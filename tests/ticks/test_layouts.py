@@ -259,3 +259,15 @@ def test_symbol_and_date_from_the_path(tmp_path, path, symbol):
     (tmp_path / path).write_text("time,price\n09:30:01,10.5\n")
     assert gd.read_ticks(tmp_path).row(0) == (symbol, WALL[0], 10.5)
     assert gd.read_ticks(tmp_path, symbol="X", date="2020-02-03").row(0)[:2] == ("X", dt.datetime(2020, 2, 3, 9, 30, 1))
+
+
+def test_retyped_words_signs_and_a_row_of_units(tmp_path):
+    path = tmp_path / "a.csv"
+    rows = [
+        f"A,{t + dt.timedelta(hours=5):%Y-%m-%dT%H:%M:%S}Z,\u22125,TRADE,{p}" for t, p in zip(WALL, PRICES, strict=True)
+    ]
+    path.write_text("\n".join(["#RIC,Date-Time,GMT Offset,Type,Price", *rows]), encoding="utf-8")
+    assert gd.read_ticks(path, session="09:30-16:00")["price"].to_list() == PRICES
+    rows = [f"{t:%Y%m%d %H:%M:%S} US/Eastern,{p}" for t, p in zip(WALL, PRICES, strict=True)]
+    path.write_text("\n".join(["time,price", ",USD", *rows]))
+    assert gd.read_ticks(path)["time"].dt.hour().to_list() == [9, 9, 15]

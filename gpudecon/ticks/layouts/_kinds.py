@@ -40,8 +40,13 @@ class Prices(NamedTuple):
 
 
 def listed(values: Iterable[str]) -> Callable[[str], bool]:
-    """A test for these values, as a spreadsheet may have written them too."""
-    return {*values, *(f"{value}.0" for value in values)}.__contains__
+    """A test for these values, as a spreadsheet may have written them too. Case counts only in short codes."""
+    known = {_folded(form) for value in values for form in (value, f"{value}.0")}
+    return lambda value: _folded(value) in known
+
+
+def _folded(value: str) -> str:
+    return value.casefold() if len(value) > 3 else value
 
 
 class KindReader:

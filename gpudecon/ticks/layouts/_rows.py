@@ -161,7 +161,7 @@ class RowReader:
                 frame.select(pl.all_horizontal(pl.col(*form.time, *prices.columns).is_null())).to_series().to_numpy()
             )
             self._table.other_lines += int(blank.sum())
-            self._report(batch, untimed & ~blank, "not a time", form.time)
+            self._report(batch, untimed & ~blank, "not a time", (*form.time, *filter(None, [form.offset])))
             self._report(batch, prices.unreadable & ~untimed, "not a price", prices.columns)
             good = ~(untimed | prices.unreadable)
             if not good.any():

@@ -125,11 +125,11 @@ class TimeReader:
         return Times(quick.to_physical()) if quick.null_count() == text.null_count() else _parts(text)[1]
 
     def _written(self, text: pl.Series) -> Times:
-        if re.search(_NAMED_ZONE, text[0] or ""):
+        if any(re.search(_NAMED_ZONE, value or "") for value in text.head(9)):
             zones = text.str.extract(_NAMED_ZONE)
             if zones.drop_nulls().n_unique() > 1:
                 raise TickFileError("Its times name several zones. Save each zone's rows as a file of their own.")
-            return self._written(text.str.replace(_NAMED_ZONE, ""))._replace(written_in=zones[0])
+            return self._written(text.str.replace(_NAMED_ZONE, ""))._replace(written_in=zones.drop_nulls()[0])
         quick = _iso(text)
         if quick is not None:
             return quick
@@ -143,7 +143,7 @@ class TimeReader:
 
 def with_offsets(times: Times, hours: pl.Series, in_utc: bool) -> Times:
     """From a column such as -5, +5.5 or +05:30. Times without a zone are local, unless they are known to be UTC."""
-    text = hours.cast(pl.String).str.strip_chars().str.replace(",", ".", literal=True)
+    text = hours.cast(pl.String).str.strip_chars().str.replace_many([",", "\u2212"], [".", "-"])
     number = text.cast(pl.Float64, strict=False)
     offsets = where((number.abs() <= 14).fill_null(False), (number * 3600 * SECOND).cast(pl.Int64, strict=False))
     offsets = offsets.fill_null(_offsets(text)) if offsets.null_count() else offsets
