@@ -48,7 +48,7 @@ def _seconds(backend: Backend, days: int) -> float:
         powers = backend.triples(y, Triples(starts + 1, inner, 1, 1, 128, 1.0, 8.0 * three), 128, 3)
         waves = backend.variograms(y, Variograms(starts, TICKS, 128, 0.01))
         backend.fetch([powers, waves, backend.cosines(y, Cosines(starts, inner, three, 0.1, 0))])
-        backend.fetch([backend.invert_rows(np.zeros((10 * days, 257), np.complex128), 512)])
+        backend.fetch([backend.invert_rows(np.zeros((3 * days, 257), np.complex128), 512)])
     return time.perf_counter() - began
 
 

@@ -21,6 +21,7 @@ from gpudecon.estimators.adaptive._triples import Layout
 from gpudecon.hooks import Kernel
 from gpudecon.hooks._contracts import kernel_values
 
+Spectra = NDArray[np.complex128]
 PLACES = np.arange(POINTS) - POINTS // 2
 _M, _ALL = np.arange(FREQUENCIES), np.arange(POINTS // 2 + 1)
 _NEAR = np.exp(-((PLACES / 80) ** 4))  # a lattice makes the correction ripple, so it ends where the moments clip
@@ -77,9 +78,11 @@ def estimate(batch: Batch, scan: Scan, layout: Layout, tuning: Tuning) -> Task[D
     bandwidth = automatic if tuning.bandwidth is None else np.full(len(batch), tuning.bandwidth)
     smoothing = _transforms(kernels, tied, _beyond(bandwidth, own) * step, _ALL)
     gain *= np.where(tied[:, None], _transforms(kernels, tied, own * step, _M), cutoff[:, None] > _M)
-    spectra = np.zeros((len(batch), 2 + CONTRASTS, len(_ALL)), np.complex128)
-    _spectra(cf.square, cf.variance, cf.square_errors, guess, spread, gain, smoothing, spectra.view(np.float64), doubt)
-    _skew(cf, spectra)
+    spectra = np.zeros((len(batch), 3, len(_ALL)), np.complex128)
+    errors = np.zeros((len(batch), CONTRASTS, FREQUENCIES), np.complex128)
+    _spectra(cf.square, cf.variance, cf.square_errors, guess, spread, gain, smoothing, spectra, errors, doubt)
+    _skew(cf, spectra, errors)
+    _squared(errors, spectra)
     (curves,) = yield (batch.backend.invert_rows(spectra.reshape(-1, len(_ALL)), POINTS),)
 
     (values, stderr), reach = np.empty((2, len(batch), POINTS)), np.zeros(len(batch), np.int64)
@@ -163,31 +166,51 @@ def _reliability(
 @compiled
 def _spectra(
     square: Floats, variance: Floats, errors: Floats, guess: Floats, spread: Floats, gain: Floats, smoothing: Floats,
-    rows: Floats, doubt: Floats,
+    rows: Spectra, contrasts: Spectra, doubt: Floats,
 ) -> None:  # fmt: skip
-    """The real parts of [day, row, frequency]: the guess, the correction, and the contrasts of the errors.
+    """The guess and the correction, as the first two of [day, row, frequency]; and the contrasts of the errors.
 
     `doubt` bounds the guess's own error, at its peak.
     """
     for d in range(len(guess)):
         for m in range(guess.shape[1]):
             centred = -smoothing[d, m] if m & 1 else smoothing[d, m]  # which puts 0 in the middle of the curve
-            rows[d, 0, 2 * m], used = guess[d, m] * centred, gain[d, m] if m < FREQUENCIES else 0.0
+            rows[d, 0, m], used = guess[d, m] * centred, gain[d, m] if m < FREQUENCIES else 0.0
             doubt[d] += abs(spread[d, m] * centred * (1 - used)) * (2 * _DOUBT / POINTS)
             if used:
                 root = math.sqrt(held(square[d, m], 0.0, 1.0))
-                rows[d, 1, 2 * m] = used * (math.copysign(root, guess[d, m]) - guess[d, m]) * centred
+                rows[d, 1, m] = used * (math.copysign(root, guess[d, m]) - guess[d, m]) * centred
                 steady = math.copysign(max(abs(guess[d, m]), root) + math.sqrt(variance[d, m]), guess[d, m])
                 for c in range(CONTRASTS):
-                    rows[d, 2 + c, 2 * m] = errors[d, c, m] * (used * centred / (2 * steady))
+                    contrasts[d, c, m] = errors[d, c, m] * (used * centred / (2 * steady))
 
 
-def _skew(cf: Corrected, rows: NDArray[np.complex128]) -> None:
+def _skew(cf: Corrected, rows: Spectra, errors: Spectra) -> None:
     """Turns the spectra by the phase, if there is one. Past the last frequency it runs straight on."""
     if cf.phase is not None and cf.phase_errors is not None:
-        rows[:, 2:, :FREQUENCIES] -= 1j * rows[:, :1, :FREQUENCIES] * cf.phase_errors
         onward = np.diff(cf.phase[:, -2:]) * np.maximum(_ALL - _M[-1], 0)
-        rows *= np.exp(-1j * (cf.phase[:, np.minimum(_ALL, _M[-1])] + onward))[:, None]
+        turn = np.exp(-1j * (cf.phase[:, np.minimum(_ALL, _M[-1])] + onward))[:, None]
+        errors[:] = (errors - 1j * rows[:, :1, :FREQUENCIES] * cf.phase_errors) * turn[..., :FREQUENCIES]
+        rows *= turn
+
+
+@compiled
+def _squared(errors: Spectra, rows: Spectra) -> None:
+    """The third row becomes the spectrum of the curve's variance, the sum of the inverted contrasts' squares."""
+    for d in range(len(rows)):
+        used = 0
+        for m in range(FREQUENCIES):
+            for c in range(CONTRASTS):
+                used = m + 1 if errors[d, c, m] != 0 else used
+        for m in range(used):
+            for k in range(m + 1):
+                alike = across = 0j
+                for c in range(CONTRASTS):
+                    alike += errors[d, c, m] * errors[d, c, k]
+                    across += errors[d, c, m] * errors[d, c, k].conjugate()
+                # The frequencies m + k and m - k, from either order of the two, and from either sign at 0.
+                rows[d, 2, m + k] += alike * ((1 + (k < m)) / POINTS)
+                rows[d, 2, m - k] += across * (2 * (k > 0) / POINTS)
 
 
 @compiled
@@ -204,15 +227,8 @@ def _curves(
                 guess[x], correction[x] = guess[x] + correction[x], 0.0
             elif days[d].tied:
                 correction[x] *= _NEAR[x]
-            guess[x], variance = max(guess[x], 0.0), 0.0
-            for c in range(CONTRASTS):
-                variance += curves[d, 2 + c, x] ** 2
-            error[x], peak, noisiest, lowest = (
-                variance,
-                max(peak, guess[x]),
-                max(noisiest, variance),
-                min(lowest, correction[x]),
-            )
+            guess[x], error[x] = max(guess[x], 0.0), max(curves[d, 2, x], 0.0)
+            peak, noisiest, lowest = max(peak, guess[x]), max(noisiest, error[x]), min(lowest, correction[x])
         ripple = 4 * (noisiest + lowest**2 / 16) + TINY
         for x in range(POINTS):
             # Far out, a correction no larger than the cut-off's ripples is one of them.

@@ -12,6 +12,7 @@ function chart(holder, { title, caption, caveats = [], traces, x = {}, y = {}, m
   whole.append(element("h3", title), place, element("figcaption", caption));
   whole.append(...caveats.filter(Boolean).map(caveat => element("p", caveat, "caveat")));
   holder.append(whole);
+  if (!traces.some(trace => Array.from(trace.y).some(Number.isFinite))) return place.replaceWith("No estimate.");
   const axis = ({ title, ...rest }) => ({ title: { text: title }, automargin: true, zeroline: false, ...rest });
   const layout = {
     margin: { l: 10, r: 10, t: 10, b: 10 }, font: { family: "system-ui, sans-serif", size: 11 }, dragmode: false,

@@ -41,14 +41,24 @@ class CleanDays(NamedTuple):
 
 
 def clean(days: Sequence[Sequence[Piece]]) -> CleanDays:
-    """A day is looked at alone only if it is in pieces, is of quotes, has labels, is out of order or spans over 10%."""
+    """A day is looked at alone only if it has several origins, quotes or labels, is out of order or spans over 10%."""
     unquoted, doubts = np.zeros((len(days), len(QUOTE_RULES)), np.int64), list[str | None]([None] * len(days))
-    whole = [pieces[0] for pieces in days]
-    for number, (first, *others) in enumerate(days):
-        if others or first.repeat is not None or first.sides is not None or first.labels:
-            whole[number], unquoted[number], doubts[number] = _whole(days[number])
-    times, prices = np.concatenate([day.times for day in whole]), np.concatenate([day.prices for day in whole])
-    passed, dropped = np.array([len(day.times) for day in whole]), np.array([day.dropped for day in whole])
+    groups = list(days)
+    for number, pieces in enumerate(days):
+        if any(
+            (p.origin, p.zone) != (pieces[0].origin, pieces[0].zone)
+            or p.repeat is not None
+            or p.sides is not None
+            or p.labels
+            for p in pieces
+        ):
+            piece, unquoted[number], doubts[number] = _whole(pieces)
+            groups[number] = [piece]
+    every, whole = [piece for pieces in groups for piece in pieces], [pieces[0] for pieces in groups]
+    times, prices = np.concatenate([piece.times for piece in every]), np.concatenate([piece.prices for piece in every])
+    firsts = np.cumsum([0, *map(len, groups[:-1])])
+    passed = np.add.reduceat([len(piece.times) for piece in every], firsts)
+    dropped = np.add.reduceat(np.array([piece.dropped for piece in every]), firsts)
     ends = np.cumsum(passed)
     low, high, squares, least_step = _surveyed(times, prices, passed)
     for day in np.flatnonzero(least_step < 0).tolist():

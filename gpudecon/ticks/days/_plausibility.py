@@ -116,7 +116,8 @@ def of_days(
         if _alternates(np.log(own[middle : middle + _SAMPLE])):
             yield day, f"The price alternates between levels, as if of several series or kinds of row. {_APART}"
         elif sums[day] > low[day] ** 2 or high[day] > 5 * low[day]:
-            variance = np.sum(np.diff(np.log(own)) ** 2) if high[day] > 1.2 * low[day] else sums[day] / own[0] ** 2
+            narrow = high[day] < 1.05 * low[day]
+            variance = sums[day] / (low[day] * high[day]) if narrow else np.sum(np.diff(np.log(own)) ** 2)
             if variance > 1 or high[day] > 5 * low[day]:
                 said = f"A realized variance of {variance:.3g}, on prices from {low[day]:g} to {high[day]:g}, is absurd"
                 yield day, f"{said}. Check --price-column. {_APART}"

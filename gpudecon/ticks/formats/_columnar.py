@@ -13,7 +13,7 @@ from gpudecon.ticks.formats import _header, _limits
 from gpudecon.ticks.formats._table import SAMPLE_ROWS, Batch, Table
 from gpudecon.ticks.layouts import _names
 
-BATCH_ROWS = 1 << 20  # the usual size of a large row group, which is decoded whole
+BATCH_ROWS, _DECODED = 1 << 18, 4  # a large row group, which is decoded whole, makes four batches
 
 
 class FrameTable(Table):
@@ -29,8 +29,10 @@ class FrameTable(Table):
         chosen = self._frame.select(pl.nth(self.columns.index(name)).alias(name) for name in wanted)
         (number, shares), rows = self.share, self._frame.select(pl.len()).collect().item()
         end = rows * (number + 1) // shares
-        for offset in range(rows * number // shares, end, BATCH_ROWS):
-            yield Batch(chosen.slice(offset, min(BATCH_ROWS, end - offset)).collect(), self._first_row + offset)
+        for offset in range(rows * number // shares, end, _DECODED * BATCH_ROWS):
+            decoded = chosen.slice(offset, min(_DECODED * BATCH_ROWS, end - offset)).collect()
+            for start in range(0, decoded.height, BATCH_ROWS):
+                yield Batch(decoded.slice(start, BATCH_ROWS), self._first_row + offset + start)
 
     def divide(self, share: tuple[int, int]) -> None:
         self.share = share

@@ -38,12 +38,16 @@ class Words(NamedTuple):
     def of(cls, column: pl.Series) -> "Words":
         text = column if column.dtype == pl.String else column.cast(pl.String)
         text = text.fill_null("") if text.null_count() else text
-        runs = text.rle().struct.unnest()
-        if runs.height < 2:
-            return cls(runs["value"].to_list(), None)
-        values = runs["value"].unique(maintain_order=True).to_list()
-        codes = runs["value"].cast(pl.Enum(values)).to_physical().to_numpy()
-        return cls(values, np.repeat(codes, runs["len"].to_numpy()))
+        # Equal views are equal texts, and are far quicker to compare.
+        views = text.rechunk().to_arrow(compat_level=pl.CompatLevel.newest())
+        halves = np.frombuffer(views.buffers()[1], np.uint64, 2 * len(views), 16 * views.offset)
+        starts = np.flatnonzero((halves[2:] != halves[:-2]).view(np.uint16)) + 1
+        if not len(starts):
+            return cls(text.head(1).to_list(), None)
+        runs = text.gather(np.append(0, starts))
+        values = runs.unique(maintain_order=True).to_list()
+        codes = runs.cast(pl.Enum(values)).to_physical().to_numpy()
+        return cls(values, np.repeat(codes, np.diff(starts, prepend=0, append=len(text))) if len(values) > 1 else None)
 
     def only(self, keep: Mask) -> "Words":
         if self.codes is None:
