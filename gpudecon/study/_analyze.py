@@ -5,11 +5,10 @@ import os
 import tempfile
 import warnings
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any
-
-import polars as pl
 
 from gpudecon import _checks, _forks, _settings
 from gpudecon._errors import EstimateWarning, GpudeconError, PluginError, TickFileError
@@ -79,7 +78,8 @@ def analyze(
                 store.save()
             raise
         results = Results(store.days(), store.files(), manifest, folder.path if folder else None)
-        used = {"kernel": results.summary["kernel"], "layout": results.files["layout"].str.split("; ").explode()}
+        layouts = (name for found in results.files["layout"] if found for name in found.split("; "))
+        used: dict[str, Iterable[str]] = {"kernel": results.summary["kernel"].to_list(), "layout": layouts}
         manifest |= {"plugins": _manifest.plugins_used(settings, used), "days": results.cleaning.height}
         manifest |= {"notes": plan.notes, "complete": True}
         if folder:
@@ -126,8 +126,9 @@ def _warn(results: Results) -> None:
     warn_of(file_warnings(results.files.iter_rows(named=True)), stacklevel=4)
     warn_of(results.manifest["notes"], stacklevel=4)
     warn_of(mixture(results.summary), stacklevel=4)
-    warn_of(suspicions(results.summary.select("symbol", "date", "suspicion").drop_nulls().rows()), stacklevel=4)
-    flags = results.summary.filter(pl.col("status") == "ok")["flags"]
+    days = results.summary[["symbol", "date", "suspicion", "status", "flags"]].rows()
+    warn_of(suspicions(day[:3] for day in days if day[2]), stacklevel=4)
+    flags = [text for *_, status, text in days if status == "ok"]
     counts = Counter(flag for text in flags for flag in text.split(";") if flag)
     if counts:
         listing = ", ".join(f"{flag} on {count:,}" for flag, count in counts.most_common())

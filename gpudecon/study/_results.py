@@ -6,6 +6,7 @@ import datetime as dt
 import html
 import os
 import warnings
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from functools import cached_property
@@ -83,8 +84,8 @@ class Results:
     @property
     def errors(self) -> list[str]:
         """The reason for each file and day that failed."""
-        days = self.summary[["symbol", "date", "flags"]].filter(self.summary["status"] == "failed").rows()
-        failed = [f"{symbol} {date}: {why}" for symbol, date, why in days]
+        days = self.summary[["symbol", "date", "status", "flags"]].iter_rows()
+        failed = [f"{symbol} {date}: {why}" for symbol, date, status, why in days if status == "failed"]
         return [*file_errors(self.files.iter_rows(named=True)), *failed, *self.manifest.get("kept", ())]
 
     def _read(self, chosen: pl.Expr, *columns: str) -> pl.DataFrame:
@@ -161,7 +162,11 @@ class Results:
 
 def mixture(summary: pl.DataFrame) -> list[str]:
     """A warning, if the days were estimated by different revisions of the method."""
-    counts = sorted(summary.filter(pl.col("status") == "ok")["method_revision"].value_counts().rows())
+    counts = sorted(
+        Counter(
+            revision for status, revision in summary[["status", "method_revision"]].rows() if status == "ok"
+        ).items()
+    )
     listing = ", ".join(f"{count:,} of revision {revision}" for revision, count in counts)
     return [
         f"The days come from different revisions of the method ({listing}), so they are not comparable. "

@@ -70,7 +70,7 @@ class Store:
         return pl.concat(self._parts or [_records.NO_DAYS]).lazy()
 
     def files(self) -> pl.DataFrame:
-        return pl.DataFrame([entry.row for entry in self.entries.values()], schema=FILES_SCHEMA).sort("file")
+        return pl.DataFrame([self.entries[name].row for name in sorted(self.entries)], schema=FILES_SCHEMA)
 
     def forget(self, replaced: Iterable[tuple[str, Key]]) -> None:
         for name, key in replaced:

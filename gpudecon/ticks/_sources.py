@@ -122,7 +122,7 @@ def _holds_results(manifest: Path) -> bool:
 def _frame(table: Any) -> pl.DataFrame:
     try:
         if isinstance(table, pl.DataFrame | pl.LazyFrame):
-            return table.lazy().collect()
+            return table.collect() if isinstance(table, pl.LazyFrame) else table
         if type(table).__module__.partition(".")[0] == "pandas":
             return _from_pandas(table)
         if hasattr(table, "__arrow_c_stream__") or isinstance(table, dict):

@@ -137,10 +137,12 @@ class NumbaBackend(PortableBackend):
         out = np.zeros((len(rows), int(rows[:, 2].max()) + 1))
         for row in np.flatnonzero(rows[:, 1] * rows[:, 2] > _DIRECT_PRODUCTS).tolist():
             (origin, length, lags), s = map(int, rows[row, :3]), rows[row, 3]
-            prices = y[origin : origin + length]
-            out[row, : lags + 1] = sum(
-                self.variogram(z, lags) for z in (_batch_loops.waves(prices, s) if s else [prices])
-            )
+            series = [y[origin : origin + length]]
+            if s:
+                both = np.empty((2, length + LANES))  # NumPy asks for huge pages, which are far quicker to touch
+                _batch_loops.waves(series[0], s, *both)
+                series = [*both[:, :length]]
+            out[row, : lags + 1] = sum(self.variogram(z, lags) for z in series)
             rows[row, 1:3] = 0
         return _filled(_batch_loops.variograms, self.piece, y, rows, out, len(rows))
 

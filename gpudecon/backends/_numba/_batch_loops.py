@@ -184,22 +184,27 @@ def products(y: Floats, rows: Floats, out: Floats, low: int, high: int) -> None:
         out[row, part, 0] = total(sums + _before(origin + end, last, rest))
 
 
-@allocating
-def waves(prices: Floats, s: float) -> tuple[Floats, Floats]:
-    """(1 - cos) / s and sin / s of s times the prices, about the first. Their variograms add to the one at s."""
-    versines, sines = np.empty(len(prices) + LANES), np.empty(len(prices) + LANES)
+@compiled
+def waves(prices: Floats, s: float, versines: Floats, sines: Floats) -> None:
+    """(1 - cos) / s and sin / s of s times the prices, about the first. Their variograms add to the one at s.
+
+    Each needs room for LANES more.
+    """
     for j in range(0, len(prices), LANES):
         versine, sine = versine_sine((along(prices, j) - prices[0]) * (s / math.tau))
         store(versines, j, versine * (1 / s))
         store(sines, j, sine * (1 / s))
-    return versines[: len(prices)], sines[: len(prices)]
 
 
 @allocating
 def variograms(y: Floats, rows: Floats, out: Floats, low: int, high: int) -> None:
     for row in range(low, high):
         prices, lags = y[int(rows[row, 0]) : int(rows[row, 0] + rows[row, 1])], int(rows[row, 2])
-        series = waves(prices, rows[row, 3]) if rows[row, 3] and lags else (prices, prices[:0])
+        series = prices, prices[:0]
+        if rows[row, 3] and lags:
+            versines, sines = np.empty(len(prices) + LANES), np.empty(len(prices) + LANES)
+            waves(prices, rows[row, 3], versines, sines)
+            series = versines[: len(prices)], sines[: len(prices)]
         for z in series:
             if len(z) and lags:
                 first = low - low  # for a literal 0, Numba would compile the loop anew

@@ -43,7 +43,7 @@ def measure(day: Record, variogram: Floats) -> None:
         one, two, four = variogram[lag], variogram[2 * lag], variogram[4 * lag]
         near, far, bursts = one - two / 2, two - four / 2, between_levels(day.bursts, float(lag))
         chance = _forms.variance(_RISE[k], max(four - two, 0.0) / (2 * lag), max(near, far, 0.0), day.n)
-        rises = (far - near) ** 2 > _RISEN**2 * math.sqrt(between_levels(day.tails, float(lag)) * bursts) * chance
+        rises = (far - near) ** 2 > _RISEN**2 * math.sqrt(between_levels(day.steady, float(lag)) * bursts) * chance
         risen = rises and (risen or k == 1)  # a rise at the second lag stands for one at the first
         if k == 1 and risen and 2 * (one - two / 2) > _LEAST_SHARE * one:
             last = 1

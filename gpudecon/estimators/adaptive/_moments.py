@@ -154,15 +154,18 @@ def _resize(
     short, long = moments[2, 0], _mean(size, weights, count)
     usable = 4 * long > short and 4 * short > long
     ratio, scale, first = long / (short + TINY) if usable else 1.0, 1 / math.sqrt(2 * count * max(count - 1, 1)), 0.0
+    resized = abs(ratio - 1) > 1e-12
+    if not resized:  # few blocks call for Student's interval; else the allowances below are the larger
+        scale *= 1 + 2.2 / count
     for k in range(len(values)):
         half = k / 2 + 1
         gain = ratio**half
         values[k] = moments[k + 2, 0] * gain
         pull = values[k] / long if usable else 0.0
         for b in range(1, count):
-            resized = size[b + 1] - size[b] - ratio * (shares[2, b + 1] - shares[2, b])
-            errors[k, b + 1] = (gain * (shares[k + 2, b + 1] - shares[k + 2, b]) + half * pull * resized) * scale
+            step = size[b + 1] - size[b] - ratio * (shares[2, b + 1] - shares[2, b])
+            errors[k, b + 1] = (gain * (shares[k + 2, b + 1] - shares[k + 2, b]) + half * pull * step) * scale
             first += 0.0 if k else errors[k, b + 1] ** 2
         # Part of the memory remains, and the shape's errors are skewed where the size is ill measured.
         errors[k, 0] = half * pull * _LEFTOVER * (long - short)
-        errors[k, 1] = 1.5 * (half - 1) * pull * math.sqrt(first) * (abs(ratio - 1) > 1e-12)
+        errors[k, 1] = 1.5 * (half - 1) * pull * math.sqrt(first) * resized

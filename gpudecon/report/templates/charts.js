@@ -7,6 +7,16 @@ function element(tag, content = "", className = "") {
   return Object.assign(document.createElement(tag), { textContent: content, className });
 }
 
+// The library takes seconds to start, so the tables are painted first. Then the charts come one at a time.
+let queue;
+const pause = () => new Promise(done => requestAnimationFrame(() => setTimeout(done, 50)));
+function inTurn(draw) {
+  queue ??= new Promise(done => (document.readyState === "complete" ? done() : addEventListener("load", done)))
+    .then(pause)
+    .then(() => document.body.append(element("script", document.getElementById("library").textContent)));
+  queue = queue.then(() => new Promise(done => setTimeout(done))).then(draw).catch(reportError);
+}
+
 function chart(holder, { title, caption, caveats = [], traces, x = {}, y = {}, more = {}, picked }) {
   const place = element("div", "", "chart"), whole = element("figure");
   whole.append(element("h3", title), place, element("figcaption", caption));
@@ -18,13 +28,12 @@ function chart(holder, { title, caption, caveats = [], traces, x = {}, y = {}, m
     margin: { l: 10, r: 10, t: 10, b: 10 }, font: { family: "system-ui, sans-serif", size: 11 }, dragmode: false,
     legend: { orientation: "h", y: 1, yanchor: "bottom" }, xaxis: axis(x), yaxis: axis(y), ...more,
   };
-  // After the page has been painted, so that the answers come first.
-  setTimeout(() => place.isConnected && Plotly.newPlot(place, traces, layout, { displayModeBar: false, responsive: true })
+  inTurn(() => place.isConnected && Plotly.newPlot(place, traces, layout, { displayModeBar: false, responsive: true })
     .then(() => picked && place.on("plotly_click", event => picked(event.points[0].pointIndex))));
 }
 
 function clear(holder) {
-  holder.querySelectorAll(".chart").forEach(place => Plotly.purge(place));
+  holder.querySelectorAll(".chart").forEach(place => window.Plotly?.purge(place));
   holder.replaceChildren();
 }
 

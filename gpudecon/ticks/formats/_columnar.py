@@ -17,20 +17,28 @@ BATCH_ROWS, _DECODED = 1 << 18, 4  # a large row group, which is decoded whole, 
 
 
 class FrameTable(Table):
-    def __init__(self, frame: pl.LazyFrame, has_header: bool = True, first_row: int = 1) -> None:
-        head = frame.head(SAMPLE_ROWS).collect()
+    def __init__(self, frame: pl.DataFrame | pl.LazyFrame, has_header: bool = True, first_row: int = 1) -> None:
+        self._frame, self._first_row = frame, first_row
+        self.height = frame.height if isinstance(frame, pl.DataFrame) else frame.select(pl.len()).collect().item()
+        head = self._rows(0, SAMPLE_ROWS, frame.collect_schema().names())
         if head.is_empty():
             raise TickFileError("It is empty: it has no rows. Check the export.")
         rows = list(zip(*map(_as_text, head), strict=True))
         super().__init__(head.columns if has_header else None, rows, head.width)
-        self._frame, self._names, self._first_row = frame, head.columns, first_row
+        self._names = dict(zip(self.columns, head.columns, strict=True))
+
+    def _rows(self, offset: int, count: int, names: list[str]) -> pl.DataFrame:
+        if isinstance(self._frame, pl.DataFrame):  # a query costs more than a short day's sums
+            return pl.DataFrame([self._frame.get_column(name).slice(offset, count) for name in names])
+        places = map(self._frame.collect_schema().names().index, names)
+        return self._frame.select(pl.nth(list(places))).slice(offset, count).collect()
 
     def batches(self, wanted: Mapping[str, type[pl.DataType]]) -> Iterator[Batch]:
-        chosen = self._frame.select(pl.nth(self.columns.index(name)).alias(name) for name in wanted)
-        (number, shares), rows = self.share, self._frame.select(pl.len()).collect().item()
-        end = rows * (number + 1) // shares
-        for offset in range(rows * number // shares, end, _DECODED * BATCH_ROWS):
-            decoded = chosen.slice(offset, min(_DECODED * BATCH_ROWS, end - offset)).collect()
+        (number, shares), names = self.share, [self._names[name] for name in wanted]
+        end = self.height * (number + 1) // shares
+        for offset in range(self.height * number // shares, end, _DECODED * BATCH_ROWS):
+            decoded = self._rows(offset, min(_DECODED * BATCH_ROWS, end - offset), names)
+            decoded.columns = list(wanted)
             for start in range(0, decoded.height, BATCH_ROWS):
                 yield Batch(decoded.slice(start, BATCH_ROWS), self._first_row + offset + start)
 
@@ -43,7 +51,7 @@ def _as_text(column: pl.Series) -> list[str]:
         column = column.dt.total_nanoseconds().cast(pl.Time, strict=False)
     if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Binary):
         return [""] * len(column)
-    return column.cast(pl.String).fill_null("").to_list()
+    return [text or "" for text in (column if column.dtype == pl.String else column.cast(pl.String)).to_list()]
 
 
 def arrow_table(data: Path | bytes, magic: bytes, size: int) -> FrameTable:
@@ -97,4 +105,4 @@ def _sheet_table(cells: pl.DataFrame) -> Table:
     if header.names:
         # Polars wants distinct names; spaces leave them the same to the reader.
         body.columns = [name + " " * index for index, name in enumerate(header.names)]
-    return FrameTable(body.lazy(), header.names is not None, header.start + 1)
+    return FrameTable(body, header.names is not None, header.start + 1)

@@ -92,7 +92,7 @@ def tables(source: Source, settings: Settings, handles: list[IO[bytes]]) -> Iter
     `handles` is kept holding the file as last opened, whose position is the progress.
     """
     if source.frame is not None:
-        yield "", partial(_columnar.FrameTable, source.frame.lazy())
+        yield "", partial(_columnar.FrameTable, source.frame)
         return
     path = source.path
     assert path is not None
@@ -141,7 +141,7 @@ def _unpack(
         yield name, lambda: _columnar.arrow_table(seekable(), magic, limit.size)
     elif magic.startswith(_r_data.MAGIC):
         for member, frame in _r_data.frames(b"".join(blocks(1 << 22))):
-            yield _inside(name, member), partial(_columnar.FrameTable, frame.lazy())
+            yield _inside(name, member), partial(_columnar.FrameTable, frame)
     elif magic.startswith(b"\xd0\xcf\x11\xe0"):
         raise TickFileError("It is an old binary or encrypted Excel file. Save it as plain .xlsx or .csv.")
     elif magic.startswith(b"DBN") and magic[3:4] < b"\x20":

@@ -97,7 +97,7 @@ def _table(group: Any, size: int) -> FrameTable:
     except (KeyError, ValueError, IndexError) as error:
         raise TickFileError(f"Its table is damaged, or of an unusual kind ({error}). {_SAVE}") from error
     # Polars wants distinct names; spaces leave them the same to the reader.
-    return FrameTable(pl.LazyFrame([column.alias(column.name + " " * index) for index, column in enumerate(columns)]))
+    return FrameTable(pl.DataFrame([column.alias(column.name + " " * index) for index, column in enumerate(columns)]))
 
 
 def _fixed(group: Any, size: int) -> Iterator[pl.Series]:

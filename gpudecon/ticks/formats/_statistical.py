@@ -32,6 +32,6 @@ def table(kind: str, data: Path | bytes, size: int) -> FrameTable:
         about = read(metadataonly=True)[1]
         _limits.check_rows((about.number_rows or 0) * max(about.number_columns // 8, 1), size)
         # Stata often stores symbols as numbers with labels.
-        return FrameTable(read(**{"apply_value_formats": True} if kind == "dta" else {})[0].lazy())
+        return FrameTable(read(**{"apply_value_formats": True} if kind == "dta" else {})[0])
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, OverflowError, UnicodeError) as error:
         raise TickFileError(f"It is truncated or damaged ({error}). Export it again.") from error
