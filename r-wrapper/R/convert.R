@@ -17,10 +17,16 @@ to_python <- function(value, name, functions = character()) {
   }
 }
 
-as_option <- function(value, name) {
-  if (is.list(value) && name %in% c("exchange", "symbols", "measures", "session")) value <- unlist(value)
+# R's users give a vector or a list where Python takes one string or several.
+as_plain <- function(value, name) {
+  if (name %in% c("exchange", "symbols", "measures", "session")) value <- unlist(value)
   if (name == "session" && is.character(value) && !anyNA(value)) value <- paste(value, collapse = ",")
   if (name == "symbols" && is.numeric(value)) value <- format(value, scientific = FALSE, trim = TRUE)
+  value
+}
+
+as_option <- function(value, name) {
+  value <- as_plain(value, name)
   if (!is.atomic(value) || anyNA(value)) {
     abort("input", name, " must be a plain value without NA. Leave it out for the default.")
   }
