@@ -76,6 +76,7 @@ def year(options: argparse.Namespace) -> None:
     days = inputs.days(options.folder, YEAR)
     types = csv.ConvertOptions(column_types={"symbol": pa.string(), "time": pa.timestamp("us"), "price": pa.float64()})
     readers = {
+        "`pyarrow.csv`, file by file": lambda: [csv.read_csv(day, convert_options=types) for day in days.iterdir()],
         "`pyarrow.csv`, as a dataset": lambda: dataset.dataset(
             days, format=dataset.CsvFileFormat(convert_options=types)
         ).to_table(),
@@ -130,7 +131,7 @@ def market(options: argparse.Namespace) -> None:
         plain.flush()
         convert = csv.ConvertOptions(column_types=types, include_columns=list(types))
         readers = (
-            lambda: csv.read_csv(plain.name, parse_options=csv.ParseOptions("|"), convert_options=convert),
+            lambda: csv.read_csv(plain.name, parse_options=csv.ParseOptions(delimiter="|"), convert_options=convert),
             lambda: (
                 pl.scan_csv(
                     plain.name, separator="|", schema_overrides=pl.from_arrow(pa.schema(types).empty_table()).schema
