@@ -11,10 +11,12 @@ import numpy as np
 import gpudecon as gd
 from benchmarks.timing import header, race, row
 from gpudecon.backends._numba._simd import fma, splat, total
+from gpudecon.backends._numba._vector import LANES
 from gpudecon.backends._pairs import LagWeights, Pairs
 from gpudecon.backends._select import get_backend
 
 TICKS, LAGS, ROUNDS = 100_000, 104, 100_000  # so few ticks go to one thread
+PAIR = 12 / LANES + 5  # the histogram's operations on a vector of pairs, and then on each
 
 
 @numba.njit
@@ -33,10 +35,10 @@ def main() -> None:
     pairs, weights = Pairs(TICKS, 1, 10), LagWeights(lags, np.linspace(-1, 1, len(lags)), lags[:2], np.ones(2))
     # Each loop, its units of work, and the vector operations that its source spends on one.
     loops = {
-        "Taylor histogram, a pair": (partial(backend.cosine_grid, y, [pairs], 200.0, 64), pairs.count, 6.5),
-        f"variogram to lag {LAGS}, a tick": (partial(backend.variogram, y, LAGS), TICKS, LAGS / 8),
+        "Taylor histogram, a pair": (partial(backend.cosine_grid, y, [pairs], 200.0, 64), pairs.count, PAIR),
+        f"variogram to lag {LAGS}, a tick": (partial(backend.variogram, y, LAGS), TICKS, LAGS / LANES),
         "multiscale sums, a tick at one frequency": (
-            partial(backend.multiscale_sums, y, weights, np.linspace(500, 800, 4)), 4 * TICKS, 42 / 8
+            partial(backend.multiscale_sums, y, weights, np.linspace(500, 800, 4)), 4 * TICKS, 42 / LANES
         ),
     }  # fmt: skip
     peak, *times = race(partial(multiply_adds, 0.5), *(call for call, _, _ in loops.values()), rounds=31)

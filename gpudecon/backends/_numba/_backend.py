@@ -174,14 +174,14 @@ class NumbaBackend(PortableBackend):
         if max_lag > _FEW_LAGS and len(y) >= 4 * LANES * row:
             products = self._products_by_fft(y, row)
         elif max_lag <= _DIRECT_LAGS:
-            products = _summed(_variogram_loops.step_products, self.piece, y, -(-max_lag // LANES) * LANES)
+            products = _summed(_variogram_loops.step_products, self.piece, y, max_lag)
         else:  # too few rows to fill the lanes
             return super().variogram(y, max_lag)
         return _variogram_loops.from_step_products(y, products, max_lag)
 
     def _products_by_fft(self, y: Floats, row: int) -> Floats:
         """NumPy's FFTs took five times as long, most of it outside the transforms."""
-        pieces = -(-len(y) // (4 * self.piece * max(row // 1024, 1)))  # a piece reads a row past each of 16 stretches
+        pieces = -(-len(y) // (4 * self.piece * max(row // 1024, 1)))  # a piece reads a row past each stretch
         piece = -(-len(y) // (pieces * 2 * LANES * row)) * 2 * LANES * row
         spectrum = _summed(_variogram_loops.step_spectrum, piece, y, _roots(row)).view(np.complex128)
         return np.fft.ifft(spectrum.reshape(2, *[4] * (row.bit_length() // 2)).T.ravel()).real.copy()

@@ -208,6 +208,6 @@ def variograms(y: Floats, rows: Floats, out: Floats, low: int, high: int) -> Non
         for z in series:
             if len(z) and lags:
                 first = low - low  # for a literal 0, Numba would compile the loop anew
-                sums = from_step_products(z, step_products(z, -(-lags // LANES) * LANES, first, len(z)), lags)
+                sums = from_step_products(z, step_products(z, lags, first, len(z)), lags)
                 for lag in range(lags + 1):
                     out[row, lag] += sums[lag]

@@ -13,20 +13,21 @@ from gpudecon.backends._numba._vector import LANE_NUMBERS, LANES
 from gpudecon.backends._numba._waves import versine_sine
 
 _BATCH = 256  # pairs between the histogram's two passes
-_GROUP = 4 * LANES  # what the first leaves of eight pairs: their bins' addresses, t, t^2 and t^4
-_BIN_BYTES = 8 * LANES
+_GROUP = 4 * LANES  # what the first leaves of a vector of pairs: their bins' addresses, t, t^2 and t^4
+_POWERS = 8
+_BIN_BYTES = 8 * _POWERS
 _SIGNS = (-1.0) ** LANE_NUMBERS
-# For |x| < 1, max(row b, x) is x in the lanes whose number has bit b, and 1 in the others.
-_FLOORS = np.array([[-1.0 if lane >> bit & 1 else 1.0 for lane in range(LANES)] for bit in range(3)])
+# For |x| < 1, max(row b, x) is x for the powers that have bit b, and 1 in the others.
+_FLOORS = np.array([[-1.0 if power >> bit & 1 else 1.0 for power in range(_POWERS)] for bit in range(3)])
 _ROUNDER = 1.5 * 2.0**52 / _BIN_BYTES  # added to a bin's number, this leaves its offset in the low bits
 
 
 @compiled
 def _add_to_bins(y: Floats, here: int, there: int, size: int, scale: float, work: Floats, out: Floats) -> None:
-    """Add the Taylor terms of y[there + i] - y[here + i], for i < size, a multiple of eight.
+    """Add the Taylor terms of y[there + i] - y[here + i], for i < size, a multiple of LANES.
 
-    An addition waits for the last one to the same bin, and real pairs are mostly 0 or one tick apart. So runs of
-    eight ties are only counted, other ties go to a spare bin for each lane, and odd lanes take bin -b for b.
+    An addition waits for the last one to the same bin, and real pairs are mostly 0 or one tick apart. So whole
+    vectors of ties are only counted, other ties go to a spare bin for each lane, and odd lanes take bin -b for b.
     """
     bins, kept = len(out) - LANES, 0
     scales = load(_SIGNS, 0) * scale
@@ -43,12 +44,17 @@ def _add_to_bins(y: Floats, here: int, there: int, size: int, scale: float, work
             store(work, kept + 2 * LANES, t * t)
             store(work, kept + 3 * LANES, (t * t) * (t * t))
             kept += _GROUP
-    odd, twos, fours = load(_FLOORS, 0), load(_FLOORS, LANES), load(_FLOORS, 2 * LANES)
     for group in range(0, kept, _GROUP):
         for lane in range(LANES):
             i = group + lane
-            first, second, fourth = work[np.uint64(i + 8)], work[np.uint64(i + 16)], work[np.uint64(i + 24)]
-            add_product(work, i, larger(odd, splat(first)) * larger(twos, splat(second)), larger(fours, splat(fourth)))
+            first, second = splat(work[np.uint64(i + LANES)]), splat(work[np.uint64(i + 2 * LANES)])
+            lowest = larger(load(_FLOORS, 0), first) * larger(load(_FLOORS, _POWERS), second)
+            fourth = splat(work[np.uint64(i + 3 * LANES)])
+            if LANES == _POWERS:
+                add_product(work, i, 0, lowest, larger(load(_FLOORS, 2 * _POWERS), fourth))
+            else:
+                add_product(work, i, 0, lowest, splat(1.0))
+                add_product(work, i, LANES, lowest, fourth)
     out[0, 0] += size - kept // _GROUP * LANES
 
 
@@ -58,9 +64,9 @@ def histogram(
 ) -> Floats:
     """The Taylor histogram, as [bin, power]. Cosines are even, so its upper half is folded onto the lower."""
     n, work = len(y), aligned(4 * _BATCH)
-    out = aligned(LANES * (bins + LANES)).reshape(-1, LANES)
+    out = aligned(_POWERS * (bins + LANES)).reshape(-1, _POWERS)
     out[:] = 0.0
-    # In a band, ticks that have all their partners go eight at a time. The other pairs are lined up first.
+    # In a band, ticks that have all their partners go a vector at a time. The other pairs are lined up first.
     finish = low if len(start) else low + max(min(high, n - last) - low, 0) // LANES * LANES
     for origin in range(low, finish, _BATCH):
         for lag in range(first, last + 1):
@@ -83,9 +89,9 @@ def histogram(
     for spare in range(bins, bins + LANES):
         out[0, 0] += out[spare, 0]
     for b in range(1, bins // 2):
-        if out[bins - b, 0]:
-            mirrored = LANES * (bins - b)
-            store(out, LANES * b, fma(load(out, mirrored), load(_SIGNS, 0), load(out, LANES * b)))
+        for power in range(0, _POWERS if out[bins - b, 0] else 0, LANES):
+            own, mirrored = _POWERS * b + power, _POWERS * (bins - b) + power
+            store(out, own, fma(load(out, mirrored), load(_SIGNS, 0), load(out, own)))
             store(out, mirrored, splat(0.0))
     return out[:bins]
 
@@ -126,7 +132,7 @@ def sum_series(table: Floats, count: int) -> Floats:
 def window_cosines(
     y: Floats, first: int, last: int, start: Ints, stop: Ints, turns: Floats, low: int, high: int
 ) -> Floats:
-    """Cosine sums by prefix sums of exp(i s y), eight frequencies at a time."""
+    """Cosine sums by prefix sums of exp(i s y), for a vector of frequencies at a time."""
     out = np.zeros(len(turns))
     n, size = len(y), min(max(2048, 2 * last), high - low)
     prefix = aligned(2 * LANES * (min(size + last, n) + 1))

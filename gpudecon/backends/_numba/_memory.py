@@ -11,7 +11,7 @@ from numba.core import cgutils
 
 from gpudecon._compile import inlined
 from gpudecon._types import Floats
-from gpudecon.backends._numba._vector import INDEX, IR, LANES, VECTOR, lane_order, primitive, spread
+from gpudecon.backends._numba._vector import INDEX, IR, LANE_BITS, LANES, VECTOR, lane_order, primitive, spread
 
 
 @partial(inlined, counts=True)
@@ -29,7 +29,7 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 @primitive
 def load(_: Any, array: Any, index: Any) -> Any:
-    """Eight numbers of a contiguous array, from a flat index. Bounds are not checked."""
+    """A vector of a contiguous array, from a flat index. Bounds are not checked."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=8)
@@ -87,13 +87,13 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 @primitive
 def transpose(_: Any, array: Any, index: Any, pitch: Any) -> Any:
-    """In place, the square of eight vectors that lie `pitch` apart."""
+    """In place, the square of vectors that lie `pitch` apart."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         places = (builder.add(args[1], builder.mul(args[2], args[2].type(row))) for row in range(LANES))
         addresses = [_address(context, builder, signature, (args[0], place)) for place in places]
         rows = [builder.load(address, align=8) for address in addresses]
-        for bit in (1, 2, 4):  # swaps this bit of the row's number with that of the lane's
+        for bit in LANE_BITS:  # swaps this bit of the row's number with that of the lane's
             rows = [
                 builder.shuffle_vector(
                     rows[row & ~bit],
@@ -126,13 +126,14 @@ def addresses(_: Any, array: Any, offsets: Any, mask: Any) -> Any:
 
 
 @primitive
-def add_product(_: Any, array: Any, index: Any, a: Any, b: Any) -> Any:
-    """Add a b at the address that array[index] holds. An index in its place would cost a tenth more."""
+def add_product(_: Any, array: Any, index: Any, skip: Any, a: Any, b: Any) -> Any:
+    """Add a b, `skip` numbers past the address that array[index] holds. An index would cost a tenth more."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         number = builder.load(builder.bitcast(_address(context, builder, signature, args), ir.IntType(64).as_pointer()))
-        target, product = builder.inttoptr(number, IR.as_pointer()), builder.fmul(*args[2:], flags=["contract"])
+        place = builder.gep(builder.inttoptr(number, ir.DoubleType().as_pointer()), [args[2]])
+        target, product = builder.bitcast(place, IR.as_pointer()), builder.fmul(*args[3:], flags=["contract"])
         builder.store(builder.fadd(builder.load(target, align=8), product, flags=["contract"]), target, align=8)
         return context.get_dummy_value()
 
-    return types.none(array, types.intp, VECTOR, VECTOR), build
+    return types.none(array, types.intp, types.intp, VECTOR, VECTOR), build

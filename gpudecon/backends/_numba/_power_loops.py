@@ -30,7 +30,7 @@ def narrow_powers(
     out = np.zeros((-(-n // block), n_orders))
     for origin in range(low, high, block):
         finish, row = min(origin + block, high), origin // block
-        # In a band, ticks that have all their partners go eight at a time, and four orders at a time.
+        # In a band, ticks that have all their partners go a vector at a time, and four orders at a time.
         vectors = 0 if len(start) else max(min(finish, n - last) - origin, 0) // LANES
         for order in range(0, n_orders if vectors else 0, 4):
             a0 = a1 = a2 = a3 = splat(0.0)

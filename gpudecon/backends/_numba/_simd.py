@@ -9,7 +9,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import overload
 
-from gpudecon.backends._numba._vector import BYTE, INDEX, IR, LANES, VECTOR, lane_order, primitive, spread
+from gpudecon.backends._numba._vector import FLAGS, INDEX, IR, LANE_BITS, LANES, VECTOR, lane_order, primitive, spread
 
 
 def _pick(builder: Any, comparison: str, a: Any, b: Any) -> Any:
@@ -75,7 +75,7 @@ def if_greater(_: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
 def any_nonzero(_: Any, a: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         found = builder.fcmp_unordered("!=", args[0], ir.Constant(IR, None))
-        return builder.icmp_unsigned("!=", builder.bitcast(found, BYTE), BYTE(0))
+        return builder.icmp_unsigned("!=", builder.bitcast(found, FLAGS), FLAGS(0))
 
     return types.boolean(VECTOR), build
 
@@ -85,7 +85,7 @@ def _reducer(combine: Callable[..., Any]) -> Callable[..., Any]:
     def reduce(_: Any, a: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             value = args[0]
-            for bit in (4, 2, 1):
+            for bit in reversed(LANE_BITS):
                 value = combine(
                     builder, value, builder.shuffle_vector(value, value, lane_order(p ^ bit for p in range(LANES)))
                 )

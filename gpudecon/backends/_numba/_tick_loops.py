@@ -33,7 +33,7 @@ def moves(y: Floats, width: int, zero: float) -> tuple[float, float, float, floa
 
 @compiled
 def extremes(y: Floats, low: int, high: int) -> tuple[float, float]:
-    """The least and greatest of y[low:high] and up to seven ticks more; NaN if any is not finite."""
+    """The least and greatest of y[low:high], filled up to whole vectors; NaN if any is not finite."""
     bottom, top, spoilt = splat(np.inf), splat(-np.inf), splat(0.0)
     for j in range(low, high, LANES):
         values = along(y, j)

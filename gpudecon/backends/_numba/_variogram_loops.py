@@ -17,7 +17,7 @@ _LEAF = 64  # points that stay in the first cache to the end of their transform
 
 @inlined
 def _deal_steps(y: Floats, first: int, stride: int, rows: int, out: Floats, at: int, pitch: int) -> None:
-    """out[at + pitch i + lane] = r[first + stride lane + i], for i up to `rows` or the next multiple of eight."""
+    """out[at + pitch i + lane] = r[first + stride lane + i], for i up to `rows` or the next multiple of LANES."""
     for i in range(0, rows, LANES):
         for lane in range(LANES):
             j = first + lane * stride + i
@@ -25,25 +25,37 @@ def _deal_steps(y: Floats, first: int, stride: int, rows: int, out: Floats, at: 
         transpose(out, at + pitch * i, pitch)
 
 
+@inlined
+def _add_four(x: tuple[Vector, ...], a: Vector, b: Vector, c: Vector, d: Vector, sums: Vector) -> Vector:
+    return fma(x[3], d, fma(x[2], c, fma(x[1], b, fma(x[0], a, sums))))
+
+
 @allocating
-def step_products(y: Floats, lags: int, low: int, high: int) -> Floats:
-    """Directly, for h < lags, a multiple of 8, as `high` is unless it ends the series. A load serves eight lags."""
-    size = 256
+def step_products(y: Floats, max_lag: int, low: int, high: int) -> Floats:
+    """Directly, for h < max_lag or a few more. `high` - `low` is a multiple of 32, unless `high` ends the series.
+
+    Four steps meet eight lags at a time, which takes 15 loads for 32 products and fits in 16 registers.
+    """
+    size, lags = 256, -(-max_lag // 8) * 8
     r = aligned(LANES * (size + lags + LANES))
     sums, out = aligned(LANES * lags), np.empty(lags)
     sums[:] = 0.0
     for origin in range(low, high, LANES * size):
-        rows = min(size, -((origin - high) // LANES))
+        rows = min(size, -((origin - high) // (4 * LANES)) * 4)
         _deal_steps(y, origin, rows, rows + lags, r, 0, LANES)
-        for h in range(0, LANES * lags, LANES * LANES):
+        for h in range(0, LANES * lags, 8 * LANES):
             a0 = a1 = a2 = a3 = a4 = a5 = a6 = a7 = splat(0.0)
-            r0, r1, r2, r3 = load(r, h), load(r, h + 8), load(r, h + 16), load(r, h + 24)
-            r4, r5, r6 = load(r, h + 32), load(r, h + 40), load(r, h + 48)
-            for i in range(0, LANES * rows, LANES):
-                x, r7 = load(r, i), load(r, h + i + 56)
-                a0, a1, a2, a3 = fma(x, r0, a0), fma(x, r1, a1), fma(x, r2, a2), fma(x, r3, a3)
-                a4, a5, a6, a7 = fma(x, r4, a4), fma(x, r5, a5), fma(x, r6, a6), fma(x, r7, a7)
-                r0, r1, r2, r3, r4, r5, r6 = r1, r2, r3, r4, r5, r6, r7
+            for i in range(0, LANES * rows, 4 * LANES):
+                x, j = (load(r, i), load(r, i + LANES), load(r, i + 2 * LANES), load(r, i + 3 * LANES)), h + i
+                a, b, c, d = load(r, j), load(r, j + LANES), load(r, j + 2 * LANES), load(r, j + 3 * LANES)
+                a0, a = _add_four(x, a, b, c, d, a0), load(r, j + 4 * LANES)
+                a1, b = _add_four(x, b, c, d, a, a1), load(r, j + 5 * LANES)
+                a2, c = _add_four(x, c, d, a, b, a2), load(r, j + 6 * LANES)
+                a3, d = _add_four(x, d, a, b, c, a3), load(r, j + 7 * LANES)
+                a4, a = _add_four(x, a, b, c, d, a4), load(r, j + 8 * LANES)
+                a5, b = _add_four(x, b, c, d, a, a5), load(r, j + 9 * LANES)
+                a6, c = _add_four(x, c, d, a, b, a6), load(r, j + 10 * LANES)
+                a7 = _add_four(x, d, a, b, c, a7)
             for k, part in enumerate((a0, a1, a2, a3, a4, a5, a6, a7)):
                 store(sums, h + LANES * k, load(sums, h + LANES * k) + part)
     for h in range(lags):
@@ -91,9 +103,9 @@ def _butterflies(z: Floats, start: int, size: int, roots: Floats, stride: int) -
 def step_spectrum(y: Floats, roots: Floats, low: int, high: int) -> Floats:
     """The products' Fourier transform on 2 R points, as [k % 2, k // 2 with its base-4 digits reversed, part].
 
-    It is `_variogram._step_products` on 16 stretches at once, two to a lane as real and imaginary parts, whose
+    It is `_variogram._step_products` on 2 LANES stretches at once, two to a lane as real and imaginary parts, whose
     cross terms fall into the imaginary part of the products. `roots` holds exp(-i pi k / R) for k < 2 R; R is
-    a power of 4, and high - low a multiple of 16 R unless `high` ends the series.
+    a power of 4, and high - low a multiple of 2 LANES R unless `high` ends the series.
     """
     row = len(roots) // 4
     stretch = -((low - high) // (_POINT * row)) * row

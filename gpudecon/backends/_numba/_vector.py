@@ -1,7 +1,6 @@
-"""A vector of eight doubles for Numba. `_simd` has its arithmetic, and `_memory` its loads and stores.
+"""A vector of doubles for Numba. `_simd` has its arithmetic, and `_memory` its loads and stores.
 
-Numba vectorises neither sines, running sums nor maxima, which are the hot loops. LLVM maps this type onto
-whatever registers the processor has.
+Numba vectorises neither sines, running sums nor maxima, which are the hot loops.
 """
 
 from collections.abc import Callable, Iterable
@@ -12,18 +11,20 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
 
-LANES = 8
+from gpudecon.backends._numba._width import LANES as LANES
+
 LANE_NUMBERS = np.arange(float(LANES))
+LANE_BITS = [bit for bit in (1, 2, 4) if bit < LANES]
 Vector = Any
 
 IR = ir.VectorType(ir.DoubleType(), LANES)
 INDEX = ir.IntType(32)
-BYTE = ir.IntType(LANES)
+FLAGS = ir.IntType(LANES)
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
     def __init__(self) -> None:
-        super().__init__(name="float64x8")
+        super().__init__(name=f"float64x{LANES}")
 
 
 VECTOR = _VectorType()

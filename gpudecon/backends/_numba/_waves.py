@@ -1,4 +1,4 @@
-"""Sines of eight angles at a time."""
+"""Sines of a vector of angles."""
 
 import math
 from collections.abc import Callable
