@@ -1,6 +1,8 @@
 """Files of clean ticks: Parquet whose metadata say what cleaning found in each day. docs/results.md specifies them."""
 
+import io
 import json
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -63,10 +65,22 @@ def write(path: Path, days: CleanDays, pieces: Sequence[Piece], settings: Settin
     frame.write_parquet(path, metadata={_KEY: json.dumps(about)}, compression="zstd", compression_level=1)
 
 
+def _about(path: Path) -> str:
+    """Our metadata, if any. Polars gets only the footer: it would take a path for a pattern, and load a file whole."""
+    with path.open("rb") as file:
+        if file.read(4) != b"PAR1":
+            return ""
+        end = file.seek(max(file.seek(0, os.SEEK_END) - 8, 0))
+        length = int.from_bytes(file.read(4), "little")
+        if file.read() != b"PAR1" or length > end:
+            return ""  # the table's reader says what is wrong
+        file.seek(end - length)
+        return pl.read_parquet_metadata(io.BytesIO(b"PAR1" + file.read())).get(_KEY, "")
+
+
 def keep(path: Path, places: Sequence[int], settings: Settings) -> None:
     """Takes all other days out of a file that was just written."""
-    with path.open("rb") as file:
-        about = json.loads(pl.read_parquet_metadata(file)[_KEY])
+    about = json.loads(_about(path))
     if len(about["days"]) > len(places):
         every = _pieces(pl.read_parquet(path.read_bytes()), about) or []
         pieces = [every[place] for place in places]
@@ -75,9 +89,7 @@ def keep(path: Path, places: Sequence[int], settings: Settings) -> None:
 
 def read(path: Path, size: int, settings: Settings, notes: list[str]) -> Stored | None:
     """None for any other file, and for one that must be read as a plain table, which `notes` then says."""
-    with path.open("rb") as file:
-        text = file.read(4) == b"PAR1" and pl.read_parquet_metadata(file).get(_KEY)
-    if not text:
+    if not (text := _about(path)):
         return None
     frame = pl.scan_parquet(path, glob=False, hive_partitioning=False)
     _limits.check_rows(frame.select(pl.len()).collect().item(), size)

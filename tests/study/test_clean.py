@@ -1,11 +1,14 @@
 """Clean ticks give what their raw files do."""
 
+import tracemalloc
+
 import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
 import gpudecon as gd
+from gpudecon.ticks import _cleaned
 from tests.study.test_streaming import ORDERS, TICKS
 from tests.support.studies import assert_same, day
 
@@ -67,3 +70,14 @@ def test_a_bad_file_fails_alone(tmp_path):
     with pytest.warns(gd.DataWarning, match="bad.csv"):
         report = gd.clean_ticks([tmp_path / "bad.csv", TICKS], tmp_path / "clean")
     assert (report.files["error"].count(), report.cleaning.height) == (1, 15)
+
+
+def test_other_parquet_files_are_told_apart_by_their_footer_alone(tmp_path):
+    path = tmp_path / "large.parquet"
+    pl.DataFrame({"price": np.random.default_rng(0).random(10**6)}).write_parquet(path)
+    tracemalloc.start()
+    try:
+        assert _cleaned.read(path, path.stat().st_size, gd.Settings(), []) is None
+        assert tracemalloc.get_traced_memory()[1] < path.stat().st_size / 10
+    finally:
+        tracemalloc.stop()
