@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
@@ -17,10 +17,10 @@ from gpudecon.ticks._reading import FILES_SCHEMA
 from gpudecon.ticks._sources import MANIFEST
 
 _PART = re.compile(r"part-(\d{6,})\.parquet")
-_CLAIMS = pl.Schema(
-    {"symbols": pl.List(pl.String), "dates": pl.List(pl.Int32), "fingerprints": pl.List(pl.UInt64)}
-    | dict.fromkeys(Claim._fields[1:-1], pl.List(pl.Int64))
-    | {"slots": pl.List(pl.UInt64)}
+_CLAIM = pl.Schema(  # a file has a list of each
+    {"symbols": pl.String, "dates": pl.Int32, "fingerprints": pl.UInt64}
+    | dict.fromkeys(Claim._fields[1:-1], pl.Int64)
+    | {"slots": pl.UInt64}
 )
 
 
@@ -74,16 +74,16 @@ def read_files(folder: Path) -> pl.DataFrame:
 
 def read_entries(folder: Path) -> Iterator[Entry]:
     for row in read_files(folder).iter_rows(named=True):
-        symbols, dates, *facts = (row[name] for name in _CLAIMS if name in row)
+        symbols, dates, *facts = (row[name] for name in _CLAIM if name in row)
         claims = dict(zip(zip(symbols, dates, strict=True), map(Claim, *facts), strict=True))
         yield Entry({name: row[name] for name in FILES_SCHEMA}, row["stamp"], claims, row.get("run", 0))
 
 
-def write_entries(folder: Path, entries: Iterable[Entry]) -> None:
-    rows: list[dict[str, Any]] = []
-    for entry in entries:
-        columns = zip(*((*key, *claim) for key, claim in entry.claims.items()), strict=True)
-        lists = dict(zip(_CLAIMS, map(list, columns), strict=False))
-        rows.append(entry.row | {"stamp": entry.stamp, "run": entry.run} | {name: [] for name in _CLAIMS} | lists)
-    table = pl.DataFrame(rows, schema={**FILES_SCHEMA, "stamp": pl.String, "run": pl.Int64, **_CLAIMS})
-    write_atomically(folder / "files.parquet", table.write_parquet)
+def write_entries(folder: Path, entries: Collection[Entry]) -> None:
+    """Polars is slow to make lists from Python's, so it gets a row a claim, and groups them."""
+    rows = [entry.row | {"stamp": entry.stamp, "run": entry.run} for entry in entries]
+    files = pl.DataFrame(rows, schema={**FILES_SCHEMA, "stamp": pl.String, "run": pl.Int64}).with_row_index()
+    claims = [(index, *key, *claim) for index, entry in enumerate(entries) for key, claim in entry.claims.items()]
+    flat = pl.DataFrame(claims, schema={"index": files["index"].dtype, **_CLAIM}, orient="row")
+    table = files.join(flat.group_by("index").all(), "index", "left", maintain_order="left").drop("index")
+    write_atomically(folder / "files.parquet", table.with_columns(pl.col(*_CLAIM).fill_null([])).write_parquet)

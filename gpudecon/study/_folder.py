@@ -14,14 +14,18 @@ from gpudecon.study._store import OUTDATED, Store
 from gpudecon.ticks._reading import Account
 from gpudecon.ticks.days._rules import Key
 
+MANY_CLAIMS = 10_000
+
 
 class Folder(Store):
     def __init__(self, path: Path, manifest: dict[str, Any], earlier: Mapping[str, Any] | None) -> None:
         """`earlier` is the manifest that the folder has, if any; `manifest` is this run's."""
         super().__init__()
         self.path, self.manifest, self._files_changed = path, manifest, True
+        self._saved_claims = self._new_claims = 0
         self.run, settled = ((earlier or {}).get(name, 0) + step for name, step in (("run", 1), ("settled_run", 0)))
         with _disk.readable(path):
+            self._last_part = max((int(part.stem[5:]) for part in _disk.parts(path)), default=0)
             self._load_days(settled)
             self._load_entries()
             self.write_manifest(complete=False, run=self.run, settled_run=settled)
@@ -73,24 +77,30 @@ class Folder(Store):
 
     def add_file(self, entry: Entry) -> None:
         super().add_file(entry)
-        self._files_changed = True
+        self._files_changed, self._new_claims = True, self._new_claims + len(entry.claims)
 
     def forget(self, replaced: Iterable[tuple[str, Key]]) -> None:
         super().forget(replaced)
         self._files_changed = True
 
-    def save(self) -> None:
+    def save(self, in_passing: bool = False) -> None:
+        """The table of files is written whole, so a long one waits until it has grown by a tenth.
+
+        After a kill, the files that it lacks are read again, but their days are not estimated again.
+        """
         super().save()
-        if self._files_changed:
+        waits = in_passing and self._saved_claims > max(MANY_CLAIMS, 10 * self._new_claims)
+        if self._files_changed and not waits:
             _disk.write_entries(self.path, self.entries.values())
-            self._files_changed = False
+            self._saved_claims = sum(len(entry.claims) for entry in self.entries.values())
+            self._files_changed, self._new_claims = False, 0
 
     def _write(self, part: pl.DataFrame) -> None:
-        number = max((int(path.stem[5:]) for path in _disk.parts(self.path)), default=0) + 1
         _disk.write_atomically(
-            self.path / "days" / f"part-{number:06}.parquet",
+            self.path / "days" / f"part-{self._last_part + 1:06}.parquet",
             lambda file: part.write_parquet(file, compression="snappy"),
         )
+        self._last_part += 1  # only now, so that an interrupted write is tried again over its own draft
 
     def days(self) -> pl.LazyFrame:
         return _disk.scan_parts(_disk.parts(self.path))

@@ -8,7 +8,7 @@ import logging
 import math
 import time
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from functools import partial
 from typing import Any
@@ -87,15 +87,22 @@ class Run:
 
     def _read_in_shares(self, job: Job, count: int) -> bool:
         self._shared = shared = _sharing.SharedFile(job, count)
-        for number, share in enumerate(shared.jobs()):
-            self._dispatch(self._job, share, left=shared.count - number)
-            self._share_out(shared.whole_days())
+        self._share_out(self._edge_days(shared))
         while self._out:
             self._collect(block=True)
-            self._share_out(shared.whole_days())
         entry, self._shared = shared.entry(), None
         self._take([entry] if entry else [])
         return entry is not None
+
+    def _edge_days(self, shared: _sharing.SharedFile) -> Iterator[Gathered]:
+        """Gives out the stretches, and yields the days that lie across their ends."""
+        for number, share in enumerate(shared.jobs()):
+            self._dispatch(self._job, share, left=shared.count - number)
+            yield from shared.whole_days()
+        while self._out:
+            self._collect(block=True)
+            yield from shared.whole_days()
+        yield from shared.whole_days()
 
     def _share_out(self, items: Iterable[Gathered | Entry | Share], job: Job | None = None) -> None:
         """Days that are read in this process go out in batches as they come."""
@@ -194,7 +201,7 @@ class Run:
         # Long runs save less often, which keeps the number of parts down.
         overdue = now - self._saved > min(SAVE_SECONDS * (1 + (now - self._began) / 40), 30)
         if overdue or self._store.unsaved_curves >= _MOST_UNSAVED:
-            self._store.save()
+            self._store.save(in_passing=True)
             self._saved = time.monotonic()
 
 

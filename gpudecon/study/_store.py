@@ -58,7 +58,7 @@ class Store:
             claims, entry = (earlier.claims if earlier else {}) | claims, entry._replace(stamp=entry.stamp and OUTDATED)
         self.entries[name] = entry._replace(claims=claims, run=self.run)
 
-    def save(self) -> None:
+    def save(self, in_passing: bool = False) -> None:
         if self._unsaved:
             self._write(pl.concat(self._unsaved).with_columns(run=pl.lit(self.run, pl.Int64)))
             self._unsaved, self.unsaved_curves = [], 0

@@ -15,7 +15,7 @@ import polars as pl
 import pytest
 
 import gpudecon as gd
-from gpudecon.study import _batches, _folder, _jobs, _run
+from gpudecon.study import _batches, _disk, _folder, _jobs, _run
 from tests.support.studies import assert_same, day, stored_days, write_days
 
 VERSION_1 = Path(__file__).with_name("format-1")
@@ -117,7 +117,7 @@ def test_a_second_run_is_refused_while_one_is_writing(ticks, out, monkeypatch):
 DYING = """
 import os, sys
 from gpudecon.cli._main import main
-from gpudecon.study import _batches, _columns, _jobs, _records, _run
+from gpudecon.study import _disk, _folder, _batches, _columns, _jobs, _records, _run
 _run.SAVE_SECONDS, _jobs.BATCH_TICKS = 0, 1
 module, name, count, number = sys.argv[1:5]
 del sys.argv[1:5]
@@ -154,6 +154,19 @@ def test_a_killed_run_opens_and_resumes(ticks, out, tmp_path, monkeypatch, compu
     assert_same(gd.analyze(ticks, out=out, backend="numpy"), right)
     assert 0 < saved <= everything - computed()
     assert stored_days(out) == 6
+
+
+def test_a_long_table_of_files_is_not_rewritten_for_each_file(tmp_path, out, monkeypatch):
+    paths, writes, write = [tmp_path / f"{number:02}.csv" for number in range(60)], [], _disk.write_entries
+    for number, path in enumerate(paths):
+        day(0, f"S{number}", n=20).write_csv(path)
+    monkeypatch.setattr(_run, "SAVE_SECONDS", 0)
+    monkeypatch.setattr(_jobs, "BATCH_TICKS", 1)
+    monkeypatch.setattr(_folder, "MANY_CLAIMS", 0)
+    monkeypatch.setattr(_disk, "write_entries", lambda to, entries: writes.append(len(entries)) or write(to, entries))
+    gd.analyze(paths, out=out, workers=1)
+    assert len(writes) < 35
+    assert writes[-1] == gd.load_results(out).files.height == 60
 
 
 @pytest.mark.parametrize("room", [1, 2, 5, 12, 14])
