@@ -18,7 +18,8 @@ for line in sys.stdin:
 
 
 def environment(checkout: Path) -> dict[str, str]:
-    return os.environ | {"PYTHONPATH": str(checkout), "OPENBLAS_NUM_THREADS": "1"}
+    """Bytecode is kept, as it is in an installed package."""
+    return os.environ | {"PYTHONPATH": str(checkout), "OPENBLAS_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
 
 
 class Version:

@@ -214,7 +214,7 @@ def main() -> None:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     # Loading Numba and Polars makes many objects that live on; collecting among them costs half a second.
-    gc.set_threshold(200_000)
+    gc.set_threshold(700_000)
     atexit.register(gc.freeze)
     try:
         app(prog_name="gpudecon")

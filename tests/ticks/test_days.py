@@ -85,6 +85,21 @@ def test_equal_times_give_the_median():
     ]
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_medians_of_many_days_at_once(seed):
+    rng = np.random.default_rng(seed)
+    rows = 300
+    frame = pl.DataFrame(
+        {
+            "symbol": rng.choice(list("ABCDEF"), rows, p=[0.5, 0.3, 0.15, 0.03, 0.01, 0.01]),
+            "time": np.datetime64("2024-01-17T10:00", "ms") + 1000 * rng.integers(0, 1 + 15 * seed, rows),
+            "price": 100 + rng.random(rows),
+        }
+    )
+    right = frame.group_by("symbol", "time").median().sort("symbol", "time")
+    assert gd.read_ticks(frame)["price"].to_list() == pytest.approx(right["price"].to_list(), rel=1e-14)
+
+
 @pytest.mark.parametrize(
     ("change", "dropped"),
     [

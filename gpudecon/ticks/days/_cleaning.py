@@ -155,9 +155,11 @@ def _medians(times: Ints, prices: Floats, n: Ints) -> tuple[Ints, Floats, Ints]:
     new[ends] = True
     if new.all():
         return times, prices, n
-    edges = np.flatnonzero(new)
-    starts, sizes = edges[:-1], np.diff(edges)
-    crowded = np.flatnonzero(np.repeat(sizes > 2, sizes))
-    prices[crowded] = prices[crowded[np.lexsort((prices[crowded], np.repeat(starts[sizes > 2], sizes[sizes > 2])))]]
-    medians = (prices[starts + (sizes - 1) // 2] + prices[starts + sizes // 2]) / 2
-    return times[starts], medians, np.diff(edges.searchsorted(ends), prepend=0)
+    starts, lasts = np.flatnonzero(new[1:] != new[:-1]).reshape(-1, 2).T  # of the times that are shared
+    sizes = lasts - starts + 1
+    firsts, counts = starts[sizes > 2], sizes[sizes > 2]
+    crowded = np.repeat(firsts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+    prices[crowded] = prices[crowded[np.lexsort((prices[crowded], np.repeat(firsts, counts)))]]
+    prices[starts] = (prices[starts + (sizes - 1) // 2] + prices[starts + sizes // 2]) / 2
+    merged = np.append(0, np.cumsum(sizes - 1))[starts.searchsorted(ends)]
+    return times[new[:-1]], prices[new[:-1]], n - np.diff(merged, prepend=0)
