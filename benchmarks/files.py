@@ -29,8 +29,11 @@ from pyarrow import csv, dataset
 import gpudecon as gd
 from benchmarks import inputs
 from benchmarks.inputs import DAY_SCHEMA, YEAR
-from benchmarks.timing import header, race, row, seconds, shown
+from benchmarks.timing import SUMS, header, race, row, seconds, shown, watched
 from benchmarks.versions import Version, environment
+from gpudecon.backends._select import get_backend
+from gpudecon.study import _columns
+from gpudecon.ticks.days import _cleaning
 
 HERE, CORES = Path(__file__).parents[1], sorted(os.sched_getaffinity(0))[:2]
 Call = Callable[[], object]
@@ -166,7 +169,30 @@ def memory(options: argparse.Namespace) -> None:
     print(f"\nThe day of Daily TAQ: {peak_memory(inputs.market(options.folder, options.rows))}")
 
 
-PARTS = {part.__name__: part for part in (year, releases, market, cores, memory)}
+def stages(options: argparse.Namespace) -> None:
+    header("One batch at a time", "Time", "Reading and bookkeeping", "Cleaning", "Sums", "Other estimating")
+    days = inputs.days(options.folder, YEAR)
+    sources = {
+        "The year in CSV files": days,
+        "The year in Parquet": days.with_suffix(".parquet"),
+        "Short days": options.short_days,
+        "The day of Daily TAQ": inputs.market(options.folder, options.rows),
+    }
+    for name, source in sources.items():
+        if source:
+            run = partial(gd.analyze, source, workers=1, backend="numba")
+            run()
+            with (
+                watched(_cleaning, "clean") as cleaning,
+                watched(_columns, "estimate") as estimating,
+                watched(get_backend("numba"), *SUMS) as summing,
+            ):
+                whole = seconds(run, 3)
+            clean, estimate, sums = (sum(times) / 3 / whole for times in (cleaning, estimating, summing))
+            row(name, shown(whole), *(f"{part:.0%}" for part in (1 - clean - estimate, clean, sums, estimate - sums)))
+
+
+PARTS = {part.__name__: part for part in (year, releases, market, cores, memory, stages)}
 
 
 def main() -> None:

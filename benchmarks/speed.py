@@ -9,13 +9,12 @@ import itertools
 import math
 import subprocess
 import sys
-import time
 import warnings
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
-from benchmarks.timing import header, race, row, seconds, shown, use_threads
+from benchmarks.timing import SUMS, header, race, row, seconds, shown, use_threads, watched
 
 PRICES: dict[str, dict[str, Any]] = {"simulated": {}, "cents": {"noise_scale": 0, "tick_size": 0.01, "start_price": 20}}
 ALL_MEASURES = "five_minute,bipower,median,two_scale,realized_kernel,preaveraged,preaveraged_bipower,qmle"
@@ -56,21 +55,13 @@ def host_share() -> None:
     import gpudecon as gd
     from gpudecon.backends._select import get_backend
 
-    backend, inside = get_backend("numba"), []
-
-    def timed(primitive: Callable[..., object], *arguments: object) -> object:
-        began, found = time.perf_counter(), primitive(*arguments)
-        inside.append(time.perf_counter() - began)
-        return found
-
-    for name in ("windows", "variograms", "triples", "cosines", "products", "sample", "invert_rows"):
-        setattr(backend, name, partial(timed, getattr(backend, name)))
     header("Ticks a day", "Estimating, a tick", "Of that on the host")
     for n in (1000, 5000, DAY):
         days = [gd.simulate(n, seed=seed, **PRICES["cents"]) for seed in range(BATCH // n)]
         batch = whole_day(days, "numba", None, len(days))
-        batch(), inside.clear()
-        whole = seconds(batch, 20)
+        batch()
+        with watched(get_backend("numba"), *SUMS) as inside:
+            whole = seconds(batch, 20)
         row(f"{n:,}", f"{1e9 * whole / (n * len(days)):.0f} ns", f"{1 - sum(inside) / 20 / whole:.0%}")
 
 

@@ -3,9 +3,12 @@
 import os
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from unittest import mock
 
 THREAD_VARIABLES = ("NUMBA_NUM_THREADS", "POLARS_MAX_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+SUMS = ("windows", "variograms", "triples", "cosines", "products", "sample", "invert_rows")  # a backend's, on batches
 
 
 def seconds(call: Callable[[], object], repeats: int = 1) -> float:
@@ -23,6 +26,23 @@ def race(*calls: Callable[[], object], rounds: int = 7) -> list[float]:
     repeats = [max(round(min(max(*once, 0.05), 1.0) / time), 1) for time in once]
     turns = [[seconds(call, count) for call, count in zip(calls, repeats, strict=True)] for _ in range(rounds)]
     return [statistics.median(times) for times in zip(*turns, strict=True)]
+
+
+@contextmanager
+def watched(owner: object, *names: str) -> Iterator[list[float]]:
+    """The time of each call to these functions of a module or object."""
+    times = []
+
+    def timed(function: Callable[..., object]) -> Callable[..., object]:
+        def call(*arguments: object) -> object:
+            began, found = time.perf_counter(), function(*arguments)
+            times.append(time.perf_counter() - began)
+            return found
+
+        return call
+
+    with mock.patch.multiple(owner, **{name: timed(getattr(owner, name)) for name in names}):
+        yield times
 
 
 def shown(time: float) -> str:
