@@ -154,10 +154,12 @@ def market(options: argparse.Namespace) -> None:
 
 def cores(options: argparse.Namespace) -> None:
     days = inputs.days(options.folder, 10 * YEAR)
-    for label, suffix in (("a file a day", ""), ("one CSV file", ".csv"), ("one Parquet file", ".parquet")):
-        run = partial(study, days.with_suffix(suffix))
+    kinds = {"a file a day": "", "one CSV file": ".csv", "one Parquet file": ".parquet"}
+    sources = {f"Ten years in {label}": days.with_suffix(suffix) for label, suffix in kinds.items()}
+    for label, source in (sources | {"The day of Daily TAQ": inputs.market(options.folder, options.rows)}).items():
+        run = partial(study, source)
         one, two = race(partial(run, cores=CORES[:1]), run, rounds=3)
-        row(f"Ten years in {label}, whole process, one core", shown(one), "two cores", shown(two), f"{one / two:.2f}")
+        row(f"{label}, whole process, one core", shown(one), "two cores", shown(two), f"{one / two:.2f}")
 
 
 def memory(options: argparse.Namespace) -> None:

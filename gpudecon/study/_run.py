@@ -31,6 +31,7 @@ from gpudecon.ticks._sources import Source
 LARGE_FILE_BYTES = 48 << 20
 SAVE_SECONDS = 2.0
 _MOST_UNSAVED = 256
+_MANY_LARGE_FILES, _HUGE_FILE_BYTES = 4, 32 << 30  # a worker holds a file's results until its end
 
 
 class Run:
@@ -63,19 +64,26 @@ class Run:
         return plan
 
     def _finish(self, jobs: Sequence[Job]) -> None:
+        most = self._most_for_a_worker(jobs)
         for done, job in enumerate(jobs):
             on_disk = all(source.stamp for source in job.sources)
-            small = _planning.weight(job.sources) <= LARGE_FILE_BYTES and len(jobs) >= self._pool.width > 1
             if on_disk and (shares := self._shares(job)) > 1:
                 if self._read_in_shares(job, shares):
                     continue
                 job = Job(job.sources, np.array(sorted(self._store.fingerprints), dtype=np.uint64))
-            if on_disk and (self._pool.remote or small):
+            if on_disk and (self._pool.remote or _planning.weight(job.sources) <= most):
                 self._dispatch(self._job, job, left=len(jobs) - done)
             else:
                 self._share_out(_jobs.read(job, self._settings), job if job.split is None else None)
         while self._out:
             self._collect(block=True)
+
+    def _most_for_a_worker(self, jobs: Sequence[Job]) -> int:
+        """Larger jobs are read here, and saved as they go. But one reader keeps only about two cores busy."""
+        large = sum(_planning.weight(job.sources) > LARGE_FILE_BYTES for job in jobs)
+        if self._pool.width > 2 and large >= _MANY_LARGE_FILES:
+            return _HUGE_FILE_BYTES
+        return LARGE_FILE_BYTES if len(jobs) >= self._pool.width > 1 else -1
 
     def _shares(self, job: Job) -> int:
         """Into how many stretches to cut the job's file: a round number for the workers, if it is worth it."""

@@ -1,11 +1,13 @@
 """One large file, read in stretches, gives what reading it from its start does."""
 
+import gzip
+
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
 import gpudecon as gd
-from gpudecon.study import _pools, _run, _sharing
+from gpudecon.study import _jobs, _pools, _run, _sharing
 from gpudecon.ticks.formats import _columnar, _delimited
 from gpudecon.ticks.layouts import _rows
 from tests.study.test_streaming import ORDERS, TICKS
@@ -90,3 +92,13 @@ def test_on_dask(tmp_path, shared):
     with Client(n_workers=2, threads_per_worker=1, processes=False, dashboard_address=None) as client:
         assert_same(gd.analyze(tmp_path / "all.csv", scheduler=client, out=tmp_path / "out"), gd.analyze(TICKS))
     assert shared == [True]
+
+
+@pytest.mark.parametrize(("files", "workers", "by_workers"), [(4, 3, 4), (3, 3, 0), (4, 2, 0)])
+def test_many_large_compressed_files_have_a_reader_each(tmp_path, shared, monkeypatch, files, workers, by_workers):
+    for number, part in enumerate(TICKS.iter_slices(-(-TICKS.height // files))):
+        (tmp_path / f"{number}.csv.gz").write_bytes(gzip.compress(part.write_csv().encode()))
+    right, jobs, run = gd.analyze(TICKS, workers=1), [], _jobs.run
+    monkeypatch.setattr(_jobs, "run", lambda work, job, *rest: jobs.append(job) or run(work, job, *rest))
+    assert_same(gd.analyze(tmp_path, workers=workers), right)
+    assert sum(job.split is None for job in jobs) == by_workers
