@@ -110,6 +110,18 @@ def _side(
     return plain, first if done else plain, second, third, first_inside, second_inside, third_inside
 
 
+@inlined
+def _unclipped(y: Floats, j: int, lag: int, step: int, partners: int, scale: float) -> tuple[Vector, ...]:
+    """As `_side` for the first three powers, where none is clipped; and the largest d^2, which says if that is so."""
+    own = load(y, j)
+    first = second = third = largest = splat(0.0)
+    for i in range(partners):
+        d = (own - load(y, j + step * (lag + i))) * scale
+        square = d * d
+        first, second, third, largest = first + d, second + square, fma(square, d, third), larger(square, largest)
+    return first, second, third, largest
+
+
 @compiled
 def triples(y: Floats, rows: Floats, out: Floats, low: int, high: int) -> None:
     powers = out.shape[2] // 2
@@ -117,11 +129,20 @@ def triples(y: Floats, rows: Floats, out: Floats, low: int, high: int) -> None:
         row, part = _place(slot, out.shape[1])
         origin, lag, partners = int(rows[row, 0]), int(rows[row, 2]), int(rows[row, 3])
         begin, end = _ends(rows[row, 1], rows[row, 4], part)
+        scale, clip, reach = rows[row, 5], rows[row, 6], lag + partners - 1
         for done in range(0, powers if end > begin else 0, 3):  # three powers fit in the registers
             s1 = s2 = s3 = i1 = i2 = i3 = splat(0.0)
             for j in range(origin + begin, origin + end, LANES):
-                a = _side(y, j, origin + end, lag, -1, partners, rows[row, 5], rows[row, 6], done)
-                c = _side(y, j, origin + end, lag, 1, partners, rows[row, 5], rows[row, 6], done)
+                if not done and reach <= j <= min(origin + end, len(y) - reach) - LANES:
+                    a1, a2, a3, left = _unclipped(y, j, lag, -1, partners, scale)
+                    c1, c2, c3, right = _unclipped(y, j, lag, 1, partners, scale)
+                    if greatest(larger(left, right)) < clip * clip:
+                        s1, i1 = s1 + fma(a1, c1, c1 * a1), i1 + (a1 + c1)
+                        s2, i2 = s2 + fma(a2, c1, c2 * a1), i2 + (a2 + c2)
+                        s3, i3 = s3 + fma(a3, c1, c3 * a1), i3 + (a3 + c3)
+                        continue
+                a = _side(y, j, origin + end, lag, -1, partners, scale, clip, done)
+                c = _side(y, j, origin + end, lag, 1, partners, scale, clip, done)
                 s1, i1 = s1 + fma(a[1], c[0], c[1] * a[0]), i1 + (a[4] + c[4])
                 s2, i2 = s2 + fma(a[2], c[0], c[2] * a[0]), i2 + (a[5] + c[5])
                 s3, i3 = s3 + fma(a[3], c[0], c[3] * a[0]), i3 + (a[6] + c[6])
