@@ -17,7 +17,7 @@ R_PACKAGE = Path(gd.__file__).parents[1] / "r-wrapper"
 # Users only receive these, so their constructors are free to change.
 RESULTS = {
     "BackendStatus", "DayResult", "IntegratedVolatility", "NoiseDensity", "NoiseMoments", "PluginInfo", "Results",
-    "Simulation", "TickReport",
+    "Simulation", "TickReport", "Intraday", "Jumps", "NoiseAutocovariance", "RealizedMeasure",
 }  # fmt: skip
 
 
