@@ -1,8 +1,9 @@
 """Reads one source into pieces of symbol-days, and keeps an account of what it found."""
 
 import codecs
+from collections import Counter
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import IO, Any
 
 import numpy as np
@@ -45,6 +46,7 @@ class Account:
     handles: list[IO[bytes]] = field(default_factory=list)
     share: tuple[int, int] | None = None  # if only that stretch of the file is read
     choices: set[Hashable] = field(default_factory=set)
+    origins: Counter[str] = field(default_factory=Counter)
 
     def position(self) -> int:
         """How far the file has been read, where that is known."""
@@ -126,7 +128,7 @@ def _read_cleaned(source: Source, settings: Settings, account: Account) -> list[
         return None
     if account.share:
         raise IndivisibleError
-    pieces = [piece for piece in found.pieces if _is_selected(piece.key, settings)]
+    pieces = [replace(piece, origin=source.name) for piece in found.pieces if _is_selected(piece.key, settings)]
     account.passed_over, account.selected = True, len(pieces) < len(found.pieces)
     account.found |= {name: [value] for name, value in found.described.items()}
     account.counts["rows"] = sum(len(piece.times) for piece in pieces)
@@ -174,7 +176,10 @@ def _open(table: Table, source: Source, member: str, settings: Settings, account
     name = "/".join(filter(None, (outer.rpartition("/")[2], member)))
     path = "/".join(filter(None, (outer, member)))
     layout, form = _recognition.recognise(table, name, path, settings, account.warnings)
-    reader = RowReader(table, path, layout, form, settings, f"{source.name}/{member}")
+    origin = "/".join(filter(None, (source.name, member)))
+    account.origins[origin] += 1  # an archive may hold one name twice
+    copy = f" (copy {account.origins[origin]})" * (account.origins[origin] > 1)
+    reader = RowReader(table, path, layout, form, settings, origin + copy)
     account.found["layout"].append(layout.name)
     account.found["session"].append(reader.sessions.description)
     for role, columns in (("time", form.time), ("symbol", form.symbol)):

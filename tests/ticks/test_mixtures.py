@@ -79,12 +79,6 @@ def test_two_series_without_a_label_or_in_two_files(tmp_path):
     assert (found, "files overlap" in said) == ([], True)
 
 
-def test_two_copies_of_the_same_trades():
-    ticks = day(0)
-    assert "same ticks" in outcome([ticks, ticks.with_columns(pl.col("time").dt.truncate("1ms"))])[1]
-    assert outcome([ticks, ticks]) == outcome(ticks)
-
-
 @pytest.mark.parametrize(
     ("change", "said"),
     [

@@ -11,7 +11,7 @@ import numpy as np
 from gpudecon._compile import compiled
 from gpudecon._errors import TickFileError
 from gpudecon._types import Floats, Ints, Mask
-from gpudecon.ticks.days import _misprints, _plausibility, _quotes, _rules
+from gpudecon.ticks.days import _copies, _misprints, _plausibility, _quotes, _rules
 from gpudecon.ticks.days._rules import COUNTS, QUOTE_RULES, Piece
 
 _USED = COUNTS.index("ticks_used")
@@ -65,7 +65,7 @@ def clean(days: Sequence[Sequence[Piece]]) -> CleanDays:
         own = slice(ends[day] - passed[day], ends[day])
         order = np.argsort(times[own], kind="stable")
         times[own], prices[own] = times[own][order], prices[own][order]
-    done = {number: pieces[0].cleaned for number, pieces in enumerate(days) if pieces[0].cleaned and len(pieces) == 1}
+    done = {number: pieces[0].cleaned for number, pieces in enumerate(groups) if pieces[0].cleaned and len(pieces) == 1}
     misprints, wrong = np.zeros_like(passed), []
     for day in sorted(set(np.flatnonzero((high > 1.1 * low) & (passed >= 4)).tolist()) - set(done)):
         wrong.append(ends[day] - passed[day] + _misprints.find(prices[ends[day] - passed[day] : ends[day]]))
@@ -109,7 +109,9 @@ def _survey(times: Ints, prices: Floats, n: Ints, out: Floats) -> None:
 
 def _whole(pieces: Sequence[Piece]) -> tuple[Piece, list[int], str | None]:
     """The day as one piece of prices in order; the counts of QUOTE_RULES; and a doubt."""
-    beside = 0
+    beside, copied = 0, None
+    if len({piece.origin for piece in pieces}) > 1:
+        pieces, copied = _copies.once(_rules.merged(pieces))
     if any(piece.sides is None and len(piece.times) for piece in pieces):  # quotes are never joined to trades
         beside = sum(len(piece.times) + int(piece.dropped.sum()) for piece in pieces if piece.sides is not None)
         pieces = [piece for piece in pieces if piece.sides is None]
@@ -130,9 +132,10 @@ def _whole(pieces: Sequence[Piece]) -> tuple[Piece, list[int], str | None]:
     if len(times):
         doubt = _plausibility.of_labels(prices, {label: codes[rows] for label, codes in labels.items()})
     if len({piece.origin for piece in pieces}) > 1 and (day.sides is None or not np.isnan(day.sides).any()):
-        origins = np.repeat([piece.origin for piece in pieces], [len(piece.times) for piece in pieces])
-        doubt = doubt or _plausibility.of_origins(times, prices, origins[rows])
-    return replace(day, times=times, prices=prices), [beside, *counts], doubt
+        _, tables = np.unique([piece.origin for piece in pieces], return_inverse=True)
+        origins = np.repeat(tables, [len(piece.times) for piece in pieces])
+        doubt = doubt or _plausibility.of_origins(prices, origins[rows])
+    return replace(day, times=times, prices=prices), [beside, *counts], copied or doubt
 
 
 def _unfold(times: Ints, repeat: Ints) -> None:

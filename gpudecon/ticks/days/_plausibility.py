@@ -58,25 +58,15 @@ def of_labels(prices: Floats, labels: dict[Label, Ints]) -> str | None:
     return None
 
 
-def of_origins(times: Ints, prices: Floats, origins: Ints) -> str | None:
+def of_origins(prices: Floats, origins: Ints) -> str | None:
     """For a day whose files overlap in time. Parts of one series are alike, however its rows were dealt out."""
     names, counts = np.unique(origins, return_counts=True)
     if np.count_nonzero(np.diff(origins)) < _FEWEST + len(names):
         return None
     y, (one, other) = np.log(prices), (origins == name for name in names[np.argsort(-counts)[:2]])
-    if _copies(times, prices, one, other) or _copies(times, prices, other, one):
-        return "Two files hold the same ticks with their times cut differently. Give only one of them"
     if follows(y, origins, False) or _unlike(y, one, other):
         return "Its files overlap in time but hold unlike prices, as trades and quotes do. Give one kind at a time"
     return None
-
-
-def _copies(times: Ints, prices: Floats, coarse: Mask, fine: Mask) -> bool:
-    grain = next((grain for grain in (10**9, 10**6, 10**3) if not (times[coarse] % grain).any()), 1)
-    if not (times[fine] % grain).any():
-        return False
-    cut, rounded = ((times[fine] + shift) // grain + 1j * prices[fine] for shift in (0, grain // 2))
-    return bool(np.isin(times[coarse] // grain + 1j * prices[coarse], [cut, rounded]).mean() > 0.8)
 
 
 def _unlike(y: Floats, one: Mask, other: Mask) -> bool:

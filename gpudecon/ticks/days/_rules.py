@@ -65,7 +65,7 @@ class Piece:
     repeat: Ints | None = None  # see Placed
     extent: tuple[int, int] | None = None  # the first and last time, where dropped rows may lie beyond the kept
     sides: Floats | None = None  # of quotes, as [row, bid or ask]; their `prices` only mark the rows
-    origin: int = 0  # of the table
+    origin: str = ""  # the file, and the table within it
     labels: dict[Label, Ints | int] = field(default_factory=dict)
     ended: bool = False  # the table has its days in turn, and has gone on to another
     cleaned: Cleaned | None = None  # if it is a whole day, and clean already
@@ -83,7 +83,7 @@ def is_irregular(conditions: str, code: str) -> bool:
 
 def merged(pieces: Sequence[Piece]) -> list[Piece]:
     """Copies, with the pieces of each table as one."""
-    groups: dict[tuple[int, bool], list[Piece]] = {}
+    groups: dict[tuple[str, bool], list[Piece]] = {}
     for piece in pieces:
         groups.setdefault((piece.origin, piece.sides is None), []).append(piece)
     return [joined(group) for group in groups.values()]

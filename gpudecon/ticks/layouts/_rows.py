@@ -3,7 +3,6 @@
 import datetime as dt
 import itertools
 import re
-import zlib
 from collections.abc import Hashable, Iterator, Sequence
 from functools import partial
 
@@ -57,7 +56,7 @@ class RowReader:
         self._first, self._last = (
             (dt.date.fromisoformat(str(day)) - EPOCH).days if day else None for day in (settings.start, settings.end)
         )
-        self._origin, self._night = zlib.crc32(origin.encode(errors="replace")), form.night
+        self._origin, self._night = origin, form.night
         self.sessions = Sessions(settings, form)
         self.zone: str | None = None
         self.priced_by = form.price or tuple(filter(None, form.quotes or ()))
