@@ -39,6 +39,7 @@ if _TYPE_CHECKING:
     from gpudecon.study._analyze import analyze
     from gpudecon.study._clean import clean_ticks
     from gpudecon.study._day_result import DayResult
+    from gpudecon.study._forgetting import forget
     from gpudecon.study._results import Results, load_results
     from gpudecon.ticks._api import TickReport, inspect_ticks, read_ticks
 
@@ -55,6 +56,7 @@ _HOMES = {
     "study._analyze": ("analyze",),
     "study._clean": ("clean_ticks",),
     "study._day_result": ("DayResult",),
+    "study._forgetting": ("forget",),
     "study._results": ("Results", "load_results"),
     "ticks._api": ("TickReport", "inspect_ticks", "read_ticks"),
 }
@@ -92,6 +94,7 @@ __all__ = [
     "analyze",
     "clean_ticks",
     "doctor",
+    "forget",
     "hooks",
     "inspect_ticks",
     "integrated_volatility",

@@ -17,6 +17,7 @@ import typer
 import gpudecon as gd
 from gpudecon import _checks, _settings
 from gpudecon._errors import describe
+from gpudecon._words import counted
 from gpudecon.cli._printing import FORMATS, say
 
 F = TypeVar("F", bound=Callable[..., None])
@@ -24,6 +25,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=N
 
 _SHOWN = ("summary", "jumps", "intraday", "autocovariances")
 Paths = Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, folders or globs; - for standard input.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")]
 Format = Annotated[str, typer.Option("--format", metavar="|".join(FORMATS), help="How to print the results.")]
 
 
@@ -78,10 +80,11 @@ def analyze(
 ) -> None:
     """Estimate the noise and the volatility of each symbol-day."""
     from gpudecon.cli import _tables
+    from gpudecon.study._analyze import study
 
     _checks.one_of("format", form, FORMATS)
     _checks.one_of("show", show, _SHOWN)
-    results = gd.analyze(paths, out=out, overwrite=overwrite, workers=workers, scheduler=scheduler, **options)
+    results = study(paths, out, overwrite, workers, scheduler, True, options)
     _tables.say_what_was_read(results.files, results.cleaning)
     if show == "summary":
         _tables.print_summary(results.summary, form)
@@ -89,6 +92,7 @@ def analyze(
         _tables.print_frame(results.jumps if show == "jumps" else getattr(results, show)(), form)
     if out:
         say(f"Results are in {out}. `gpudecon report` on that folder draws them.")
+        say(results._tally_in_words())
     if results.errors:
         raise typer.Exit(2 if (results.summary["status"] == "failed").all() else 1)
 
@@ -126,7 +130,24 @@ def clean(
 
 
 @app.command()
-def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")]) -> None:
+def forget(
+    folder: Folder,
+    symbols: Annotated[str | None, typer.Option(help="Remove these symbols' days, as IBM,MSFT.")] = None,
+    start: Annotated[str | None, typer.Option(help="The first date to remove.")] = None,
+    end: Annotated[str | None, typer.Option(help="The last date to remove.")] = None,
+    form: Format = "table",
+) -> None:
+    """Remove stored days from a results folder, and list them."""
+    from gpudecon.cli import _tables
+
+    _checks.one_of("format", form, FORMATS)
+    gone = gd.forget(folder, symbols=symbols, start=start, end=end)
+    _tables.print_frame(gone, form)
+    say(f"Removed {counted(gone.height, 'day')} from {folder}.")
+
+
+@app.command()
+def report(folder: Folder) -> None:
     """Write DIR/report.html."""
     print(gd.load_results(folder).report())
 

@@ -67,7 +67,7 @@ def demo(days: int, method: str, backend: str, out: Path | None) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         file = Path(scratch, "demo.csv")
         pl.concat(ticks for ticks, _ in simulated).write_csv(file)
-        results = gd.analyze(file, method=method, backend=backend, out=out, overwrite=True)
+        results = gd.analyze(file, method=method, backend=backend, out=out, overwrite=bool(out), progress=False)
     year = gd.Settings().days_per_year
     rows = [
         (

@@ -15,6 +15,8 @@ from gpudecon import _settings
 from gpudecon.estimators._estimates import density_band, volatility_interval
 from gpudecon.estimators._quantiles import critical_value
 from gpudecon.hooks import Kernel, Neighbourhood, Weights
+from gpudecon.study._analyze import study
+from gpudecon.study._records import NO_DAYS
 from gpudecon.ticks._telling import what_was_read
 
 _MOST_DENSITIES = 5000  # days; for more, R fetches a symbol's from the folder when it draws them
@@ -76,6 +78,7 @@ def _results(results: gd.Results) -> dict[str, Any]:
         "autocovariances": results.autocovariances() if few else None,
         "told": tuple(what_was_read(results.files, results.cleaning)),
         "stored": None if results.folder else _stored(results),
+        "tally": results.tally,
         "errors": tuple(results.errors),
         "manifest": {name: value for name, value in results.manifest.items() if name != "inputs"},
         "folder": results.folder and str(results.folder),
@@ -96,9 +99,8 @@ def _reopened(folder: str | None, stored: dict[str, Any] | None) -> gd.Results:
         if not folder:
             raise gd.InputError("These results were saved by an older version, without their days. Analyse again.")
         return gd.load_results(folder)
-    return gd.Results(
-        pl.read_ipc(stored["days"]).lazy(), pl.read_ipc(stored["files"]), json.loads(stored["manifest"]), None
-    )
+    days = pl.concat([NO_DAYS, pl.read_ipc(stored["days"])], how="diagonal")  # an older release had fewer columns
+    return gd.Results(days.lazy(), pl.read_ipc(stored["files"]), json.loads(stored["manifest"]), None)
 
 
 def _day(symbol: str, date: str, **where: Any) -> dict[str, Any]:
@@ -124,7 +126,10 @@ def _analyze(**arguments: Any) -> dict[str, Any]:
                 "R functions cannot travel to Dask workers. Leave out scheduler, or use a Python plugin."
             )
         arguments["workers"] = 1  # R may only be called from its own thread
-    return _results(gd.analyze(**arguments))
+    own = [arguments.pop(name) for name in ("source", "out", "overwrite", "workers", "scheduler", "progress")]
+    results = study(*own, options=arguments)  # type: ignore[misc]
+    found = _results(results)
+    return found | {"told": (*found["told"], results._tally_in_words())} if results.folder else found
 
 
 def _signatures() -> dict[str, Any]:
@@ -150,6 +155,7 @@ def _signatures() -> dict[str, Any]:
         "noise_autocovariance",
         *options,
         "load_results",
+        "forget",
         "simulate",
     )
     return {name: defaults(getattr(gd, name), options.get(name, [])) for name in names}
@@ -159,7 +165,9 @@ def _table(rows: list[Any]) -> pl.DataFrame:
     return pl.DataFrame([dataclasses.asdict(row) for row in rows], infer_schema_length=None).cast({pl.Null: pl.String})
 
 
-ON_TABLES = ("analyze", "read_ticks", "load_results", "densities", "inspect_ticks", "clean_ticks", "day", "report")
+ON_TABLES = (
+    "analyze", "read_ticks", "load_results", "densities", "inspect_ticks", "clean_ticks", "day", "report", "forget",
+)  # fmt: skip
 CALLS: dict[str, Callable[..., Any]] = {
     "noise_cf": gd.noise_cf,
     "noise_density": _density,
@@ -173,6 +181,7 @@ CALLS: dict[str, Callable[..., Any]] = {
     "analyze": _analyze,
     "read_ticks": gd.read_ticks,
     **{name: partial(_told, getattr(gd, name)) for name in ("inspect_ticks", "clean_ticks")},
+    "forget": gd.forget,
     "day": _day,
     "report": lambda path, **where: str(_reopened(**where).report(path)),
     "flags": lambda: pl.DataFrame({"flag": list(gd.FLAGS), "meaning": list(gd.FLAGS.values())}),

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 
 from gpudecon import _settings
 
@@ -23,7 +24,13 @@ def _argument(match: re.Match[str]) -> str:
     return f"{name} = {json.dumps(match[2].strip(chr(39)), ensure_ascii=False)}" if match[2] else name
 
 
+def _forget(command: re.Match[str]) -> str:
+    folder, _, symbol, _, start, _, end = (json.dumps(word, ensure_ascii=False) for word in shlex.split(command[1]))
+    return f"forget({folder}, symbols = {symbol}, start = {start}, end = {end})"
+
+
 def for_r(message: str) -> str:
+    message = re.sub(r"`gpudecon forget (.* --end [\d-]+)`", _forget, message)
     message = re.sub(r"(?<=at index )\d+", lambda match: str(int(match[0]) + 1), _OPTION.sub(_argument, message))
     message = re.sub(r"\b(method|backend|neighbourhood)='(\w+)'", r'\1 = "\2"', message)
     for python, r in _WORDS.items():

@@ -2,10 +2,11 @@
 
 import dataclasses
 import os
+import sys
 import tempfile
 import warnings
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any
@@ -43,11 +44,29 @@ def analyze(
         once the run has succeeded.
     workers: how many batches of days at a time; by default one a core, and at least two a GPU.
     scheduler: a Dask scheduler's address, or a `Client`.
-    progress: show a bar when standard error is a terminal.
+    progress: show a bar when standard error is a terminal, and with `out` say at the end how many days were added,
+        replaced and kept. `Results.tally` has those counts.
     options: the fields of `Settings`.
 
     A file or day that fails is warned of and listed in `Results.errors`. If no file can be read, that raises.
+    No run removes a stored day, and one that would be made poorer is kept, with a warning.
     """
+    results = study(source, out, overwrite, workers, scheduler, progress, options)
+    if progress and results.folder and sys.stderr:
+        print(results._tally_in_words(), file=sys.stderr)
+    return results
+
+
+def study(
+    source: Any,
+    out: str | os.PathLike[str] | None,
+    overwrite: bool,
+    workers: int | None,
+    scheduler: Any,
+    progress: bool,
+    options: Mapping[str, Any],
+) -> Results:
+    """`analyze` without its last word, which the command line and R say in their own way."""
     _forks.claim_threads()
     settings = _checked(_settings.from_options(options), here=scheduler is None)
     workers = None if workers is None else _checks.whole("workers", workers, 1)
@@ -71,8 +90,8 @@ def analyze(
         bar = stack.enter_context(progress_bar(sum(each.size for each in unread), progress))
         try:
             plan = _run.Run(settings, store, pool, bar, _batches.estimate).complete(sources, unread)
-            store.forget(plan.replaced)
-            manifest["kept"] = store.finish(plan.expected)
+            store.drop_claims(plan.replaced)
+            manifest["tally"], manifest["kept"] = store.finish(plan.expected)
         except BaseException:
             with suppress(GpudeconError):
                 store.save()
@@ -83,7 +102,8 @@ def analyze(
         manifest |= {"plugins": _manifest.plugins_used(settings, used), "days": results.cleaning.height}
         manifest |= {"notes": plan.notes, "complete": True}
         if folder:
-            folder.export({"summary": results.summary, "cleaning": results.cleaning, "jumps": results.jumps})
+            folder.export(results._tables())
+            folder.settle()
         if not any(store.as_read(each) for each in sources):
             raise all_failed([store.entries[each.name].row for each in sources])
         if folder and _destination.publish(folder, results.summary) != results.folder:
@@ -122,15 +142,15 @@ def _check_before_writing(sources: list[_sources.Source], remote: bool) -> None:
 
 def _warn(results: Results) -> None:
     """One warning for all the flags, however many days there are."""
-    warn_of(results.errors, stacklevel=4)
-    warn_of(file_warnings(results.files.iter_rows(named=True)), stacklevel=4)
-    warn_of(results.manifest["notes"], stacklevel=4)
-    warn_of(mixture(results.summary), stacklevel=4)
+    warn_of(results.errors, stacklevel=5)
+    warn_of(file_warnings(results.files.iter_rows(named=True)), stacklevel=5)
+    warn_of(results.manifest["notes"], stacklevel=5, listed="the notes in manifest.json")
+    warn_of(mixture(results.summary), stacklevel=5)
     days = results.summary[["symbol", "date", "suspicion", "status", "flags"]].rows()
-    warn_of(suspicions(day[:3] for day in days if day[2]), stacklevel=4)
+    warn_of(suspicions(day[:3] for day in days if day[2]), stacklevel=5)
     flags = [text for *_, status, text in days if status == "ok"]
     counts = Counter(flag for text in flags for flag in text.split(";") if flag)
     if counts:
         listing = ", ".join(f"{flag} on {count:,}" for flag, count in counts.most_common())
         message = f"Flags on the {len(flags):,} estimated day(s): {listing}. `gpudecon flags` says what each means."
-        warnings.warn(message, EstimateWarning, stacklevel=3)
+        warnings.warn(message, EstimateWarning, stacklevel=4)

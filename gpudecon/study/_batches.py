@@ -12,7 +12,7 @@ from gpudecon._version import __version__
 from gpudecon.backends._requests import SAME_PRICE
 from gpudecon.backends._select import get_backend
 from gpudecon.estimators._tuning import REVISIONS
-from gpudecon.study import _columns, _frames
+from gpudecon.study import _claims, _columns, _frames
 from gpudecon.study._frames import Columns
 from gpudecon.study._gathering import Gathered
 from gpudecon.ticks.days import _cleaning
@@ -62,6 +62,7 @@ def rows(
         "symbol": symbols,
         "date": dates,
         "fingerprint": [day.fingerprint for day in days],
+        "sources": [_claims.to_json(day.parts) for day in days],
         "in_session": [any(piece.traded for piece in day.pieces) for day in days],
         "method": settings.method,
         "method_revision": REVISIONS[settings.method],

@@ -25,7 +25,13 @@ def holder(folder: Path) -> Path:
 
 @contextmanager
 def opened(folder: Path, manifest: dict[str, Any], overwrite: bool, files: Collection[str]) -> Iterator[Folder]:
-    """The folder, locked against other runs. The system frees the lock of a run that was killed."""
+    with locked(folder):
+        yield _open(folder, manifest, overwrite, files)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Against other runs. The system frees the lock of a run that was killed."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock = filelock.FileLock(folder / ".gpudecon.lock", blocking=False)
@@ -36,7 +42,7 @@ def opened(folder: Path, manifest: dict[str, Any], overwrite: bool, files: Colle
         raise ResultsError(f"Cannot use {folder} for results ({error.strerror}). Choose another folder.") from error
     try:
         _finish_swap(folder)
-        yield _open(folder, manifest, overwrite, files)
+        yield
     finally:
         lock.release()
 
@@ -46,7 +52,7 @@ def _own_files(folder: Path) -> list[Path]:
 
 
 def _open(folder: Path, manifest: dict[str, Any], overwrite: bool, files: Collection[str]) -> Folder:
-    if not (folder / MANIFEST).exists():
+    if not (folder / MANIFEST).exists() and not _disk.parts(folder):
         if foreign := [file for file in _own_files(folder) if file.exists()]:
             raise ResultsError(f"{foreign[0]} is not gpudecon's, and would be replaced. Choose another folder.")
         return Folder(folder, manifest, None)
@@ -54,10 +60,6 @@ def _open(folder: Path, manifest: dict[str, Any], overwrite: bool, files: Collec
     changes = _manifest.changes(earlier, manifest)
     if not (changes or overwrite):
         return Folder(folder, manifest, earlier)
-    with suppress(ResultsError), _disk.readable(draft):
-        begun = _manifest.read(draft)
-        if not _manifest.changes(begun, manifest) and set(_disk.read_files(draft)["file"]) <= set(files):
-            return Folder(draft, manifest, begun)
     if not overwrite:
         with _disk.readable(folder):
             statuses = _disk.scan_parts(_disk.parts(folder)).select("status").collect()["status"]
@@ -66,6 +68,12 @@ def _open(folder: Path, manifest: dict[str, Any], overwrite: bool, files: Collec
                 f"{folder} was made with other settings: {'; '.join(changes)}. Use the same settings or another "
                 "folder, or replace its results with --overwrite."
             )
+    with suppress(ResultsError), _disk.readable(draft):
+        begun = _manifest.read(draft)
+        if not _manifest.changes(begun, manifest) and set(_disk.read_files(draft)["file"]) <= set(files):
+            resumed = Folder(draft, manifest, begun)
+            resumed.stored.clear()  # its days spare estimates, but only this run's files say what it must hold
+            return resumed
     shutil.rmtree(draft, ignore_errors=True)
     draft.mkdir()
     return Folder(draft, manifest, None)

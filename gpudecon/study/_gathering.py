@@ -8,7 +8,7 @@ from typing import IO, NamedTuple
 
 from gpudecon._errors import ResultsError
 from gpudecon.study import _claims
-from gpudecon.study._claims import Claim
+from gpudecon.study._claims import Claim, Parts
 from gpudecon.ticks.days._rules import Key, Piece, merged
 
 MEMORY_BYTES = 96 << 20
@@ -19,8 +19,12 @@ _DAY_TICKS = 1500  # a day's curves and sums take as much memory and time as thi
 class Gathered(NamedTuple):
     """A day that looks whole, ready to be estimated."""
 
-    fingerprint: int
+    parts: Parts
     pieces: list[Piece]
+
+    @property
+    def fingerprint(self) -> int:
+        return _claims.total(self.parts.values())
 
     @property
     def weight(self) -> int:
@@ -92,8 +96,9 @@ class Gatherer(Buffer):
     If one turns up again, its claim no longer matches the fingerprint handed on, which calls for a second pass.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, file: str) -> None:
         super().__init__()
+        self._file_name = file
         self.claims: dict[Key, Claim] = {}
         self._orderly = True
 
@@ -111,8 +116,8 @@ class Gatherer(Buffer):
         passed = min(symbols, default="") if ended or len(symbols) <= 2 else ""
         for key in self if self._orderly and pieces else ():
             if key in ended or key[1] not in dates or key[0] < passed:
-                yield Gathered(self.claims[key].fingerprint, self.take(key))
+                yield Gathered({self._file_name: self.claims[key]}, self.take(key))
 
     def rest(self) -> Iterator[Gathered]:
         for key in self:
-            yield Gathered(self.claims[key].fingerprint, self.take(key))
+            yield Gathered({self._file_name: self.claims[key]}, self.take(key))

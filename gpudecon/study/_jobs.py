@@ -60,7 +60,7 @@ def read(job: Job, settings: Settings) -> Iterator[Gathered | Entry | Share]:
     for source in job.sources:
         job.account = account = Account(source.name, share=job.share)
         head, tail = list[Piece](), list[Piece]()
-        with closing(Gatherer()) as gatherer:
+        with closing(Gatherer(source.name)) as gatherer:
             try:
                 batches = _reading.read(source, settings, account)
                 days = _inner(batches, gatherer, head, tail) if job.share else _all(batches, gatherer)
@@ -114,20 +114,21 @@ def scan(source: Source, settings: Settings) -> dict[Key, Claim]:
 
 
 def _second_pass(job: Job, split: Mapping[Key, Sequence[str]], settings: Settings) -> Iterator[Gathered]:
-    fingerprints: defaultdict[Key, list[int]] = defaultdict(list)
+    parts: defaultdict[Key, dict[str, Claim]] = defaultdict(dict)
     with closing(_gathering.Buffer()) as buffer:
         for source in job.sources:
             job.account = Account(source.name)
             try:
                 for pieces in _reading.read(source, settings, job.account):
                     for piece in (piece for piece in pieces if source.name in split.get(piece.key, ())):
-                        fingerprints[piece.key].append(_claims.of_piece(piece).fingerprint)
+                        own = parts[piece.key]
+                        own[source.name] = _claims.both(own.get(source.name), _claims.of_piece(piece))
                         buffer.add(joined([piece]))  # a copy, which lets the batch go
             except TickFileError:
                 continue  # it changed since the first pass; the run reports the days that are missing
             for key in buffer:
                 if split[key][-1] == source.name:
-                    yield Gathered(_claims.total(fingerprints.pop(key)), buffer.take(key))
+                    yield Gathered(parts.pop(key), buffer.take(key))
 
 
 def batched(items: Iterable[Gathered | Entry | Share], ticks: int) -> Iterator[list[Gathered] | Entry | Share]:

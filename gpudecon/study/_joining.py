@@ -5,9 +5,9 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from gpudecon.study import _claims
-from gpudecon.study._claims import Claim
-from gpudecon.study._store import Store, day_name
+from gpudecon.study import _claims, _hours, _replacing
+from gpudecon.study._claims import Claim, Parts
+from gpudecon.study._store import Store, Stored
 from gpudecon.ticks import _sources
 from gpudecon.ticks._sources import Source
 from gpudecon.ticks.days._rules import Key
@@ -17,9 +17,11 @@ Scan = Callable[[Source], Mapping[Key, Claim]]  # reads a file again, only to se
 
 @dataclass
 class Plan:
+    """A stored day that is not `expected` to be something else stays as it is."""
+
     expected: dict[Key, int] = field(default_factory=dict)  # each day's fingerprint
     missing: dict[Key, list[Source]] = field(default_factory=dict)  # days still to estimate, with their files
-    replaced: list[tuple[str, Key]] = field(default_factory=list)
+    replaced: list[tuple[str, Key]] = field(default_factory=list)  # parts that others have taken the place of
     notes: list[str] = field(default_factory=list)
 
 
@@ -36,64 +38,55 @@ class Joiner:
                 holders[key].append(name)
         plan = Plan()
         for key, names in holders.items():
-            self._decide(plan, key, names)
+            stored = self._store.stored.get(key)
+            if not (stored and stored.settled and self._given.isdisjoint(names)):
+                self._decide(plan, key, names, stored)
         return plan
 
-    def _claim(self, name: str, key: Key) -> Claim:
-        return self._store.entries[name].claims[key]
-
-    def _total(self, names: Collection[str], key: Key) -> int:
-        return _claims.total(self._claim(name, key).fingerprint for name in names)
-
-    def _decide(self, plan: Plan, key: Key, names: list[str]) -> None:
-        store, given = self._store, not self._given.isdisjoint(names)
-        joined, apart = names, list[str]()
-        if len(names) > 1:
-            for name in names if given else ():
-                if self._claim(name, key).ticks is None:
-                    self._source(name, key)  # which learns the hours that format 1 did not keep
-            parts = {name: (store.entries[name].run, self._claim(name, key)) for name in names}
-            joined, apart, replaced = _claims.standing(parts)
-            plan.replaced += [(name, key) for name in replaced]
-        whole = self._total(joined, key)
-        if not apart and (whole in store.fingerprints or (not given and whole in store.ticks)):
-            plan.expected[key] = whole
+    def _decide(self, plan: Plan, key: Key, names: list[str], stored: Stored | None) -> None:
+        at_hand = {name: claim for name in names if (claim := self._still_held(name, key))}
+        if not at_hand:
             return
-        at_hand = {name: source for name in joined if (source := self._source(name, key))}
-        lacking = [name for name in (*joined, *apart) if name not in at_hand]
-        choice = self._total(at_hand, key)
-        if lacking:
-            stored = (store.settled.get(key), whole, *(self._claim(name, key).fingerprint for name in names))
-            sizes = {value: store.ticks[value] for value in stored if value is not None and value in store.ticks}
-            if at_hand:
-                sizes = {choice: sum(self._claim(name, key).ticks or 0 for name in at_hand)} | sizes
-            if not sizes:
+        joined, replaced = self._standing(at_hand, stored) if len(at_hand) > 1 else (list(at_hand), [])
+        offered = {name: at_hand[name] for name in sorted(joined)}
+        fingerprint = _claims.total(offered.values())
+        if stored and stored.fingerprint != fingerprint:
+            # An older format kept less of a part than its file can tell.
+            known = {claim.fingerprint: claim for claim in at_hand.values()}
+            old = {name: known.get(claim.fingerprint, claim) for name, claim in stored.parts.items()}
+            verdict = _replacing.judge(stored, old, offered, self._given)
+            if verdict.why and not self._given.isdisjoint(offered):
+                plan.notes.append(_replacing.note(key, stored, offered, verdict, self._store.path))
+            if not verdict.replaces:
                 return
-            choice = max(sizes, key=sizes.__getitem__)
-            if given and (apart or choice != whole):
-                plan.notes.append(_cannot_join(key, lacking[0], lacking[0] in apart, sizes[choice]))
-        plan.expected[key] = choice
-        if at_hand and choice == self._total(at_hand, key) and choice not in store.fingerprints:
-            plan.missing[key] = list(at_hand.values())
+        gone = [name for name in names if name not in at_hand]
+        replaced += [name for name in gone if _hours.covers(offered.values(), self._store.entries[name].claims[key])]
+        plan.replaced += [(name, key) for name in replaced]
+        plan.expected[key] = fingerprint
+        if fingerprint not in self._store.fingerprints:
+            plan.missing[key] = [self._readable[name][0] for name in offered]
 
-    def _source(self, name: str, key: Key) -> Source | None:
-        """The file, if it still holds its part of the day."""
+    def _standing(self, parts: Parts, stored: Stored | None) -> _hours.Standing:
+        """This run's files come first, then those of the stored day, then others of their kind from the newest down."""
+        used, run = {claim.fingerprint for claim in stored.parts.values()} if stored else set(), self._store.run
+        chosen = [claim for name, claim in parts.items() if name in self._given or claim.fingerprint in used]
+        kinds = {claim.quoted for claim in chosen or parts.values()}
+        parts = {name: claim for name, claim in parts.items() if claim.quoted in kinds}
+
+        def rank(name: str) -> int:
+            if name in self._given:
+                return run + 1
+            return run if parts[name].fingerprint in used else self._store.entries[name].run
+
+        return _hours.standing(parts, {name: rank(name) for name in parts})
+
+    def _still_held(self, name: str, key: Key) -> Claim | None:
+        """The file's part of the day, if the file is there and has not changed in that part."""
         entry = self._store.entries[name]
         if name not in self._readable:
             source = _sources.file_source(Path(name))
             unchanged = source.stamp == entry.stamp and all(c.ticks is not None for c in entry.claims.values())
             present = entry.stamp and source.stamp
             self._readable[name] = source, (entry.claims if unchanged else self._scan(source)) if present else {}
-        source, claims = self._readable[name]
-        if key not in claims or claims[key].fingerprint != entry.claims[key].fingerprint:
-            return None
-        entry.claims[key] = claims[key]
-        return source
-
-
-def _cannot_join(key: Key, file: str, overlaps: bool, ticks: int) -> str:
-    why = "covers some of the same hours as a later file" if overlaps else "is gone, changed or unreadable"
-    return (
-        f"{day_name(key)} cannot be joined, since {file} {why}. Kept the fuller version, of {ticks:,} ticks. "
-        "To settle it, give all of that day's files in one run."
-    )
+        claim = self._readable[name][1].get(key)
+        return claim if claim and claim.fingerprint == entry.claims[key].fingerprint else None

@@ -13,9 +13,10 @@ from gpudecon._settings import SELECTION, Settings
 from gpudecon._version import __version__
 from gpudecon.hooks import Kernel, Layout, Neighbourhood, Weights, _contracts
 from gpudecon.hooks._registry import available, measures, origin, resolve
+from gpudecon.study import _disk
 from gpudecon.ticks._sources import FORMAT, MANIFEST, Source
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 PLUGGABLE: dict[str, Any] = {"kernel": Kernel, "neighbourhood": Neighbourhood, "weights": Weights, "layout": Layout}
 
 
@@ -65,26 +66,34 @@ def plugins_used(settings: Settings, names: Mapping[str, Iterable[str]]) -> list
 
 
 def read(folder: Path) -> dict[str, Any]:
+    """A manifest that is missing or damaged is rebuilt from the days, if they allow."""
     try:
         manifest = json.loads((folder / MANIFEST).read_bytes())
     except OSError as error:
-        raise ResultsError(
-            f"{folder} holds no results ({error.strerror}). Make some with: gpudecon analyze PATH --out DIR"
-        ) from error
+        if not _disk.parts(folder):
+            raise ResultsError(
+                f"{folder} holds no results ({error.strerror}). Make some with: gpudecon analyze PATH --out DIR"
+            ) from error
+        manifest = None
     except ValueError:
         manifest = None
-    if (
-        not isinstance(manifest, dict)
-        or manifest.get("format") != FORMAT
-        or not isinstance(manifest.get("format_version"), int)
-    ):
-        raise ResultsError(f"{folder / MANIFEST} is damaged or not gpudecon's. Restore it, or choose another folder.")
+    if not _is_sound(manifest) and not _is_sound(manifest := _disk.manifest_in_parts(folder)):
+        raise ResultsError(
+            f"{folder / MANIFEST} is missing, damaged or not gpudecon's. Restore it, or choose another folder."
+        )
     if manifest["format_version"] > FORMAT_VERSION:
         raise ResultsError(
             f"{folder} has format version {manifest['format_version']}, from gpudecon "
             f"{manifest.get('package_version')}; this one reads up to version {FORMAT_VERSION}. Upgrade gpudecon."
         )
-    return manifest
+    return dict(manifest)
+
+
+def _is_sound(manifest: Any) -> bool:
+    if not (isinstance(manifest, dict) and manifest.get("format") == FORMAT):
+        return False
+    version = manifest.get("format_version")
+    return isinstance(version, int) and (version > FORMAT_VERSION or {"settings", "plugins", "complete"} <= {*manifest})
 
 
 def changes(old: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:

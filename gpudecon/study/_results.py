@@ -17,6 +17,7 @@ import polars as pl
 
 from gpudecon import _checks, _forks
 from gpudecon._errors import DataWarning, InputError, ResultsError
+from gpudecon._words import counted
 from gpudecon.estimators._day import DAY
 from gpudecon.study import _answers, _day_result, _destination, _disk, _manifest, _records
 from gpudecon.study._day_result import DayResult
@@ -51,6 +52,19 @@ class Results:
         """In order. Only a folder can hold the records of an unfinished run."""
         days = _records.one_a_day(days, self.manifest.get("settled_run", 0)) if self.folder else days
         return days.sort("symbol", "date")
+
+    def _tables(self) -> dict[str, pl.DataFrame]:
+        """Those that a folder has as files of their own."""
+        return {"summary": self.summary, "cleaning": self.cleaning, "jumps": self.jumps}
+
+    @property
+    def tally(self) -> dict[str, int] | None:
+        """How many days the last run `added`, `replaced` and `kept` as they were; None if that is not known."""
+        return self.manifest.get("tally")
+
+    def _tally_in_words(self) -> str:
+        added, replaced, kept = (self.manifest["tally"][name] for name in ("added", "replaced", "kept"))
+        return f"Added {counted(added, 'day')}, replaced {replaced:,} and kept {kept:,}."
 
     def _headline(self) -> str:
         statuses = ", ".join(
@@ -187,6 +201,6 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
     if not manifest["complete"]:
         message = f"The run in {path} did not finish, so days may be missing or partial. Run it again to resume."
         warnings.warn(message, DataWarning, stacklevel=2)
-    elif results.cleaning.height != manifest["days"]:
+    elif results.cleaning.height < manifest["days"]:
         raise ResultsError(f"{path} has lost files from its folder 'days'. Restore them, or run the analysis again.")
     return results

@@ -47,12 +47,10 @@ class Run:
 
     def complete(self, sources: Sequence[Source], unread: Sequence[Source]) -> Plan:
         store, self._sizes = self._store, {source.name: source.size for source in unread}
-        taken = set()
         for source in sources:
             if source.name not in self._sizes:
                 store.add_file(store.entries[source.name])
-                taken |= {claim.fingerprint for claim in store.as_read(source).values()}
-        known = np.array(sorted(store.fingerprints - taken), dtype=np.uint64)
+        known = np.array(sorted(store.fingerprints), dtype=np.uint64)
         self._finish([Job(group, known) for group in _planning.grouped(unread, self._pool.width)])
 
         plan = Joiner(store, sources, partial(_jobs.scan, settings=self._settings)).plan()

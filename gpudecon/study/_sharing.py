@@ -27,7 +27,7 @@ class SharedFile:
         self.job, self.count = job, count
         self.sound = True
         self._waiting: dict[int, Share] = {}  # for those before them
-        self._account, self._edges, self._next = Account(job.sources[0].name), Gatherer(), 0
+        self._account, self._edges, self._next = Account(job.sources[0].name), Gatherer(job.sources[0].name), 0
         self._claims: dict[Key, Claim] = {}
 
     def jobs(self) -> Iterator[Job]:

@@ -123,10 +123,10 @@ def suspicions(days: Iterable[Sequence[object]]) -> list[str]:
     ]
 
 
-def warn_of(messages: Sequence[str], stacklevel: int) -> None:
+def warn_of(messages: Sequence[str], stacklevel: int, listed: str = "the tables of files and of cleaning") -> None:
     """The first few in full, so that thousands of files do not bury the user."""
     for message in messages[:_WARNED]:
         warnings.warn(message, DataWarning, stacklevel=stacklevel)
     if len(messages) > _WARNED:
-        more = f"{len(messages) - _WARNED:,} more like these; the tables of files and of cleaning list them all."
+        more = f"{len(messages) - _WARNED:,} more like these; {listed} list them all."
         warnings.warn(more, DataWarning, stacklevel=stacklevel)

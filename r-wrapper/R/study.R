@@ -41,7 +41,8 @@
 #' @inheritParams noise_density
 #' @return `read_ticks()` gives a data frame of `symbol`, `time` and `price`. The others give a list with
 #'   [methods][gpudecon_results]: the data frames `summary`, `cleaning`, `files`, `densities`, `jumps`,
-#'   `intraday` and `autocovariances`, and `errors`, `manifest` and `folder`. For a folder of over 5,000 days
+#'   `intraday` and `autocovariances`, and `errors`, `tally`, `manifest` and `folder`.
+#'   For a folder of over 5,000 days
 #'   `densities` and `autocovariances` are `NULL`. The times of jumps are on the local clock, labelled UTC.
 #' @examples
 #' if (has_backend()) {
@@ -105,4 +106,27 @@ tick_report <- function(found) {
 #' @export
 load_results <- function(folder) {
   structure(call_python("load_results", list(folder = folder)), class = "gpudecon_results")
+}
+
+#' Remove stored days
+#'
+#' No run of [analyze()] removes a day from a results folder, unless it has `overwrite = TRUE`. This removes the
+#' days that you choose. They come back when their files are next analysed.
+#'
+#' @param folder A results folder.
+#' @param symbols,start,end Remove these symbols' days, from `start` to `end`. At least one must be given.
+#' @return Invisibly, a data frame of the `symbol`, `date` and `status` of each day that went.
+#' @examples
+#' if (has_backend()) {
+#'   day <- simulate_ticks(500)
+#'   ticks <- data.frame(DT = as.POSIXct("2024-01-02 09:30", tz = "UTC") + day$times, PRICE = exp(day$y))
+#'   folder <- tempfile()
+#'   analyze(ticks, out = folder)
+#'   print(forget(folder, start = "2024-01-02", end = "2024-01-02"))
+#' }
+#' @export
+forget <- function(folder, symbols = NULL, start = NULL, end = NULL) {
+  gone <- call_python("forget", arguments_of(environment()))
+  message("Removed ", nrow(gone), if (nrow(gone) == 1L) " day" else " days", " from ", folder, ".")
+  invisible(gone)
 }

@@ -53,7 +53,7 @@ def test_only_new_or_changed_days_are_computed(ticks, out, computed):
     assert rerun() == 0
     pl.concat([day(1), day(20)]).write_csv(ticks / "001.csv")
     assert rerun() == 1
-    day(1).with_columns(pl.col("price").round(1)).write_csv(ticks / "001.csv")  # and day 20 is gone again
+    pl.concat([day(1).with_columns(pl.col("price").round(1)), day(20)]).write_csv(ticks / "001.csv")
     assert rerun() == 1
     day(2, n=90).write_csv(ticks / "more.csv")
     assert (rerun(), rerun()) == (2, 0)

@@ -66,21 +66,22 @@ def test_a_part_that_is_gone_leaves_the_fuller_day_until_it_returns(tmp_path, ou
     long, short = saved(tmp_path / "long.csv", whole[:400]), saved(tmp_path / "short.csv", whole[400:])
     gd.analyze(long, out=out)
     long.rename(tmp_path / "moved.csv")
-    with pytest.warns(gd.DataWarning, match=r"A 2024-01-01 cannot be joined.*long.csv is gone.*of 400 ticks"):
+    with pytest.warns(gd.DataWarning, match=r"A 2024-01-01: kept .* 400 ticks from .*long.csv.*short.csv covers fewer"):
         assert used(gd.analyze(short, out=out)) == [400]
     assert_same(gd.analyze(tmp_path / "moved.csv", out=out), gd.analyze(whole))
 
 
 def test_corrected_files_and_others_over_the_same_hours_replace(tmp_path, out, halves):
     gd.analyze(halves, out=out)
-    saved(halves[0], day(0, n=600)[:100])
-    assert used(gd.analyze(halves[0], out=out)) == [400]
-    assert_same(gd.analyze(saved(tmp_path / "other.csv", day(0, n=90)), out=out), gd.analyze(day(0, n=90)))
+    saved(halves[0], day(0, n=600)[1:299])
+    assert used(gd.analyze(halves[0], out=out)) == [598]
+    with pytest.warns(gd.DataWarning, match="replaced the stored day, of 598 ticks.*same hours with fewer ticks"):
+        assert_same(gd.analyze(saved(tmp_path / "other.csv", day(0, n=90)), out=out), gd.analyze(day(0, n=90)))
 
 
 def test_a_file_over_some_of_the_same_hours_does_not_replace_the_whole(tmp_path, out, halves):
     gd.analyze(saved(tmp_path / "whole.csv", day(0, n=700)), out=out)
-    with pytest.warns(gd.DataWarning, match="some of the same hours"):
+    with pytest.warns(gd.DataWarning, match="covers fewer hours"):
         assert used(gd.analyze(halves[0], out=out)) == [700]
     assert used(gd.analyze(halves[1], out=out)) == [600]
 
@@ -88,7 +89,7 @@ def test_a_file_over_some_of_the_same_hours_does_not_replace_the_whole(tmp_path,
 def test_a_file_with_a_hole_does_not_replace_what_lies_in_it(tmp_path, out):
     whole = day(0, n=600)
     gd.analyze(saved(tmp_path / "noon.csv", whole[100:500]), out=out)
-    with pytest.warns(gd.DataWarning, match="cannot be joined"):
+    with pytest.warns(gd.DataWarning, match="covers fewer hours"):
         assert used(gd.analyze(pl.concat([whole[:100], whole[500:]]), out=out)) == [400]
 
 
