@@ -69,6 +69,28 @@ def _numba() -> Any:
     return numba
 
 
+class _Forgiving:
+    """One of Numba's caches, which now counts as empty where it is damaged, and is passed over where it is full."""
+
+    def __init__(self, cache: Any) -> None:
+        self._cache = cache
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return self._cache.load_overload(*arguments)
+        except Exception:  # a broken pickle may raise anything
+            with suppress(OSError):
+                self._cache.flush()  # an empty index, so that saving need not read the damaged one
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            self._cache.save_overload(*arguments)
+
+
 def _jit(function: F, options: dict[str, bool]) -> F:
     with _preparing:
         if (numba := _numba()) is None:
@@ -79,9 +101,12 @@ def _jit(function: F, options: dict[str, bool]) -> F:
         jit = partial(numba.njit, nogil=True, fastmath={"contract"}, **_OPTIONS, **options)
         try:
             # Numba falls back to the user's cache folder when the package's is read-only.
-            return cast(F, jit(cache=True)(function))
-        except RuntimeError:  # nowhere at all to write
+            loop = jit(cache=True)(function)
+        except (RuntimeError, OSError):  # nowhere at all to write
             return cast(F, jit()(function))
+        if hasattr(loop, "_cache"):  # not under NUMBA_DISABLE_JIT
+            loop._cache = _Forgiving(loop._cache)
+        return cast(F, loop)
 
 
 def allocating(function: F, **options: bool) -> F:
