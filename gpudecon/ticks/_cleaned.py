@@ -2,7 +2,6 @@
 
 import io
 import json
-import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,7 +16,7 @@ from gpudecon._types import Floats, Ints
 from gpudecon.ticks.days import _cleaning
 from gpudecon.ticks.days._cleaning import CleanDays
 from gpudecon.ticks.days._rules import COUNTS, ROW_RULES, Cleaned, Piece
-from gpudecon.ticks.formats import _limits
+from gpudecon.ticks.formats import _arrow, _limits
 
 _KEY, _VERSION = "gpudecon-clean-ticks", 1
 _CLOCKS = ("tz", "session", "calendar")  # these can still be applied to clean ticks
@@ -68,14 +67,8 @@ def write(path: Path, days: CleanDays, pieces: Sequence[Piece], settings: Settin
 def _about(path: Path) -> str:
     """Our metadata, if any. Polars gets only the footer: it would take a path for a pattern, and load a file whole."""
     with path.open("rb") as file:
-        if file.read(4) != b"PAR1":
-            return ""
-        end = file.seek(max(file.seek(0, os.SEEK_END) - 8, 0))
-        length = int.from_bytes(file.read(4), "little")
-        if file.read() != b"PAR1" or length > end:
-            return ""  # the table's reader says what is wrong
-        file.seek(end - length)
-        return pl.read_parquet_metadata(io.BytesIO(b"PAR1" + file.read())).get(_KEY, "")
+        ending = _arrow.footer(file) if file.read(4) == b"PAR1" else None  # the table's reader says what is wrong
+    return pl.read_parquet_metadata(io.BytesIO(ending)).get(_KEY, "") if ending else ""
 
 
 def keep(path: Path, places: Sequence[int], settings: Settings) -> None:

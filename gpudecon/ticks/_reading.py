@@ -17,7 +17,7 @@ from gpudecon.ticks import _cleaned, _shapes
 from gpudecon.ticks._sources import Source
 from gpudecon.ticks.days import _sessions
 from gpudecon.ticks.days._rules import ROW_RULES, Key, Piece
-from gpudecon.ticks.formats import _containers
+from gpudecon.ticks.formats import _containers, _faults
 from gpudecon.ticks.formats._table import IndivisibleError, NotTicksError, Table
 from gpudecon.ticks.layouts import _recognition
 from gpudecon.ticks.layouts._rows import RowReader
@@ -54,6 +54,8 @@ class Account:
 
     def fail(self, error: Exception) -> None:
         self.error = describe(error).removeprefix(f"{self.file}: ")
+        if not isinstance(error, GpudeconError | MemoryError):
+            self.error = f"gpudecon failed on it ({self.error}), and found no fault in the file. Please report this."
 
     def add(self, share: "Account") -> bool:
         """Takes in a stretch's account. False if reading the file from its start might have given anything else."""
@@ -98,16 +100,18 @@ def read(source: Source, settings: Settings, account: Account) -> Iterator[list[
     """The pieces of each batch of rows. Errors name the source."""
     kept, dropped = 0, [0] * len(ROW_RULES)
     try:
-        with _containers.plain_errors():
-            for pieces in filter(
-                None, _read_cleaned(source, settings, account) or _read_tables(source, settings, account)
-            ):
-                if not kept:
-                    kept = sum(len(piece.times) for piece in pieces)
-                    dropped = (np.sum([piece.dropped for piece in pieces], axis=0) + dropped).tolist()
-                yield pieces
+        for pieces in filter(None, _read_cleaned(source, settings, account) or _read_tables(source, settings, account)):
+            if not kept:
+                kept = sum(len(piece.times) for piece in pieces)
+                dropped = (np.sum([piece.dropped for piece in pieces], axis=0) + dropped).tolist()
+            yield pieces
         if not kept and not account.passed_over and not account.share:
             raise TickFileError(_nothing_left(dropped))
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        raise TickFileError(
+            f"{source.name}: Its columns cannot be read as ticks ({str(error).splitlines()[0]}). "
+            "Name them with --time-column and --price-column, or export it again."
+        ) from error
     except GpudeconError as error:
         raise type(error)(f"{source.name}: {error}") from error.__cause__
 
@@ -123,7 +127,8 @@ def _nothing_left(dropped: list[int]) -> str:
 
 def _read_cleaned(source: Source, settings: Settings, account: Account) -> list[list[Piece]] | None:
     """None unless `clean_ticks` wrote the file, and it can be taken as it is."""
-    found = source.path and _cleaned.read(source.path, source.size, settings, account.warnings)
+    with _faults.plain_errors():
+        found = source.path and _cleaned.read(source.path, source.size, settings, account.warnings)
     if not found:
         return None
     if account.share:
@@ -145,10 +150,11 @@ def _read_tables(source: Source, settings: Settings, account: Account) -> Iterat
     """Notes in an archive or workbook are named in a warning. Any other table that cannot be read is an error,
     which goes in the account if there are some that can."""
     notes, failures, any_read = list[str](), list[str](), False
-    for member, opener in _containers.tables(source, settings, account.handles):
+    for member, opener in _faults.plainly(_containers.tables(source, settings, account.handles)):
         table = None
         try:
-            table = opener()
+            with _faults.plain_errors():
+                table = opener()
             if account.share:
                 table.divide(account.share)
             reader = _open(table, source, member, settings, account)

@@ -12,8 +12,10 @@ from pathlib import Path
 from typing import IO, Any
 
 import polars as pl
+import pyarrow as pa
 
 from gpudecon._errors import InputError, TickFileError, describe
+from gpudecon.ticks.formats import _offsets
 
 MANIFEST, FORMAT = "manifest.json", "gpudecon-results"
 RESULT_FILES = (MANIFEST, "summary.parquet", "cleaning.parquet", "files.parquet", "jumps.parquet", "report.html")
@@ -125,8 +127,10 @@ def _frame(table: Any) -> pl.DataFrame:
             return table.collect() if isinstance(table, pl.LazyFrame) else table
         if type(table).__module__.partition(".")[0] == "pandas":
             return _from_pandas(table)
-        if hasattr(table, "__arrow_c_stream__") or isinstance(table, dict):
+        if isinstance(table, dict):
             return pl.DataFrame(table)
+        if hasattr(table, "__arrow_c_stream__"):
+            return _offsets.to_polars(pa.table(table))
     except Exception as error:
         raise InputError(f"The frame cannot be converted ({describe(error)}). Give each column one type.") from error
     raise InputError(
@@ -140,4 +144,8 @@ def _from_pandas(table: Any) -> pl.DataFrame:
         table = table.to_frame("price")
     if table.index.dtype.kind == "M" or any(table.index.names):
         table = table.reset_index(drop=any(name in table.columns for name in table.index.names))
-    return pl.from_pandas(table.rename(columns=str))
+    table = table.rename(columns=str)
+    zoned = any(getattr(kind, "tz", None) for kind in table.dtypes)
+    if zoned and _offsets.has_offset_zone(pa.Schema.from_pandas(table, preserve_index=False)):
+        return _offsets.to_polars(pa.Table.from_pandas(table, preserve_index=False))
+    return pl.from_pandas(table)

@@ -1,6 +1,5 @@
-"""Tables that come with types: frames, Parquet, Arrow and spreadsheets."""
+"""Tables that come with types: frames and spreadsheets."""
 
-import io
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
@@ -9,9 +8,8 @@ from typing import Any
 import polars as pl
 
 from gpudecon._errors import TickFileError
-from gpudecon.ticks.formats import _header, _limits
+from gpudecon.ticks.formats import _header
 from gpudecon.ticks.formats._table import SAMPLE_ROWS, Batch, Table
-from gpudecon.ticks.layouts import _names
 
 BATCH_ROWS, _DECODED = 1 << 18, 4  # a large row group, which is decoded whole, makes four batches
 
@@ -52,23 +50,6 @@ def _as_text(column: pl.Series) -> list[str]:
     if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Binary):
         return [""] * len(column)
     return [text or "" for text in (column if column.dtype == pl.String else column.cast(pl.String)).to_list()]
-
-
-def arrow_table(data: Path | bytes, magic: bytes, size: int) -> FrameTable:
-    """`size` is that of the file as it was given, however deep inside it the table lies."""
-    if magic.startswith(b"PAR1"):
-        frame = pl.scan_parquet(data, glob=False, hive_partitioning=False)
-    elif magic.startswith(b"ARROW1"):
-        frame = pl.scan_ipc(data, glob=False, hive_partitioning=False)
-    else:
-        stream = data.read_bytes() if isinstance(data, Path) else data
-        _limits.check_rows(_limits.arrow_stream_rows(stream), size)
-        frame = pl.read_ipc_stream(io.BytesIO(stream)).lazy()
-    _limits.check_rows(frame.select(pl.len()).collect().item(), size)
-    # Hive keys are read here, as text, so that a symbol such as 007 stays what it is.
-    keys = _names.hive_keys(data.parent.as_posix()) if isinstance(data, Path) else {}
-    own = frame.collect_schema().names()
-    return FrameTable(frame.with_columns(pl.lit(value).alias(name) for name, value in keys.items() if name not in own))
 
 
 def sheets(data: Path | bytes) -> Iterator[tuple[str, Callable[[], Table]]]:

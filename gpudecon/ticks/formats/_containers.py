@@ -1,89 +1,37 @@
 """Opens files by their content, through compression and archives, down to tables."""
 
-import bz2
-import gzip
 import io
-import lzma
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple
 
-import polars as pl
-import zstandard
-from isal import igzip, isal_zlib
-
-from gpudecon._errors import OUT_OF_MEMORY, TickFileError
+from gpudecon._errors import TickFileError
 from gpudecon._settings import Settings
 from gpudecon.ticks._sources import Source, is_side_file
-from gpudecon.ticks.formats import _columnar, _dbn, _dukascopy, _hdf5, _json, _limits, _r_data, _statistical
+from gpudecon.ticks.formats import (
+    _arrow,
+    _columnar,
+    _dbn,
+    _dukascopy,
+    _hdf5,
+    _json,
+    _limits,
+    _r_data,
+    _statistical,
+    _streams,
+    _tar,
+)
 from gpudecon.ticks.formats._delimited import DelimitedTable
-from gpudecon.ticks.formats._table import Table
+from gpudecon.ticks.formats._table import NotTicksError, Table
+from gpudecon.ticks.formats._tar import Opener
 
-MOST_MEMBERS, MOST_NESTING = 100_000, 3
+MOST_NESTING = 3
 _READ_AHEAD = 4 << 20  # in larger files, the next block is read and unpacked while this one is parsed
-_DAMAGED: Any = zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, isal_zlib.error, lzma.LZMAError, zstandard.ZstdError
-Opener = Callable[[ExitStack], IO[bytes]]
-
-
-class _Zstandard(io.RawIOBase):
-    """The library's own reader ends quietly on a truncated file."""
-
-    def __init__(self, raw: IO[bytes]) -> None:
-        self._raw, self._ready = raw, memoryview(b"")
-        self._frame: Any = None
-
-    def readinto(self, buffer: Any) -> int:
-        while not self._ready:
-            ended = self._frame is None or self._frame.eof
-            # Small feeds bound what one call can expand to.
-            data = (self._frame.unused_data if self._frame and ended else b"") or self._raw.read(4096)
-            if not data:
-                if ended:
-                    return 0
-                raise EOFError
-            if ended:
-                self._frame = zstandard.ZstdDecompressor().decompressobj()
-            self._ready = memoryview(self._frame.decompress(data))
-        size = min(len(buffer), len(self._ready))
-        buffer[:size], self._ready = self._ready[:size], self._ready[size:]
-        return size
-
-    def readable(self) -> bool:
-        return True
-
-
-_CODECS: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    b"\x1f\x8b": lambda raw: igzip.IGzipFile(fileobj=raw, mode="rb"),
-    b"\x28\xb5\x2f\xfd": lambda raw: io.BufferedReader(_Zstandard(raw)),
-    **{b"BZh%d%s" % (level, block): bz2.BZ2File for level in range(1, 10) for block in (b"1AY&", b"\x17rE8")},
-    b"\xfd7zXZ\x00": lzma.LZMAFile,
-}
-
-
-@contextmanager
-def plain_errors() -> Iterator[None]:
-    """Say what a library's complaint means for the file."""
-    try:
-        yield
-    except EOFError as error:
-        raise TickFileError("It is truncated: the compressed data end early. Fetch it again.") from error
-    except _DAMAGED as error:
-        raise TickFileError(f"It is truncated or damaged ({error}). Fetch it again.") from error
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
-        raise TickFileError(f"It is truncated or damaged ({str(error).splitlines()[0]}). Export it again.") from error
-    except MemoryError as error:
-        raise TickFileError(OUT_OF_MEMORY) from error
-    except FileNotFoundError as error:
-        raise TickFileError("There is no such file. Check the path.") from error
-    except OSError as error:
-        raise TickFileError(
-            f"It cannot be read ({error.strerror or error}). Check the file and its permissions."
-        ) from error
+_MAGIC_BYTES = 64
 
 
 def tables(source: Source, settings: Settings, handles: list[IO[bytes]]) -> Iterator[tuple[str, Callable[[], Table]]]:
@@ -122,23 +70,25 @@ def _unpack(
     if depth > MOST_NESTING:
         raise TickFileError(f"It is compressed more than {MOST_NESTING} times over. Unpack it first.")
     with ExitStack() as stack:
-        magic = opener(stack).read(64)
-    blocks = partial(_blocks, opener, limit)
+        head = opener(stack).read(_tar.HEADER_BYTES)
+    blocks, magic = partial(_blocks, opener, limit), head[:_MAGIC_BYTES]
 
     def seekable() -> Path | bytes:
         return path or b"".join(blocks(1 << 22))
 
-    codec = next((codec for start, codec in _CODECS.items() if magic.startswith(start)), None)
     if (whole := _inside(limit.name, name)).lower().endswith(".bi5"):
         if magic:
-            rows = _blocks(partial(_through, lzma.LZMAFile, opener), limit, 1 << 22)
+            rows = _blocks(partial(_through, _streams.LZMA, opener), limit, 1 << 22)
             yield name, partial(_dukascopy.table, whole, rows)
-    elif codec:
+    elif _tar.begins(head):
+        for member, inner in _tar.members(blocks(1 << 20), limit.__call__):
+            yield from _member(name, member, inner, limit, settings, depth)
+    elif codec := _streams.codec_of(magic):
         yield from _unpack(name, partial(_through, codec, opener), None, limit, settings, depth + 1)
     elif magic.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         yield from _archive(name, seekable(), limit, settings, depth)
-    elif magic.startswith((b"PAR1", b"ARROW1", b"\xff\xff\xff\xff")):
-        yield name, lambda: _columnar.arrow_table(seekable(), magic, limit.size)
+    elif magic.startswith(_arrow.MAGIC):
+        yield name, lambda: _arrow.table(seekable(), magic, limit.size)
     elif magic.startswith(_r_data.MAGIC):
         for member, frame in _r_data.frames(b"".join(blocks(1 << 22))):
             yield _inside(name, member), partial(_columnar.FrameTable, frame)
@@ -159,7 +109,7 @@ def _unpack(
         yield name, partial(DelimitedTable, blocks, settings.encoding, path)
 
 
-def _through(codec: Callable[[IO[bytes]], Any], opener: Opener, stack: ExitStack) -> IO[bytes]:
+def _through(codec: _streams.Codec, opener: Opener, stack: ExitStack) -> IO[bytes]:
     stream: IO[bytes] = stack.enter_context(codec(opener(stack)))
     return stream
 
@@ -187,19 +137,36 @@ def _archive(
 ) -> Iterator[tuple[str, Callable[[], Table]]]:
     with zipfile.ZipFile(data if isinstance(data, Path) else io.BytesIO(data)) as archive:
         members = [member for member in archive.infolist() if not member.is_dir()]
-        if len(members) > MOST_MEMBERS or sum(member.file_size for member in members) > limit():
+        if len(members) > _limits.MOST_MEMBERS or sum(member.file_size for member in members) > limit():
             raise _limits.too_large()
         if any(member.flag_bits & 1 for member in members):
             raise TickFileError("It is encrypted. Unpack it first.")
+        if min((member.header_offset for member in archive.infolist()), default=0):
+            raise TickFileError("It is several zip files put end to end, or is damaged. Give the files one by one.")
         if "xl/workbook.xml" in archive.namelist():
             _limits.check_workbook(archive)
             for sheet, table in _columnar.sheets(data):
                 yield _inside(name, sheet), table
             return
         for member in members:
-            if not is_side_file(PurePosixPath(member.filename).name):
-                inner = partial(_open_member, archive, member)
-                yield from _unpack(_inside(name, member.filename), inner, None, limit, settings, depth + 1)
+            yield from _member(name, member.filename, partial(_open_member, archive, member), limit, settings, depth)
+
+
+def _member(
+    archive: str, member: str, opener: Opener | None, limit: _Limit, settings: Settings, depth: int
+) -> Iterator[tuple[str, Callable[[], Table]]]:
+    """Vendors' notes and order books are passed over. Any other member that is not read is named in a warning."""
+    own, name = PurePosixPath(member).name, _inside(archive, member)
+    if opener is None:
+        yield name, partial(_passed_over, "It is a link, and no file.")
+    elif not is_side_file(own):
+        yield from _unpack(name, opener, None, limit, settings, depth + 1)
+    elif not is_side_file(own.lstrip("._~")) and not own.startswith(("._", ".DS_Store", "_SUCCESS")):
+        yield name, partial(_passed_over, "Its name marks it as hidden. If it holds ticks, unpack it and name it.")
+
+
+def _passed_over(reason: str) -> Table:
+    raise NotTicksError(reason)
 
 
 def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, stack: ExitStack) -> IO[bytes]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from gpudecon._errors import TickFileError
 
-MOST_EXPANSION, FREE_BYTES = 150, 32 << 20
+MOST_EXPANSION, FREE_BYTES, MOST_MEMBERS = 150, 32 << 20, 100_000
 _ROW_BYTES = 16  # a time and a price
 _FREE_CELLS, _MOST_SPARSENESS = 2_000_000, 20
 # A row, or a cell that holds something, with its reference if it has one.
@@ -45,7 +45,10 @@ def arrow_stream_rows(data: bytes) -> int:
 
     rows = start = 0
     try:
-        while start + 8 < len(data) and (size := value("<I", start + 4)):
+        while start + 8 < len(data):
+            if not (size := value("<I", start + 4)):  # the end of a stream, which another may follow
+                start += 8
+                continue
             message = start + 8 + value("<I", start + 8)
             if value("<B", field(message, 1)) == 3:  # a batch of records
                 header = field(message, 2)

@@ -18,6 +18,7 @@ from gpudecon.ticks import _shapes
 from gpudecon.ticks.days import _rules
 from gpudecon.ticks.days._rules import ROW_RULES, Piece
 from gpudecon.ticks.days._sessions import Placed, Sessions
+from gpudecon.ticks.formats._faults import plainly
 from gpudecon.ticks.formats._numbers import NumberReader
 from gpudecon.ticks.formats._table import Batch, Table, Words
 from gpudecon.ticks.layouts import _generic, _names, _numeric_times, _recognition, _symbols
@@ -69,7 +70,8 @@ class RowReader:
         return [row[place] for row in self._table.rows if row[place]]
 
     def _scan_first_time_column(self) -> Iterator[pl.Series]:
-        return (batch.frame.to_series() for batch in self._table.twin().batches({self._form.time[0]: pl.String}))
+        batches = plainly(self._table.twin().batches({self._form.time[0]: pl.String}))
+        return (batch.frame.to_series() for batch in batches)
 
     def _types(self) -> dict[str, type[pl.DataType]]:
         """From the first rows. A layout's `prepare` is promised text."""
@@ -105,7 +107,7 @@ class RowReader:
     def pieces(self) -> Iterator[list[Piece]]:
         """The pieces of each batch."""
         self.passed_over = self._ruled_out()
-        for whole in () if self.passed_over else self._table.batches(self._types()):
+        for whole in () if self.passed_over else plainly(self._table.batches(self._types())):
             batch = self._prepared(self._selected(whole))
             if not batch.frame.height:
                 continue
