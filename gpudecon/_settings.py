@@ -42,8 +42,12 @@ class Settings:
     symmetric: bool = _option(
         ESTIMATION, True, bool, "Take the noise's density as symmetric; if not, estimate its skew."
     )
-    measures: str | Sequence[str | Measure] | None = _option(
-        ESTIMATION, None, str, f"Standard measures beside ours: names, all or none. By default {MEASURES}."
+    measures: str | Sequence[str | Measure] | Mapping[Any, Mapping[str, Any]] | None = _option(
+        ESTIMATION,
+        None,
+        str,
+        "Standard measures beside ours: names, all or none. Tune one as in five_minute:seconds=60. "
+        f"By default {MEASURES}.",
     )
     min_ticks: int = _option(ESTIMATION, 50, int, "Days with fewer clean ticks are not estimated.", least=MIN_TICKS)
     days_per_year: float = _option(ESTIMATION, 252.0, float, "For annualising; 365 suits crypto.")
@@ -95,7 +99,9 @@ def _checked(name: str, value: Any, about: Mapping[str, Any]) -> object:
         value = _checks.seconds(value) if name == "xi" and _checks.is_span(value) else value
         return _checks.positive(name, value)
     if name == "measures":
-        return value if isinstance(value, str) else tuple(_checks.several(value))
+        return value if isinstance(value, str | Mapping) else tuple(_checks.several(value))
+    if isinstance(value, Mapping):
+        raise InputError(f"{name} cannot be a mapping, whose values would go unused. Give plain values.")
     if name == "symbols":
         return tuple(map(str, _checks.several(value)))
     if name == "exchange" and isinstance(value, list | tuple):

@@ -4,6 +4,7 @@ import atexit
 import dataclasses
 import gc
 import inspect
+import itertools
 import os
 import sys
 import traceback
@@ -228,6 +229,14 @@ def doctor() -> None:
         print(f"{status.backend}: {state}. {status.detail}{timing}")
 
 
+def _refuse_repeats(words: list[str]) -> None:
+    """The parser would keep only the last of an option that takes a list, though the user means them all."""
+    names = [word.partition("=")[0] for word in itertools.takewhile(lambda word: word != "--", words)]
+    for name in ("--symbols", "--measures", "--exchange", "--session", "--keep"):
+        if names.count(name) > 1:
+            raise gd.InputError(f"{name} is given more than once. Give it once, with its values parted by commas.")
+
+
 def main() -> None:
     # Only small matrices reach BLAS, and its idle threads would spin on the cores that workers need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -238,6 +247,7 @@ def main() -> None:
     gc.set_threshold(700_000)
     atexit.register(gc.freeze)
     try:
+        _refuse_repeats(sys.argv[1:])
         app(prog_name="gpudecon")
     except (gd.GpudeconError, OSError, MemoryError) as error:
         say(f"Error: {describe(error)}")

@@ -32,7 +32,9 @@ def _warned(estimate: E) -> E:
 
 def _estimator(day: Day, method: str, **tuning: Any) -> OneDay | Paper:
     adaptive = _checks.one_of("method", method, ("adaptive", "paper")) == "adaptive"
-    return (OneDay if adaptive else Paper)(day, Tuning(**tuning))
+    checked = Tuning(**tuning)
+    checked.check_for(method)
+    return (OneDay if adaptive else Paper)(day, checked)
 
 
 def noise_cf(

@@ -1,12 +1,13 @@
 """The tuning values of the three estimates, checked, and the revision of each method."""
 
+import warnings
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from gpudecon import _checks
-from gpudecon._errors import InputError
+from gpudecon._errors import GpudeconWarning, InputError
 from gpudecon._settings import Settings
 from gpudecon.estimators._neighbours import Xi
 
@@ -39,6 +40,14 @@ class Tuning:
     @classmethod
     def of(cls, settings: Settings) -> "Tuning":
         return cls(**{field.name: getattr(settings, field.name) for field in fields(cls)})
+
+    def check_for(self, method: str) -> None:
+        """Refuses what the method cannot do, and warns of what it does not use."""
+        if method == "paper" and not self.symmetric:
+            raise InputError("The paper's method takes the noise as symmetric. For skew, use method='adaptive'.")
+        if method == "adaptive" and self.seed:
+            message = "seed has no effect, since the adaptive method draws nothing at random. It serves method='paper'."
+            warnings.warn(message, GpudeconWarning, stacklevel=4)
 
     def automatic(self, *names: str) -> tuple[str, ...]:
         return tuple(name for name in (*names, "xi", "neighbourhood") if getattr(self, name) is None)

@@ -8,9 +8,7 @@ from typing import Any, TypeVar
 
 import pluggy
 
-from gpudecon import _checks
 from gpudecon._errors import PluginError, PluginWarning, describe
-from gpudecon._settings import MEASURES
 from gpudecon._version import __version__
 from gpudecon.hooks import _specs
 from gpudecon.hooks._contracts import check_measure_name, kernel_support
@@ -170,14 +168,6 @@ def resolve(cls: type[T], choice: object) -> T:
         if info.problem and info.kind in (kind, "plugin")
     )
     raise PluginError(f"Unknown {kind} {choice!r}. Choose one of: {names}; or install its plugin.{broken}")
-
-
-def measures(choice: object) -> list[Measure]:
-    """From names, objects, "all" or "none"; None gives the usual ones."""
-    found: list[Measure] = []
-    for item in _checks.several(MEASURES if choice is None else choice):
-        found += available(Measure) if item == "all" else [] if item == "none" else [resolve(Measure, item)]
-    return list(dict.fromkeys(found))
 
 
 def origin(item: Kernel | Neighbourhood | Weights | Layout | Measure) -> PluginInfo:

@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import json
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -119,6 +120,18 @@ def _told(function: Callable[..., gd.TickReport], **arguments: Any) -> dict[str,
     return _fields(found) | {"told": tuple(what_was_read(found.files, found.cleaning))}
 
 
+def _read_ticks(**arguments: Any) -> pl.DataFrame:
+    ticks = gd.read_ticks(**arguments)
+    merged = ticks.height - ticks.select("symbol", pl.col("time").dt.round("1us")).n_unique()
+    if merged:
+        message = (
+            f"R's times stop at microseconds, so {merged:,} of these ticks now share a time with another, and would "
+            "be merged if they were given back. Give analyze the files, or use clean_ticks."
+        )
+        warnings.warn(message, gd.DataWarning, stacklevel=1)
+    return ticks
+
+
 def _analyze(**arguments: Any) -> dict[str, Any]:
     if any(isinstance(value, Kernel | Neighbourhood | Weights) for value in arguments.values()):
         if arguments["scheduler"] is not None:
@@ -179,7 +192,7 @@ CALLS: dict[str, Callable[..., Any]] = {
     "volatility_interval": volatility_interval,
     "density_band": lambda **arguments: np.concatenate(density_band(**arguments)),
     "analyze": _analyze,
-    "read_ticks": gd.read_ticks,
+    "read_ticks": _read_ticks,
     **{name: partial(_told, getattr(gd, name)) for name in ("inspect_ticks", "clean_ticks")},
     "forget": gd.forget,
     "day": _day,

@@ -93,7 +93,7 @@ def _column(column: pl.Series) -> dict[str, Any]:
         levels = column.unique().drop_nulls().to_list()
         column, about = column.cast(pl.Enum(levels)).to_physical(), {"type": "text", "levels": tuple(levels)}
     elif isinstance(column.dtype, pl.Datetime):
-        about = {"type": "time", "zone": column.dtype.time_zone or "UTC"}
+        about = {"type": "time", "zone": column.dtype.time_zone or ""}
         nanoseconds = column.dt.epoch("ns")
         column = nanoseconds // 10**9 + nanoseconds % 10**9 / 1e9
     elif column.dtype == pl.Date:

@@ -8,13 +8,16 @@ from gpudecon import _settings
 
 _NAMES = "|".join(name.replace("_", "-") for name in (*_settings.names(), "out", "overwrite", "workers", "scheduler"))
 # A value is quoted, or is not one of the words with which a sentence goes on.
-_OPTION = re.compile(rf"--({_NAMES})(?![\w-])(?: ('[^']*'|(?!(?:and|or|one|if|takes|to)\b)[^\s;]*[^\s;.,)]))?")
+_OPTION = re.compile(
+    rf"--({_NAMES})(?![\w-])(?: ('[^']*'|(?!(?:and|or|one|if|takes|to|has|names)\b)[^\s;]*[^\s;.,)]))?"
+)
 _WORDS = {
     "`gpudecon flags`": "flags()",
     "gpudecon analyze PATH --out DIR": "analyze(source, out = folder)",
     "only analyze takes": "only analyze() takes",
     "use analyze.": "use analyze().",
     "len(times)": "length(times)",
+    "{'five_minute': {'seconds': 60}}": "list(five_minute = list(seconds = 60))",
     "NaN or infinite": "missing or infinite",
 }
 

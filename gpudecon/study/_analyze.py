@@ -1,6 +1,5 @@
 """`analyze`: ticks in, results out."""
 
-import dataclasses
 import os
 import sys
 import tempfile
@@ -12,18 +11,23 @@ from pathlib import Path
 from typing import Any
 
 from gpudecon import _checks, _forks, _settings
-from gpudecon._errors import EstimateWarning, GpudeconError, PluginError, TickFileError
-from gpudecon._settings import Settings
-from gpudecon.backends._select import check_name, get_backend
-from gpudecon.hooks import Kernel
-from gpudecon.hooks._contracts import check_measure_name, kernel_support
-from gpudecon.hooks._registry import measures, origin, resolve
-from gpudecon.study import _batches, _columns, _dask, _destination, _manifest, _planning, _pools, _records, _run
+from gpudecon._errors import EstimateWarning, GpudeconError, GpudeconWarning, TickFileError
+from gpudecon.study import (
+    _batches,
+    _columns,
+    _dask,
+    _destination,
+    _manifest,
+    _options,
+    _planning,
+    _pools,
+    _run,
+)
 from gpudecon.study._progress import progress_bar
 from gpudecon.study._results import Results, mixture
 from gpudecon.study._store import Store
-from gpudecon.ticks import _reading, _sources
-from gpudecon.ticks._api import all_failed, file_warnings, suspicions, warn_of
+from gpudecon.ticks import _sources
+from gpudecon.ticks._api import all_failed, file_warnings, not_found, suspicions, warn_of
 
 
 def analyze(
@@ -68,7 +72,10 @@ def study(
 ) -> Results:
     """`analyze` without its last word, which the command line and R say in their own way."""
     _forks.claim_threads()
-    settings = _checked(_settings.from_options(options), here=scheduler is None)
+    settings = _options.checked(_settings.from_options(options), here=scheduler is None)
+    overwrite = _checks.true_or_false("overwrite", overwrite or False)
+    for message in _options.without_effect(out, overwrite, workers, scheduler):
+        warnings.warn(message, GpudeconWarning, stacklevel=3)
     workers = None if workers is None else _checks.whole("workers", workers, 1)
     with ExitStack() as stack:
         sources = _sources.expand(source, Path(stack.enter_context(tempfile.TemporaryDirectory())))
@@ -108,29 +115,9 @@ def study(
             raise all_failed([store.entries[each.name].row for each in sources])
         if folder and _destination.publish(folder, results.summary) != results.folder:
             results = Results(store.days(), store.files(), manifest, folder.path)
+    warn_of(not_found(settings, {symbol for each in sources for symbol, _ in store.as_read(each)}), stacklevel=4)
     _warn(results)
     return results
-
-
-def _checked(settings: Settings, here: bool) -> Settings:
-    """Refuse bad options before any work. Plugins registered by hand travel to workers as objects."""
-    _reading.check(settings)
-    (get_backend if here else check_name)(settings.backend)
-    chosen = {
-        name: resolve(cls, choice)
-        for name, cls in _manifest.PLUGGABLE.items()
-        if (choice := getattr(settings, name)) is not None
-    }
-    if isinstance(chosen.get("kernel"), Kernel):
-        kernel_support(chosen["kernel"])
-    taken, wanted = set(_records.SCHEMA), measures(settings.measures)
-    for measure in wanted:
-        check_measure_name(measure)
-        if measure.name in taken:
-            raise PluginError(f"The results already have a column {measure.name!r}. Give the measure another name.")
-        taken.add(measure.name)
-    travelling = {name: item for name, item in chosen.items() if origin(item).by_hand}
-    return dataclasses.replace(settings, measures=[m if origin(m).by_hand else m.name for m in wanted], **travelling)
 
 
 def _check_before_writing(sources: list[_sources.Source], remote: bool) -> None:

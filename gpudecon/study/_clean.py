@@ -23,7 +23,16 @@ from gpudecon.study._gathering import Gathered
 from gpudecon.study._progress import progress_bar
 from gpudecon.study._store import Store
 from gpudecon.ticks import _cleaned, _reading, _sources
-from gpudecon.ticks._api import CLEANING_SCHEMA, TickReport, all_failed, file_errors, file_warnings, suspicions, warn_of
+from gpudecon.ticks._api import (
+    CLEANING_SCHEMA,
+    TickReport,
+    all_failed,
+    file_errors,
+    file_warnings,
+    not_found,
+    suspicions,
+    warn_of,
+)
 from gpudecon.ticks.days import _cleaning
 
 
@@ -51,6 +60,7 @@ def clean_ticks(
             raise all_failed(files.to_dicts())
         _publish(days, drafts, folder, settings)
     warn_of([*file_errors(files.to_dicts()), *file_warnings(files.to_dicts())], stacklevel=3)
+    warn_of(not_found(settings, set(days["symbol"])), stacklevel=3)
     warn_of(suspicions(days.select("symbol", "date", "suspicion").drop_nulls().rows()), stacklevel=3)
     return TickReport(files, days.select(CLEANING_SCHEMA.names()))
 

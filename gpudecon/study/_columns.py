@@ -21,7 +21,8 @@ from gpudecon.estimators.measures import _autocovariance, _days, _intraday, _jum
 from gpudecon.estimators.measures._days import BatchDays
 from gpudecon.estimators.paper._estimator import Paper
 from gpudecon.hooks import Weights
-from gpudecon.hooks._registry import measures, resolve
+from gpudecon.hooks._choosing import measures
+from gpudecon.hooks._registry import resolve
 from gpudecon.study import _records
 from gpudecon.study._frames import Columns, Curve
 from gpudecon.ticks.days._cleaning import CleanDays
@@ -51,7 +52,7 @@ def estimate(days: CleanDays, zones: Sequence[str | None], settings: Settings, b
             _jumps.find(batch, method.scan, _jumps.LEVEL),
             _intraday.estimate(sums),
             _autocovariance.estimate(sums),
-            together(*(_days.measure(sums, measure, {}) for measure in chosen)),
+            together(*(_days.measure(sums, measure, tuned) for measure, tuned in chosen.items())),
             together() if paper else together(method.volatility(), method.density()),
         ]
         jumps, profile, memory, measured, own = run(batch, together(*tasks))

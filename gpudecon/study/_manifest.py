@@ -12,7 +12,8 @@ from gpudecon._errors import ResultsError
 from gpudecon._settings import SELECTION, Settings
 from gpudecon._version import __version__
 from gpudecon.hooks import Kernel, Layout, Neighbourhood, Weights, _contracts
-from gpudecon.hooks._registry import available, measures, origin, resolve
+from gpudecon.hooks._choosing import measures
+from gpudecon.hooks._registry import available, origin, resolve
 from gpudecon.study import _disk
 from gpudecon.ticks._sources import FORMAT, MANIFEST, Source
 
@@ -23,7 +24,9 @@ PLUGGABLE: dict[str, Any] = {"kernel": Kernel, "neighbourhood": Neighbourhood, "
 def _stored(settings: Settings) -> dict[str, Any]:
     stored = {name: _describe(value) if name in PLUGGABLE else value for name, value in vars(settings).items()}
     stored = {name: value for name, value in stored.items() if name not in SELECTION}
-    return stored | {"measures": ",".join(measure.name for measure in measures(settings.measures)) or "none"}
+    chosen = measures(settings.measures)
+    tuned = {measure.name: tuning for measure, tuning in chosen.items() if tuning}
+    return stored | {"measures": ",".join(measure.name for measure in chosen) or "none", "measure_tuning": tuned}
 
 
 def _describe(choice: Any) -> str | None:
@@ -57,7 +60,7 @@ def new(settings: Settings, sources: Sequence[Source]) -> dict[str, Any]:
 
 def plugins_used(settings: Settings, names: Mapping[str, Iterable[str]]) -> list[dict[str, str]]:
     """Those that the settings name, and those that were chosen automatically, given by kind in `names`."""
-    used: list[Any] = measures(settings.measures)
+    used: list[Any] = list(measures(settings.measures))
     for kind, cls in PLUGGABLE.items():
         choice, seen = getattr(settings, kind), set(names.get(kind, ()))
         items = [item for item in available(cls) if item.name in seen] if choice is None else [resolve(cls, choice)]

@@ -61,6 +61,7 @@ class Store:
         self._parts: list[pl.DataFrame] = []
 
     def is_current(self, source: Source) -> bool:
+        """Whether the file need not be read again."""
         entry = self.entries.get(source.name)
         if not (entry and source.stamp and entry.stamp == source.stamp) or entry.row["error"]:
             return False

@@ -13,7 +13,8 @@ import polars as pl
 
 from gpudecon import _forks, _settings
 from gpudecon._errors import DataWarning, TickFileError
-from gpudecon.ticks import _reading, _sources
+from gpudecon._settings import Settings
+from gpudecon.ticks import _reading, _returning, _sources
 from gpudecon.ticks.days import _cleaning
 from gpudecon.ticks.days._cleaning import CleanDays
 from gpudecon.ticks.days._rules import COUNTS, Key, Piece
@@ -35,17 +36,14 @@ def read_ticks(source: Any, **options: Any) -> pl.DataFrame:
 
     `source` is a path, glob, folder, "-" for standard input, a pandas, Polars or Arrow frame, or a list of
     these. `options` are the reading options of `Settings`. Everything is held in memory.
+
+    The frame gives the same days when it is passed back. For that it has a column `utc_offset` if no one zone shows
+    the local clock, and `session_date` if a session passes midnight.
     """
-    keys, days, zones, _ = _read_all(source, options, strict=True)
-    zone = zones.pop() if len(zones) == 1 else "UTC"
-    symbols = pl.Series([symbol for symbol, _ in keys], dtype=pl.String)
-    return pl.DataFrame(
-        {
-            "symbol": symbols.gather(np.repeat(np.arange(len(keys), dtype=np.uint32), days.n)),
-            "time": pl.Series(days.times).cast(pl.Datetime("ns", zone)),
-            "price": days.prices,
-        }
-    )
+    pieces, days, _ = _read_all(source, options, strict=True)
+    zones = {piece.zone for piece in pieces}
+    warn_of([_returning.MIXED] * (None in zones and len(zones) > 1), stacklevel=3)
+    return _returning.frame(days, pieces)
 
 
 def inspect_ticks(source: Any, **options: Any) -> TickReport:
@@ -53,15 +51,16 @@ def inspect_ticks(source: Any, **options: Any) -> TickReport:
 
     A file that fails is warned of, and has its reason in `files`. If no file can be read, that raises.
     """
-    keys, days, _, files = _read_all(source, options, strict=False)
-    rows = [(*key, *counts) for key, counts in zip(keys, days.counts.tolist(), strict=True)]
+    pieces, days, files = _read_all(source, options, strict=False)
+    rows = [(*piece.key, *counts) for piece, counts in zip(pieces, days.counts.tolist(), strict=True)]
     cleaning = pl.DataFrame(rows, schema=CLEANING_SCHEMA, orient="row")
     return TickReport(pl.DataFrame(files, schema=_reading.FILES_SCHEMA), cleaning)
 
 
 def _read_all(
     source: Any, options: Mapping[str, Any], strict: bool
-) -> tuple[list[Key], CleanDays, set[str | None], list[dict[str, Any]]]:
+) -> tuple[list[Piece], CleanDays, list[dict[str, Any]]]:
+    """The first piece of each day, the clean days, and the rows of the table of files."""
     _forks.claim_threads()
     settings = _settings.from_options(options, _settings.READING)
     _reading.check(settings)
@@ -84,12 +83,12 @@ def _read_all(
         raise all_failed(files)
     warn_of(file_errors(files), stacklevel=4)
     warn_of(file_warnings(files), stacklevel=4)
-    zones = {piece.zone for day in pieces.values() for piece in day}
+    warn_of(not_found(settings, {symbol for symbol, _ in pieces}), stacklevel=4)
     keys = sorted(pieces)
     days = _cleaning.clean([pieces[key] for key in keys])
     doubted = zip(keys, days.doubts, strict=True)
     warn_of(suspicions((symbol, np.datetime64(date, "D"), doubt) for (symbol, date), doubt in doubted if doubt), 4)
-    return keys, days, zones, files
+    return [pieces[key][0] for key in keys], days, files
 
 
 def all_failed(files: Sequence[Mapping[str, Any]]) -> TickFileError:
@@ -110,6 +109,13 @@ def file_errors(files: Iterable[Mapping[str, Any]]) -> list[str]:
 
 def file_warnings(files: Iterable[Mapping[str, Any]]) -> list[str]:
     return [f"{file['file']}: {file['warning']}" for file in files if file["warning"]]
+
+
+def not_found(settings: Settings, symbols: set[str]) -> list[str]:
+    """A warning, if some of the symbols that were asked for are not among those that were read."""
+    absent = [symbol for symbol in settings.symbols or () if symbol not in symbols]
+    listing = ", ".join(map(repr, absent[:_WARNED])) + f" and {len(absent) - _WARNED:,} more" * (len(absent) > _WARNED)
+    return [f"No ticks were found for {listing}. Check --symbols and the dates."] * bool(absent)
 
 
 def suspicions(days: Iterable[Sequence[object]]) -> list[str]:

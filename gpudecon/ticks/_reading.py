@@ -186,6 +186,7 @@ def _open(table: Table, source: Source, member: str, settings: Settings, account
     account.origins[origin] += 1  # an archive may hold one name twice
     copy = f" (copy {account.origins[origin]})" * (account.origins[origin] > 1)
     reader = RowReader(table, path, layout, form, settings, origin + copy)
+    account.warnings += [said for said in reader.idle_options() if said not in account.warnings]
     account.found["layout"].append(layout.name)
     account.found["session"].append(reader.sessions.description)
     for role, columns in (("time", form.time), ("symbol", form.symbol)):

@@ -10,11 +10,28 @@ to_python <- function(value, name, functions = character()) {
     value
   } else if (name == "tuning") {
     Map(as_option, value, names(value))
+  } else if (name == "measures") {
+    as_measures(value)
   } else if (name %in% c("y", "times", "s", "x")) {
     as_series(value, name)
   } else {
     as_option(value, name)
   }
+}
+
+# Names stand for measures and their values for tuning, as in list("bipower", five_minute = list(seconds = 60)).
+as_measures <- function(value) {
+  labels <- if (is.null(names(value))) character(length(value)) else names(value)
+  one <- function(item, label) {
+    if (!nzchar(label) || (is.character(item) && is.null(names(item)))) {
+      return(as_option(item, "measures"))
+    }
+    if (length(item) && (is.null(names(item)) || !all(nzchar(names(item))))) {
+      abort("input", "The tuning of ", label, " needs names, as in list(five_minute = list(seconds = 60)).")
+    }
+    structure(list(if (length(item)) Map(as_option, as.list(item), names(item))), names = label)
+  }
+  unname(Map(one, as.list(value), labels))
 }
 
 # R's users give a vector or a list where Python takes one string or several.
@@ -131,12 +148,13 @@ from_python <- function(value) {
   }
 }
 
+# R has no times without a zone. They get a UTC with a name, by which they are known if they are given back.
 from_column <- function(column) {
   values <- column$values
   values[is.nan(values)] <- NA
   switch(column$type,
     text = column$levels[values + 1],
-    time = .POSIXct(values, column$zone),
+    time = .POSIXct(values, if (nzchar(column$zone)) column$zone else c(wall_clock = "UTC")),
     date = .Date(values),
     integer = as.integer(values),
     logical = as.logical(values),

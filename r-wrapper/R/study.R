@@ -19,7 +19,8 @@
 #' @param xi The neighbourhood's size, in seconds or ticks.
 #' @param min_ticks Days with fewer clean ticks are not estimated.
 #' @param measures Standard measures to give beside ours: names from [plugins()], `"all"` or `"none"`.
-#'   By default `"five_minute"`, `"realized_kernel"` and `"preaveraged"`.
+#'   By default `"five_minute"`, `"realized_kernel"` and `"preaveraged"`. A list tunes them, as in
+#'   `list("bipower", five_minute = list(seconds = 60))`.
 #' @param days_per_year For annualising.
 #' @param layout A layout's name from [plugins()]; by default it is recognised.
 #' @param time_column,price_column,symbol_column Names or numbers of columns. Two times are the date and the
@@ -39,7 +40,8 @@
 #' @param symbols,start,end Read only these symbols, and the dates from `start` to `end`.
 #' @param folder A results folder.
 #' @inheritParams noise_density
-#' @return `read_ticks()` gives a data frame of `symbol`, `time` and `price`. The others give a list with
+#' @return `read_ticks()` gives a data frame of `symbol`, `time` and `price`, which means the same when it is given
+#'   back. Times without a zone show as UTC, and stay without one until you set their `tzone`. The others give a list with
 #'   [methods][gpudecon_results]: the data frames `summary`, `cleaning`, `files`, `densities`, `jumps`,
 #'   `intraday` and `autocovariances`, and `errors`, `tally`, `manifest` and `folder`.
 #'   For a folder of over 5,000 days

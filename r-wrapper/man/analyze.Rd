@@ -186,7 +186,8 @@ time of day; two prices are the bid and the ask.}
 \item{symmetric}{Whether to take the noise as symmetric. \code{FALSE} estimates its skew too.}
 
 \item{measures}{Standard measures to give beside ours: names from \code{\link[=plugins]{plugins()}}, \code{"all"} or \code{"none"}.
-By default \code{"five_minute"}, \code{"realized_kernel"} and \code{"preaveraged"}.}
+By default \code{"five_minute"}, \code{"realized_kernel"} and \code{"preaveraged"}. A list tunes them, as in
+\code{list("bipower", five_minute = list(seconds = 60))}.}
 
 \item{prices}{\code{"trades"} or \code{"quotes"}. By default trades where there are any, else mid quotes.}
 
@@ -197,9 +198,11 @@ By default \code{"five_minute"}, \code{"realized_kernel"} and \code{"preaveraged
 \item{folder}{A results folder.}
 }
 \value{
-\code{read_ticks()} gives a data frame of \code{symbol}, \code{time} and \code{price}. The others give a list with
+\code{read_ticks()} gives a data frame of \code{symbol}, \code{time} and \code{price}, which means the same when it is given
+back. Times without a zone show as UTC, and stay without one until you set their \code{tzone}. The others give a list with
 \link[=gpudecon_results]{methods}: the data frames \code{summary}, \code{cleaning}, \code{files}, \code{densities}, \code{jumps},
-\code{intraday} and \code{autocovariances}, and \code{errors}, \code{manifest} and \code{folder}. For a folder of over 5,000 days
+\code{intraday} and \code{autocovariances}, and \code{errors}, \code{tally}, \code{manifest} and \code{folder}.
+For a folder of over 5,000 days
 \code{densities} and \code{autocovariances} are \code{NULL}. The times of jumps are on the local clock, labelled UTC.
 }
 \description{

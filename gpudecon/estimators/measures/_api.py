@@ -3,7 +3,7 @@
 `y` and `times` are as for `noise_cf`, but a pandas series brings its own DatetimeIndex.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from gpudecon import _checks
 from gpudecon._errors import InputError
+from gpudecon.backends._protocol import Backend
 from gpudecon.estimators import _mistakes
 from gpudecon.estimators._batch import Batch, run, together
 from gpudecon.estimators._day import Day, opened
@@ -71,6 +72,15 @@ def realized_measure(
         seconds_per_tick=day.mean_gap if day.timed else None,
         **shared,
     )
+
+
+def try_tuning(measure: Measure, tuning: Mapping[str, Any], backend: Backend) -> None:
+    """Raises what the measure has to say against the tuning, on a random walk of a tick a second for an hour."""
+    times = np.arange(3600.0)
+    y = 1e-4 * np.random.default_rng(0).standard_normal(len(times)).cumsum()
+    with backend.activate():
+        method = Adaptive(Batch.of(Day(y, times, backend, min_ticks=0)), Tuning())
+        run(method.batch, _days.measure(BatchDays(method.batch, method.scan), measure, tuning))
 
 
 def jumps(y: ArrayLike, times: ArrayLike | None = None, *, level: float = 0.01, backend: str = "auto") -> Jumps:

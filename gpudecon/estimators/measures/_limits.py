@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from gpudecon import _checks
-from gpudecon._errors import InputError
+from gpudecon._errors import TooFewTicksError
 from gpudecon._types import Floats, Ints
 from gpudecon.hooks._objects import Request
 
@@ -18,5 +18,5 @@ def lags(name: str, given: object, automatic: Floats | Ints, most: Ints, least: 
         return np.asarray(np.maximum(np.minimum(np.ceil(automatic), most), least), np.int64)
     number = _checks.whole(name, given, least)
     if number > most.min():
-        raise InputError(f"{name}={number} is too long for this day, which allows {most.min()}. Lower it.")
+        raise TooFewTicksError(f"{name}={number} is too long for this day, which allows {most.min()}. Lower it.")
     return np.full(len(most), number)

@@ -43,8 +43,6 @@ class Paper:
 
     def density(self) -> NoiseDensity:
         tuning, kernel = self.tuning, _kernels.chosen(self.tuning.kernel, self.day.tied)
-        if not tuning.symmetric:
-            raise InputError("The paper's method takes the noise as symmetric. For skew, use method='adaptive'.")
         found = _density.estimate(self.day, kernel, tuning.bandwidth, tuning.xi, tuning.neighbourhood, tuning.seed)
         right, centre = found.spacing * np.arange(len(found.values)), len(found.values) - 1
         grid, values = np.concatenate([-right[:0:-1], right]), np.concatenate([found.values[:0:-1], found.values])

@@ -33,6 +33,7 @@ class Placed(NamedTuple):
     zone: str | None
     impossible: Mask | None
     repeat: Ints | None
+    offsets: Ints | None  # of the wall clock from the instants, where no zone says so
 
 
 def parse_session(text: str) -> list[tuple[int, int]]:
@@ -94,7 +95,7 @@ class Sessions:
         """`times` must have no nulls. Rows of the `evening` are of the day before the date that they bear."""
         values, shift = times.values.to_numpy(), 0 if evening is None else evening.astype(np.int64)
         values = values if evening is None else values - shift * DAY
-        impossible = repeat = None
+        impossible = repeat = offsets = None
         if times.zone is None and times.offsets is None:
             written = times.written_in or self._written or self._asked
             zone, wall, instants = self._asked or written, values, values
@@ -103,7 +104,8 @@ class Sessions:
                 instants, impossible, repeat = _from_wall(values, written)
                 wall = values if zone == written or evening is not None else to_wall(instants, str(zone))
         elif times.offsets is not None and not (self._asked or self._kept_in):
-            zone, wall, instants = "UTC", values + times.offsets.to_numpy(), values
+            offsets = times.offsets.to_numpy()
+            zone, wall, instants = "UTC", values + offsets, values
         else:
             zone, instants = self._asked or self._written or times.zone, values
             wall = to_wall(values, str(zone))
@@ -123,7 +125,7 @@ class Sessions:
         if self._calendar is not None:
             days, is_open = _on_calendar(self._calendar, instants, days)
             inside = is_open if inside is None else inside & is_open
-        return Placed(instants, days, inside, zone, impossible, repeat)
+        return Placed(instants, days, inside, zone, impossible, repeat, offsets)
 
 
 def _steady_offset(values: Ints, zone: str) -> int | None:

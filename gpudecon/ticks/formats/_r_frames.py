@@ -44,12 +44,19 @@ def _column(vector: Any) -> pl.Series:
         codes = pl.Series(view(vector) - 1, nan_to_null=True).cast(pl.UInt32)
         return pl.Series(list(vector.do_slot("levels")), dtype=pl.String).gather(codes)
     if "POSIXct" in vector.rclass:
-        zone = vector.do_slot("tzone")[0] if "tzone" in list(vector.list_attrs()) else ""
-        return pl.Series(datetimes(vector)).dt.replace_time_zone("UTC").dt.convert_time_zone(_known(zone))
+        zone, times = vector.do_slot("tzone") if "tzone" in list(vector.list_attrs()) else [""], datetimes(vector)
+        if _is_wall_clock(zone):
+            return pl.Series(times)
+        return pl.Series(times).dt.replace_time_zone("UTC").dt.convert_time_zone(_known(zone[0]))
     # Copies, since Polars may let go of memory on threads where R must not be called.
     if "integer64" in vector.rclass:
         return pl.Series(view(vector).view(np.int64).copy()).replace(np.iinfo(np.int64).min, None)
     return pl.Series(view(vector).copy(), nan_to_null=True)
+
+
+def _is_wall_clock(zone: Any) -> bool:
+    """R has no times without a zone, so the R package gives those the zone c(wall_clock = "UTC")."""
+    return hasattr(zone, "rclass") and "names" in list(zone.list_attrs()) and zone.names[0] == "wall_clock"
 
 
 def _known(zone: str) -> str:

@@ -22,7 +22,7 @@ from gpudecon.ticks.formats._faults import plainly
 from gpudecon.ticks.formats._numbers import NumberReader
 from gpudecon.ticks.formats._table import Batch, Table, Words
 from gpudecon.ticks.layouts import _generic, _names, _numeric_times, _recognition, _symbols
-from gpudecon.ticks.layouts._dates import EPOCH
+from gpudecon.ticks.layouts._dates import EPOCH, DateReader
 from gpudecon.ticks.layouts._kinds import KindReader, Prices, listed
 from gpudecon.ticks.layouts._labels import Labels
 from gpudecon.ticks.layouts._numeric_times import DAY
@@ -31,6 +31,7 @@ from gpudecon.ticks.layouts._times import TimeReader, Times, with_offsets
 _REPORTED, _SHOWS_ORDER = 5, 40_000
 _NONE_DROPPED = np.zeros(len(ROW_RULES), np.int64)
 _PLAIN_TIME = re.compile(r"(\d{4}-\d\d-\d\d[T ])?\d\d:\d\d:\d\d(\.\d+)?(?(1)Z?)")
+_SESSION_DATE = "sessiondate"  # as `read_ticks` writes it
 _EVENING = DAY // 24 * 17
 
 
@@ -59,6 +60,8 @@ class RowReader:
         )
         self._origin, self._night = origin, form.night
         self.sessions = Sessions(settings, form)
+        returned = _SESSION_DATE in table.columns and {"symbol", "time", "price"} <= set(table.columns)
+        self._has_session_dates = returned and not (settings.session or settings.calendar or settings.tz)
         self.zone: str | None = None
         self.priced_by = form.price or tuple(filter(None, form.quotes or ()))
         self.rows = self.not_trades = 0
@@ -77,6 +80,7 @@ class RowReader:
         """From the first rows. A layout's `prepare` is promised text."""
         form, clock = self._form, self._form.time[-1]
         types: dict[str, type[pl.DataType]] = dict.fromkeys([*columns_of(form), *self._labels.columns], pl.String)
+        types |= {_SESSION_DATE: pl.String} if self._has_session_dates else {}
         sample, prices = self._sample(clock), list(filter(None, (*form.price, *(form.quotes or ()))))
         counted = form.prepare is None and len(form.time) < 3
         if "".join(sample).isdecimal() and (counted or (len(form.time) == 1 and _shapes.are_epochs(sample))):
@@ -89,8 +93,21 @@ class RowReader:
         for name in prices:
             if plain and re.fullmatch(r"[-+\d.eE]*", "".join(self._sample(name))):
                 types[name] = pl.Float64
-        parsed = {*form.time, *prices, form.offset, *(form.fraction or ())[:1]}
+        parsed = {*form.time, *prices, form.offset, _SESSION_DATE, *(form.fraction or ())[:1]}
         return types | {name: pl.Categorical for name in types if name not in parsed}
+
+    def idle_options(self) -> list[str]:
+        """What to tell a user who gave an option that this table has no use for."""
+        form, settings, said = self._form, self._settings, []
+        if settings.symbol and form.symbol and all(map(self._sample, form.symbol[:1])):
+            said.append("Its rows have their own symbols, so --symbol names only blank ones. To choose, use --symbols.")
+        if settings.date and (len(form.time) == 2 or _generic.is_instant(self._sample(form.time[0]))):
+            said.append("Its rows have their own dates, so --date has no effect. To choose, use --start and --end.")
+        if settings.time_unit and not _shapes.most(_shapes.NUMBER, self._sample(form.time[-1])):
+            said.append("Its times are not numbers, so --time-unit has no effect.")
+        if settings.conditions == "paper" and form.condition is None:
+            said.append("It has no column of sale conditions, so --conditions has no effect.")
+        return said
 
     def _ruled_out(self) -> bool:
         """By the file's name alone. A date there may be on another clock, hence the day to spare."""
@@ -170,6 +187,9 @@ class RowReader:
             batch, prices, times = batch.only(good), prices.only(good), times.only(good)
         symbols = self._symbols(batch)
         placed = self.sessions.place(times, self._evening(times, symbols))
+        if self._has_session_dates:
+            dates = DateReader("ymd", tuple).read(batch.frame[_SESSION_DATE])
+            placed = placed._replace(days=dates.fill_null(pl.Series(placed.days)).to_numpy())
         gone = placed.impossible
         if gone is not None and gone.any():
             self._report(batch, gone, f"no such time in {placed.zone}; check --tz", form.time)
@@ -230,7 +250,8 @@ class RowReader:
         codes = [0] * len(firsts) if symbols.codes is None else symbols.codes[firsts].tolist()
         keys = list(zip((symbols.values[code] for code in codes), placed.days[firsts].tolist(), strict=True))
         in_turn = order is None and batch.frame.height >= _SHOWS_ORDER and len(set(keys)) == len(keys) > 2
-        for key, (low, high) in zip(keys, itertools.pairwise(edges.tolist()), strict=True):
+        offsets = [0] * len(keys) if placed.offsets is None else placed.offsets[firsts].tolist()
+        for key, offset, (low, high) in zip(keys, offsets, itertools.pairwise(edges.tolist()), strict=True):
             rows = kept = slice(low, high) if order is None else order[low:high]
             counts, extent = _NONE_DROPPED, None
             if reasons is not None and (own := reasons[rows]).any():
@@ -247,6 +268,7 @@ class RowReader:
                 repeat=None if placed.repeat is None else placed.repeat[kept],
                 extent=extent,
                 sides=None if prices.sides is None else prices.sides[kept],
+                offset=offset,
                 origin=self._origin,
                 labels={label: values if isinstance(values, int) else values[kept] for label, values in labels.items()},
                 ended=in_turn and high < batch.frame.height,

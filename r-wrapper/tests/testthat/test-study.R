@@ -103,3 +103,49 @@ test_that("clean ticks give what the raw ones do", {
   expect_identical(found$cleaning, raw$cleaning)
   expect_identical(suppressMessages(analyze(folder))$summary, raw$summary)
 })
+
+test_that("what read_ticks returns means the same when it is given back", {
+  file <- tempfile(fileext = ".csv")
+  utils::write.csv(transform(tick_table(), DT = format(DT, "%F %T")), file, row.names = FALSE)
+  summary_of <- function(source) suppressMessages(analyze(source, calendar = "XTSE"))$summary
+  ticks <- read_ticks(file)
+  saved <- tempfile(fileext = ".rds")
+  saveRDS(ticks, saved)
+  kinds <- list(ticks, ticks[ticks$price > 0, ], rbind(ticks[1:9, ], ticks[-(1:9), ]), saved,
+                data.table::as.data.table(ticks)[order(time)], tibble::as_tibble(ticks)[TRUE, ])
+  for (back in kinds) expect_identical(summary_of(back), summary_of(file))
+  expect_identical(format(ticks$time[1L]), "2024-01-02 09:30:00")
+  attr(ticks$time, "tzone") <- "UTC"
+  expect_lt(quietly(summary_of(ticks))$ticks_used, 500L)
+  night <- tick_table("Asia/Tokyo", "2024-01-02 21:00")
+  expect_identical(analyze(read_ticks(night, session = "18:00-17:00"))$summary,
+                   analyze(night, session = "18:00-17:00")$summary)
+})
+
+test_that("measures are tuned by a list", {
+  right <- realized_measure(log(tick_table()$PRICE), tick_table()$DT, "five_minute", seconds = 60)$value
+  tuned <- list(list(five_minute = list(seconds = 60)), list("bipower", five_minute = c(seconds = 60), qmle = NULL),
+                c("bipower", "five_minute:seconds=60"))
+  for (measures in tuned) expect_equal(analyze(tick_table(), measures = measures)$summary$five_minute, right)
+  expect_error(analyze(tick_table(), measures = list(five_minute = 60)), class = "gpudecon_input_error")
+})
+
+test_that("a poorer day is kept until forget removes it", {
+  folder <- tempfile()
+  expect_message(analyze(tick_table(), out = folder), "Added 1 day, replaced 0 and kept 0")
+  said <- tryCatch(analyze(tick_table()[1:600, ], out = folder), gpudecon_data_warning = conditionMessage)
+  expect_identical(load_results(folder)$summary$ticks_used, 1000L)
+  expect_message(gone <- eval(str2lang(sub(".*run (forget.*), and then.*", "\\1", said))), "Removed 1 day")
+  expect_identical(gone$date, as.Date("2024-01-02"))
+  expect_identical(analyze(tick_table()[1:600, ], out = folder)$summary$ticks_used, 600L)
+  expect_error(forget(folder), class = "gpudecon_input_error")
+})
+
+test_that("every option reaches Python", {
+  options <- setdiff(names(formals(analyze)), c("source", "out", "progress"))
+  for (name in options) {
+    nonsense <- stats::setNames(list(if (is.logical(formals(analyze)[[name]])) "no" else FALSE), name)
+    if (name %in% c("symbols", "scheduler")) nonsense[[1L]] <- list(a = NA)
+    expect_error(do.call(analyze, c(list(tick_table()), nonsense)), class = "gpudecon_error", info = name)
+  }
+})

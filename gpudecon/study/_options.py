@@ -1,0 +1,56 @@
+"""Refuses a study's bad options before any work, and warns of those that can have no effect."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+from gpudecon._errors import PluginError, TooFewTicksError
+from gpudecon._settings import Settings
+from gpudecon.backends._select import check_name, cpu_backend, get_backend
+from gpudecon.estimators._tuning import Tuning
+from gpudecon.estimators.measures._api import try_tuning
+from gpudecon.hooks import Kernel, Measure
+from gpudecon.hooks._choosing import measures
+from gpudecon.hooks._contracts import check_measure_name, kernel_support
+from gpudecon.hooks._registry import origin, resolve
+from gpudecon.study import _manifest, _records
+from gpudecon.ticks import _reading
+
+
+def checked(settings: Settings, here: bool) -> Settings:
+    """Plugins registered by hand travel to workers as objects. The backend is started only if it runs `here`."""
+    _reading.check(settings)
+    (get_backend if here else check_name)(settings.backend)
+    Tuning.of(settings).check_for(settings.method)
+    chosen = {
+        name: resolve(cls, choice)
+        for name, cls in _manifest.PLUGGABLE.items()
+        if (choice := getattr(settings, name)) is not None
+    }
+    if isinstance(chosen.get("kernel"), Kernel):
+        kernel_support(chosen["kernel"])
+    wanted = measures(settings.measures)
+    _check_measures(wanted)
+    travelling = {name: item for name, item in chosen.items() if origin(item).by_hand}
+    tuned = {measure if origin(measure).by_hand else measure.name: tuning for measure, tuning in wanted.items()}
+    return dataclasses.replace(settings, measures=tuned, **travelling)
+
+
+def _check_measures(wanted: Mapping[Measure, Mapping[str, Any]]) -> None:
+    taken = set(_records.SCHEMA)
+    for measure, tuning in wanted.items():
+        check_measure_name(measure)
+        if measure.name in taken:
+            raise PluginError(f"The results already have a column {measure.name!r}. Give the measure another name.")
+        taken.add(measure.name)
+        if tuning:
+            with suppress(TooFewTicksError):  # the user's days may be longer
+                try_tuning(measure, tuning, cpu_backend())
+
+
+def without_effect(out: object, overwrite: bool, workers: int | None, scheduler: object) -> Iterator[str]:
+    if overwrite and out is None:
+        yield "--overwrite has no effect without --out, since nothing is stored."
+    if workers is not None and scheduler is not None:
+        yield "--workers has no effect with --scheduler, since the cluster's own workers are used."
