@@ -8,9 +8,8 @@ from gpudecon import _settings
 
 _NAMES = "|".join(name.replace("_", "-") for name in (*_settings.names(), "out", "overwrite", "workers", "scheduler"))
 # A value is quoted, or is not one of the words with which a sentence goes on.
-_OPTION = re.compile(
-    rf"--({_NAMES})(?![\w-])(?: ('[^']*'|(?!(?:and|or|one|if|takes|to|has|names)\b)[^\s;]*[^\s;.,)]))?"
-)
+_GOES_ON = "and|or|one|if|takes|to|has|names"
+_OPTION = re.compile(rf"--({_NAMES})(?![\w-])(?: ('[^']*'|(?!(?:{_GOES_ON})\b)[^\s;]*[^\s;.,)]))?")
 _WORDS = {
     "`gpudecon flags`": "flags()",
     "gpudecon analyze PATH --out DIR": "analyze(source, out = folder)",

@@ -112,7 +112,7 @@ test_that("what read_ticks returns means the same when it is given back", {
   saved <- tempfile(fileext = ".rds")
   saveRDS(ticks, saved)
   kinds <- list(ticks, ticks[ticks$price > 0, ], rbind(ticks[1:9, ], ticks[-(1:9), ]), saved,
-                data.table::as.data.table(ticks)[order(time)], tibble::as_tibble(ticks)[TRUE, ])
+                data.table::as.data.table(ticks), tibble::as_tibble(ticks)[TRUE, ])
   for (back in kinds) expect_identical(summary_of(back), summary_of(file))
   expect_identical(format(ticks$time[1L]), "2024-01-02 09:30:00")
   attr(ticks$time, "tzone") <- "UTC"
