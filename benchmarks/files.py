@@ -32,7 +32,7 @@ from benchmarks.inputs import DAY_SCHEMA, YEAR
 from benchmarks.timing import SUMS, header, race, row, seconds, shown, watched
 from benchmarks.versions import Version, environment
 from gpudecon.backends._select import get_backend
-from gpudecon.study import _columns
+from gpudecon.study.stages import _columns
 from gpudecon.ticks.days import _cleaning
 
 HERE, CORES = Path(__file__).parents[1], sorted(os.sched_getaffinity(0))[:2]

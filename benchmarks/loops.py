@@ -10,10 +10,10 @@ import numpy as np
 
 import gpudecon as gd
 from benchmarks.timing import header, race, row
-from gpudecon.backends._numba._simd import fma, splat, total
-from gpudecon.backends._numba._vector import LANES
 from gpudecon.backends._pairs import LagWeights, Pairs
 from gpudecon.backends._select import get_backend
+from gpudecon.backends.numba._simd import fma, splat, total
+from gpudecon.backends.numba._vector import LANES
 
 TICKS, LAGS, ROUNDS = 100_000, 104, 100_000  # so few ticks go to one thread
 PAIR = 12 / LANES + 5  # the histogram's operations on a vector of pairs, and then on each

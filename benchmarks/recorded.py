@@ -89,7 +89,11 @@ def packed(column: str, rows: list[tuple[str, object]]) -> Iterator[tuple[str, n
     labels, values = zip(*rows, strict=True)
     is_text = any(isinstance(value, str | tuple) for value in values)
     arrays = [np.array([str(value)]) if is_text else np.array(value, float).ravel() for value in values]
-    yield from {column: np.concatenate(arrays), f"{column}|sizes": [*map(len, arrays)], f"{column}|days": labels}.items()
+    yield from {
+        column: np.concatenate(arrays),
+        f"{column}|sizes": [*map(len, arrays)],
+        f"{column}|days": labels,
+    }.items()
 
 
 def gap(before: np.ndarray, after: np.ndarray) -> float:

@@ -39,7 +39,7 @@ def whole_day(days: list[Any], backend: str, measures: str | None = "none", toge
 
     import gpudecon as gd
     from gpudecon.backends._select import get_backend
-    from gpudecon.study import _columns
+    from gpudecon.study.stages import _columns
     from gpudecon.ticks.days import _cleaning
     from gpudecon.ticks.days._rules import ROW_RULES, Piece
 

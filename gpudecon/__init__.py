@@ -30,34 +30,34 @@ if _TYPE_CHECKING:
     from gpudecon._settings import Settings
     from gpudecon.backends._doctor import BackendStatus, doctor
     from gpudecon.estimators._api import integrated_volatility, noise_cf, noise_density, noise_moments
-    from gpudecon.estimators._estimates import IntegratedVolatility, NoiseDensity, NoiseMoments
-    from gpudecon.estimators._flags import FLAGS
-    from gpudecon.estimators.measures._api import intraday, jumps, noise_autocovariance, realized_measure
+    from gpudecon.estimators._measures_api import intraday, jumps, noise_autocovariance, realized_measure
+    from gpudecon.estimators.core._estimates import IntegratedVolatility, NoiseDensity, NoiseMoments
+    from gpudecon.estimators.core._flags import FLAGS
     from gpudecon.estimators.measures._results import Intraday, Jumps, NoiseAutocovariance, RealizedMeasure
     from gpudecon.hooks._registry import PluginInfo, plugins, register_plugin, unregister_plugin
     from gpudecon.simulation import Simulation, simulate
     from gpudecon.study._analyze import analyze
     from gpudecon.study._clean import clean_ticks
-    from gpudecon.study._day_result import DayResult
     from gpudecon.study._forgetting import forget
-    from gpudecon.study._results import Results, load_results
+    from gpudecon.study.store._day_result import DayResult
+    from gpudecon.study.store._results import Results, load_results
     from gpudecon.ticks._api import TickReport, inspect_ticks, read_ticks
 
 _HOMES = {
     "_settings": ("Settings",),
     "backends._doctor": ("BackendStatus", "doctor"),
     "estimators._api": ("integrated_volatility", "noise_cf", "noise_density", "noise_moments"),
-    "estimators._estimates": ("IntegratedVolatility", "NoiseDensity", "NoiseMoments"),
-    "estimators._flags": ("FLAGS",),
-    "estimators.measures._api": ("intraday", "jumps", "noise_autocovariance", "realized_measure"),
+    "estimators.core._estimates": ("IntegratedVolatility", "NoiseDensity", "NoiseMoments"),
+    "estimators.core._flags": ("FLAGS",),
+    "estimators._measures_api": ("intraday", "jumps", "noise_autocovariance", "realized_measure"),
     "estimators.measures._results": ("Intraday", "Jumps", "NoiseAutocovariance", "RealizedMeasure"),
     "hooks._registry": ("PluginInfo", "plugins", "register_plugin", "unregister_plugin"),
     "simulation": ("Simulation", "simulate"),
     "study._analyze": ("analyze",),
     "study._clean": ("clean_ticks",),
-    "study._day_result": ("DayResult",),
+    "study.store._day_result": ("DayResult",),
     "study._forgetting": ("forget",),
-    "study._results": ("Results", "load_results"),
+    "study.store._results": ("Results", "load_results"),
     "ticks._api": ("TickReport", "inspect_ticks", "read_ticks"),
 }
 

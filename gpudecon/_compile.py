@@ -20,7 +20,7 @@ import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_FIRST_OF_MANY = ("gpudecon.study._claims", "gpudecon.estimators.adaptive._scan")
+_FIRST_OF_MANY = ("gpudecon.study.ingest._day_parts", "gpudecon.estimators.core.pilot._pilot")
 _once, _helped, _preparing = threading.Lock(), threading.Lock(), threading.Lock()
 _helpers: list[Callable[..., Any]] = []
 

@@ -9,10 +9,10 @@ import pytest
 
 import gpudecon as gd
 from gpudecon.backends import _race
-from gpudecon.backends._cuda._backend import CupyBackend, FusedBackend
-from gpudecon.backends._numba._backend import NumbaBackend
-from gpudecon.backends._portable import PortableBackend
 from gpudecon.backends._select import get_backend
+from gpudecon.backends.cuda._backend import CupyBackend, FusedBackend
+from gpudecon.backends.numba._backend import NumbaBackend
+from gpudecon.backends.portable._backend import PortableBackend
 from tests.support.fake_cupy import FakeGpu
 
 os.environ["MPLBACKEND"] = "Agg"

@@ -30,7 +30,7 @@ def test_the_wheel_and_a_git_url_install_and_run_the_demo(tmp_path):
     pip, demo = [environment / "bin/python", "-m", "pip"], [environment / "bin/gpudecon", "demo", "--days", 2]
     run(*pip, "install", "--no-compile", wheel)
     # Root may write anywhere, so a file where the cache would go stands in for a read-only folder.
-    (loops,) = environment.glob("lib/*/site-packages/gpudecon/backends/_numba")
+    (loops,) = environment.glob("lib/*/site-packages/gpudecon/backends/numba")
     (loops / "__pycache__").touch()
     variables = {name: value for name, value in os.environ.items() if name not in ("NUMBA_CACHE_DIR", "PYTHONPATH")}
     options = {"cwd": tmp_path, "env": variables | {"XDG_CACHE_HOME": str(tmp_path / "cache")}}

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 from gpudecon._errors import BackendError, BackendWarning, describe
 from gpudecon.backends import _race
-from gpudecon.backends._cuda._backend import CupyBackend
-from gpudecon.backends._cuda._start import gpu_count
 from gpudecon.backends._select import cpu_backend, get_backend
 from gpudecon.backends._self_check import disagreements
+from gpudecon.backends.cuda._backend import CupyBackend
+from gpudecon.backends.cuda._start import gpu_count
 
 
 @dataclass(frozen=True)

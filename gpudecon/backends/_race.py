@@ -17,10 +17,10 @@ import numpy as np
 
 from gpudecon._errors import BackendError, BackendWarning
 from gpudecon._version import __version__
-from gpudecon.backends._cuda._start import gpu_count
 from gpudecon.backends._protocol import Backend
 from gpudecon.backends._requests import Cosines, Triples, Variograms, Windows
 from gpudecon.backends._select import cpu_backend, get_backend
+from gpudecon.backends.cuda._start import gpu_count
 
 DAYS, TICKS = (4, 128), 5000  # the two batches
 WORTH_ASKING = 2_000_000  # ticks; the CPU has done fewer before a GPU has started

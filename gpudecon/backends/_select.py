@@ -5,9 +5,9 @@ import threading
 from collections.abc import Callable
 
 from gpudecon._errors import BackendError, InputError, describe
-from gpudecon.backends._cuda import _start
-from gpudecon.backends._portable import PortableBackend
 from gpudecon.backends._protocol import Backend
+from gpudecon.backends.cuda import _start
+from gpudecon.backends.portable._backend import PortableBackend
 
 _lock = threading.RLock()
 _made: dict[str, Backend] = {}
@@ -15,7 +15,7 @@ _made: dict[str, Backend] = {}
 
 def _numba() -> Backend:
     try:
-        from gpudecon.backends._numba._backend import NumbaBackend
+        from gpudecon.backends.numba._backend import NumbaBackend
     except ImportError as error:
         raise BackendError(f"Numba cannot be loaded ({describe(error)}). Run: pip install --upgrade numba") from error
     return NumbaBackend()

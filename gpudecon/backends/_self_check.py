@@ -4,9 +4,9 @@ import numpy as np
 
 from gpudecon._types import Floats
 from gpudecon.backends._pairs import LagWeights, Pairs
-from gpudecon.backends._portable import PortableBackend
 from gpudecon.backends._protocol import Backend
 from gpudecon.backends._requests import Cosines, Products, Triples, Variograms, Windows
+from gpudecon.backends.portable._backend import PortableBackend
 
 _N, _TOLERANCE = 2501, 1e-9
 

@@ -5,7 +5,7 @@ import sys
 import polars as pl
 
 from gpudecon.cli._printing import print_table, printable, say
-from gpudecon.study._records import SUMMARY
+from gpudecon.study.stages._records import SUMMARY
 from gpudecon.ticks._telling import what_was_read
 
 _FEW_DAYS, _MANY_THIN = 3, 20

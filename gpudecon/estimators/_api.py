@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 from gpudecon import _checks
 from gpudecon._errors import EstimateWarning, InputError
 from gpudecon._types import Floats
-from gpudecon.estimators import _cf, _mistakes, _neighbours
-from gpudecon.estimators._day import Day, opened
-from gpudecon.estimators._estimates import IntegratedVolatility, NoiseDensity, NoiseMoments
-from gpudecon.estimators._flags import FLAGS
-from gpudecon.estimators._inputs import finite_array
-from gpudecon.estimators._neighbours import Xi
-from gpudecon.estimators._tuning import Tuning, checked_orders
-from gpudecon.estimators.adaptive._one_day import OneDay
+from gpudecon.estimators._one_day import OneDay
+from gpudecon.estimators.core import _cf, _mistakes, _neighbours
+from gpudecon.estimators.core._day import Day, opened
+from gpudecon.estimators.core._estimates import IntegratedVolatility, NoiseDensity, NoiseMoments
+from gpudecon.estimators.core._flags import FLAGS
+from gpudecon.estimators.core._inputs import finite_array
+from gpudecon.estimators.core._neighbours import Xi
+from gpudecon.estimators.core._tuning import Tuning, checked_orders
 from gpudecon.estimators.paper._estimator import Paper
 from gpudecon.hooks import Kernel, Neighbourhood, Weights
 

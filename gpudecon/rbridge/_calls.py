@@ -13,11 +13,11 @@ import polars as pl
 
 import gpudecon as gd
 from gpudecon import _settings
-from gpudecon.estimators._estimates import density_band, volatility_interval
-from gpudecon.estimators._quantiles import critical_value
+from gpudecon._intervals import critical_value
+from gpudecon.estimators.core._estimates import density_band, volatility_interval
 from gpudecon.hooks import Kernel, Neighbourhood, Weights
 from gpudecon.study._analyze import study
-from gpudecon.study._records import NO_DAYS
+from gpudecon.study.stages._records import NO_DAYS
 from gpudecon.ticks._telling import what_was_read
 
 _MOST_DENSITIES = 5000  # days; for more, R fetches a symbol's from the folder when it draws them

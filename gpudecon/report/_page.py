@@ -8,9 +8,9 @@ import jinja2
 import polars as pl
 from markupsafe import Markup
 
-from gpudecon.estimators._flags import FLAGS
+from gpudecon.estimators.core._flags import FLAGS
 from gpudecon.report import _payload
-from gpudecon.study._results import Results, mixture
+from gpudecon.study.store._results import Results, mixture
 from gpudecon.ticks._api import file_warnings, suspicions
 from gpudecon.ticks.days._rules import MEANINGS
 

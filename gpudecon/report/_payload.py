@@ -12,10 +12,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from gpudecon.estimators._estimates import density_band
-from gpudecon.report._day_plots import BP, reach
-from gpudecon.study import _records
-from gpudecon.study._results import Results
+from gpudecon.estimators.core._estimates import density_band
+from gpudecon.plots._day_plots import BP, reach
+from gpudecon.study.stages import _records
+from gpudecon.study.store._results import Results
 
 MOST_DAYS, MOST_DRAWN = 40_000, 7_500
 _POINTS, _AT_ONCE, _MANY = 81, 1000, 3000

@@ -13,15 +13,15 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from gpudecon import _checks
 from gpudecon._errors import InputError
+from gpudecon._intervals import critical_value
 from gpudecon._types import Floats
-from gpudecon.estimators._day import DAY
-from gpudecon.estimators._estimates import volatility_interval
-from gpudecon.estimators._quantiles import critical_value
+from gpudecon.estimators.core._day import DAY
+from gpudecon.estimators.core._estimates import volatility_interval
 from gpudecon.estimators.measures._intraday import MINUTES
-from gpudecon.report import _measure_plots
-from gpudecon.report._day_plots import BLUE, BP, LOG_FLOOR, ORANGE, as_text, frame_densities, prepared, reach
-from gpudecon.study import _records
-from gpudecon.study._results import Results
+from gpudecon.plots import _measure_plots
+from gpudecon.plots._day_plots import BLUE, BP, LOG_FLOOR, ORANGE, as_text, frame_densities, prepared, reach
+from gpudecon.study.stages import _records
+from gpudecon.study.store._results import Results
 
 MOST_OVERLAID = 8
 _BESIDE = (BLUE, "#2a8c55", "#7a4fa3", "#555555", "#b08a00", "#c2478b", "#1b9aaa", "#8c564b")

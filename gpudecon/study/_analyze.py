@@ -12,20 +12,14 @@ from typing import Any
 
 from gpudecon import _checks, _forks, _settings
 from gpudecon._errors import EstimateWarning, GpudeconError, GpudeconWarning, TickFileError
-from gpudecon.study import (
-    _batches,
-    _columns,
-    _dask,
-    _destination,
-    _manifest,
-    _options,
-    _planning,
-    _pools,
-    _run,
-)
-from gpudecon.study._progress import progress_bar
-from gpudecon.study._results import Results, mixture
-from gpudecon.study._store import Store
+from gpudecon.study import _options
+from gpudecon.study.execute import _dask, _pools, _scheduler
+from gpudecon.study.execute._progress import progress_bar
+from gpudecon.study.ingest import _planning
+from gpudecon.study.stages import _columns, _per_day
+from gpudecon.study.store import _destination, _manifest
+from gpudecon.study.store._results import Results, mixture
+from gpudecon.study.store._store import Store
 from gpudecon.ticks import _sources
 from gpudecon.ticks._api import all_failed, file_warnings, not_found, suspicions, warn_of
 
@@ -96,7 +90,7 @@ def study(
         stack.enter_context(closing(pool))
         bar = stack.enter_context(progress_bar(sum(each.size for each in unread), progress))
         try:
-            plan = _run.Run(settings, store, pool, bar, _batches.estimate).complete(sources, unread)
+            plan = _scheduler.Run(settings, store, pool, bar, _per_day.estimate).complete(sources, unread)
             store.drop_claims(plan.replaced)
             manifest["tally"], manifest["kept"] = store.finish(plan.expected)
         except BaseException:

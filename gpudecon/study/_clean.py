@@ -18,10 +18,12 @@ from gpudecon import _checks, _forks, _settings
 from gpudecon._errors import ResultsError, describe
 from gpudecon._settings import Settings
 from gpudecon.backends._select import cpu_backend
-from gpudecon.study import _batches, _planning, _pools, _run
-from gpudecon.study._gathering import Gathered
-from gpudecon.study._progress import progress_bar
-from gpudecon.study._store import Store
+from gpudecon.study.execute import _pools, _scheduler
+from gpudecon.study.execute._progress import progress_bar
+from gpudecon.study.ingest import _planning
+from gpudecon.study.ingest._gathering import Gathered
+from gpudecon.study.stages import _per_day
+from gpudecon.study.store._store import Store
 from gpudecon.ticks import _cleaned, _reading, _sources
 from gpudecon.ticks._api import (
     CLEANING_SCHEMA,
@@ -53,7 +55,7 @@ def clean_ticks(
         drafts = Path(stack.enter_context(_drafts_in(folder)))
         pool = stack.enter_context(closing(_pools.start(cpu_backend().name, workers, _planning.weight(sources))))
         bar = stack.enter_context(progress_bar(sum(each.size for each in sources), progress))
-        plan = _run.Run(settings, store, pool, bar, partial(_write, drafts)).complete(sources, sources)
+        plan = _scheduler.Run(settings, store, pool, bar, partial(_write, drafts)).complete(sources, sources)
         store.finish(plan.expected)
         days, files = store.days().sort("symbol", "date").collect(), store.files()
         if days.is_empty():
@@ -88,7 +90,7 @@ def _write(drafts: Path, days: Sequence[Gathered], settings: Settings, backend: 
         except (OSError, pl.exceptions.PolarsError) as error:
             raise ResultsError(f"Cannot write in {drafts.parent} ({describe(error)}). Make room there.") from error
         rows.append(
-            _batches.rows(
+            _per_day.rows(
                 own, np.ones(len(own), bool), clean, settings, {"status": [f"{name} {k}" for k in range(len(own))]}
             )
         )

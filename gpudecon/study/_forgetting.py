@@ -11,9 +11,9 @@ import polars as pl
 from gpudecon import _forks
 from gpudecon._errors import DataWarning, InputError
 from gpudecon._settings import Settings
-from gpudecon.study import _destination, _disk, _manifest
-from gpudecon.study._folder import Folder
-from gpudecon.study._results import Results
+from gpudecon.study.store import _destination, _disk, _manifest
+from gpudecon.study.store._folder import Folder
+from gpudecon.study.store._results import Results
 
 
 def forget(

@@ -8,13 +8,14 @@ from typing import Any
 from gpudecon._errors import PluginError, TooFewTicksError
 from gpudecon._settings import Settings
 from gpudecon.backends._select import check_name, cpu_backend, get_backend
-from gpudecon.estimators._tuning import Tuning
-from gpudecon.estimators.measures._api import try_tuning
+from gpudecon.estimators._measures_api import try_tuning
+from gpudecon.estimators.core._tuning import Tuning
 from gpudecon.hooks import Kernel, Measure
 from gpudecon.hooks._choosing import measures
 from gpudecon.hooks._contracts import check_measure_name, kernel_support
 from gpudecon.hooks._registry import origin, resolve
-from gpudecon.study import _manifest, _records
+from gpudecon.study.stages import _records
+from gpudecon.study.store import _manifest
 from gpudecon.ticks import _reading
 
 

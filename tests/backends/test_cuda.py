@@ -18,13 +18,14 @@ from polars.testing import assert_frame_equal
 
 import gpudecon as gd
 from gpudecon.backends import _race, _select
-from gpudecon.backends._cuda import _backend
-from gpudecon.backends._cuda._backend import CupyBackend, FusedBackend
 from gpudecon.backends._pairs import LagWeights, Pairs
 from gpudecon.backends._requests import Cosines, Products, Triples, Variograms, Windows
 from gpudecon.backends._select import get_backend
 from gpudecon.backends._self_check import disagreements
-from gpudecon.study import _dask, _planning
+from gpudecon.backends.cuda import _backend
+from gpudecon.backends.cuda._backend import CupyBackend, FusedBackend
+from gpudecon.study.execute import _dask
+from gpudecon.study.ingest import _planning
 from tests.support import days, emulator, fake_cupy
 from tests.support.studies import write_days
 

@@ -5,11 +5,11 @@ import subprocess
 import sys
 
 CODE = """
-from gpudecon.backends._numba import _width
+from gpudecon.backends.numba import _width
 _width.LANES = {4: 8, 8: 4}[_width.LANES]
 
 import numpy as np
-from gpudecon.backends._numba import _backend, _vector
+from gpudecon.backends.numba import _backend, _vector
 from gpudecon.backends._self_check import disagreements
 
 assert _vector.IR.count == _width.LANES

@@ -12,7 +12,7 @@ import gpudecon as gd
 from benchmarks.monte_carlo import HARD, design_of, rmse, run
 from benchmarks.published import TABLES, Cell
 from gpudecon.backends._pairs import LagWeights
-from gpudecon.estimators import _forms
+from gpudecon.estimators.core import _forms
 from gpudecon.estimators.paper import _spectrum
 from tests.support import days, literal
 

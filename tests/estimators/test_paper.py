@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 import gpudecon as gd
 from gpudecon.backends._pairs import Pairs
-from gpudecon.estimators._day import opened
-from gpudecon.estimators._neighbours import rule_for
+from gpudecon.estimators.core._day import opened
+from gpudecon.estimators.core._neighbours import rule_for
 from gpudecon.estimators.paper import _extrapolation, _moments, _sheather_jones, _ties
 from tests.support import days, literal
 

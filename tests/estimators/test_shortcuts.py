@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose
 import gpudecon as gd
 from gpudecon.backends._pairs import Pairs
 from gpudecon.backends._requests import Variograms
-from gpudecon.estimators import _quadrature
-from gpudecon.estimators._day import opened
-from gpudecon.estimators._quadrature import DESIGN, SQUARES
 from gpudecon.estimators.adaptive import _volatility
+from gpudecon.estimators.core import _quadrature
+from gpudecon.estimators.core._day import opened
+from gpudecon.estimators.core._quadrature import DESIGN, SQUARES
 from gpudecon.estimators.paper import _crossing, _spectrum
 from tests.support import days, literal
 

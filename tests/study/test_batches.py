@@ -11,7 +11,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gpudecon as gd
-from gpudecon.study import _batches, _jobs
+from gpudecon.study.ingest import _jobs
+from gpudecon.study.stages import _per_day
 from tests.support.studies import assert_same, day
 
 DESIGNS = [
@@ -73,13 +74,13 @@ def test_the_estimators_run_no_python_for_each_day():
                 gd.Settings(),
             )
         )[:-1]
-        _batches.estimate(days, gd.Settings(), "numba")
+        _per_day.estimate(days, gd.Settings(), "numba")
         seen = []
         sys.setprofile(
             lambda frame, event, _: event == "call" and "estimators" in frame.f_code.co_filename and seen.append(1)
         )
         try:
-            _batches.estimate(days, gd.Settings(), "numba")
+            _per_day.estimate(days, gd.Settings(), "numba")
         finally:
             sys.setprofile(None)
         return len(seen)

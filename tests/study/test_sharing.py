@@ -7,7 +7,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import gpudecon as gd
-from gpudecon.study import _jobs, _pools, _run, _sharing
+from gpudecon.study.execute import _pools, _scheduler
+from gpudecon.study.ingest import _jobs, _slices
 from gpudecon.ticks.formats import _columnar, _delimited
 from gpudecon.ticks.layouts import _rows
 from tests.study.test_streaming import ORDERS, TICKS
@@ -20,17 +21,17 @@ HALF = len(LINES) // 2
 @pytest.fixture
 def shared(monkeypatch):
     """Small files count as large. Returns whether each was taken from its stretches."""
-    taken, entry = [], _sharing.SharedFile.entry
+    taken, entry = [], _slices.SharedFile.entry
 
     def watched(self):
         taken.append((found := entry(self)) is not None)
         return found
 
-    monkeypatch.setattr(_sharing.SharedFile, "entry", watched)
-    monkeypatch.setattr(_sharing, "SHARE_BYTES", 70_000)
+    monkeypatch.setattr(_slices.SharedFile, "entry", watched)
+    monkeypatch.setattr(_slices, "SHARE_BYTES", 70_000)
     monkeypatch.setattr(_delimited, "CHUNK_BYTES", 30_000)
     monkeypatch.setattr(_columnar, "BATCH_ROWS", 900)
-    for module, name in ((_run, "LARGE_FILE_BYTES"), (_pools, "WORTH_THREADS"), (_rows, "_SHOWS_ORDER")):
+    for module, name in ((_scheduler, "LARGE_FILE_BYTES"), (_pools, "WORTH_THREADS"), (_rows, "_SHOWS_ORDER")):
         monkeypatch.setattr(module, name, 0)
     return taken
 

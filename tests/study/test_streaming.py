@@ -12,7 +12,8 @@ import polars as pl
 import pytest
 
 import gpudecon as gd
-from gpudecon.study import _dask, _gathering, _jobs, _pools, _run
+from gpudecon.study.execute import _dask, _pools, _scheduler
+from gpudecon.study.ingest import _gathering, _jobs
 from gpudecon.ticks.formats import _delimited
 from tests.support.studies import assert_same, day, write_days
 
@@ -168,7 +169,7 @@ def test_dask_with_a_worker_killed(tmp_path, monkeypatch, cluster):
             gd.analyze(few, scheduler=client, method=method, **extras), gd.analyze(few, method=method, **extras)
         )
 
-    right, take, in_flight = gd.analyze(ticks, workers=1), _run.Run._take, []
+    right, take, in_flight = gd.analyze(ticks, workers=1), _scheduler.Run._take, []
 
     def take_then_kill(self, results):
         if results and victim.poll() is None:
@@ -177,8 +178,8 @@ def test_dask_with_a_worker_killed(tmp_path, monkeypatch, cluster):
             victim.wait()
         take(self, results)
 
-    monkeypatch.setattr(_run.Run, "_take", take_then_kill)
-    monkeypatch.setattr(_run.Run, "_share_out", None)  # the workers must read
+    monkeypatch.setattr(_scheduler.Run, "_take", take_then_kill)
+    monkeypatch.setattr(_scheduler.Run, "_share_out", None)  # the workers must read
     assert_same(gd.analyze(ticks, scheduler=client.scheduler.address), right)
     assert in_flight[0] > 1
 

@@ -14,7 +14,7 @@ import numpy as np
 from array_api_strict._array_object import Array
 
 from gpudecon.backends import _select
-from gpudecon.estimators import _inputs
+from gpudecon.estimators.core import _inputs
 from tests.support import emulator
 
 

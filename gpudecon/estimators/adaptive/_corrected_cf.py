@@ -13,8 +13,8 @@ from gpudecon._compile import compiled
 from gpudecon._types import Floats, Ints, Mask
 from gpudecon.backends._protocol import Backend
 from gpudecon.backends._requests import FREQUENCIES, GROUPS, Cosines
-from gpudecon.estimators._batch import TINY, Task, bounded, held, part_size
-from gpudecon.estimators.adaptive._triples import Layout
+from gpudecon.estimators.adaptive._lag_design import Layout
+from gpudecon.estimators.core._batch import TINY, Task, bounded, held, part_size
 
 CONTRASTS = GROUPS // 2
 _M = np.arange(FREQUENCIES)

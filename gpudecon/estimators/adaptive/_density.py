@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 from gpudecon._compile import compiled
 from gpudecon._types import Floats, Ints, Mask, Records
 from gpudecon.backends._requests import FREQUENCIES
-from gpudecon.estimators import _kernels
-from gpudecon.estimators._batch import TINY, Batch, Task, bounded, held, together
-from gpudecon.estimators._tuning import Tuning
 from gpudecon.estimators.adaptive import _corrected_cf, _moments, _shapes
 from gpudecon.estimators.adaptive._corrected_cf import CONTRASTS, Corrected
+from gpudecon.estimators.adaptive._lag_design import Layout
 from gpudecon.estimators.adaptive._moments import Moments
-from gpudecon.estimators.adaptive._scan import Scan
 from gpudecon.estimators.adaptive._shapes import POINTS, STEP
-from gpudecon.estimators.adaptive._triples import Layout
+from gpudecon.estimators.core import _kernels
+from gpudecon.estimators.core._batch import TINY, Batch, Task, bounded, held, together
+from gpudecon.estimators.core._tuning import Tuning
+from gpudecon.estimators.core.pilot._pilot import Scan
 from gpudecon.hooks import Kernel
 from gpudecon.hooks._contracts import kernel_values
 

@@ -6,11 +6,12 @@ from functools import cached_property, partial
 import numpy as np
 
 from gpudecon._types import Floats, Mask
-from gpudecon.estimators import _cf, _flags, _neighbours
-from gpudecon.estimators._batch import Batch, Task, bounded, run
-from gpudecon.estimators._day import Day
-from gpudecon.estimators._tuning import Tuning
-from gpudecon.estimators.adaptive import _density, _memory, _moments, _scan, _triples, _volatility
+from gpudecon.estimators.adaptive import _density, _lag_design, _moments, _volatility
+from gpudecon.estimators.core import _cf, _flags, _neighbours
+from gpudecon.estimators.core._batch import Batch, Task, bounded, run
+from gpudecon.estimators.core._day import Day
+from gpudecon.estimators.core._tuning import Tuning
+from gpudecon.estimators.core.pilot import _memory, _pilot
 from gpudecon.hooks import Weights
 from gpudecon.hooks._registry import resolve
 
@@ -20,16 +21,16 @@ class Adaptive:
 
     def __init__(self, batch: Batch, tuning: Tuning, day: Day | None = None) -> None:
         self.batch, self.tuning = batch, tuning
-        self.scan = run(batch, _scan.measure(batch))
+        self.scan = run(batch, _pilot.measure(batch))
         self.near = day and _neighbours.chosen(day, tuning.xi, tuning.neighbourhood)
         self._cf: Callable[[Floats], Floats] | None = (
             partial(_cf.at, day, self.near.pairs) if day and self.near else None
         )
 
     @cached_property
-    def layout(self) -> _triples.Layout:
-        usual = _triples.automatic(self.batch, self.scan)
-        return _triples.listed(self.batch, usual, self.near.pairs) if self.near else usual
+    def layout(self) -> _lag_design.Layout:
+        usual = _lag_design.automatic(self.batch, self.scan)
+        return _lag_design.listed(self.batch, usual, self.near.pairs) if self.near else usual
 
     def xi(self, lags: Floats | int) -> Floats:
         """The user's, or the time that the longest lag takes on average."""

@@ -5,11 +5,11 @@ import logging
 import numpy as np
 
 from gpudecon.backends._select import cpu_backend
-from gpudecon.estimators._batch import Batch, run
-from gpudecon.estimators._tuning import Tuning
-from gpudecon.estimators.adaptive import _density, _triples
-from gpudecon.estimators.adaptive._facts import FACTS
-from gpudecon.estimators.adaptive._scan import Scan
+from gpudecon.estimators.adaptive import _density, _lag_design
+from gpudecon.estimators.core._batch import Batch, run
+from gpudecon.estimators.core._tuning import Tuning
+from gpudecon.estimators.core.pilot._pilot import Scan
+from gpudecon.estimators.core.pilot._tails import FACTS
 
 
 def main() -> None:
@@ -18,7 +18,7 @@ def main() -> None:
     days["n"], days["top"], days["unit"], days["v"], days["typical"], days["tick"] = n, 8, 2.0, 0.1, 1.0, 1.0
     batch = Batch(cpu_backend(), np.random.default_rng(0).standard_normal(n), n, 1.0 * n, None)
     scan = Scan(days, np.ones((1, 9)), np.empty(0))
-    run(batch, _density.estimate(batch, scan, _triples.automatic(batch, scan), Tuning()))
+    run(batch, _density.estimate(batch, scan, _lag_design.automatic(batch, scan), Tuning()))
 
 
 if __name__ == "__main__":

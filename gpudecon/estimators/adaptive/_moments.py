@@ -14,8 +14,8 @@ from gpudecon._compile import compiled, helper
 from gpudecon._types import Floats, Ints
 from gpudecon.backends._protocol import Backend
 from gpudecon.backends._requests import Triples
-from gpudecon.estimators._batch import TINY, Task, bounded, held, part_size
-from gpudecon.estimators.adaptive._triples import Layout
+from gpudecon.estimators.adaptive._lag_design import Layout
+from gpudecon.estimators.core._batch import TINY, Task, bounded, held, part_size
 
 _BLOCKS = 128  # stretches of a day. The noise's size may drift from one to the next.
 _CLIPS = np.array([7.0, 20.0, 1e150, 1e150])  # in the noise's standard deviations; the last is for its size

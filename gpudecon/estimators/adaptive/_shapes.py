@@ -14,7 +14,7 @@ from numpy.polynomial.polynomial import polyval
 from gpudecon._compile import compiled
 from gpudecon._types import Floats
 from gpudecon.backends._requests import FREQUENCIES
-from gpudecon.estimators._batch import TINY, held
+from gpudecon.estimators.core._batch import TINY, held
 
 STEP, POINTS = np.pi / 16, 512  # of frequency, in 1 / unit; and of the density, which then spans 16 units each way
 _SCALES = np.geomspace(0.55, 1.65, 9)

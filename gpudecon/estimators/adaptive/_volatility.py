@@ -11,11 +11,11 @@ from gpudecon._compile import compiled
 from gpudecon._errors import InputError
 from gpudecon._types import Floats, Ints, Records
 from gpudecon.backends._requests import Variograms
-from gpudecon.estimators import _forms, _quadrature
-from gpudecon.estimators._batch import Batch, Task, whole
-from gpudecon.estimators._quadrature import DESIGN, SQUARES
-from gpudecon.estimators.adaptive._facts import LEVELS, RUNGS, inflation
-from gpudecon.estimators.adaptive._scan import Scan
+from gpudecon.estimators.core import _forms, _quadrature
+from gpudecon.estimators.core._batch import Batch, Task, whole
+from gpudecon.estimators.core._quadrature import DESIGN, SQUARES
+from gpudecon.estimators.core.pilot._pilot import Scan
+from gpudecon.estimators.core.pilot._tails import LEVELS, RUNGS, inflation
 from gpudecon.hooks import Weights
 from gpudecon.hooks._builtin import ignores_length
 from gpudecon.hooks._contracts import scale_weights

@@ -6,9 +6,9 @@ import numpy as np
 
 from gpudecon._types import Floats, Ints
 from gpudecon.backends._requests import Products
-from gpudecon.estimators._batch import Task, bounded
+from gpudecon.estimators.core._batch import Task, bounded
+from gpudecon.estimators.core._blocks import mean_and_error
 from gpudecon.estimators.measures import _limits
-from gpudecon.estimators.measures._blocks import mean_and_error
 from gpudecon.estimators.measures._days import BatchDays
 
 LAGS, _PARTS = 10, 48

@@ -11,10 +11,10 @@ from gpudecon._errors import InputError
 from gpudecon._types import Floats, Ints
 from gpudecon.backends import _requests
 from gpudecon.backends._requests import Variograms, Windows
-from gpudecon.estimators import _batch
-from gpudecon.estimators._batch import Batch, Task, bounded, whole
-from gpudecon.estimators.adaptive import _blend, _memory
-from gpudecon.estimators.adaptive._scan import Scan
+from gpudecon.estimators.core import _batch
+from gpudecon.estimators.core._batch import Batch, Task, bounded, whole
+from gpudecon.estimators.core.pilot import _blend, _memory
+from gpudecon.estimators.core.pilot._pilot import Scan
 from gpudecon.hooks import Measure
 from gpudecon.hooks._contracts import blamed, measured
 

@@ -12,8 +12,8 @@ import numpy as np
 from gpudecon._compile import compiled
 from gpudecon._types import Floats, Ints, Mask
 from gpudecon.backends._requests import ABSOLUTE, LARGEST, PLACE, Windows
-from gpudecon.estimators._batch import TINY, Batch, Task, at, bounded, part_size, whole
-from gpudecon.estimators.adaptive._scan import Scan
+from gpudecon.estimators.core._batch import TINY, Batch, Task, at, bounded, part_size, whole
+from gpudecon.estimators.core.pilot._pilot import Scan
 
 LEVEL, DOMINANT = 0.01, 1 / 3
 _PARTS, _AROUND = 64, 4  # a part holds one jump at most, and takes its scale from this many on each side

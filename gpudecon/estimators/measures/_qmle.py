@@ -8,7 +8,7 @@ day's first and last returns give. No transform of a whole day is taken.
 import numpy as np
 
 from gpudecon._types import Floats, Ints
-from gpudecon.estimators._batch import at, bounded
+from gpudecon.estimators.core._batch import at, bounded
 from gpudecon.estimators.measures import _limits
 from gpudecon.hooks._objects import Days
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpudecon._intervals import critical_value
 from gpudecon._types import Floats, Ints
-from gpudecon.estimators._estimates import Frozen, volatility_interval
-from gpudecon.estimators._quantiles import critical_value
+from gpudecon.estimators.core._estimates import Frozen, volatility_interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,7 +50,7 @@ class RealizedMeasure(_Result):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the volatility signature, with this measure and its 95% interval."""
-        from gpudecon.report import _day_plots
+        from gpudecon.plots import _day_plots
 
         curve = self.signature_lags, self.signature
         return _day_plots.signature(ax, *curve, self.value, self.conf_int(), self.seconds_per_tick, label=self.measure)
@@ -83,7 +83,7 @@ class Jumps(_Result):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the price, thinned, with the jumps marked."""
-        from gpudecon.report import _measure_plots
+        from gpudecon.plots import _measure_plots
 
         if self.times is None:
             return _measure_plots.jumps(ax, self.path_indices, self.path, self.indices, self.sizes, "Tick")
@@ -113,7 +113,7 @@ class Intraday(_Result):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw both profiles, with their 95% intervals."""
-        from gpudecon.report import _measure_plots
+        from gpudecon.plots import _measure_plots
 
         return _measure_plots.intraday(ax, self.start, self.minutes, vars(self))
 
@@ -138,7 +138,7 @@ class NoiseAutocovariance(_Result):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each lag's value, with its 95% interval."""
-        from gpudecon.report import _measure_plots
+        from gpudecon.plots import _measure_plots
 
         return _measure_plots.autocovariance(ax, self.values, self.stderr)
 

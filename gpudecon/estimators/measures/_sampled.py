@@ -12,7 +12,7 @@ import numpy as np
 from gpudecon import _checks
 from gpudecon._errors import InputError
 from gpudecon._types import Floats
-from gpudecon.estimators._batch import total
+from gpudecon.estimators.core._batch import total
 from gpudecon.estimators.measures._limits import Estimate
 from gpudecon.hooks._objects import Days, Request
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from gpudecon._types import Floats
 from gpudecon.backends._pairs import Pairs
-from gpudecon.estimators._cf import Curve
-from gpudecon.estimators._day import Day
+from gpudecon.estimators.core._cf import Curve
+from gpudecon.estimators.core._day import Day
 
 Crossing = tuple[float, Callable[[Floats], Floats]]
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from gpudecon._errors import InputError
 from gpudecon._types import Floats
-from gpudecon.estimators import _cf, _neighbours
-from gpudecon.estimators._day import Day
-from gpudecon.estimators._kernels import falls_to, for_a_tick
-from gpudecon.estimators._neighbours import Neighbours, Xi
+from gpudecon.estimators.core import _cf, _neighbours
+from gpudecon.estimators.core._day import Day
+from gpudecon.estimators.core._kernels import falls_to, for_a_tick
+from gpudecon.estimators.core._neighbours import Neighbours, Xi
 from gpudecon.estimators.paper import _extrapolation, _ties
 from gpudecon.hooks import Kernel
 from gpudecon.hooks._contracts import kernel_support, kernel_values

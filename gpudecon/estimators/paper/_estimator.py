@@ -8,11 +8,11 @@ import numpy as np
 
 from gpudecon._errors import InputError
 from gpudecon._types import Ints
-from gpudecon.estimators import _kernels, _neighbours
-from gpudecon.estimators._day import Day
-from gpudecon.estimators._estimates import IntegratedVolatility, NoiseDensity, NoiseMoments
-from gpudecon.estimators._neighbours import Neighbours
-from gpudecon.estimators._tuning import Tuning
+from gpudecon.estimators.core import _kernels, _neighbours
+from gpudecon.estimators.core._day import Day
+from gpudecon.estimators.core._estimates import IntegratedVolatility, NoiseDensity, NoiseMoments
+from gpudecon.estimators.core._neighbours import Neighbours
+from gpudecon.estimators.core._tuning import Tuning
 from gpudecon.estimators.paper import _density, _flags, _moments, _signature, _volatility
 from gpudecon.hooks import Weights
 from gpudecon.hooks._registry import resolve

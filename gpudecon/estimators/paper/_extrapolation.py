@@ -13,8 +13,8 @@ import numpy as np
 from gpudecon._errors import InputError
 from gpudecon._types import DeviceArray, Floats
 from gpudecon.backends._pairs import Pairs
-from gpudecon.estimators import _neighbours
-from gpudecon.estimators._day import Day
+from gpudecon.estimators.core import _neighbours
+from gpudecon.estimators.core._day import Day
 from gpudecon.estimators.paper import _sheather_jones
 from gpudecon.hooks import Kernel, Neighbourhood
 from gpudecon.hooks._contracts import kernel_values

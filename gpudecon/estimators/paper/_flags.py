@@ -2,10 +2,10 @@
 
 import math
 
-from gpudecon.estimators import _flags
-from gpudecon.estimators._batch import Batch, run
-from gpudecon.estimators._day import Day
-from gpudecon.estimators.adaptive import _scan
+from gpudecon.estimators.core import _flags
+from gpudecon.estimators.core._batch import Batch, run
+from gpudecon.estimators.core._day import Day
+from gpudecon.estimators.core.pilot import _pilot
 from gpudecon.estimators.measures import _jumps
 from gpudecon.estimators.paper._signature import Signature, clustering
 
@@ -27,7 +27,7 @@ def of_day(day: Day, signature: Signature) -> tuple[str, ...]:
 
 
 def _dominated_by_jumps(batch: Batch) -> bool:
-    scan = run(batch, _scan.measure(batch))
+    scan = run(batch, _pilot.measure(batch))
     return bool(run(batch, _jumps.dominate(batch, scan))[0])
 
 

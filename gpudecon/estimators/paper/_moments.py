@@ -8,7 +8,7 @@ import numpy as np
 
 from gpudecon._types import Floats
 from gpudecon.backends._pairs import Pairs
-from gpudecon.estimators._day import Day
+from gpudecon.estimators.core._day import Day
 
 _BLOCKS = 256
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from gpudecon._types import Floats
 from gpudecon.backends._protocol import Moves
-from gpudecon.estimators._day import Day
+from gpudecon.estimators.core._day import Day
 from gpudecon.estimators.paper import _spectrum
 
 # Standard errors within which a rung must agree with the next three, and with those beyond. On tied prices

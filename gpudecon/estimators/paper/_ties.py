@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from gpudecon.estimators import _cf
-from gpudecon.estimators._day import Day
+from gpudecon.estimators.core import _cf
+from gpudecon.estimators.core._day import Day
 
 _STEPS_TO_TICK = 32
 

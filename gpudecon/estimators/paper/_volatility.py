@@ -8,9 +8,9 @@ import numpy as np
 from gpudecon._errors import InputError
 from gpudecon._types import Floats
 from gpudecon.backends._pairs import LagWeights, Pairs
-from gpudecon.estimators import _quadrature
-from gpudecon.estimators._day import Day
-from gpudecon.estimators._quadrature import DESIGN, SQUARES
+from gpudecon.estimators.core import _quadrature
+from gpudecon.estimators.core._day import Day
+from gpudecon.estimators.core._quadrature import DESIGN, SQUARES
 from gpudecon.estimators.paper import _crossing, _signature, _spectrum
 from gpudecon.estimators.paper._signature import Signature
 from gpudecon.hooks import Weights

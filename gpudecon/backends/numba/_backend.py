@@ -1,0 +1,203 @@
+"""The Numba backend: splits each primitive over threads and calls the compiled loops."""
+
+import math
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import lru_cache, partial, reduce
+from typing import Any
+
+import numba
+import numpy as np
+
+from gpudecon._compile import writable
+from gpudecon._types import DeviceArray, Floats
+from gpudecon.backends._pairs import LagWeights, Pairs
+from gpudecon.backends._protocol import Moves
+from gpudecon.backends._requests import (
+    FREQUENCIES,
+    GROUPS,
+    WINDOW_SUMS,
+    Cosines,
+    Products,
+    Triples,
+    Variograms,
+    Windows,
+    table,
+)
+from gpudecon.backends.numba import (
+    _batch_loops,
+    _cosine_loops,
+    _multiscale_loops,
+    _power_loops,
+    _tick_loops,
+    _variogram_loops,
+)
+from gpudecon.backends.numba._vector import LANES
+from gpudecon.backends.portable import _taylor, _windows
+from gpudecon.backends.portable._backend import PortableBackend
+
+_NO_RANGES = np.empty(0, dtype=np.int64)
+_PIECE = 1 << 17  # ticks; the split never depends on the threads, so neither do the results
+_FEW_LAGS, _DIRECT_LAGS = 128, 384  # beyond these, our FFTs and NumPy's give the variogram sooner than direct sums
+_DIRECT_PRODUCTS = 1 << 23  # ticks times lags, beyond which a row of a batch is worth a call of its own
+_alone: ContextVar[bool] = ContextVar("gpudecon_one_thread", default=False)
+
+
+def _pair_arguments(pairs: Pairs) -> tuple[Any, ...]:
+    return (
+        pairs.first,
+        pairs.last,
+        *((_NO_RANGES, _NO_RANGES) if pairs.ranges is None else map(writable, pairs.ranges)),
+    )
+
+
+def _turns(s: Floats) -> Floats:
+    """Frequencies in turns, padded to whole vectors."""
+    padded = np.zeros(-(-len(s) // LANES) * LANES)
+    padded[: len(s)] = s / math.tau
+    return padded
+
+
+@lru_cache(maxsize=4)
+def _roots(row: int) -> Floats:
+    return np.asarray(np.exp(-1j * np.pi / row * np.arange(2 * row)).view(np.float64))
+
+
+def _summed(loop: Callable[..., Floats], piece: int, y: Floats, *arguments: Any) -> Floats:
+    """Run a loop over all ticks in pieces. Threads last one call, which is safe under forks and threads."""
+    if len(y) <= piece:
+        return loop(y, *arguments, 0, len(y))
+
+    def run(low: int) -> Floats:
+        return loop(y, *arguments, low, min(low + piece, len(y)))
+
+    lows, threads = range(0, len(y), piece), 1 if _alone.get() else numba.config.NUMBA_NUM_THREADS
+    if threads == 1:
+        return reduce(operator.iadd, map(run, lows))
+    with ThreadPoolExecutor(min(threads, len(lows))) as pool:
+        return reduce(operator.iadd, pool.map(run, lows))
+
+
+def _filled(loop: Callable[..., None], piece: int, y: Floats, rows: Floats, out: Floats, slots: int) -> Floats:
+    """Run a loop over a request's slots. Each slot is one thread's, so the results do not depend on the threads."""
+    threads = 1 if _alone.get() else min(numba.config.NUMBA_NUM_THREADS, int(rows[:, 1].max()) // piece)
+    if threads < 2:
+        loop(y, rows, out, 0, slots)
+        return out
+    edges = np.linspace(0, slots, 4 * threads + 1).astype(np.int64).tolist()
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(partial(loop, y, rows, out), edges[:-1], edges[1:]))
+    return out
+
+
+class NumbaBackend(PortableBackend):
+    name = "numba"
+
+    def __init__(self, piece: int = _PIECE) -> None:
+        super().__init__()
+        self.piece = piece
+
+    @contextmanager
+    def worker(self) -> Iterator[None]:
+        token = _alone.set(True)
+        try:
+            yield
+        finally:
+            _alone.reset(token)
+
+    def to_device(self, values: Any) -> DeviceArray:
+        return writable(np.asarray(values))
+
+    def windows(self, y: DeviceArray, request: Windows, most_parts: int) -> DeviceArray:
+        rows = table(request)
+        out = np.zeros((len(rows), most_parts, len(WINDOW_SUMS)))
+        return _filled(_batch_loops.windows, self.piece, y, rows, out, len(rows) * most_parts)
+
+    def triples(self, y: DeviceArray, request: Triples, most_parts: int, powers: int) -> DeviceArray:
+        rows = table(request)
+        out = np.zeros((len(rows), most_parts, 2 * powers))
+        return _filled(_batch_loops.triples, self.piece, y, rows, out, len(rows) * most_parts)
+
+    def cosines(self, y: DeviceArray, request: Cosines) -> DeviceArray:
+        rows = table(request)
+        out = np.empty((len(rows), GROUPS, FREQUENCIES))
+        return _filled(_batch_loops.cosines, self.piece, y, rows, out, len(rows) * GROUPS)
+
+    def products(self, y: DeviceArray, request: Products, most_parts: int) -> DeviceArray:
+        rows = table(request)
+        return _filled(
+            _batch_loops.products, self.piece, y, rows, np.zeros((len(rows), most_parts, 1)), len(rows) * most_parts
+        )
+
+    def variograms(self, y: DeviceArray, request: Variograms) -> DeviceArray:
+        rows = table(request)
+        out = np.zeros((len(rows), int(rows[:, 2].max()) + 1))
+        for row in np.flatnonzero(rows[:, 1] * rows[:, 2] > _DIRECT_PRODUCTS).tolist():
+            (origin, length, lags), s = map(int, rows[row, :3]), rows[row, 3]
+            series = [y[origin : origin + length]]
+            if s:
+                both = np.empty((2, length + LANES))  # NumPy asks for huge pages, which are far quicker to touch
+                _batch_loops.waves(series[0], s, *both)
+                series = [*both[:, :length]]
+            out[row, : lags + 1] = sum(self.variogram(z, lags) for z in series)
+            rows[row, 1:3] = 0
+        return _filled(_batch_loops.variograms, self.piece, y, rows, out, len(rows))
+
+    def cosine_grid(self, y: DeviceArray, groups: Sequence[Pairs], step: float, count: int) -> Floats:
+        bins, sums = _taylor.bins_for(count), np.empty((len(groups), count))
+        for row, pairs in enumerate(groups):
+            if _taylor.prefix_sums_are_cheaper(pairs.width, count):
+                sums[row] = self.cosine_sums(y, pairs, step * np.arange(count))
+                continue
+            scale = _taylor.bins_per_unit(step, bins)
+            table = _summed(_cosine_loops.histogram, max(self.piece, bins), y, *_pair_arguments(pairs), scale, bins)
+            direct = _cosine_loops.sum_series(table, count)
+            sums[row] = direct if len(direct) else self._sum_series(table[None], count)[0]
+        return sums
+
+    def cosine_sums(self, y: DeviceArray, pairs: Pairs, s: Floats) -> Floats:
+        piece = max(self.piece // 8, 2 * pairs.last)
+        return _summed(_cosine_loops.window_cosines, piece, y, *_pair_arguments(pairs), _turns(s))[: len(s)]
+
+    def power_sums(self, y: DeviceArray, groups: Sequence[Pairs], n_orders: int, unit: float, block: int) -> Floats:
+        piece, sums = -(-self.piece // block) * block, []
+        for pairs in groups:
+            loop = _power_loops.wide_powers if pairs.width > _windows.WIDE else _power_loops.narrow_powers
+            sums.append(_summed(loop, piece, y, *_pair_arguments(pairs), 1 / unit, n_orders, block))
+        return np.array(sums)
+
+    def variogram(self, y: DeviceArray, max_lag: int) -> Floats:
+        row = 4 ** max(-(-(max_lag - 1).bit_length() // 2), 4)
+        if max_lag > _FEW_LAGS and len(y) >= 4 * LANES * row:
+            products = self._products_by_fft(y, row)
+        elif max_lag <= _DIRECT_LAGS:
+            products = _summed(_variogram_loops.step_products, self.piece, y, max_lag)
+        else:  # too few rows to fill the lanes
+            return super().variogram(y, max_lag)
+        return _variogram_loops.from_step_products(y, products, max_lag)
+
+    def _products_by_fft(self, y: Floats, row: int) -> Floats:
+        """NumPy's FFTs took five times as long, most of it outside the transforms."""
+        pieces = -(-len(y) // (4 * self.piece * max(row // 1024, 1)))  # a piece reads a row past each stretch
+        piece = -(-len(y) // (pieces * 2 * LANES * row)) * 2 * LANES * row
+        spectrum = _summed(_variogram_loops.step_spectrum, piece, y, _roots(row)).view(np.complex128)
+        return np.fft.ifft(spectrum.reshape(2, *[4] * (row.bit_length() // 2)).T.ravel()).real.copy()
+
+    def multiscale_sums(self, y: DeviceArray, weights: LagWeights, s: Floats) -> Floats:
+        if weights.line is None:
+            return super().multiscale_sums(y, weights, s)
+        lags, line = (weights.first, weights.last, *weights.end_lags), (*weights.line, *weights.end_weights)
+        piece = max(self.piece, 128 * weights.longest)
+        return _summed(_multiscale_loops.multiscale, piece, y, lags, line, weights.dense.cumsum(), writable(s))
+
+    def moves(self, y: DeviceArray, width: int, zero: float) -> Moves:
+        return Moves(len(y) // width - 1, *_tick_loops.moves(y, width, zero))
+
+    def extremes(self, y: DeviceArray) -> tuple[float, float]:
+        return _tick_loops.extremes(y, 0, len(y))
+
+    def swings(self, y: DeviceArray, width: int) -> Floats:
+        return _tick_loops.swings(y, width)

@@ -1,0 +1,1 @@
+"""What the estimators share: batches, inputs, result objects, flags, and the pilot."""

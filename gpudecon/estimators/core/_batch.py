@@ -1,0 +1,149 @@
+"""Days end to end on a backend, and the rounds in which estimators get their sums.
+
+An estimator is a generator. It yields the device arrays that it has asked the backend for, and is sent them back
+on the host. Several run in step, so a round costs one wait for the device however many days and estimators it has.
+What is decided between rounds is a compiled loop over the days, or array code.
+"""
+
+from collections.abc import Callable, Generator, Sequence
+from functools import cached_property
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from gpudecon._compile import compiled, helper, writable
+from gpudecon._types import DeviceArray, Floats, Ints
+from gpudecon.backends._protocol import Backend
+from gpudecon.estimators.core._day import DAY, Day
+
+T = TypeVar("T")
+Task: TypeAlias = Generator[Sequence[DeviceArray], list[Floats], T]
+TINY = 1e-100  # added to divisors that may be 0
+
+
+class Batch:
+    """`n` counts each day's ticks, and `span` its seconds; without times, a tick is one unit.
+
+    `times` gives every tick's time in steps of `unit` seconds. It is called only if an estimator needs a clock.
+    `opening` is the seconds on that clock at the first tick, so that grids fall on round times.
+    """
+
+    def __init__(
+        self,
+        backend: Backend,
+        y: DeviceArray,
+        n: Ints,
+        span: Floats,
+        times: Callable[[], Any] | None,
+        unit: float = 1.0,
+        opening: Floats | float = 0.0,
+    ) -> None:
+        self.backend, self.y, self.n, self.span, self._times, self._unit = backend, y, n, span, times, unit
+        self.starts, self.opening = np.cumsum(n) - n, opening + np.zeros(len(n))
+        self.timed, self.gap = times is not None, span / (n - 1)
+
+    def __len__(self) -> int:
+        return len(self.n)
+
+    @classmethod
+    def of(cls, day: Day) -> "Batch":
+        span = np.array([day.mean_gap * (day.n - 1)])
+        return cls(
+            day.backend, day.y, np.array([day.n]), span, (lambda: day.times) if day.timed else None, opening=day.opening
+        )
+
+    @classmethod
+    def from_ticks(cls, backend: Backend, y: Floats, nanoseconds: Ints, n: Ints) -> "Batch":
+        ends = np.cumsum(n)
+        span = (nanoseconds[ends - 1] - nanoseconds[ends - n]) / 1e9
+        return cls(backend, backend.to_device(y), n, span, lambda: nanoseconds, 1e-9, nanoseconds[ends - n] % DAY / 1e9)
+
+    @cached_property
+    def times(self) -> Any:
+        assert self._times is not None
+        return writable(self._times())
+
+    def seconds_between(self, earlier: Ints, later: Ints) -> Floats:
+        return np.asarray((self.times[later] - self.times[earlier]) * self._unit)
+
+    def last_ticks(self, seconds: Floats) -> Ints:
+        """For [day, k] seconds from the day's first tick, the place in `y` of the last tick by then."""
+        steps = np.minimum(seconds, self.span[:, None] + 1) / self._unit
+        # The slack keeps a tick that lies on the grid from being lost to rounding.
+        wanted = self.times[self.starts, None] + (whole(steps) if self.times.dtype.kind == "i" else steps + 4e-10)
+        places = np.empty(wanted.shape, np.int64)
+        _search(self.times, self.starts, self.n, wanted, places)
+        return places
+
+
+@compiled
+def _search(times: Any, starts: Ints, n: Ints, wanted: Any, places: Ints) -> None:
+    """A day's searches halve in step, so that none waits for its own last load."""
+    for day in range(len(n)):
+        own, left = places[day], n[day]
+        for k in range(len(own)):
+            own[k] = starts[day]
+        while left > 1:
+            half = left >> 1
+            for k in range(len(own)):
+                own[k] += half * (times[np.uint64(own[k] + half)] <= wanted[day, k])
+            left -= half
+
+
+def together(*tasks: Task[Any]) -> Task[list[Any]]:
+    """The tasks' results, with their rounds shared."""
+    results: list[Any] = [None] * len(tasks)
+    answers: dict[int, Any] = dict.fromkeys(range(len(tasks)))
+    while True:
+        asked = {}
+        for number, answer in answers.items():
+            try:
+                asked[number] = tasks[number].send(answer)
+            except StopIteration as done:
+                results[number] = done.value
+        if not asked:
+            return results
+        fetched = iter((yield [array for arrays in asked.values() for array in arrays]))
+        answers = {number: [next(fetched) for _ in arrays] for number, arrays in asked.items()}
+
+
+def run(batch: Batch, task: Task[T]) -> T:
+    try:
+        asked = next(task)
+        while True:
+            asked = task.send(batch.backend.fetch(asked))
+    except StopIteration as done:
+        return done.value  # type: ignore[no-any-return]
+
+
+def at(table: Any, places: Ints) -> Any:
+    """table[day, places[day, ...]]."""
+    if len(table) == 1:
+        return table[0].take(places, axis=0)
+    rows = np.arange(0, len(table) * table.shape[1], table.shape[1]).reshape(-1, *[1] * (places.ndim - 1))
+    return table.reshape(-1, *table.shape[2:]).take(rows + places, axis=0)
+
+
+def whole(values: Any) -> Ints:
+    return np.asarray(np.rint(values), np.int64)
+
+
+def total(terms: Floats) -> Floats:
+    """Over the last axis, in order, so that the padding for a longer day in the batch changes no digit."""
+    return np.cumsum(terms, axis=-1)[..., -1]
+
+
+@helper
+def part_size(length: int, parts: int, part: int) -> int:
+    """Of a request's row. Doubles divide these exactly, and in a tenth of the time."""
+    return int(length * (part + 1) / parts) - int(length * part / parts)
+
+
+@helper
+def held(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
+
+
+def bounded(values: Any, low: Any, high: Any) -> Any:
+    """`np.clip`, whose checks cost more than the work on one day's few numbers."""
+    return np.minimum(np.maximum(values, low), high)

@@ -1,0 +1,205 @@
+"""The objects that the estimators return."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpudecon._errors import InputError
+from gpudecon._intervals import checked_level, critical_value
+from gpudecon._types import Floats
+from gpudecon.estimators.core._inputs import real_array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+BAND_DEGREES = 8  # the contrasts behind a density's standard error
+
+
+def density_band(values: Floats, stderr: Floats, level: float = 0.95) -> tuple[Floats, Floats]:
+    from scipy import special
+
+    margin = special.stdtrit(BAND_DEGREES, 0.5 + checked_level(level) / 2) * stderr
+    return np.maximum(values - margin, 0), values + margin
+
+
+def volatility_interval(value: float, stderr: float, level: float = 0.95) -> tuple[float, float]:
+    """The error grows as value^(3/4), so the interval is even in the fourth root. Near 0 it is plainly even."""
+    margin = critical_value(level) * stderr
+    if margin >= value:
+        return value - margin, value + margin
+    return value * (1 - margin / (4 * value)) ** 4, value * (1 + margin / (4 * value)) ** 4
+
+
+class Frozen:
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _Estimate(Frozen):
+    method: str
+    backend: str
+    n_ticks: int
+    xi: float
+    neighbourhood: str | None
+    noise_share: float
+    flags: tuple[str, ...]
+    automatic: tuple[str, ...]
+
+    def _lines(self) -> list[str]:
+        return []
+
+    def __repr__(self) -> str:
+        tuning = [
+            f"{name}: {value:.4g}" if isinstance(value, float) else f"{name}: {value}"
+            for name in ("kernel", "bandwidth", "weights", "n_scales", "domain", "neighbourhood", "xi")
+            if name in {each.name for each in fields(self)} and (value := getattr(self, name)) is not None
+        ]
+        marked = [line + " (automatic)" * (line.partition(":")[0] in self.automatic) for line in tuning]
+        doubts = [f"noise_share: {self.noise_share:.3f}", f"flags: {', '.join(self.flags) or 'none'}"]
+        title = f"{type(self).__name__}: {self.method} method, {self.n_ticks:,} ticks, {self.backend} backend"
+        return "\n  ".join([title, *self._lines(), *marked, *doubts])
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class NoiseDensity(_Estimate):
+    """The noise's `density` at `x`, and its characteristic function `cf` at `s`, trusted up to `cutoff`.
+
+    `stderr` is the density's, under the adaptive method. `tick` is the commonest move, if prices are tied.
+    """
+
+    x: Floats
+    density: Floats
+    bandwidth: float
+    kernel: str
+    s: Floats
+    cf: Floats
+    cutoff: float
+    stderr: Floats | None = None
+    tick: float | None = None
+    symmetric: bool = True
+    _grid: Floats
+    _values: Floats  # the density on that grid
+    _support: slice = field(default_factory=lambda: slice(None))  # the part of the grid that holds the mass
+
+    def _at(self, x: Floats) -> NoiseDensity:
+        stderr = None if self.stderr is None else np.interp(x, self.x, self.stderr)
+        return replace(self, x=x.copy(), density=self.pdf(x), stderr=stderr)
+
+    def pdf(self, x: ArrayLike) -> Floats:
+        """The density at any points."""
+        points = real_array("x", x)
+        return np.interp(np.abs(points) if self.symmetric else points, self._grid, self._values, left=0.0, right=0.0)
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        """The distribution function, scaled to end at 1."""
+        return np.interp(real_array("x", x), *self._mass())
+
+    def ppf(self, q: ArrayLike) -> Floats:
+        """Quantiles."""
+        levels = real_array("q", q)
+        if not ((levels >= 0) & (levels <= 1)).all():
+            raise InputError("q must lie between 0 and 1.")
+        points, mass = self._mass()
+        if not self.symmetric:
+            return np.interp(levels, mass, points)
+        quantiles: Floats = np.sign(levels - 0.5) * np.interp(np.maximum(levels, 1 - levels), mass, points)
+        return quantiles
+
+    def _mass(self) -> tuple[Floats, Floats]:
+        """Points, and the mass below each."""
+        values = self._values[self._support]
+        mass = np.cumulative_sum(values[1:] + values[:-1], include_initial=True)
+        mass /= mass[-1]
+        return self._grid[self._support], (mass + (1 - mass[::-1])) / 2 if self.symmetric else mass
+
+    def conf_int(self, level: float = 0.95) -> tuple[Floats, Floats]:
+        """(low, high) at each `x`: a pointwise band."""
+        if self.stderr is None:
+            raise InputError("The paper's method gives no band for the density. Use method='adaptive'.")
+        return density_band(self.density, self.stderr, level)
+
+    def plot(self, ax: Axes | None = None, *, log: bool = False, **style: Any) -> Axes:
+        """Draw the density in basis points, with its band, beside a normal of the same variance."""
+        from gpudecon.plots import _day_plots
+
+        return _day_plots.density(ax, self.x, self.density, self.flags, self.stderr, self.tick, log=log, **style)
+
+    def plot_cf(self, ax: Axes | None = None) -> Axes:
+        """Draw the characteristic function, with the cut-off marked."""
+        from gpudecon.plots import _day_plots
+
+        return _day_plots.characteristic_function(ax, self.s, self.cf, self.cutoff)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class NoiseMoments(_Estimate):
+    """The noise's moments: one of `values` for each of `orders`."""
+
+    orders: tuple[int, ...]
+    values: Floats
+    covariance: Floats
+
+    @property
+    def stderr(self) -> Floats:
+        return np.sqrt(np.diag(self.covariance))
+
+    def conf_int(self, level: float = 0.95) -> Floats:
+        """One (low, high) row an order."""
+        return self.values[:, None] + np.outer(critical_value(level) * self.stderr, (-1, 1))
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the root of each moment, with its 95% interval, beside a normal's."""
+        from gpudecon.plots import _measure_plots
+
+        return _measure_plots.moments(ax, self.orders, self.values, self.conf_int())
+
+    def _lines(self) -> list[str]:
+        rows = zip(self.orders, self.values, self.stderr, strict=True)
+        return [f"order {order}: {value:.4g} (standard error {error:.2g})" for order, value, error in rows]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class IntegratedVolatility(_Estimate):
+    """The efficient price's variance over the whole series.
+
+    `signature` is the realized variance at each of `signature_lags`, averaged over starting ticks.
+    `scale_shares` is the share of each number of scales in the estimate, and `n_scales` their geometric mean.
+    """
+
+    value: float
+    stderr: float
+    weights: str
+    n_scales: int
+    skipped_lags: int
+    domain: str
+    signature_lags: Floats
+    signature: Floats
+    seconds_per_tick: float | None = None
+    scale_shares: Mapping[int, float] = field(default_factory=dict)
+
+    def __float__(self) -> float:
+        return self.value
+
+    def conf_int(self, level: float = 0.95) -> tuple[float, float]:
+        """(low, high). It reaches a little further up than down, as the error grows with the value."""
+        return volatility_interval(self.value, self.stderr, level)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the volatility signature, with this estimate and its 95% interval."""
+        from gpudecon.plots import _day_plots
+
+        return _day_plots.signature(
+            ax, self.signature_lags, self.signature, self.value, self.conf_int(), self.seconds_per_tick
+        )
+
+    def _lines(self) -> list[str]:
+        return [f"value: {self.value:.4g} (standard error {self.stderr:.2g})"]

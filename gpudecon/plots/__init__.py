@@ -1,0 +1,1 @@
+"""Matplotlib pictures of one day, drawn from plain arrays."""

@@ -1,0 +1,143 @@
+"""Pictures of one day."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+from gpudecon._types import Floats
+from gpudecon.estimators.core._estimates import density_band
+
+BP = 1e4  # basis points in a unit of log price
+BLUE, ORANGE, GREY = "#1f5fa8", "#c8571b", "#777777"
+_MOST_TICKS = 25  # on each side, for which steps are drawn
+_CLOCK = {0.01: "10 ms", 0.1: "0.1 s", 1: "1 s", 10: "10 s", 60: "1 min", 300: "5 min", 1800: "30 min"}
+LOG_FLOOR = 1e-3  # of the peak; lower values are the estimate's own error
+
+
+def as_text(text: str) -> str:
+    """A user's text, safe from Matplotlib's mathematics and from control characters."""
+    return "".join(c if c.isprintable() else " " for c in text[:80]).replace("$", r"\$")
+
+
+def prepared(ax: Axes | None, title: str, x_label: str, y_label: str) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    ax.set(xlabel=x_label, ylabel=y_label)
+    if title:
+        ax.set_title(as_text(title))
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def reach(x: Floats, values: Floats, log: bool) -> float:
+    """The distance from 0 that holds all but a sliver of the mass."""
+    order = np.argsort(np.abs(x))
+    mass = values[order].cumsum()
+    return 1.25 * float(np.abs(x[order])[np.searchsorted(mass, (0.999 if log else 0.99) * mass[-1])])
+
+
+def frame_densities(ax: Axes, half_width: float, peak: float, log: bool) -> None:
+    if half_width:
+        ax.set_xlim(-BP * half_width, BP * half_width)
+    if log:
+        ax.set_yscale("log")
+    ax.set_ylim(LOG_FLOOR * peak / BP if log else 0, (8 if log else 1.3) * peak / BP or None)
+    ax.legend(frameon=False, fontsize="small", loc="upper right")
+
+
+def density(
+    ax: Axes | None,
+    x: Floats,
+    values: Floats,
+    flags: Sequence[str],
+    stderr: Floats | None,
+    tick: float | None,
+    *,
+    title: str = "",
+    log: bool,
+    **style: Any,
+) -> Axes:
+    ax = prepared(ax, title, "Noise (basis points)", "Density (per basis point)")
+    order = np.argsort(x, axis=None)
+    x, values = x.ravel()[order], values.ravel()[order]
+    unseen = "noise_not_identified" in flags
+    label = "Price movement; no noise seen" if unseen else "Noise"
+    if "positive_autocorrelation" in flags:
+        label = "Price movement, positively correlated"
+    (line,) = ax.plot(BP * x, values / BP, **{"color": BLUE, "label": label, **style})
+    mass, peak, half_width = np.trapezoid(values, x), float(values.max()), reach(x, values, log)
+    if mass > 0 and (variance := np.trapezoid(x * x * values, x) / mass) > 0:
+        normal = np.exp(-x * x / (2 * variance)) / math.sqrt(math.tau * variance)
+        ax.plot(BP * x, normal / BP, color=GREY, linestyle="--", linewidth=1, label="Normal, same variance")
+        peak = max(peak, float(normal.max()))
+    if stderr is not None and stderr.size:
+        low, high = (end / BP for end in density_band(values, stderr.ravel()[order]))
+        told = np.abs(x) >= (tick or 0) / 2
+        ax.fill_between(BP * x, low, high, told, color=line.get_color(), alpha=0.2, linewidth=0, label="95% band")
+    if tick and mass > 0:
+        half_width = max(half_width, 1.6 * tick)
+        _whole_ticks(ax, x, values, tick, half_width, line.get_color())
+        peak *= 1.15  # room for the longer legend
+    frame_densities(ax, half_width, peak, log)
+    return ax
+
+
+def _whole_ticks(ax: Axes, x: Floats, values: Floats, tick: float, half_width: float, colour: Any) -> None:
+    hidden = f"Shape hidden by the {BP * tick:.3g} bp tick"
+    ax.axvspan(-BP * tick / 2, BP * tick / 2, facecolor="#eeeeee", lw=0, label=hidden, zorder=0)
+    count = math.ceil(half_width / tick)
+    if count <= _MOST_TICKS:
+        edges = tick * np.arange(-count - 0.5, count + 1)
+        below = np.cumulative_sum(np.diff(x) * (values[1:] + values[:-1]) / 2, include_initial=True)
+        heights = np.diff(np.interp(edges, x, below)) / (BP * tick)
+        ax.stairs(heights, BP * edges, color=colour, alpha=0.55, linewidth=0.8, label="Mean over each whole tick")
+
+
+def characteristic_function(ax: Axes | None, s: Floats, cf: Floats, cutoff: float, title: str = "") -> Axes:
+    ax = prepared(ax, title, "Frequency (per basis point)", "Characteristic function")
+    shown = s <= 1.5 * cutoff
+    ax.plot(s[shown] / BP, cf[shown], color=BLUE, label="Estimate")
+    ax.axvline(cutoff / BP, color=ORANGE, linestyle="--", linewidth=1, label="Cut-off")
+    ax.set(ylim=(0, 1.05), xlim=(0, 1.5 * cutoff / BP))
+    ax.legend(frameon=False, fontsize="small", loc="lower left")
+    return ax
+
+
+def signature(
+    ax: Axes | None,
+    lags: Floats,
+    variances: Floats,
+    value: float,
+    interval: tuple[float, float],
+    seconds_per_tick: float | None,
+    title: str = "",
+    label: str = "Integrated volatility",
+) -> Axes:
+    ax = prepared(ax, title, "Ticks between sampled prices", "Daily variance (%²)")
+    ax.plot(lags, 1e4 * variances, color=BLUE, marker=".", label="Realized variance")
+    ax.axhline(1e4 * value, color=ORANGE, label=label)
+    ax.axhspan(1e4 * interval[0], 1e4 * interval[1], color=ORANGE, alpha=0.15, linewidth=0, label="95% interval")
+    ax.set_xscale("log")
+    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    if seconds_per_tick:
+        scales = partial(np.multiply, seconds_per_tick), partial(np.multiply, 1 / seconds_per_tick)
+        clock = ax.secondary_xaxis("top", functions=scales)
+        clock.set_xticks(list(_CLOCK), _CLOCK.values())
+        clock.minorticks_off()
+        clock.set_xlabel("Mean time between sampled prices")
+    if 0 < interval[0] < variances.max() / 8:
+        ax.set_yscale("log")
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        ax.yaxis.set_minor_formatter(NullFormatter())
+    elif interval[0] > 0:
+        ax.set_ylim(bottom=0)
+    ax.legend(frameon=False, fontsize="small")
+    return ax

@@ -1,0 +1,178 @@
+"""Where work runs on this machine: here, on threads, or in processes."""
+
+import gc
+import itertools
+import os
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from gpudecon._errors import BackendError, BackendWarning
+from gpudecon.backends import _race
+from gpudecon.backends._select import cpu_backend, get_backend
+from gpudecon.backends.cuda._start import gpu_count
+from gpudecon.hooks._registry import registered_by_hand
+from gpudecon.study.ingest import _jobs
+
+WORTH_PROCESSES = 32 << 20  # bytes of ticks, done a day at a time; less is done before a process has started
+_BATCHING_GAINS, _FREE_THREADS = 8, 2  # batches are so much quicker, and so many threads seldom wait for each other
+WORTH_THREADS = 2 << 20
+_BATCHES_A_GPU, _BYTES_A_TICK = 2, 20
+_ONE_THREAD = dict.fromkeys(
+    ("POLARS_MAX_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
+)
+Task = Callable[..., Any]  # takes the backend's name as its last argument
+
+
+def as_worker(task: Task, *arguments: Any) -> Any:
+    with get_backend(arguments[-1]).worker():
+        return task(*arguments)
+
+
+class Pool:
+    """This process alone. `slots` tasks may be out at once; if it `helps`, it takes one itself when all are."""
+
+    width, slots, helps, remote = 1, 0, True, False
+
+    def __init__(self, backend: str) -> None:
+        self.backend = backend
+
+    def run_here(self, task: Task, *arguments: Any) -> Any:
+        return task(*arguments, self.backend)
+
+    def batch_ticks(self) -> int:
+        return _jobs.BATCH_TICKS if self.remote else _jobs.batch_ticks(self.backend)
+
+    def submit(self, task: Task, *arguments: Any) -> Future[Any]:
+        raise NotImplementedError
+
+    def leave_gpus(self) -> bool:
+        """Use the CPU from now on. False if it already does."""
+        before, self.backend = self.backend, cpu_backend().name
+        return before != self.backend
+
+    def close(self) -> None:
+        pass
+
+
+class _Threads(Pool):
+    """For GPUs, where each batch gets a stream; for small studies; and for plugins that exist only in this process."""
+
+    helps = _started = False
+
+    def __init__(self, backends: Sequence[str], width: int) -> None:
+        super().__init__(backends[0])
+        self.width, self.slots = width, width + 1
+        self._executor = ThreadPoolExecutor(width)
+        self._backends: Iterator[str] = itertools.cycle(backends)
+
+    def submit(self, task: Task, *arguments: Any) -> Future[Any]:
+        backend = next(self._backends)
+        # With no other batch about, a long day may use the idle cores.
+        call = partial(as_worker, task) if self._started or backend.startswith("cupy") else task
+        self._started = True
+        return self._executor.submit(call, *arguments, backend)
+
+    def leave_gpus(self) -> bool:
+        self._backends = itertools.repeat(cpu_backend().name)
+        return super().leave_gpus()
+
+    def close(self) -> None:
+        self._executor.shutdown(cancel_futures=True)
+
+
+def _watch_parent(parent: int) -> None:
+    """A worker must not outlive a parent that was killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def warm_up(backend: str) -> None:
+    from gpudecon.backends._self_check import disagreements
+
+    disagreements(get_backend(backend))
+    gc.freeze()  # loky collects garbage every second, which must not walk all that was just loaded
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Children inherit the mask, so Ctrl-C cannot hit them while they import."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+class _Processes(Pool):
+    """On many files, threads would queue for the interpreter. This process works too, while the others start."""
+
+    def __init__(self, backend: str, width: int) -> None:
+        import loky
+
+        super().__init__(backend)
+        self.width = width
+        with _interrupts_held():
+            self._executor = loky.ProcessPoolExecutor(
+                width - 1, initializer=_watch_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+            )
+            self._executor.submit(warm_up, backend).add_done_callback(self._open)
+
+    def _open(self, warmed: Future[None]) -> None:
+        if not warmed.cancelled() and warmed.exception() is None:
+            self.slots = 3 * (self.width - 1)  # enough to last while this process saves
+
+    def run_here(self, task: Task, *arguments: Any) -> Any:
+        return as_worker(task, *arguments, self.backend)
+
+    def submit(self, task: Task, *arguments: Any) -> Future[Any]:
+        return self._executor.submit(task, *arguments, self.backend)  # type: ignore[no-any-return]
+
+    def close(self) -> None:
+        self._executor.shutdown(kill_workers=True)
+
+
+def _cores() -> int:
+    import loky
+
+    return int(loky.cpu_count())  # heeds affinity and container quotas
+
+
+def start(backend: str, workers: int | None, work_bytes: int, by_the_day: bool = False) -> Pool:
+    chosen = _race.best(work_bytes // _BYTES_A_TICK) if backend == "auto" else backend
+    if get_backend(chosen).name == "cupy":
+        gpus = [backend]
+        if backend in ("auto", "cupy"):
+            gpus = [name for gpu in range(gpu_count()) if _usable(name := f"cupy:{gpu}")]
+        width = workers or max(_BATCHES_A_GPU * len(gpus), _cores())  # these threads read and clean too
+        return _Threads(gpus, width) if width > 1 else Pool(chosen)
+    if workers == 1 or work_bytes < min(WORTH_THREADS, WORTH_PROCESSES) or (width := workers or _cores()) == 1:
+        return Pool(backend)
+    enough = WORTH_PROCESSES * (1 if by_the_day else _BATCHING_GAINS)
+    if work_bytes < enough or (width <= _FREE_THREADS and not by_the_day) or registered_by_hand():
+        return _Threads([backend], width)
+    return _Processes(get_backend(backend).name, width)
+
+
+def _usable(backend: str) -> bool:
+    try:
+        get_backend(backend)
+    except BackendError as error:
+        warnings.warn(f"Leaving out {backend}. {error}", BackendWarning, stacklevel=2)
+        return False
+    return True

@@ -1,0 +1,215 @@
+"""Schedules a study: read each file, estimate its days in batches, and return for the days that were in several places.
+
+A day's record counts when its fingerprint is the sum of the fingerprints that the files claim for that day.
+That one rule finds days that are split, days that changed, and days that an earlier run already did.
+"""
+
+import logging
+import math
+import time
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gpudecon._errors import BackendError, BackendWarning, DeviceLostError, GpudeconError, describe
+from gpudecon._settings import Settings
+from gpudecon.study.execute._pools import Pool, Task
+from gpudecon.study.execute._progress import Progress
+from gpudecon.study.ingest import _jobs, _planning, _slices
+from gpudecon.study.ingest._day_parts import Entry
+from gpudecon.study.ingest._gathering import Gathered
+from gpudecon.study.ingest._jobs import Job, Share, Work
+from gpudecon.study.store._joining import Joiner, Plan
+from gpudecon.study.store._store import Store
+from gpudecon.ticks._reading import Account
+from gpudecon.ticks._sources import Source
+
+LARGE_FILE_BYTES = 48 << 20
+SAVE_SECONDS = 2.0
+_MOST_UNSAVED = 256
+_MANY_LARGE_FILES, _HUGE_FILE_BYTES = 4, 32 << 30  # a worker holds a file's results until its end
+
+
+class Run:
+    def __init__(self, settings: Settings, store: Store, pool: Pool, progress: Progress, work: Work) -> None:
+        self._work, self._job = work, partial(_jobs.run, work)
+        self._shared: _slices.SharedFile | None = None
+        self._settings, self._store, self._pool, self._progress = settings, store, pool, progress
+        self._out: dict[Future[Any], tuple[Task, Any]] = {}
+        self._sizes: dict[str, int] = {}
+        self._bytes = self._days = 0
+        self._reading: Account | None = None
+        self._began = self._saved = time.monotonic()
+
+    def complete(self, sources: Sequence[Source], unread: Sequence[Source]) -> Plan:
+        store, self._sizes = self._store, {source.name: source.size for source in unread}
+        for source in sources:
+            if source.name not in self._sizes:
+                store.add_file(store.entries[source.name])
+        known = np.array(sorted(store.fingerprints), dtype=np.uint64)
+        self._finish([Job(group, known) for group in _planning.grouped(unread, self._pool.width)])
+
+        plan = Joiner(store, sources, partial(_jobs.scan, settings=self._settings)).plan()
+        self._finish(list(_planning.second_pass(plan.missing, self._pool.width if self._pool.remote else 1)))
+        for key, holders in plan.missing.items():
+            if plan.expected[key] not in store.fingerprints:
+                for source in holders:
+                    self._take([_failed(source, "It changed while it was being read. Run again when it is complete.")])
+        return plan
+
+    def _finish(self, jobs: Sequence[Job]) -> None:
+        most = self._most_for_a_worker(jobs)
+        for done, job in enumerate(jobs):
+            on_disk = all(source.stamp for source in job.sources)
+            if on_disk and (shares := self._shares(job)) > 1:
+                if self._read_in_shares(job, shares):
+                    continue
+                job = Job(job.sources, np.array(sorted(self._store.fingerprints), dtype=np.uint64))
+            if on_disk and (self._pool.remote or _planning.weight(job.sources) <= most):
+                self._dispatch(self._job, job, left=len(jobs) - done)
+            else:
+                self._share_out(_jobs.read(job, self._settings), job if job.split is None else None)
+        while self._out:
+            self._collect(block=True)
+
+    def _most_for_a_worker(self, jobs: Sequence[Job]) -> int:
+        """Larger jobs are read here, and saved as they go. But one reader keeps only about two cores busy."""
+        large = sum(_planning.weight(job.sources) > LARGE_FILE_BYTES for job in jobs)
+        if self._pool.width > 2 and large >= _MANY_LARGE_FILES:
+            return _HUGE_FILE_BYTES
+        return LARGE_FILE_BYTES if len(jobs) >= self._pool.width > 1 else -1
+
+    def _shares(self, job: Job) -> int:
+        """Into how many stretches to cut the job's file: a round number for the workers, if it is worth it."""
+        weight, width = _planning.weight(job.sources), self._pool.width
+        if weight <= LARGE_FILE_BYTES or not _slices.may_be_shared(job) or not (self._pool.remote or width > 1):
+            return 1
+        count = math.ceil(weight / _slices.SHARE_BYTES)
+        return min(math.ceil(count / width) * width, 4 * count)
+
+    def _read_in_shares(self, job: Job, count: int) -> bool:
+        self._shared = shared = _slices.SharedFile(job, count)
+        self._share_out(self._edge_days(shared))
+        while self._out:
+            self._collect(block=True)
+        entry, self._shared = shared.entry(), None
+        self._take([entry] if entry else [])
+        return entry is not None
+
+    def _edge_days(self, shared: _slices.SharedFile) -> Iterator[Gathered]:
+        """Gives out the stretches, and yields the days that lie across their ends."""
+        for number, share in enumerate(shared.jobs()):
+            self._dispatch(self._job, share, left=shared.count - number)
+            yield from shared.whole_days()
+        while self._out:
+            self._collect(block=True)
+            yield from shared.whole_days()
+        yield from shared.whole_days()
+
+    def _share_out(self, items: Iterable[Gathered | Entry | Share], job: Job | None = None) -> None:
+        """Days that are read in this process go out in batches as they come."""
+        try:
+            ticks = self._pool.batch_ticks()
+        except DeviceLostError:  # the first batch will find that too, and deal with it
+            ticks = _jobs.BATCH_TICKS
+        for item in _jobs.batched(items, ticks):
+            if isinstance(item, list):
+                self._reading = job.account if job else None
+                self._dispatch(self._work, item)
+            else:
+                self._take([item])
+
+    def _dispatch(self, task: Task, work: Any, left: int | None = None) -> None:
+        """`left` counts the tasks still to give out, so that the workers' queue runs dry as this process does."""
+        self._collect(block=False)
+        while len(self._out) >= self._pool.slots and not self._pool.helps:
+            self._collect(block=True)
+        enough = self._pool.helps and left is not None and len(self._out) >= left * (self._pool.width - 1)
+        if len(self._out) < self._pool.slots and not enough:
+            try:
+                self._out[self._pool.submit(task, work, self._settings)] = task, work
+            except RuntimeError as error:
+                self._recover(task, work, error)
+        else:
+            self._run_here(task, work)
+
+    def _run_here(self, task: Task, work: Any) -> None:
+        try:
+            self._take(self._pool.run_here(task, work, self._settings))
+        except DeviceLostError as error:
+            self._leave_device(task, work, error)
+
+    def _leave_device(self, task: Task, work: Any, error: DeviceLostError) -> None:
+        if self._settings.backend != "auto":
+            raise BackendError(f"{error} Finished days are saved: run again, or use backend 'auto'.") from error
+        if self._pool.leave_gpus():
+            warnings.warn(f"{error} Going on with the CPU.", BackendWarning, stacklevel=2)
+        self._dispatch(task, work)
+
+    def _collect(self, block: bool) -> None:
+        for future in wait(self._out, 1.0 if block else 0, FIRST_COMPLETED).done if self._out else ():
+            if future not in self._out:  # a recovery has collected it
+                continue
+            task, work = self._out.pop(future)
+            try:
+                results = future.result()
+            except DeviceLostError as error:
+                self._leave_device(task, work, error)
+            except GpudeconError:
+                raise
+            except Exception as error:
+                self._recover(task, work, error)
+            else:
+                self._take(results)
+        self._take([])
+
+    def _recover(self, task: Task, work: Any, error: Exception) -> None:
+        """A worker or its connection failed; errors of files and days never get this far."""
+        if self._pool.helps:
+            if self._pool.slots:
+                logging.getLogger("gpudecon").warning(
+                    "A worker failed (%s). Going on in one process.", type(error).__name__
+                )
+            self._pool.slots = 0
+            self._run_here(task, work)
+        elif isinstance(work, Job) and type(error).__name__ == "KilledWorker":
+            if work.share:  # its file is then read whole
+                return
+            if len(work.sources) > 1 and work.split is None:  # find which of them it was
+                for source in work.sources:
+                    self._dispatch(task, Job([source], work.known))
+            else:
+                reason = "Each worker that tried it died. Check the file, or give the workers more memory."
+                self._take([_failed(source, reason) for source in work.sources])
+        else:
+            raise BackendError(
+                f"The workers failed ({describe(error)}). Check them, and run again to resume."
+            ) from error
+
+    def _take(self, results: Sequence[Any]) -> None:
+        for item in results:
+            if isinstance(item, Entry):
+                self._store.add_file(item)
+                self._bytes += self._sizes.pop(item.row["file"], 0)
+            elif isinstance(item, Share):
+                assert self._shared
+                self._shared.add(item)
+            else:
+                self._store.add_days(item)
+                self._days += item.height
+        reading = self._shared or self._reading
+        self._progress(self._bytes + (reading.position() if reading else 0), self._days)
+        now = time.monotonic()
+        # Long runs save less often, which keeps the number of parts down.
+        overdue = now - self._saved > min(SAVE_SECONDS * (1 + (now - self._began) / 40), 30)
+        if overdue or self._store.unsaved_curves >= _MOST_UNSAVED:
+            self._store.save(in_passing=True)
+            self._saved = time.monotonic()
+
+
+def _failed(source: Source, reason: str) -> Entry:
+    return Entry(Account(source.name, error=reason).row(), source.stamp, {})

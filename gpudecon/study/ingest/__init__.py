@@ -1,0 +1,1 @@
+"""From files to whole days: planning, slices of files, and parts of days."""

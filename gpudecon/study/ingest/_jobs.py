@@ -1,0 +1,160 @@
+"""The units of work. They run alike in this process, in a worker process and on a Dask worker."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from gpudecon._errors import ResultsError, TickFileError
+from gpudecon._settings import Settings
+from gpudecon.backends._select import get_backend
+from gpudecon.study.ingest import _day_parts, _gathering
+from gpudecon.study.ingest._day_parts import Claim, Entry
+from gpudecon.study.ingest._gathering import Gathered, Gatherer
+from gpudecon.ticks import _reading
+from gpudecon.ticks._reading import Account
+from gpudecon.ticks._sources import Source
+from gpudecon.ticks.days._rules import Key, Piece, joined, merged
+
+BATCH_TICKS = 500_000  # on a CPU: enough to spread the interpreter's costs
+Work = Callable[[Sequence[Gathered], Settings, str], list[pl.DataFrame]]  # a batch to rows of the table of days
+
+
+class Share(NamedTuple):
+    """What one stretch of a file held. The days at its edges may go on in the next, so they come back as ticks."""
+
+    account: Account
+    claims: dict[Key, Claim]
+    head: list[Piece]
+    tail: list[Piece]
+
+
+@dataclass
+class Job:
+    """Files to read. A first pass takes each alone, and hands on days as soon as they look whole.
+
+    A second pass has `split`: days that turned out to be in several places, with the files of each, in order.
+    With a `share`, only that stretch of the one file is read.
+    """
+
+    sources: list[Source]
+    known: NDArray[np.uint64]  # sorted fingerprints that need no estimate
+    split: Mapping[Key, Sequence[str]] | None = None
+    share: tuple[int, int] | None = None
+    account: Account | None = field(default=None, init=False)  # of the file being read
+
+    def is_new(self, day: Gathered) -> bool:
+        place = self.known.searchsorted(np.uint64(day.fingerprint))
+        return bool(place == len(self.known) or int(self.known[place]) != day.fingerprint)
+
+
+def read(job: Job, settings: Settings) -> Iterator[Gathered | Entry | Share]:
+    if job.split is not None:
+        yield from _second_pass(job, job.split, settings)
+        return
+    for source in job.sources:
+        job.account = account = Account(source.name, share=job.share)
+        head, tail = list[Piece](), list[Piece]()
+        with closing(Gatherer(source.name)) as gatherer:
+            try:
+                batches = _reading.read(source, settings, account)
+                days = _inner(batches, gatherer, head, tail) if job.share else _all(batches, gatherer)
+                yield from filter(job.is_new, days)
+            except ResultsError:
+                raise
+            except Exception as error:
+                account.fail(error)
+                gatherer.claims = {}
+        if job.share:
+            yield Share(replace(account, handles=[]), gatherer.claims, head, tail)
+        else:
+            yield Entry(account.row(), source.stamp, gatherer.claims, partial=account.selected)
+
+
+def _all(batches: Iterable[list[Piece]], gatherer: Gatherer) -> Iterator[Gathered]:
+    for pieces in batches:
+        yield from gatherer.feed(pieces)
+    yield from gatherer.rest()
+
+
+def _inner(
+    batches: Iterable[list[Piece]], gatherer: Gatherer, head: list[Piece], tail: list[Piece]
+) -> Iterator[Gathered]:
+    """The days that begin and end inside a share. Copies of the others go to `head` and `tail`."""
+    keys, dates = set[Key](), set[int]()
+    for pieces in batches:
+        if not keys:
+            keys = {piece.key for piece in (pieces[:1] if pieces[0].ended else pieces)}
+            interleaved = len({symbol for symbol, _ in keys}) > 2
+            dates = {date for _, date in keys if interleaved}
+        for day in gatherer.feed(pieces):
+            if (key := day.pieces[0].key) in keys or key[1] in dates:
+                head += merged(day.pieces)
+            else:
+                yield day
+    tail += [piece for day in gatherer.rest() for piece in merged(day.pieces)]
+
+
+def scan(source: Source, settings: Settings) -> dict[Key, Claim]:
+    """What a file holds, without estimating any of it."""
+    claims: dict[Key, Claim] = {}
+    try:
+        whole = replace(settings, symbols=None, start=None, end=None)
+        for pieces in _reading.read(source, whole, Account(source.name)):
+            for piece in pieces:
+                claims[piece.key] = _day_parts.both(claims.get(piece.key), _day_parts.of_piece(piece))
+    except TickFileError:
+        return {}
+    return claims
+
+
+def _second_pass(job: Job, split: Mapping[Key, Sequence[str]], settings: Settings) -> Iterator[Gathered]:
+    parts: defaultdict[Key, dict[str, Claim]] = defaultdict(dict)
+    with closing(_gathering.Buffer()) as buffer:
+        for source in job.sources:
+            job.account = Account(source.name)
+            try:
+                for pieces in _reading.read(source, settings, job.account):
+                    for piece in (piece for piece in pieces if source.name in split.get(piece.key, ())):
+                        own = parts[piece.key]
+                        own[source.name] = _day_parts.both(own.get(source.name), _day_parts.of_piece(piece))
+                        buffer.add(joined([piece]))  # a copy, which lets the batch go
+            except TickFileError:
+                continue  # it changed since the first pass; the run reports the days that are missing
+            for key in buffer:
+                if split[key][-1] == source.name:
+                    yield Gathered(parts.pop(key), buffer.take(key))
+
+
+def batched(items: Iterable[Gathered | Entry | Share], ticks: int) -> Iterator[list[Gathered] | Entry | Share]:
+    """Days in batches of about that many ticks, across files. Each file's entry follows its days."""
+    days: list[Gathered] = []
+    entries: list[Entry | Share] = []
+    weight = 0
+    for item in items:
+        if isinstance(item, Gathered):
+            days.append(item)
+            weight += item.weight
+        else:
+            entries.append(item)
+        if weight >= ticks or not days:
+            yield from filter(None, [days, *entries])
+            days, entries, weight = [], [], 0
+    yield from filter(None, [days, *entries])
+
+
+def batch_ticks(backend: str) -> int:
+    return get_backend(backend).room() or BATCH_TICKS
+
+
+def run(work: Work, job: Job, settings: Settings, backend: str) -> list[pl.DataFrame | Entry | Share]:
+    """Read and work in one place."""
+    results: list[pl.DataFrame | Entry | Share] = []
+    for item in batched(read(job, settings), batch_ticks(backend)):
+        results += work(item, settings, backend) if isinstance(item, list) else [item]
+    return results

@@ -1,0 +1,57 @@
+"""Cuts a study's files into jobs."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from gpudecon.study.ingest._jobs import Job
+from gpudecon.ticks._sources import Source
+from gpudecon.ticks.days._rules import Key
+
+_JOB_BYTES, _MOST_FILES = 16 << 20, 64
+_TEXT = (".csv", ".tsv", ".psv", ".txt", "<stdin>")
+
+
+def weight(sources: Iterable[Source]) -> int:
+    """About how many bytes of text the sources stand for."""
+    return sum(source.size * (1 if source.name.lower().endswith(_TEXT) else 5) for source in sources)
+
+
+def grouped(sources: Sequence[Source], workers: int) -> Iterator[list[Source]]:
+    """Small files go together, since each task has a cost."""
+    most = min(math.ceil(len(sources) / (4 * workers)), _MOST_FILES)
+    group: list[Source] = []
+    for source in sources:
+        if group and (len(group) >= most or weight([*group, source]) > _JOB_BYTES):
+            yield group
+            group = []
+        group.append(source)
+    if group:
+        yield group
+
+
+def second_pass(split: dict[Key, list[Source]], shares: int) -> Iterator[Job]:
+    """Files that share days are read together, once. On a cluster each such group is cut by date."""
+    leader = {source: source for holders in split.values() for source in holders}
+
+    def find(source: Source) -> Source:
+        while leader[source] is not source:
+            leader[source] = leader[leader[source]]
+            source = leader[source]
+        return source
+
+    for holders in split.values():
+        for source in holders[1:]:
+            leader[find(source)] = find(holders[0])
+    groups = defaultdict(list)
+    for key in sorted(split, key=lambda key: key[1]):
+        groups[find(split[key][0])].append(key)
+    for keys in groups.values():
+        several_dates = keys[0][1] != keys[-1][1]
+        size = math.ceil(len(keys) / shares) if several_dates else len(keys)
+        for start in range(0, len(keys), size):
+            part = keys[start : start + size]
+            needed = sorted({source for key in part for source in split[key]}, key=lambda source: source.name)
+            yield Job(needed, np.empty(0, np.uint64), {key: sorted(s.name for s in split[key]) for key in part})

@@ -1,0 +1,60 @@
+"""One large file, read in stretches by several workers.
+
+The result is that of reading it whole. If that is in any doubt, because a stretch settled something differently or had
+a bad row, the file is read again from its start; days that came out the same are not estimated twice.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from gpudecon.study.ingest import _day_parts
+from gpudecon.study.ingest._day_parts import Claim, Entry
+from gpudecon.study.ingest._gathering import Gathered, Gatherer
+from gpudecon.study.ingest._jobs import Job, Share
+from gpudecon.ticks._reading import Account
+from gpudecon.ticks.days._rules import Key
+
+SHARE_BYTES = 16 << 20
+_DIVISIBLE = (".csv", ".tsv", ".psv", ".txt", ".parquet", ".pq")
+
+
+def may_be_shared(job: Job) -> bool:
+    return job.split is None and len(job.sources) == 1 and job.sources[0].name.lower().endswith(_DIVISIBLE)
+
+
+class SharedFile:
+    def __init__(self, job: Job, count: int) -> None:
+        self.job, self.count = job, count
+        self.sound = True
+        self._waiting: dict[int, Share] = {}  # for those before them
+        self._account, self._edges, self._next = Account(job.sources[0].name), Gatherer(job.sources[0].name), 0
+        self._claims: dict[Key, Claim] = {}
+
+    def jobs(self) -> Iterator[Job]:
+        return (replace(self.job, share=(number, self.count)) for number in range(self.count) if self.sound)
+
+    def add(self, share: Share) -> None:
+        assert share.account.share
+        self._waiting[share.account.share[0]] = share
+
+    def position(self) -> int:
+        return self.job.sources[0].size * self._next // self.count
+
+    def whole_days(self) -> Iterator[Gathered]:
+        """Those that the stretches so far complete."""
+        while self.sound and (share := self._waiting.pop(self._next, None)):
+            self._next, self.sound = self._next + 1, self._account.add(share.account)
+            for key, claim in share.claims.items():
+                self._claims[key] = _day_parts.both(self._claims.get(key), claim)
+            for pieces in (share.head, share.tail) if self.sound else ():
+                yield from filter(self.job.is_new, self._edges.feed(pieces))
+        if self.sound and self._next == self.count:
+            yield from filter(self.job.is_new, self._edges.rest())
+
+    def entry(self) -> Entry | None:
+        """None if the file must be read whole, as it is to say why it gave nothing."""
+        self._edges.close()
+        given = self._account.passed_over or any(claim.ticks for claim in self._claims.values())
+        if not (self.sound and self._next == self.count and given):
+            return None
+        return Entry(self._account.row(), self.job.sources[0].stamp, self._claims, partial=self._account.selected)

@@ -1,0 +1,1 @@
+"""From whole days to rows of the table of days."""

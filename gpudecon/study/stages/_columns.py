@@ -1,0 +1,168 @@
+"""Estimates of a batch of days, as columns of the table of days."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from gpudecon._settings import Settings
+from gpudecon._types import Floats, Mask
+from gpudecon.backends._protocol import Backend
+from gpudecon.estimators.adaptive import _volatility
+from gpudecon.estimators.adaptive._density import PLACES, Density
+from gpudecon.estimators.adaptive._estimator import Adaptive
+from gpudecon.estimators.core._batch import Batch, Task, run, together, whole
+from gpudecon.estimators.core._day import opened
+from gpudecon.estimators.core._signature import signature
+from gpudecon.estimators.core._tuning import Tuning
+from gpudecon.estimators.measures import _autocovariance, _days, _intraday, _jumps
+from gpudecon.estimators.measures._days import BatchDays
+from gpudecon.estimators.paper._estimator import Paper
+from gpudecon.hooks import Weights
+from gpudecon.hooks._choosing import measures
+from gpudecon.hooks._registry import resolve
+from gpudecon.study.stages import _records
+from gpudecon.study.stages._frames import Columns, Curve
+from gpudecon.ticks.days._cleaning import CleanDays
+from gpudecon.ticks.days._sessions import to_wall
+
+_CF_POINTS, _PATH = 96, 96
+
+
+def one_at_a_time(settings: Settings) -> bool:
+    """The paper's bandwidth search and the neighbourhood plugins take a single day."""
+    return settings.method == "paper" or settings.xi is not None or settings.neighbourhood is not None
+
+
+def estimate(days: CleanDays, zones: Sequence[str | None], settings: Settings, backend: Backend) -> Columns:
+    tuning, y = Tuning.of(settings), np.log(days.prices)
+    with ExitStack() as stack:
+        if one_at_a_time(settings):
+            day = stack.enter_context(opened(y, days.times.view("M8[ns]"), backend))
+            batch = Batch.from_ticks(backend, day.y, days.times, days.n)
+        else:
+            day, _ = None, stack.enter_context(backend.activate())
+            batch = Batch.from_ticks(backend, y, days.times, days.n)
+        paper = _paper(Paper(day, tuning)) if day and settings.method == "paper" else None
+        method = Adaptive(batch, tuning, None if paper else day)
+        sums, chosen = BatchDays(batch, method.scan), measures(settings.measures)
+        tasks: list[Task[Any]] = [
+            _jumps.find(batch, method.scan, _jumps.LEVEL),
+            _intraday.estimate(sums),
+            _autocovariance.estimate(sums),
+            together(*(_days.measure(sums, measure, tuned) for measure, tuned in chosen.items())),
+            together() if paper else together(method.volatility(), method.density()),
+        ]
+        jumps, profile, memory, measured, own = run(batch, together(*tasks))
+    found = paper or _adaptive(method, jumps, *own)
+    value, variation = found["integrated_volatility"], jumps.variation(len(batch))
+    return found | {
+        "annualized_volatility": np.sqrt(settings.days_per_year * np.where(value >= 0, value, np.nan)),
+        "weights": resolve(Weights, settings.weights).name,
+        "backend": backend.name,
+        "jump_count": np.bincount(jumps.day, minlength=len(batch)),
+        "jump_variation": variation,
+        "continuous_volatility": _jumps.continuous(value, variation),
+        "autocovariance": Curve(memory.values),
+        "autocovariance_stderr": Curve(memory.stderr),
+        **_by_the_clock(batch, y, zones, jumps, profile.adding_to(value)),
+        **_measures(dict(zip((measure.name for measure in chosen), measured, strict=True)), len(batch)),
+    }
+
+
+def _by_the_clock(
+    batch: Batch, y: Floats, zones: Sequence[str | None], jumps: _jumps.Found, profile: _intraday.Profile
+) -> Columns:
+    counts = np.bincount(jumps.day, minlength=len(batch))
+    kept = np.arange(max(counts.max(), 1)) < counts[:, None]
+    places, sizes = np.zeros(kept.shape, np.int64), np.zeros(kept.shape)
+    places[kept], sizes[kept] = jumps.tick, jumps.size
+    path = np.arange(_PATH) * (batch.n[:, None] - 1) // (_PATH - 1)
+    starts = batch.times[batch.starts, None] + whole(1e9 * profile.start)
+    instants = np.hstack([batch.times[batch.starts[:, None] + np.hstack([places, path])], starts])
+    for zone in filter(None, set(zones)):
+        own = np.array(zones) == zone
+        instants[own] = to_wall(instants[own].ravel(), zone).reshape(own.sum(), -1)
+    jump_times, path_times, starts = np.split(instants, [kept.shape[1], kept.shape[1] + _PATH], axis=1)
+    return {
+        "jump_times": Curve(jump_times, kept),
+        "jump_sizes": Curve(sizes, kept),
+        "path_times": Curve(path_times),
+        "path": Curve(y[batch.starts[:, None] + path]),
+        "intraday_start": Curve(starts, profile.used),
+        **{f"intraday_{name}": Curve(getattr(profile, name), profile.used) for name in _records.PROFILE},
+    }
+
+
+def _measures(found: Mapping[str, _days.Measured], days: int) -> Columns:
+    tuning = {f"{name}.{key}": values for name, each in found.items() for key, values in each.tuning.items()}
+    tables = {
+        "measure_values": [each.value for each in found.values()],
+        "measure_stderrs": [each.stderr for each in found.values()],
+        "measure_tuning": list(tuning.values()),
+    }
+    lists = {name: Curve(np.array(rows, np.float64).reshape(-1, days).T) for name, rows in tables.items() if rows}
+    return {"tuning_names": ",".join(tuning), **lists}
+
+
+def _named(flags: Mapping[str, Mask]) -> list[str]:
+    return [";".join(itertools.compress(flags, day)) for day in np.column_stack(list(flags.values())).tolist()]
+
+
+def _adaptive(method: Adaptive, jumps: _jumps.Found, volatility: _volatility.Volatility, density: Density) -> Columns:
+    batch, scan = method.batch, method.scan
+    lags, variances = signature(batch, scan)
+    seen = np.where(scan.identified, 1.0, np.nan)  # noise that cannot be seen gets no figures
+    second, _, fourth = density.moments.values.T * seen
+    negative = (volatility.value < 0) | (second < 0) | (fourth < 0)
+    shown, trusted = density.shown, density.s <= 1.5 * density.cutoff[:, None] + density.s[:, 1:2]
+    return {
+        "realized_variance": scan.unit * (batch.n - 1),
+        "integrated_volatility": volatility.value,
+        "integrated_volatility_stderr": volatility.stderr,
+        "integrated_volatility_time_domain": volatility.time_domain,
+        "noise_variance": second,
+        "noise_variance_stderr": np.sqrt(density.moments.covariance[:, 0, 0]) * seen,
+        "noise_fourth_moment": fourth,
+        "noise_skewness": density.moments.standardised(3) * seen,
+        "noise_kurtosis": density.moments.standardised(4) * seen,
+        "noise_share": method.noise_share,
+        "bandwidth": density.bandwidth,
+        "xi": method.xi(3 * method.layout.ticks),
+        "kernel": [density.kernels[tied] for tied in scan.tied.tolist()],
+        "flags": _named(method.flags(_jumps.dominant(scan, jumps)) | {"negative_estimate": negative}),
+        "cutoff": density.cutoff,
+        "tick": np.where(scan.tied, scan.tick, np.nan),
+        "seconds_per_tick": batch.gap,
+        "x": Curve(PLACES * density.spacing[:, None], shown),
+        "density": Curve(density.values, shown),
+        "density_stderr": Curve(density.stderr, shown),
+        "s": Curve(density.s, trusted),
+        "cf": Curve(density.cf, trusted),
+        "signature_lags": Curve(lags, lags > 0),
+        "signature": Curve(variances, lags > 0),
+    }
+
+
+def _paper(method: Paper) -> Columns:
+    volatility, density, moments = method.volatility("frequency"), method.density(), method.moments((2, 4))
+    shown = int(np.searchsorted(density.s, 1.5 * density.cutoff)) + 1
+    thinned, (second, fourth) = slice(0, shown, -(-shown // _CF_POINTS)), moments.values.tolist()
+    curves = {"x": density.x, "density": density.density, "s": density.s[thinned], "cf": density.cf[thinned]}
+    curves |= {"signature_lags": volatility.signature_lags, "signature": volatility.signature}
+    return {
+        "realized_variance": method.day.returns.squares,
+        "integrated_volatility": np.array([volatility.value]),
+        "integrated_volatility_stderr": volatility.stderr,
+        "integrated_volatility_time_domain": method.volatility("time").value,
+        "noise_variance": second,
+        "noise_variance_stderr": moments.stderr[:1],
+        "noise_fourth_moment": fourth,
+        "noise_kurtosis": fourth / second**2 if min(second, fourth) > 0 else None,
+        "flags": ";".join(dict.fromkeys((*volatility.flags, *moments.flags))),
+        "seconds_per_tick": volatility.seconds_per_tick,
+        **{name: getattr(density, name) for name in ("noise_share", "bandwidth", "xi", "kernel", "cutoff", "tick")},
+        **{name: Curve(values[None, :]) for name, values in curves.items()},
+    }

@@ -1,0 +1,74 @@
+"""Columns over days, as rows of the table of days.
+
+They are laid out as Arrow buffers and cross to Polars together: its own constructors cost more than a batch's sums.
+"""
+
+from collections.abc import Mapping, Sequence
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from gpudecon._types import Mask
+from gpudecon.study.stages._records import SCHEMA
+
+Columns = dict[str, Any]  # each an array, a list, a Curve, or one value for all days; NaN means null
+_PLAIN: dict[Any, tuple[Any, str]] = {
+    pl.Float64: (pa.float64(), "f8"), pl.Int64: (pa.int64(), "i8"), pl.UInt64: (pa.uint64(), "u8"),
+    pl.Date: (pa.date32(), "i4"), pl.Boolean: (pa.bool_(), "?"), pl.String: (pa.large_string(), "text"),
+}  # fmt: skip
+_KINDS = {
+    name: (isinstance(kind, pl.List), *_PLAIN[(kind.inner if isinstance(kind, pl.List) else kind).base_type()])
+    for name, kind in SCHEMA.items()
+}
+
+
+class Curve(NamedTuple):
+    """A list for each day: the `kept` values of its row."""
+
+    values: Any
+    kept: Mask | None = None
+
+
+def _bits(flags: Any) -> Any:
+    return pa.py_buffer(np.packbits(flags, bitorder="little"))
+
+
+def _offsets(sizes: Any) -> Any:
+    offsets = np.zeros(len(sizes) + 1, np.int64)
+    offsets[1:] = sizes
+    return pa.py_buffer(offsets.cumsum())
+
+
+def _numbers(values: Any, kind: Any, stored: str) -> Any:
+    values = np.ascontiguousarray(values, stored)
+    missing = stored == "f8" and np.count_nonzero(np.isnan(values))
+    data = _bits(values) if stored == "?" else pa.py_buffer(values)
+    return pa.Array.from_buffers(kind, len(values), [_bits(values == values) if missing else None, data])
+
+
+def _texts(values: Sequence[str | None], kind: Any) -> Any:
+    encoded = [(value or "").encode(errors="replace") for value in values]
+    present = _bits([value is not None for value in values]) if None in values else None
+    buffers = [present, _offsets(list(map(len, encoded))), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(kind, len(values), buffers)
+
+
+def _column(name: str, values: Any, days: int) -> Any:
+    listed, kind, stored = _KINDS[name]
+    if values is None:
+        return pa.nulls(days, pa.large_list(kind) if listed else kind)
+    if listed:
+        table, kept = values
+        flat = _numbers(table.ravel() if kept is None else table[kept], kind, stored)
+        offsets = _offsets([table.shape[1]] * days if kept is None else kept.sum(axis=1))
+        return pa.Array.from_buffers(pa.large_list(kind), days, [None, offsets], children=[flat])
+    values = values if isinstance(values, np.ndarray | list | tuple) else [values] * days
+    return _texts(values, kind) if stored == "text" else _numbers(values, kind, stored)
+
+
+def frame(columns: Mapping[str, Any], days: int) -> pl.DataFrame:
+    rows = pa.StructArray.from_arrays([_column(name, columns.get(name), days) for name in _KINDS], list(_KINDS))
+    return pl.Series(SimpleNamespace(__arrow_c_array__=rows.__arrow_c_array__)).struct.unnest()

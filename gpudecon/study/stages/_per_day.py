@@ -1,0 +1,82 @@
+"""Cleans and estimates a batch of days. Whatever goes wrong with a day becomes its status, and the others go on."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import polars as pl
+
+from gpudecon._errors import ConstantPriceError, DeviceLostError, describe
+from gpudecon._settings import Settings
+from gpudecon._types import Mask
+from gpudecon._version import __version__
+from gpudecon.backends._requests import SAME_PRICE
+from gpudecon.backends._select import get_backend
+from gpudecon.estimators.core._tuning import REVISIONS
+from gpudecon.study.ingest import _day_parts
+from gpudecon.study.ingest._gathering import Gathered
+from gpudecon.study.stages import _columns, _frames
+from gpudecon.study.stages._frames import Columns
+from gpudecon.ticks.days import _cleaning
+from gpudecon.ticks.days._cleaning import CleanDays
+from gpudecon.ticks.days._rules import COUNTS
+
+
+def estimate(days: Sequence[Gathered], settings: Settings, backend: str) -> list[pl.DataFrame]:
+    """Rows of the table of days. A batch that fails is halved, which also serves when memory runs short."""
+    clean = None
+    if len(days) == 1 or not _columns.one_at_a_time(settings):
+        try:
+            clean = _cleaning.clean([day.pieces for day in days])
+            return list(_by_status(days, clean, settings, backend))
+        except DeviceLostError:
+            raise
+        except Exception as error:
+            if len(days) == 1:
+                return [rows(days, np.ones(1, bool), clean, settings, {"status": "failed", "flags": describe(error)})]
+    clean, middle = None, len(days) // 2
+    return [pl.concat(estimate(days[:middle], settings, backend) + estimate(days[middle:], settings, backend))]
+
+
+def _by_status(days: Sequence[Gathered], clean: CleanDays, settings: Settings, backend: str) -> Iterator[pl.DataFrame]:
+    few = clean.n < settings.min_ticks
+    low, high = (np.log(np.where(few, 1.0, end)) for end in (clean.low, clean.high))
+    constant = ~few & (high - low <= SAME_PRICE * np.maximum(np.abs(low), np.abs(high)))
+    if (usable := ~(few | constant)).any():
+        try:
+            zones = [days[day].pieces[0].zone for day in np.flatnonzero(usable).tolist()]
+            found = _columns.estimate(clean.only(usable), zones, settings, get_backend(backend))
+            yield rows(days, usable, clean, settings, found | {"status": "ok"})
+        except ConstantPriceError:
+            constant |= usable
+    if few.any():
+        yield rows(days, few, clean, settings, {"status": "too_few_ticks"})
+    if constant.any():
+        yield rows(days, constant, clean, settings, {"status": "constant_price", "realized_variance": 0.0})
+
+
+def rows(
+    days: Sequence[Gathered], chosen: Mask, clean: CleanDays | None, settings: Settings, found: Columns
+) -> pl.DataFrame:
+    days = [days[day] for day in np.flatnonzero(chosen).tolist()]
+    symbols, dates = zip(*(day.pieces[0].key for day in days), strict=True)
+    columns = {
+        "symbol": symbols,
+        "date": dates,
+        "fingerprint": [day.fingerprint for day in days],
+        "sources": [_day_parts.to_json(day.parts) for day in days],
+        "in_session": [any(piece.traded for piece in day.pieces) for day in days],
+        "method": settings.method,
+        "method_revision": REVISIONS[settings.method],
+        "package_version": __version__,
+        "flags": "",
+        **found,
+    }
+    if clean is not None:
+        doubts = [clean.doubts[day] for day in np.flatnonzero(chosen).tolist()]
+        columns |= dict(zip(COUNTS, clean.counts[chosen].T, strict=True))
+        columns |= {"prices": np.where(clean.quoted[chosen], "quotes", "trades").tolist(), "suspicion": doubts}
+        if any(doubts) and found["status"] == "ok":
+            flags = [found["flags"]] if isinstance(found["flags"], str) else found["flags"]
+            marked = zip(flags, doubts, strict=True)
+            columns["flags"] = [f"suspect_prices;{own}".rstrip(";") if doubt else own for own, doubt in marked]
+    return _frames.frame(columns, len(days))

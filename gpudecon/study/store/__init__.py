@@ -1,0 +1,1 @@
+"""The results folder: its format, migrations, merging, and `Results`."""

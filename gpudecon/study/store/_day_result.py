@@ -1,0 +1,129 @@
+"""One day of a study's results."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Mapping, Sized
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+
+from gpudecon._errors import InputError
+from gpudecon._types import Floats
+from gpudecon.estimators.core._estimates import volatility_interval
+from gpudecon.estimators.measures._intraday import MINUTES
+from gpudecon.study.stages import _records
+from gpudecon.ticks.days._rules import COUNTS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False)
+class DayResult:
+    """One symbol-day: its `summary` row, its `cleaning` counts, and its curves, which are empty unless it is ok.
+
+    `jumps`, `intraday` and the thinned `path` are tables on the local clock. `tuning` is what the measures chose.
+    """
+
+    symbol: str
+    date: dt.date
+    status: str
+    flags: tuple[str, ...]
+    summary: Mapping[str, Any] = field(repr=False)
+    cleaning: Mapping[str, int] = field(repr=False)
+    x: Floats = field(repr=False)
+    density: Floats = field(repr=False)
+    s: Floats = field(repr=False)
+    cf: Floats = field(repr=False)
+    cutoff: float | None = field(repr=False)
+    signature_lags: Floats = field(repr=False)
+    signature: Floats = field(repr=False)
+    density_stderr: Floats = field(repr=False, default_factory=lambda: np.empty(0))
+    tick: float | None = field(repr=False, default=None)
+    seconds_per_tick: float | None = field(repr=False, default=None)
+    autocovariance: Floats = field(repr=False, default_factory=lambda: np.empty(0))
+    autocovariance_stderr: Floats = field(repr=False, default_factory=lambda: np.empty(0))
+    jumps: pl.DataFrame = field(repr=False, default_factory=pl.DataFrame)
+    intraday: pl.DataFrame = field(repr=False, default_factory=pl.DataFrame)
+    path: pl.DataFrame = field(repr=False, default_factory=pl.DataFrame)
+    tuning: Mapping[str, float] = field(repr=False, default_factory=dict)
+
+    def _title(self, needed: Sized = (1,)) -> str:
+        if self.status != "ok":
+            raise InputError(
+                f"{self.symbol} {self.date} has the status {self.status}, so nothing to plot. Choose another day."
+            )
+        if not len(needed):
+            raise InputError("This day was stored by an older version, which lacked this. Analyse its ticks again.")
+        return f"{self.symbol} {self.date}"
+
+    def plot(self, ax: Axes | None = None, *, log: bool = False, **style: Any) -> Axes:
+        """Draw the noise's density in basis points, with its band, beside a normal of the same variance."""
+        from gpudecon.plots import _day_plots
+
+        return _day_plots.density(
+            ax, self.x, self.density, self.flags, self.density_stderr, self.tick, title=self._title(), log=log, **style
+        )
+
+    def plot_cf(self, ax: Axes | None = None) -> Axes:
+        """Draw the characteristic function, with the cut-off marked."""
+        from gpudecon.plots import _day_plots
+
+        return _day_plots.characteristic_function(ax, self.s, self.cf, self.cutoff or 0.0, self._title())
+
+    def plot_signature(self, ax: Axes | None = None) -> Axes:
+        """Draw the volatility signature, with the estimate and its 95% interval."""
+        from gpudecon.plots import _day_plots
+
+        title, value = self._title(), self.summary["integrated_volatility"]
+        interval = volatility_interval(value, self.summary["integrated_volatility_stderr"])
+        return _day_plots.signature(
+            ax, self.signature_lags, self.signature, value, interval, self.seconds_per_tick, title
+        )
+
+    def plot_jumps(self, ax: Axes | None = None) -> Axes:
+        """Draw the price, thinned, with the jumps marked."""
+        from gpudecon.plots import _measure_plots
+
+        title, path, jumps = self._title(self.path), self.path, self.jumps
+        prices = path["time"].to_numpy(), path["log_price"].to_numpy()
+        return _measure_plots.jumps(ax, *prices, jumps["time"].to_numpy(), jumps["size"].to_numpy(), "Time", title)
+
+    def plot_intraday(self, ax: Axes | None = None) -> Axes:
+        """Draw the volatility and the noise in each half hour."""
+        from gpudecon.plots import _measure_plots
+
+        title = self._title(self.intraday)
+        return _measure_plots.intraday(ax, self.intraday["start"].to_numpy(), MINUTES, self.intraday.to_dict(), title)
+
+    def plot_autocovariance(self, ax: Axes | None = None) -> Axes:
+        """Draw the noise's autocovariances."""
+        from gpudecon.plots import _measure_plots
+
+        title = self._title(self.autocovariance)
+        return _measure_plots.autocovariance(ax, self.autocovariance, self.autocovariance_stderr, title)
+
+
+def from_row(row: Mapping[str, Any], summary: Mapping[str, Any]) -> DayResult:
+    def table(clock: str, stored: str, **figures: str) -> pl.DataFrame:
+        times = pl.Series(clock, row[stored] or [], pl.Int64).cast(pl.Datetime("ns"))
+        return pl.DataFrame([times, *(pl.Series(name, row[kept] or [], pl.Float64) for name, kept in figures.items())])
+
+    curves: dict[str, Any] = {name: np.array(row[name] or (), dtype=np.float64) for name in _records.DAY_CURVES}
+    return DayResult(
+        symbol=row["symbol"],
+        date=row["date"],
+        status=row["status"],
+        flags=tuple(filter(None, row["flags"].split(";"))) if row["status"] == "ok" else (),
+        summary=summary,
+        cleaning={name: row[name] for name in COUNTS},
+        jumps=table("time", "jump_times", size="jump_sizes"),
+        path=table("time", "path_times", log_price="path"),
+        intraday=table("start", "intraday_start", **{name: f"intraday_{name}" for name in _records.PROFILE}),
+        tuning=dict(zip((row["tuning_names"] or "").split(","), row["measure_tuning"] or (), strict=False)),
+        **{name: row[name] for name in ("cutoff", "tick", "seconds_per_tick")},
+        **curves,
+    )

@@ -1,0 +1,94 @@
+"""Compares parts of a day by the hours that they cover."""
+
+import itertools
+import math
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+from gpudecon.study.ingest import _day_parts
+from gpudecon.study.ingest._day_parts import SLOT_BITS, SLOTS, Claim, Parts
+
+# A correction may drop a few ticks at either end: a minute's, or five mean gaps', but never a twentieth of the hours.
+_MINUTE, _END_GAPS, _MOST_END_SHARE = 60 * 10**9, 5, 0.05
+_HOLE_GAPS = 10  # ticks that come at random leave a gap of this many mean gaps once in 22,000 times
+NEARLY_ALL = 0.95  # of a version's ticks
+
+
+def leading(parts: Collection[Claim]) -> list[Claim]:
+    """The parts whose ticks the day is made of."""
+    best = max(map(_day_parts.precedence, parts))
+    return [claim for claim in parts if _day_parts.precedence(claim) == best]
+
+
+def duration(parts: Collection[Claim]) -> int:
+    """The nanoseconds that lie within at least one of the parts."""
+    covered, reached = 0, min(claim.first for claim in parts)
+    for claim in sorted(parts, key=lambda claim: claim.first):
+        covered += max(claim.last - max(claim.first, reached), 0)
+        reached = max(reached, claim.last)
+    return covered
+
+
+def slots(parts: Collection[Claim]) -> int:
+    found = 0
+    for claim in parts:
+        found |= claim.slots
+    return found
+
+
+def ticks(parts: Collection[Claim]) -> int:
+    return sum(claim.ticks or 0 for claim in parts)
+
+
+def covers(others: Collection[Claim], claim: Claim) -> bool:
+    """Whether the others have ticks of the claim's kind through all of its hours."""
+    if claim.fingerprint in (*(other.fingerprint for other in others), _day_parts.total(others)):
+        return True
+    alike = [other for other in others if _day_parts.precedence(other) == _day_parts.precedence(claim)]
+    if claim.ticks is None or not alike:
+        return False
+    span = claim.last - claim.first
+    mean_gap = max(span / max(claim.ticks, 1), duration(alike) / max(ticks(alike), 1))
+    slack = int(min(max(_MINUTE, _END_GAPS * mean_gap), _MOST_END_SHARE * span))
+    ends = claim.first + slack, claim.last - slack
+    if span == 0:  # files that are cut in the middle of a second only touch
+        return any(other.first < ends[0] < other.last or other.first == ends[0] == other.last for other in alike)
+    opens = any(other.first <= ends[0] and other.last > claim.first for other in alike)
+    closes = any(other.last >= ends[1] and other.first < claim.last for other in alike)
+    if not claim.slots:  # it was stored without them, so a hole can show only in the count
+        return opens and closes and ticks(alike) >= NEARLY_ALL * claim.ticks
+    return opens and closes and not _has_hole(claim.slots & ~slots(alike), mean_gap)
+
+
+def _has_hole(emptied: int, mean_gap: float) -> bool:
+    """Whether the slots that lost all their ticks run on for longer than chance would have it."""
+    emptied |= emptied << SLOTS  # the slots go round
+    for _ in range(max(math.ceil(_HOLE_GAPS * mean_gap / 2**SLOT_BITS), 2) - 1):
+        emptied &= emptied >> 1
+    return emptied != 0
+
+
+def _overlap(one: Claim, other: Claim) -> bool:
+    """Cleaning sets quotes aside for trades, and a part without ticks can spoil nothing."""
+    alike = _day_parts.precedence(one) == _day_parts.precedence(other) > 0
+    return alike and one.first < other.last and other.first < one.last
+
+
+class Standing(NamedTuple):
+    """The files of one day. Any other overlaps the `joined` in part, so it is neither joined nor replaced."""
+
+    joined: list[str]
+    replaced: list[str]
+
+
+def standing(parts: Parts, rank: Mapping[str, int]) -> Standing:
+    """Files of the highest rank are joined. Each lower rank then adds those of its files that have other hours."""
+    found = Standing([], [])
+    for _, group in itertools.groupby(sorted(parts, key=lambda name: -rank[name]), key=rank.__getitem__):
+        joined = [parts[name] for name in found.joined]
+        for name in group:
+            if joined and covers(joined, parts[name]):
+                found.replaced.append(name)
+            elif not any(_overlap(parts[name], other) for other in joined):
+                found.joined.append(name)
+    return found

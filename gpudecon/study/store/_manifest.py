@@ -1,0 +1,115 @@
+"""The results folder's manifest: what made the results, and whether a new run may add to them."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpudecon._errors import ResultsError
+from gpudecon._settings import SELECTION, Settings
+from gpudecon._version import __version__
+from gpudecon.hooks import Kernel, Layout, Neighbourhood, Weights, _contracts
+from gpudecon.hooks._choosing import measures
+from gpudecon.hooks._registry import available, origin, resolve
+from gpudecon.study.store import _disk
+from gpudecon.ticks._sources import FORMAT, MANIFEST, Source
+
+FORMAT_VERSION = 3
+PLUGGABLE: dict[str, Any] = {"kernel": Kernel, "neighbourhood": Neighbourhood, "weights": Weights, "layout": Layout}
+
+
+def _stored(settings: Settings) -> dict[str, Any]:
+    stored = {name: _describe(value) if name in PLUGGABLE else value for name, value in vars(settings).items()}
+    stored = {name: value for name, value in stored.items() if name not in SELECTION}
+    chosen = measures(settings.measures)
+    tuned = {measure.name: tuning for measure, tuning in chosen.items() if tuning}
+    return stored | {"measures": ",".join(measure.name for measure in chosen) or "none", "measure_tuning": tuned}
+
+
+def _describe(choice: Any) -> str | None:
+    """An object from no installed package is known by what it computes, since its name promises nothing."""
+    if choice is None or isinstance(choice, str):
+        return choice
+    if not origin(choice).by_hand or isinstance(choice, Layout):
+        return str(choice.name)
+    probe: Sequence[Any]
+    if isinstance(choice, Kernel):
+        probe = [_contracts.kernel_values(choice, np.linspace(0, _contracts.kernel_support(choice), 97))]
+    elif isinstance(choice, Weights):
+        probe = _contracts.scale_weights(choice, 10_000, 20)
+    else:
+        probe = _contracts.partner_ranges(choice, np.arange(400.0) ** 1.2, 9.0)
+    digest = hashlib.sha256(np.round(np.concatenate(probe) + 0.0, 9).tobytes()).hexdigest()
+    return f"{choice.name} ({digest[:8]})"
+
+
+def new(settings: Settings, sources: Sequence[Source]) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "package_version": __version__,
+        "complete": False,
+        "settings": _stored(settings),
+        "plugins": plugins_used(settings, {}),
+        "inputs": [{"file": source.name, "stamp": source.stamp} for source in sources],
+    }
+
+
+def plugins_used(settings: Settings, names: Mapping[str, Iterable[str]]) -> list[dict[str, str]]:
+    """Those that the settings name, and those that were chosen automatically, given by kind in `names`."""
+    used: list[Any] = list(measures(settings.measures))
+    for kind, cls in PLUGGABLE.items():
+        choice, seen = getattr(settings, kind), set(names.get(kind, ()))
+        items = [item for item in available(cls) if item.name in seen] if choice is None else [resolve(cls, choice)]
+        used += items
+    return [{name: getattr(origin(item), name) for name in ("kind", "name", "package", "version")} for item in used]
+
+
+def read(folder: Path) -> dict[str, Any]:
+    """A manifest that is missing or damaged is rebuilt from the days, if they allow."""
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+    except OSError as error:
+        if not _disk.parts(folder):
+            raise ResultsError(
+                f"{folder} holds no results ({error.strerror}). Make some with: gpudecon analyze PATH --out DIR"
+            ) from error
+        manifest = None
+    except ValueError:
+        manifest = None
+    if not _is_sound(manifest) and not _is_sound(manifest := _disk.manifest_in_parts(folder)):
+        raise ResultsError(
+            f"{folder / MANIFEST} is missing, damaged or not gpudecon's. Restore it, or choose another folder."
+        )
+    if manifest["format_version"] > FORMAT_VERSION:
+        raise ResultsError(
+            f"{folder} has format version {manifest['format_version']}, from gpudecon "
+            f"{manifest.get('package_version')}; this one reads up to version {FORMAT_VERSION}. Upgrade gpudecon."
+        )
+    return dict(manifest)
+
+
+def _is_sound(manifest: Any) -> bool:
+    if not (isinstance(manifest, dict) and manifest.get("format") == FORMAT):
+        return False
+    version = manifest.get("format_version")
+    return isinstance(version, int) and (version > FORMAT_VERSION or {"settings", "plugins", "complete"} <= {*manifest})
+
+
+def changes(old: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+    """How the settings differ. The backend may change: it moves only the last digits, and each row names its own."""
+    before = _stored(Settings()) | {"measures": now["settings"]["measures"]} | old["settings"]  # format 1 had none
+    found = [
+        f"{name} was {before[name]!r} and is now {value!r}"
+        for name, value in now["settings"].items()
+        if name != "backend" and before[name] != value
+    ]
+    versions = {(plugin["kind"], plugin["name"]): plugin["version"] for plugin in old["plugins"]}
+    for plugin in now["plugins"]:
+        version = versions.get((plugin["kind"], plugin["name"]), plugin["version"])
+        if plugin["package"] != "gpudecon" and version != plugin["version"]:
+            found.append(f"{plugin['package']} was {version} and is now {plugin['version']}")
+    return found

@@ -1,0 +1,207 @@
+"""A study's results, from a run or from a folder."""
+
+from __future__ import annotations
+
+import datetime as dt
+import html
+import os
+import warnings
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from gpudecon import _checks, _forks
+from gpudecon._errors import DataWarning, InputError, ResultsError
+from gpudecon._words import counted
+from gpudecon.estimators.core._day import DAY
+from gpudecon.study.stages import _records
+from gpudecon.study.store import _answers, _day_result, _destination, _disk, _manifest
+from gpudecon.study.store._day_result import DayResult
+from gpudecon.ticks._api import CLEANING_SCHEMA, file_errors
+from gpudecon.ticks._reading import FILES_SCHEMA
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+Symbols = str | Sequence[str] | None
+_SHOWN = 10
+
+
+class Results:
+    """What `analyze` and `load_results` return.
+
+    summary: a row for each symbol-day. cleaning: the rows that each rule dropped. files: what was recognised
+    in each file, or why it failed. manifest: versions, settings and plugins. folder: where it is stored.
+    """
+
+    def __init__(
+        self, days: pl.LazyFrame, files: pl.DataFrame, manifest: Mapping[str, Any], folder: Path | None
+    ) -> None:
+        self._days, self.manifest, self.folder = days, manifest, folder
+        self.files = files[FILES_SCHEMA.names()]
+        table = self._one_a_day(days.drop(_records.CURVES)).collect()
+        self.summary = table.lazy().filter("in_session").select(_records.summary_columns(manifest)).collect()
+        self.cleaning = table[CLEANING_SCHEMA.names()]
+
+    def _one_a_day(self, days: pl.LazyFrame) -> pl.LazyFrame:
+        """In order. Only a folder can hold the records of an unfinished run."""
+        days = _records.one_a_day(days, self.manifest.get("settled_run", 0)) if self.folder else days
+        return days.sort("symbol", "date")
+
+    def _tables(self) -> dict[str, pl.DataFrame]:
+        """Those that a folder has as files of their own."""
+        return {"summary": self.summary, "cleaning": self.cleaning, "jumps": self.jumps}
+
+    @property
+    def tally(self) -> dict[str, int] | None:
+        """How many days the last run `added`, `replaced` and `kept` as they were; None if that is not known."""
+        return self.manifest.get("tally")
+
+    def _tally_in_words(self) -> str:
+        added, replaced, kept = (self.manifest["tally"][name] for name in ("added", "replaced", "kept"))
+        return f"Added {counted(added, 'day')}, replaced {replaced:,} and kept {kept:,}."
+
+    def _headline(self) -> str:
+        statuses = ", ".join(
+            f"{count:,} {status}" for status, count in sorted(self.summary["status"].value_counts().rows())
+        )
+        return f"Results: {self.summary.height:,} symbol-days ({statuses}), {len(self.errors):,} errors"
+
+    def _shown(self) -> list[tuple[str, ...]]:
+        """The first estimated days' answers, under their headings."""
+        days = self.summary.sort(pl.col("status") != "ok", maintain_order=True).head(_SHOWN)
+        return _answers.table(days)
+
+    def __repr__(self) -> str:
+        rows = self._shown()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
+        return "\n".join([self._headline(), *lines, "The attribute summary has every row and column."])
+
+    def _repr_html_(self) -> str:
+        head, *rows = ([html.escape(cell) for cell in row] for row in self._shown())
+        body = "".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in rows)
+        return f"<p>{self._headline()}</p><table><tr><th>{'</th><th>'.join(head)}</th></tr>{body}</table>"
+
+    def to_pandas(self) -> Any:
+        """The summary, as a pandas frame."""
+        try:
+            return self.summary.to_pandas()
+        except ImportError as error:
+            raise InputError("to_pandas needs pandas. Run: pip install pandas") from error
+
+    @property
+    def errors(self) -> list[str]:
+        """The reason for each file and day that failed."""
+        days = self.summary[["symbol", "date", "status", "flags"]].iter_rows()
+        failed = [f"{symbol} {date}: {why}" for symbol, date, status, why in days if status == "failed"]
+        return [*file_errors(self.files.iter_rows(named=True)), *failed, *self.manifest.get("kept", ())]
+
+    def _read(self, chosen: pl.Expr, *columns: str) -> pl.DataFrame:
+        _forks.claim_threads()
+        with _disk.readable(self.folder) if self.folder else nullcontext():
+            days = self._one_a_day(self._days.filter(chosen))
+            return days.select("symbol", "date", *columns).collect()
+
+    def day(self, symbol: str, date: dt.date | str) -> DayResult:
+        """One symbol-day, with its curves."""
+        date = _checks.date(str(date)[:10])  # which takes timestamps of any kind
+        found = self._read((pl.col("symbol") == str(symbol)) & (pl.col("date") == date), *_records.SCHEMA.names()[2:])
+        if found.is_empty():
+            raise InputError(f"There is no day {symbol!r} {date}. The summary lists those there are.")
+        return _day_result.from_row(
+            found.row(0, named=True), found.select(_records.summary_columns(self.manifest)).row(0, named=True)
+        )
+
+    def _exploded(self, symbol: Symbols, *columns: str) -> pl.DataFrame:
+        chosen = (pl.col("status") == "ok") & _records.of_symbols(symbol)
+        return self._read(chosen, *columns).filter(pl.col(columns[0]).list.len() > 0).explode(columns)
+
+    @cached_property
+    def jumps(self) -> pl.DataFrame:
+        """A row for each jump: symbol, date, time on the local clock, and size in log price."""
+        found = self._exploded(None, "jump_times", "jump_sizes")
+        return found.select("symbol", "date", time=pl.col("jump_times").cast(pl.Datetime("ns")), size="jump_sizes")
+
+    def intraday(self, symbol: Symbols = None) -> pl.DataFrame:
+        """The mean over a symbol's days, or each symbol's, of the volatility and the noise in each half hour."""
+        if self.summary.height and self.summary.filter(_records.of_symbols(symbol)).is_empty():
+            raise InputError(f"There is no symbol {symbol!r}. The summary lists those there are.")
+        stored = {f"intraday_{name}": name for name in ("start", *_records.PROFILE)}
+        rows = self._exploded(symbol, *stored).rename(stored)
+        rows = rows.with_columns(pl.col("start") - pl.col("date").cast(pl.Datetime("ns")).to_physical())
+        means = [
+            pl.col(name).pow(2).sum().sqrt() / pl.col(name).count().replace(0, None)
+            if name.endswith("_stderr")
+            else pl.col(name).mean()
+            for name in _records.PROFILE
+        ]
+        profile = rows.group_by("symbol", "start").agg(*means, days=pl.len().cast(pl.Int64)).sort("symbol", "start")
+        return profile.with_columns((pl.col("start") % DAY).cast(pl.Time))
+
+    def autocovariances(self, symbol: Symbols = None) -> pl.DataFrame:
+        """Each day's noise autocovariances, as rows of symbol, date, lag, value and stderr."""
+        found, lag = self._exploded(symbol, "autocovariance", "autocovariance_stderr"), pl.int_range(pl.len())
+        return found.select(
+            "symbol", "date", lag=lag.over("symbol", "date"), value="autocovariance", stderr="autocovariance_stderr"
+        )
+
+    def densities(self, symbol: Symbols = None) -> pl.DataFrame:
+        """Each estimated day's density, as rows of symbol, date, x and density."""
+        return self._exploded(symbol, "x", "density")
+
+    def plot(self, ax: Axes | None = None, *, kind: str = "auto", symbol: Symbols = None, log: bool = False) -> Axes:
+        """Draw many days. `kind` is densities, heatmap, volatility, measures, jumps, noise, intraday, or symbols."""
+        from gpudecon.report import _study_plots
+
+        return _study_plots.draw(self, ax, kind, symbol, log)
+
+    def report(self, path: str | os.PathLike[str] | None = None) -> Path:
+        """Write one self-contained HTML page; by default report.html in the results folder."""
+        from gpudecon.report import _page
+
+        if path is None:
+            if self.folder is None:
+                raise InputError("These results have no folder. Give the report a path.")
+            path = self.folder / "report.html"
+        page = _page.render(self).encode(errors="replace")
+        _disk.write_atomically(Path(path), lambda file: file.write(page))
+        return Path(path)
+
+
+def mixture(summary: pl.DataFrame) -> list[str]:
+    """A warning, if the days were estimated by different revisions of the method."""
+    counts = sorted(
+        Counter(
+            revision for status, revision in summary[["status", "method_revision"]].rows() if status == "ok"
+        ).items()
+    )
+    listing = ", ".join(f"{count:,} of revision {revision}" for revision, count in counts)
+    return [
+        f"The days come from different revisions of the method ({listing}), so they are not comparable. "
+        "Run again with the older days' files to redo them; the column method_revision says which they are."
+    ] * (len(counts) > 1)
+
+
+def load_results(folder: str | os.PathLike[str]) -> Results:
+    """Open a results folder, finished or not. Curves are read from it when they are asked for."""
+    _forks.claim_threads()
+    path = Path(folder).expanduser().absolute()
+    holder = _destination.holder(path)
+    manifest = _manifest.read(holder)
+    with _disk.readable(path):
+        results = Results(_disk.scan_parts(_disk.parts(holder)), _disk.read_files(holder), manifest, path)
+    for message in mixture(results.summary):
+        warnings.warn(message, DataWarning, stacklevel=2)
+    if not manifest["complete"]:
+        message = f"The run in {path} did not finish, so days may be missing or partial. Run it again to resume."
+        warnings.warn(message, DataWarning, stacklevel=2)
+    elif results.cleaning.height < manifest["days"]:
+        raise ResultsError(f"{path} has lost files from its folder 'days'. Restore them, or run the analysis again.")
+    return results

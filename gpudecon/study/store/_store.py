@@ -1,0 +1,143 @@
+"""Holds a study's records and files while it runs: in memory here, on disk in `_folder`."""
+
+import datetime as dt
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import polars as pl
+
+from gpudecon.study.ingest import _day_parts
+from gpudecon.study.ingest._day_parts import Claim, Entry
+from gpudecon.study.stages import _records
+from gpudecon.ticks._reading import FILES_SCHEMA
+from gpudecon.ticks._sources import Source
+from gpudecon.ticks.days._rules import Key
+
+OUTDATED = "outdated"  # in place of a stamp: the entry no longer lists all that its file holds
+
+
+def date_of(key: Key) -> dt.date:
+    return dt.date(1970, 1, 1) + dt.timedelta(key[1])
+
+
+def day_name(key: Key) -> str:
+    return f"{key[0]} {date_of(key)}"
+
+
+class Stored(NamedTuple):
+    """A day as the folder showed it before this run."""
+
+    fingerprint: int
+    ticks: int  # that passed the row rules
+    quoted: bool | None
+    failed: bool
+    settled: bool  # by a run that finished
+    sources: str
+
+    @property
+    def parts(self) -> dict[str, Claim]:
+        return _day_parts.from_json(self.sources)
+
+
+class Outcome(NamedTuple):
+    """What a run did to the days of the summary. `stand_ins` are failures for which an earlier result is kept."""
+
+    tally: dict[str, int]
+    stand_ins: list[str]
+
+
+class Store:
+    path: Path | None = None
+
+    def __init__(self) -> None:
+        self.run = 1
+        self.fingerprints: set[int] = set()  # of the days that need no estimate
+        self.stored: dict[Key, Stored] = {}
+        self.entries: dict[str, Entry] = {}
+        self.unsaved_curves = 0
+        self._read: dict[str, Mapping[Key, Claim]] = {}
+        self._unsaved: list[pl.DataFrame] = []
+        self._parts: list[pl.DataFrame] = []
+
+    def is_current(self, source: Source) -> bool:
+        """Whether the file need not be read again."""
+        entry = self.entries.get(source.name)
+        if not (entry and source.stamp and entry.stamp == source.stamp) or entry.row["error"]:
+            return False
+        return all(claim.ticks is not None for claim in entry.claims.values())
+
+    def as_read(self, source: Source) -> Mapping[Key, Claim]:
+        """What one of this run's files holds now."""
+        return self._read.get(source.name, self.entries[source.name].claims)
+
+    def add_days(self, days: pl.DataFrame) -> None:
+        self._unsaved.append(days)
+        self.unsaved_curves += days.height - days["x"].null_count()
+        self.fingerprints.update(days["fingerprint"].to_list())
+
+    def add_file(self, entry: Entry) -> None:
+        """A file that can no longer be read, or only in part, keeps its earlier claims, for when it is mended."""
+        name = entry.row["file"]
+        self._read[name], earlier = entry.claims, self.entries.get(name)
+        claims = earlier.claims | entry.claims if earlier and (entry.row["error"] or entry.partial) else entry.claims
+        stamp = entry.stamp and (OUTDATED if entry.partial else entry.stamp)
+        self.entries[name] = entry._replace(claims=dict(claims), stamp=stamp, run=self.run)
+
+    def save(self, in_passing: bool = False) -> None:
+        if self._unsaved:
+            self._write(pl.concat(self._unsaved).with_columns(run=pl.lit(self.run, pl.Int64)))
+            self._unsaved, self.unsaved_curves = [], 0
+
+    def _write(self, part: pl.DataFrame) -> None:
+        self._parts.append(part)
+
+    def days(self) -> pl.LazyFrame:
+        return pl.concat(self._parts or [_records.NO_DAYS]).lazy()
+
+    def files(self) -> pl.DataFrame:
+        return pl.DataFrame([self.entries[name].row for name in sorted(self.entries)], schema=FILES_SCHEMA)
+
+    def drop_claims(self, claims: Iterable[tuple[str, Key]]) -> None:
+        """Those files are read again when they are next given."""
+        for name, key in claims:
+            entry = self.entries[name]
+            del entry.claims[key]
+            self.entries[name] = entry._replace(stamp=entry.stamp and OUTDATED)
+            if not entry.claims and not os.path.exists(name):
+                del self.entries[name]
+
+    def finish(self, expected: Mapping[Key, int]) -> Outcome:
+        """Keeps one record of each day that is expected or was stored: the expected one, unless that has failed."""
+        self.save()
+        columns = "fingerprint", "status", "flags", "run", "in_session"
+        index = self.days().select("symbol", pl.col("date").to_physical(), *columns).collect()
+        best: dict[Key, tuple[bool, bool, int]] = {}
+        failures = {}
+        for row, (symbol, date, fingerprint, status, why, run, _) in enumerate(index.iter_rows()):
+            key = symbol, date
+            wanted, failed = fingerprint == expected.get(key), status == "failed"
+            if wanted or (key in self.stored and fingerprint == self.stored[key].fingerprint):
+                best[key] = max(best.get(key, (False, False, row)), (not failed, wanted, row))
+            if wanted and failed and run == self.run:
+                failures[key] = row, why
+        rows = sorted(row for *_, row in best.values())
+        self._keep(rows)
+        stood_in = {key: why for key, (row, why) in failures.items() if best[key][-1] < row}
+        stand_ins = [f"{day_name(key)}: {why} Its earlier result is kept." for key, why in stood_in.items()]
+        return Outcome(self._tally(index[rows].filter("in_session", pl.col("status") != "failed")), stand_ins)
+
+    def _tally(self, days: pl.DataFrame) -> dict[str, int]:
+        tally = dict.fromkeys(("added", "replaced", "kept"), 0)
+        for symbol, date, fingerprint, run in days.select("symbol", "date", "fingerprint", "run").iter_rows():
+            before = self.stored.get((symbol, date))
+            if before is None or before.failed:
+                tally["added"] += 1
+            else:
+                tally["replaced" if run == self.run or fingerprint != before.fingerprint else "kept"] += 1
+        return tally
+
+    def _keep(self, rows: Sequence[int]) -> None:
+        days = pl.concat(self._parts or [_records.NO_DAYS])
+        self._parts = [days if len(rows) == days.height else days[list(rows)]]
