@@ -37,7 +37,7 @@ def _scanned(y: Any, times: Any, backend: str) -> Iterator[tuple[Day, Adaptive, 
         yield (
             day,
             method,
-            BatchDays(method.batch, method.scan),
+            BatchDays(method.batch, method.pilot),
             {"backend": day.backend.name, "n_ticks": day.n},
         )
 
@@ -60,7 +60,7 @@ def realized_measure(
             f"The measure {chosen.name!r} has no value for this day: it is too short for the tuning, or the window is. "
             "Check that times are in seconds, or change the tuning."
         )
-    (lags,), (variances,) = signature(method.batch, method.scan)
+    (lags,), (variances,) = signature(method.batch, method.pilot)
     return RealizedMeasure(
         measure=chosen.name,
         value=float(found.value[0]),
@@ -80,14 +80,14 @@ def try_tuning(measure: Measure, tuning: Mapping[str, Any], backend: Backend) ->
     y = 1e-4 * np.random.default_rng(0).standard_normal(len(times)).cumsum()
     with backend.activate():
         method = Adaptive(Batch.of(Day(y, times, backend, min_ticks=0)), Tuning())
-        run(method.batch, _days.measure(BatchDays(method.batch, method.scan), measure, tuning))
+        run(method.batch, _days.measure(BatchDays(method.batch, method.pilot), measure, tuning))
 
 
 def jumps(y: ArrayLike, times: ArrayLike | None = None, *, level: float = 0.01, backend: str = "auto") -> Jumps:
     """The day's jumps, and its volatility without them. `level` is the chance of any false jump in a day."""
     level = checked_level(level, _jumps.LEVEL)
     with _scanned(y, times, backend) as (day, method, days, shared):
-        found, volatility = run(days.batch, together(_jumps.find(days.batch, method.scan, level), method.volatility()))
+        found, volatility = run(days.batch, together(_jumps.find(days.batch, method.pilot, level), method.volatility()))
         shown = np.union1d(np.linspace(0, day.n - 1, _PATH).astype(np.int64), [found.tick - 1, found.tick])
         (path,) = run(days.batch, days.prices(shown[None, :]))
     variation = found.variation(1)

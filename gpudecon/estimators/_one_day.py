@@ -25,7 +25,7 @@ class OneDay:
 
     def _run(self, task: Task[T]) -> tuple[T, tuple[str, ...]]:
         method = self._method
-        found, jumps = run(method.batch, together(task, _jumps.dominate(method.batch, method.scan)))
+        found, jumps = run(method.batch, together(task, _jumps.dominate(method.batch, method.pilot)))
         return found, tuple(flag for flag, raised in method.flags(jumps).items() if raised[0])
 
     def _shared(self, flags: tuple[str, ...], negative: bool, lags: Floats | int, *tuned: str) -> dict[str, Any]:
@@ -44,7 +44,7 @@ class OneDay:
     def density(self) -> NoiseDensity:
         method = self._method
         found, flags = self._run(method.density())
-        shown, tied = found.shown[0], bool(method.scan.tied[0])
+        shown, tied = found.shown[0], bool(method.pilot.tied[0])
         x, values = PLACES[shown] * found.spacing[0], found.values[0, shown]
         return NoiseDensity(
             x=x,
@@ -55,25 +55,25 @@ class OneDay:
             s=found.s[0],
             cf=found.cf[0],
             cutoff=float(found.cutoff[0]),
-            tick=float(method.scan.tick[0]) if tied else None,
+            tick=float(method.pilot.tick[0]) if tied else None,
             symmetric=method.tuning.symmetric,
             _grid=x,
             _values=values,
-            **self._shared(flags, False, 3 * method.layout.ticks, "kernel", "bandwidth"),
+            **self._shared(flags, False, 3 * method.design.ticks, "kernel", "bandwidth"),
         )
 
     def moments(self, orders: tuple[int, ...]) -> NoiseMoments:
         found, flags = self._run(self._method.moments(max(orders)))
-        rows, layout = np.array(orders) - 2, self._method.layout
+        rows, design = np.array(orders) - 2, self._method.design
         values = found.values[0, rows]
-        shared = self._shared(flags, bool((values[rows % 2 == 0] < 0).any()), layout.size_lag + layout.partners - 1.0)
+        shared = self._shared(flags, bool((values[rows % 2 == 0] < 0).any()), design.size_lag + design.partners - 1.0)
         return NoiseMoments(orders=orders, values=values, covariance=found.covariance[0, rows][:, rows], **shared)
 
     def volatility(self, domain: str) -> IntegratedVolatility:
         method = self._method
         found, flags = self._run(method.volatility())
         value = float((found.time_domain if domain == "time" else found.value)[0])
-        (lags,), (variances,) = signature(method.batch, method.scan)
+        (lags,), (variances,) = signature(method.batch, method.pilot)
         shares = zip(found.days["scales"][0].tolist(), found.days["shares"][0].tolist(), strict=True)
         return IntegratedVolatility(
             value=value,

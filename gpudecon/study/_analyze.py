@@ -91,7 +91,7 @@ def study(
         bar = stack.enter_context(progress_bar(sum(each.size for each in unread), progress))
         try:
             plan = _scheduler.Run(settings, store, pool, bar, _per_day.estimate).complete(sources, unread)
-            store.drop_claims(plan.replaced)
+            store.drop_day_parts(plan.replaced)
             manifest["tally"], manifest["kept"] = store.finish(plan.expected)
         except BaseException:
             with suppress(GpudeconError):

@@ -72,7 +72,9 @@ def _chosen(symbols: str | Sequence[str] | None, start: str | dt.date | None, en
 def _remove(store: Folder, days: pl.DataFrame, chosen: pl.Expr) -> None:
     """The days go last, so that after a kill none of them looks lost, or comes back by itself."""
     keys = set(days.select("symbol", pl.col("date").to_physical()).iter_rows())
-    store.drop_claims([(name, key) for name, entry in store.entries.items() for key in entry.claims.keys() & keys])
+    store.drop_day_parts(
+        [(name, key) for name, entry in store.entries.items() for key in entry.day_parts.keys() & keys]
+    )
     store.save()
     left = Results(store.days().filter(~chosen), store.files(), store.manifest, store.path)
     store.export(left._tables())

@@ -167,7 +167,7 @@ def test_a_long_table_of_files_is_not_rewritten_for_each_file(tmp_path, out, mon
         day(0, f"S{number}", n=20).write_csv(path)
     monkeypatch.setattr(_scheduler, "SAVE_SECONDS", 0)
     monkeypatch.setattr(_jobs, "BATCH_TICKS", 1)
-    monkeypatch.setattr(_folder, "MANY_CLAIMS", 0)
+    monkeypatch.setattr(_folder, "MANY_DAY_PARTS", 0)
     monkeypatch.setattr(_disk, "write_entries", lambda to, entries: writes.append(len(entries)) or write(to, entries))
     gd.analyze(paths, out=out, workers=1)
     assert len(writes) < 35

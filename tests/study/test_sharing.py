@@ -21,14 +21,14 @@ HALF = len(LINES) // 2
 @pytest.fixture
 def shared(monkeypatch):
     """Small files count as large. Returns whether each was taken from its stretches."""
-    taken, entry = [], _slices.SharedFile.entry
+    taken, entry = [], _slices.SlicedFile.entry
 
     def watched(self):
         taken.append((found := entry(self)) is not None)
         return found
 
-    monkeypatch.setattr(_slices.SharedFile, "entry", watched)
-    monkeypatch.setattr(_slices, "SHARE_BYTES", 70_000)
+    monkeypatch.setattr(_slices.SlicedFile, "entry", watched)
+    monkeypatch.setattr(_slices, "SLICE_BYTES", 70_000)
     monkeypatch.setattr(_delimited, "CHUNK_BYTES", 30_000)
     monkeypatch.setattr(_columnar, "BATCH_ROWS", 900)
     for module, name in ((_scheduler, "LARGE_FILE_BYTES"), (_pools, "WORTH_THREADS"), (_rows, "_SHOWS_ORDER")):

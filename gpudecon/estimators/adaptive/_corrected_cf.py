@@ -13,8 +13,8 @@ from gpudecon._compile import compiled
 from gpudecon._types import Floats, Ints, Mask
 from gpudecon.backends._protocol import Backend
 from gpudecon.backends._requests import FREQUENCIES, GROUPS, Cosines
-from gpudecon.estimators.adaptive._lag_design import Layout
-from gpudecon.estimators.core._batch import TINY, Task, bounded, held, part_size
+from gpudecon.estimators.adaptive._lag_design import LagDesign
+from gpudecon.estimators.core._batch import TINY, Task, clip, held, part_size
 
 CONTRASTS = GROUPS // 2
 _M = np.arange(FREQUENCIES)
@@ -46,26 +46,26 @@ def _means(sums: Floats, length: Ints, means: Floats, errors: Floats) -> None:
 
 
 def estimate(
-    backend: Backend, layout: Layout, step: Floats, normal_loss: Floats, seen: Mask, symmetric: bool
+    backend: Backend, design: LagDesign, step: Floats, normal_loss: Floats, seen: Mask, symmetric: bool
 ) -> Task[Corrected]:
     """`normal_loss` is at s = step. Where no noise is `seen`, nothing is taken out."""
-    lag, zero = layout.lag, np.zeros_like(layout.lag)
-    listed = 3 * lag >= layout.n  # then the only lags are to either side of the centres, and across them
+    lag, zero = design.lag, np.zeros_like(design.lag)
+    listed = 3 * lag >= design.n  # then the only lags are to either side of the centres, and across them
     third = 3 - 2 * listed
     origin, lags = [zero, zero, lag * listed], [lag, 2 * lag, third * lag]
-    length = [*np.where(listed, lag, layout.n - lags)]
+    length = [*np.where(listed, lag, design.n - lags)]
     if not symmetric:
-        origin, lags, length = origin + [lag] * 2, [*lags, lag, -lag], length + [layout.n - 2 * lag] * 2
+        origin, lags, length = origin + [lag] * 2, [*lags, lag, -lag], length + [design.n - 2 * lag] * 2
     weighted = (np.arange(len(lags)) >= 3)[:, None]
-    (sums,) = yield (backend.cosines(layout.y, Cosines(layout.starts + origin, length, lags, step, weighted)),)
+    (sums,) = yield (backend.cosines(design.y, Cosines(design.starts + origin, length, lags, step, weighted)),)
     shape = len(lags), len(lag)
     means, errors = np.zeros((*shape, FREQUENCIES)), np.empty((*shape, CONTRASTS, FREQUENCIES))
     _means(sums, np.concatenate(length), means.reshape(len(sums), -1), errors.reshape(len(sums), CONTRASTS, -1))
-    count, found = length[0] / layout.repeats, (np.empty(means[0].shape), np.empty(means[0].shape), errors[0])
+    count, found = length[0] / design.repeats, (np.empty(means[0].shape), np.empty(means[0].shape), errors[0])
     _correct(means, errors, count, normal_loss * seen, third, np.empty((4, FREQUENCIES)), *found[:2])
     if symmetric:
         return Corrected(*found, None, None)
-    near = bounded(means[0], 1e-9, 1)
+    near = clip(means[0], 1e-9, 1)
     return Corrected(*found, *_phase(near, means[3:].mean(axis=0), errors[3:].mean(axis=0), count[:, None]))
 
 

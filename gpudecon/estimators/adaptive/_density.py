@@ -11,13 +11,13 @@ from gpudecon._types import Floats, Ints, Mask, Records
 from gpudecon.backends._requests import FREQUENCIES
 from gpudecon.estimators.adaptive import _corrected_cf, _moments, _shapes
 from gpudecon.estimators.adaptive._corrected_cf import CONTRASTS, Corrected
-from gpudecon.estimators.adaptive._lag_design import Layout
+from gpudecon.estimators.adaptive._lag_design import LagDesign
 from gpudecon.estimators.adaptive._moments import Moments
 from gpudecon.estimators.adaptive._shapes import POINTS, STEP
 from gpudecon.estimators.core import _kernels
-from gpudecon.estimators.core._batch import TINY, Batch, Task, bounded, held, together
+from gpudecon.estimators.core._batch import TINY, Batch, Task, clip, held, together
 from gpudecon.estimators.core._tuning import Tuning
-from gpudecon.estimators.core.pilot._pilot import Scan
+from gpudecon.estimators.core.pilot._pilot import Pilot
 from gpudecon.hooks import Kernel
 from gpudecon.hooks._contracts import kernel_values
 
@@ -50,24 +50,24 @@ class Density(NamedTuple):
         return np.asarray(np.abs(PLACES) <= self.reach[:, None])
 
 
-def estimate(batch: Batch, scan: Scan, layout: Layout, tuning: Tuning) -> Task[Density]:
-    seen, tied = scan.identified, scan.tied
-    unit = np.sqrt(np.where(seen, layout.variance, scan.unit / 2))
-    unit = np.where(tied, unit, np.minimum(unit, 4 * scan.typical))  # outliers inflate a variance
+def estimate(batch: Batch, pilot: Pilot, design: LagDesign, tuning: Tuning) -> Task[Density]:
+    seen, tied = pilot.identified, pilot.tied
+    unit = np.sqrt(np.where(seen, design.variance, pilot.unit / 2))
+    unit = np.where(tied, unit, np.minimum(unit, 4 * pilot.typical))  # outliers inflate a variance
     kernels = [_kernels.chosen(tuning.kernel, kind) for kind in (False, True)]
-    least = tied * 1.04 * scan.tick * _kernels.for_a_tick(kernels[1])  # the tick drifts with the price
+    least = tied * 1.04 * pilot.tick * _kernels.for_a_tick(kernels[1])  # the tick drifts with the price
     wanted = 2 * _beyond(tuning.bandwidth or 0.0, least)
     wide, unit = wanted > unit, np.maximum(unit, wanted)
     step = STEP / unit
     # Real prices move faster or slower at the shortest lags than over the day.
-    v = np.where(tied, bounded(scan.variogram[:, 2] - 1, scan.v / 4, 4 * scan.v), scan.v) * scan.unit
+    v = np.where(tied, clip(pilot.variogram[:, 2] - 1, pilot.v / 4, 4 * pilot.v), pilot.v) * pilot.unit
     cf, moments = yield from together(
-        _corrected_cf.estimate(batch.backend, layout, step, v * layout.ticks * step * step / 2, seen, tuning.symmetric),
-        _moments.estimate(batch.backend, layout, 4),
+        _corrected_cf.estimate(batch.backend, design, step, v * design.ticks * step * step / 2, seen, tuning.symmetric),
+        _moments.estimate(batch.backend, design, 4),
     )
     limit, cutoff, last, doubt, mass, second = np.zeros((6, len(batch)))
     weights, gain = np.empty((2, len(batch), FREQUENCIES))
-    _weigh(scan.days, cf.square, cf.variance, step, limit, weights)
+    _weigh(pilot.days, cf.square, cf.variance, step, limit, weights)
     guess, spread = _shapes.fitted(cf.square, weights, *_kurtosis(moments, tied & seen))
     _reliability(cf.square, cf.variance, guess, limit, gain, cutoff, last)
     # On tied prices the automatic bandwidth smooths only the correction, so that the curve is not the kernel's.
@@ -87,14 +87,14 @@ def estimate(batch: Batch, scan: Scan, layout: Layout, tuning: Tuning) -> Task[D
 
     (values, stderr), reach = np.empty((2, len(batch), POINTS)), np.zeros(len(batch), np.int64)
     curves = np.ascontiguousarray(curves.reshape(len(batch), -1, POINTS))
-    _curves(curves, scan.days, wide, doubt, tuning.symmetric, values, stderr, reach, mass, second)
+    _curves(curves, pilot.days, wide, doubt, tuning.symmetric, values, stderr, reach, mass, second)
     spacing = 2 * np.pi / (POINTS * step)
     # Ticks and memory hide part of the noise from the cosines, and not from the variance.
     ratio = moments.values[:, 0] * mass / (second * spacing**2 + TINY)
-    matched = seen & (tied | (scan.memory > 0)) & (ratio > 0) & (bandwidth <= automatic * (1 + 1e-9))
-    spacing = spacing * np.sqrt(bounded(np.where(matched, ratio, 1.0), 1 / 9, 9))
+    matched = seen & (tied | (pilot.memory > 0)) & (ratio > 0) & (bandwidth <= automatic * (1 + 1e-9))
+    spacing = spacing * np.sqrt(clip(np.where(matched, ratio, 1.0), 1 / 9, 9))
     scale = 1 / (mass * spacing)[:, None]
-    measured, names = np.sqrt(bounded(cf.square, 0, 1)), (kernels[0].name, kernels[1].name)
+    measured, names = np.sqrt(clip(cf.square, 0, 1)), (kernels[0].name, kernels[1].name)
     return Density(
         spacing,
         values * scale,
@@ -126,7 +126,7 @@ def _kurtosis(moments: Moments, wanted: Mask) -> tuple[Floats, Floats]:
     kurtosis = moments.standardised(4)
     usable = wanted & (kurtosis > 1)
     error = np.sqrt(moments.covariance[:, 2, 2]) / np.where(usable, moments.values[:, 2], 1.0)
-    return np.where(usable, kurtosis, 3.0), np.where(usable, bounded(error, 0.1, 0.5), np.where(wanted, 1.0, np.inf))
+    return np.where(usable, kurtosis, 3.0), np.where(usable, clip(error, 0.1, 0.5), np.where(wanted, 1.0, np.inf))
 
 
 @compiled

@@ -8,7 +8,7 @@ from gpudecon.backends._select import cpu_backend
 from gpudecon.estimators.adaptive import _density, _lag_design
 from gpudecon.estimators.core._batch import Batch, run
 from gpudecon.estimators.core._tuning import Tuning
-from gpudecon.estimators.core.pilot._pilot import Scan
+from gpudecon.estimators.core.pilot._pilot import Pilot
 from gpudecon.estimators.core.pilot._tails import FACTS
 
 
@@ -17,8 +17,8 @@ def main() -> None:
     n, days = np.array([500]), np.zeros(1, FACTS)
     days["n"], days["top"], days["unit"], days["v"], days["typical"], days["tick"] = n, 8, 2.0, 0.1, 1.0, 1.0
     batch = Batch(cpu_backend(), np.random.default_rng(0).standard_normal(n), n, 1.0 * n, None)
-    scan = Scan(days, np.ones((1, 9)), np.empty(0))
-    run(batch, _density.estimate(batch, scan, _lag_design.automatic(batch, scan), Tuning()))
+    pilot = Pilot(days, np.ones((1, 9)), np.empty(0))
+    run(batch, _density.estimate(batch, pilot, _lag_design.automatic(batch, pilot), Tuning()))
 
 
 if __name__ == "__main__":

@@ -14,8 +14,8 @@ from gpudecon._compile import compiled, helper
 from gpudecon._types import Floats, Ints
 from gpudecon.backends._protocol import Backend
 from gpudecon.backends._requests import Triples
-from gpudecon.estimators.adaptive._lag_design import Layout
-from gpudecon.estimators.core._batch import TINY, Task, bounded, held, part_size
+from gpudecon.estimators.adaptive._lag_design import LagDesign
+from gpudecon.estimators.core._batch import TINY, Task, clip, held, part_size
 
 _BLOCKS = 128  # stretches of a day. The noise's size may drift from one to the next.
 _CLIPS = np.array([7.0, 20.0, 1e150, 1e150])  # in the noise's standard deviations; the last is for its size
@@ -40,15 +40,15 @@ def _binomials(size: int) -> Floats:
     return np.array([[float(math.comb(p, r)) for r in range(size)] for p in range(size)])
 
 
-def estimate(backend: Backend, layout: Layout, highest: int) -> Task[Moments]:
-    powers, days, unit = max(highest - 1, 3), len(layout.n), np.sqrt(layout.variance)
-    margin = layout.size_lag + layout.partners - 1
-    length, apart = layout.n - 2 * margin, layout.size_lag > layout.lag
-    reach = (2 * layout.ticks + 2 * layout.partners + (layout.size_lag - layout.lag)) * layout.repeats
-    parts = np.minimum(bounded(length // (8 * reach), 4, _BLOCKS).astype(np.int64), length)
-    lags, lengths = [layout.lag] * 3 + [layout.size_lag], [length] * 3 + [length * apart]
-    request = Triples(layout.starts + margin, lengths, lags, layout.partners, parts, 1 / unit, _CLIPS[:, None])
-    (sums,) = yield (backend.triples(layout.y, request, _BLOCKS, powers),)
+def estimate(backend: Backend, design: LagDesign, highest: int) -> Task[Moments]:
+    powers, days, unit = max(highest - 1, 3), len(design.n), np.sqrt(design.variance)
+    margin = design.size_lag + design.partners - 1
+    length, apart = design.n - 2 * margin, design.size_lag > design.lag
+    reach = (2 * design.ticks + 2 * design.partners + (design.size_lag - design.lag)) * design.repeats
+    parts = np.minimum(clip(length // (8 * reach), 4, _BLOCKS).astype(np.int64), length)
+    lags, lengths = [design.lag] * 3 + [design.size_lag], [length] * 3 + [length * apart]
+    request = Triples(design.starts + margin, lengths, lags, design.partners, parts, 1 / unit, _CLIPS[:, None])
+    (sums,) = yield (backend.triples(design.y, request, _BLOCKS, powers),)
 
     values, errors = np.zeros((days, powers)), np.zeros((days, powers, _BLOCKS + 1))
     work = np.zeros((7, powers + 2, _BLOCKS + 2))

@@ -14,7 +14,7 @@ from gpudecon.backends._requests import Variograms
 from gpudecon.estimators.core import _forms, _quadrature
 from gpudecon.estimators.core._batch import Batch, Task, whole
 from gpudecon.estimators.core._quadrature import DESIGN, SQUARES
-from gpudecon.estimators.core.pilot._pilot import Scan
+from gpudecon.estimators.core.pilot._pilot import Pilot
 from gpudecon.estimators.core.pilot._tails import LEVELS, RUNGS, inflation
 from gpudecon.hooks import Weights
 from gpudecon.hooks._builtin import ignores_length
@@ -36,29 +36,29 @@ class Volatility(NamedTuple):
 
 
 def estimate(
-    batch: Batch, scan: Scan, scheme: Weights, n_scales: int | None, cf: Callable[[Floats], Floats] | None
+    batch: Batch, pilot: Pilot, scheme: Weights, n_scales: int | None, cf: Callable[[Floats], Floats] | None
 ) -> Task[Volatility]:
     """`cf` gives the mean cosines of a single day's chosen pairs; by default they are of adjacent ticks."""
-    days = scan.days.copy()
+    days = pilot.days.copy()
     if n_scales is not None:
         if n_scales >= batch.n.min():
             raise _too_many(n_scales, scheme, int(batch.n.min()))
-        days["scales"], days["shares"], days["skip"] = n_scales, np.arange(RUNGS) == 0, scan.past_memory
-        days["bias"] *= scan.tied
+        days["scales"], days["shares"], days["skip"] = n_scales, np.arange(RUNGS) == 0, pilot.past_memory
+        days["bias"] *= pilot.tied
     weights, longest, top = _weights(days, scheme)
     rule, beyond = (
         _quadrature.gauss(1),
-        longest > scan.top,
-    )  # then the scan's variogram is too short for the time domain
+        longest > pilot.top,
+    )  # then the pilot's variogram is too short for the time domain
     request = Variograms(batch.starts, batch.n, [longest, longest * beyond], [top * rule.nodes[0], 0 * top])
     (sums,) = yield (batch.backend.variograms(batch.y, request),)
     if cf is None:  # every s d is below 0.1, so one term is enough
-        regressor = SQUARES * (1 - SQUARES * (top * top * scan.unit / 2)[:, None])
+        regressor = SQUARES * (1 - SQUARES * (top * top * pilot.unit / 2)[:, None])
     else:
         regressor = SQUARES * np.abs(cf(top[0] * DESIGN))[None, :]
     gain = np.vecdot(regressor, rule.to_design[:, 0]) * rule.nodes[0] ** 2 / np.vecdot(regressor, regressor)
     found = np.empty((3, len(batch)))
-    _apply(days, weights, longest, sums, scan.variogram, found)
+    _apply(days, weights, longest, sums, pilot.variogram, found)
     return Volatility(gain * found[0], found[1], found[2], days)
 
 

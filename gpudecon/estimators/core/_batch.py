@@ -144,6 +144,6 @@ def held(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)
 
 
-def bounded(values: Any, low: Any, high: Any) -> Any:
+def clip(values: Any, low: Any, high: Any) -> Any:
     """`np.clip`, whose checks cost more than the work on one day's few numbers."""
     return np.minimum(np.maximum(values, low), high)

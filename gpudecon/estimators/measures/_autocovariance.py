@@ -6,7 +6,7 @@ import numpy as np
 
 from gpudecon._types import Floats, Ints
 from gpudecon.backends._requests import Products
-from gpudecon.estimators.core._batch import Task, bounded
+from gpudecon.estimators.core._batch import Task, clip
 from gpudecon.estimators.core._blocks import mean_and_error
 from gpudecon.estimators.measures import _limits
 from gpudecon.estimators.measures._days import BatchDays
@@ -28,7 +28,7 @@ def estimate(days: BatchDays, lags: int = LAGS, gap: int | None = None) -> Task[
     automatic = np.minimum(np.maximum(1 + 2 * days.noise_memory, 2 + days.tied), batch.n // 16)
     k = _limits.lags("gap", gap, automatic, batch.n // 4)[:, None]
     length = np.maximum(batch.n[:, None] - 3 * k - lag, 0)
-    parts = bounded(length // (6 * (3 * k + lag)), 4, _PARTS)
+    parts = clip(length // (6 * (3 * k + lag)), 4, _PARTS)
     request = Products(batch.starts[:, None] + 2 * k, length, parts, lag, lag + k, 0, -2 * k)
     (sums,) = yield (batch.backend.products(batch.y, request, _PARTS),)
     return Autocovariances(*mean_and_error(sums.reshape(*length.shape, _PARTS), length, parts), k[:, 0])

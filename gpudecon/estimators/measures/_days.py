@@ -12,9 +12,9 @@ from gpudecon._types import Floats, Ints
 from gpudecon.backends import _requests
 from gpudecon.backends._requests import Variograms, Windows
 from gpudecon.estimators.core import _batch
-from gpudecon.estimators.core._batch import Batch, Task, bounded, whole
+from gpudecon.estimators.core._batch import Batch, Task, clip, whole
 from gpudecon.estimators.core.pilot import _blend, _memory
-from gpudecon.estimators.core.pilot._pilot import Scan
+from gpudecon.estimators.core.pilot._pilot import Pilot
 from gpudecon.hooks import Measure
 from gpudecon.hooks._contracts import blamed, measured
 
@@ -33,26 +33,26 @@ class BatchDays:
     opening: Floats
     volatility: Floats
 
-    def __init__(self, batch: Batch, scan: Scan) -> None:
-        self.batch, self._scan = batch, scan
-        self.n_ticks, self.seconds, self.opening, self.tied = batch.n, batch.span, batch.opening, scan.tied.copy()
-        self.volatility, self.noise_memory = scan.v * scan.unit * (batch.n - 1), scan.past_memory.copy()
-        lag = np.minimum(2 * self.noise_memory + 1, scan.top // 2)
-        self.noise_variance = np.maximum(_memory.noise_at(scan.variogram, lag), 0) * scan.unit
+    def __init__(self, batch: Batch, pilot: Pilot) -> None:
+        self.batch, self._pilot = batch, pilot
+        self.n_ticks, self.seconds, self.opening, self.tied = batch.n, batch.span, batch.opening, pilot.tied.copy()
+        self.volatility, self.noise_memory = pilot.v * pilot.unit * (batch.n - 1), pilot.past_memory.copy()
+        lag = np.minimum(2 * self.noise_memory + 1, pilot.top // 2)
+        self.noise_variance = np.maximum(_memory.noise_at(pilot.variogram, lag), 0) * pilot.unit
         self.long_run_noise_variance = self.noise_variance * (1 + _blend.LONG_RUN * self.noise_memory)
 
     def _counts(self, values: ArrayLike, least: int, most: Ints) -> Ints:
-        return np.asarray(bounded(whole(values), least, most))
+        return np.asarray(clip(whole(values), least, most))
 
     def clustering(self, width: ArrayLike) -> Floats:
-        return self._scan.inflation(np.asarray(width) + np.zeros(len(self.batch)))
+        return self._pilot.inflation(np.asarray(width) + np.zeros(len(self.batch)))
 
     def variogram(self, lags: ArrayLike) -> Task[Floats]:
-        batch, scan, lags = self.batch, self._scan, self._counts(lags, 1, self.n_ticks - 1)
-        every, beyond = np.arange(lags.max() + 1), lags > scan.top
+        batch, pilot, lags = self.batch, self._pilot, self._counts(lags, 1, self.n_ticks - 1)
+        every, beyond = np.arange(lags.max() + 1), lags > pilot.top
         sums = np.zeros((len(batch), len(every)))
-        known = scan.variogram[:, : len(every)]
-        sums[:, : known.shape[1]] = known * (batch.n[:, None] - every[: known.shape[1]]) * scan.unit[:, None]
+        known = pilot.variogram[:, : len(every)]
+        sums[:, : known.shape[1]] = known * (batch.n[:, None] - every[: known.shape[1]]) * pilot.unit[:, None]
         if beyond.any():
             request = Variograms(batch.starts[beyond], batch.n[beyond], lags[beyond], 0.0)
             (longer,) = yield (batch.backend.variograms(batch.y, request),)

@@ -12,8 +12,8 @@ import numpy as np
 from gpudecon._compile import compiled
 from gpudecon._types import Floats, Ints, Mask
 from gpudecon.backends._requests import ABSOLUTE, LARGEST, PLACE, Windows
-from gpudecon.estimators.core._batch import TINY, Batch, Task, at, bounded, part_size, whole
-from gpudecon.estimators.core.pilot._pilot import Scan
+from gpudecon.estimators.core._batch import TINY, Batch, Task, at, clip, part_size, whole
+from gpudecon.estimators.core.pilot._pilot import Pilot
 
 LEVEL, DOMINANT = 0.01, 1 / 3
 _PARTS, _AROUND = 64, 4  # a part holds one jump at most, and takes its scale from this many on each side
@@ -36,31 +36,33 @@ def continuous(volatility: Floats, variation: Floats) -> Floats:
     return np.asarray(np.maximum(volatility - variation, np.minimum(volatility, 0)))
 
 
-def dominate(batch: Batch, scan: Scan) -> Task[Mask]:
+def dominate(batch: Batch, pilot: Pilot) -> Task[Mask]:
     """The flag alone, which on most days needs no test."""
-    if not _may_dominate(scan).any():
+    if not _may_dominate(pilot).any():
         return np.zeros(len(batch), bool)
-    return dominant(scan, (yield from find(batch, scan, LEVEL)))
+    return dominant(pilot, (yield from find(batch, pilot, LEVEL)))
 
 
-def dominant(scan: Scan, found: Found) -> Mask:
-    return np.asarray(_may_dominate(scan) & (found.variation(len(scan.n)) > DOMINANT * scan.v * scan.unit * scan.n))
+def dominant(pilot: Pilot, found: Found) -> Mask:
+    return np.asarray(
+        _may_dominate(pilot) & (found.variation(len(pilot.n)) > DOMINANT * pilot.v * pilot.unit * pilot.n)
+    )
 
 
-def _may_dominate(scan: Scan) -> Mask:
-    return np.asarray(_FEW * scan.largest[:, 2] ** 2 > DOMINANT * scan.v * scan.unit * scan.n)
+def _may_dominate(pilot: Pilot) -> Mask:
+    return np.asarray(_FEW * pilot.largest[:, 2] ** 2 > DOMINANT * pilot.v * pilot.unit * pilot.n)
 
 
-def find(batch: Batch, scan: Scan, level: float) -> Task[Found]:
-    sharp = np.sqrt(3 * scan.noise / scan.v)  # the half-width whose steps vary least
+def find(batch: Batch, pilot: Pilot, level: float) -> Task[Found]:
+    sharp = np.sqrt(3 * pilot.noise / pilot.v)  # the half-width whose steps vary least
     half = np.minimum(whole(np.maximum(np.maximum(sharp, 0.2 * np.sqrt(batch.n)), 5)), batch.n // 8)
     length = batch.n - 2 * half + 1
-    parts = bounded(length // (4 * half), 1, _PARTS)
+    parts = clip(length // (4 * half), 1, _PARTS)
     (sums,) = yield (batch.backend.windows(batch.y, Windows(batch.starts, length, half, parts), _PARTS),)
     largest, centre = sums[..., LARGEST], whole(sums[..., PLACE]) + half[:, None]
     scale, critical = np.zeros((2, *largest.shape))
     _local_scale(sums, length, half, parts, level, np.empty((2, _PARTS + 1)), scale, critical)
-    threshold = np.maximum(critical * scale, _LEAST_MOVES * (scan.typical * scan.tied)[:, None])
+    threshold = np.maximum(critical * scale, _LEAST_MOVES * (pilot.typical * pilot.tied)[:, None])
     close = np.diff(centre, axis=1) < 2 * half[:, None]  # one jump, seen from two parts
     peak = largest > threshold
     peak[:, :-1] &= ~close | (largest[:, :-1] >= largest[:, 1:])
@@ -70,13 +72,13 @@ def find(batch: Batch, scan: Scan, level: float) -> Task[Found]:
         return Found(day, day, np.zeros(0))
 
     reach = 2 * int(half[day].max())
-    around = bounded(centre[day, part, None] + np.arange(-reach, reach), 0, batch.n[day, None] - 1)
+    around = clip(centre[day, part, None] + np.arange(-reach, reach), 0, batch.n[day, None] - 1)
     (prices,) = yield (batch.backend.sample(batch.y, batch.starts[day, None] + around),)
-    offset, size, median = _refined(prices, half[day], bounded(whole(sharp[day]), 2, half[day]))
-    index = bounded(centre[day, part] + offset, 1, batch.n[day] - 1)
+    offset, size, median = _refined(prices, half[day], clip(whole(sharp[day]), 2, half[day]))
+    index = clip(centre[day, part] + offset, 1, batch.n[day] - 1)
     needed = threshold[day, part] ** 2
     if batch.timed:  # the price moves on while nobody trades
-        ends = (batch.starts[day] + bounded(index + step, 0, batch.n[day] - 1) for step in (-2, 1))
+        ends = (batch.starts[day] + clip(index + step, 0, batch.n[day] - 1) for step in (-2, 1))
         share = batch.seconds_between(*ends) / (batch.span[day] + TINY)
         needed = needed + critical[day, part] ** 2 * share * scale[day, part] ** 2 * (1.5 * batch.n / half)[day]
     real = (largest[day, part] ** 2 > needed) & (median * np.sign(size) > 0.6 * largest[day, part])
@@ -123,7 +125,7 @@ def _refined(prices: Floats, half: Ints, sharp: Ints) -> tuple[Ints, Floats, Flo
         return np.asarray((at(running, place + width) - 2 * at(running, place) + at(running, place - width)) / width)
 
     sign = np.sign(step(middle + 0 * half, half))
-    near = bounded(offsets[middle // 2 : middle + middle // 2 + 1], -half, half)
+    near = clip(offsets[middle // 2 : middle + middle // 2 + 1], -half, half)
     # The wide step keeps a bad print beside the jump from drawing it away.
     score = sign * (step(middle + near, sharp) + step(middle + near, half))
     offset = at(near, score.argmax(axis=1)[:, None])

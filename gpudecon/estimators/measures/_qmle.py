@@ -8,7 +8,7 @@ day's first and last returns give. No transform of a whole day is taken.
 import numpy as np
 
 from gpudecon._types import Floats, Ints
-from gpudecon.estimators.core._batch import at, bounded
+from gpudecon.estimators.core._batch import at, clip
 from gpudecon.estimators.measures import _limits
 from gpudecon.hooks._objects import Days
 
@@ -72,7 +72,7 @@ def _fitted(power: Floats, noise: Floats, n: Ints, orders: Ints) -> tuple[Floats
         return f, np.where(allowed & (beta[..., 0] > 0), (counts * np.log(f) + power / f).sum(axis=-1), np.inf)
 
     beta = np.zeros((len(n), len(orders), basis.shape[1]))
-    beta[..., 0], beta[..., 1] = 1.0, bounded(noise, 0, (len(grid) / 16) ** 2)[:, None]
+    beta[..., 0], beta[..., 1] = 1.0, clip(noise, 0, (len(grid) / 16) ** 2)[:, None]
     (f, best), step = cost(beta), np.ones(beta.shape[:2])
     for _ in range(_STEPS):
         information = (basis * (counts / (f * f))[..., None, :]) @ basis.swapaxes(1, 2) + held

@@ -27,8 +27,8 @@ def of_day(day: Day, signature: Signature) -> tuple[str, ...]:
 
 
 def _dominated_by_jumps(batch: Batch) -> bool:
-    scan = run(batch, _pilot.measure(batch))
-    return bool(run(batch, _jumps.dominate(batch, scan))[0])
+    pilot = run(batch, _pilot.measure(batch))
+    return bool(run(batch, _jumps.dominate(batch, pilot))[0])
 
 
 def _may_have_jumps(day: Day, signature: Signature) -> bool:

@@ -22,7 +22,7 @@ from gpudecon.study.execute._progress import Progress
 from gpudecon.study.ingest import _jobs, _planning, _slices
 from gpudecon.study.ingest._day_parts import Entry
 from gpudecon.study.ingest._gathering import Gathered
-from gpudecon.study.ingest._jobs import Job, Share, Work
+from gpudecon.study.ingest._jobs import FileSlice, Job, Work
 from gpudecon.study.store._joining import Joiner, Plan
 from gpudecon.study.store._store import Store
 from gpudecon.ticks._reading import Account
@@ -37,7 +37,7 @@ _MANY_LARGE_FILES, _HUGE_FILE_BYTES = 4, 32 << 30  # a worker holds a file's res
 class Run:
     def __init__(self, settings: Settings, store: Store, pool: Pool, progress: Progress, work: Work) -> None:
         self._work, self._job = work, partial(_jobs.run, work)
-        self._shared: _slices.SharedFile | None = None
+        self._shared: _slices.SlicedFile | None = None
         self._settings, self._store, self._pool, self._progress = settings, store, pool, progress
         self._out: dict[Future[Any], tuple[Task, Any]] = {}
         self._sizes: dict[str, int] = {}
@@ -86,13 +86,13 @@ class Run:
     def _shares(self, job: Job) -> int:
         """Into how many stretches to cut the job's file: a round number for the workers, if it is worth it."""
         weight, width = _planning.weight(job.sources), self._pool.width
-        if weight <= LARGE_FILE_BYTES or not _slices.may_be_shared(job) or not (self._pool.remote or width > 1):
+        if weight <= LARGE_FILE_BYTES or not _slices.may_be_sliced(job) or not (self._pool.remote or width > 1):
             return 1
-        count = math.ceil(weight / _slices.SHARE_BYTES)
+        count = math.ceil(weight / _slices.SLICE_BYTES)
         return min(math.ceil(count / width) * width, 4 * count)
 
     def _read_in_shares(self, job: Job, count: int) -> bool:
-        self._shared = shared = _slices.SharedFile(job, count)
+        self._shared = shared = _slices.SlicedFile(job, count)
         self._share_out(self._edge_days(shared))
         while self._out:
             self._collect(block=True)
@@ -100,7 +100,7 @@ class Run:
         self._take([entry] if entry else [])
         return entry is not None
 
-    def _edge_days(self, shared: _slices.SharedFile) -> Iterator[Gathered]:
+    def _edge_days(self, shared: _slices.SlicedFile) -> Iterator[Gathered]:
         """Gives out the stretches, and yields the days that lie across their ends."""
         for number, share in enumerate(shared.jobs()):
             self._dispatch(self._job, share, left=shared.count - number)
@@ -110,7 +110,7 @@ class Run:
             yield from shared.whole_days()
         yield from shared.whole_days()
 
-    def _share_out(self, items: Iterable[Gathered | Entry | Share], job: Job | None = None) -> None:
+    def _share_out(self, items: Iterable[Gathered | Entry | FileSlice], job: Job | None = None) -> None:
         """Days that are read in this process go out in batches as they come."""
         try:
             ticks = self._pool.batch_ticks()
@@ -195,7 +195,7 @@ class Run:
             if isinstance(item, Entry):
                 self._store.add_file(item)
                 self._bytes += self._sizes.pop(item.row["file"], 0)
-            elif isinstance(item, Share):
+            elif isinstance(item, FileSlice):
                 assert self._shared
                 self._shared.add(item)
             else:

@@ -20,7 +20,7 @@ _COUNTED = [int(_ODD[0]) ** power % _WRAP for power in range(1, len(ROW_RULES) +
 SLOT_BITS, SLOTS = 39, 256  # a slot is 2^39 ns, or 9 minutes, so that 256 of them outlast a day
 
 
-class Claim(NamedTuple):
+class DayPart(NamedTuple):
     """One file's part of a day. If it has both trades and quotes, all but the fingerprint describe the trades."""
 
     fingerprint: int
@@ -31,7 +31,7 @@ class Claim(NamedTuple):
     quoted: bool = False
 
 
-Parts = Mapping[str, Claim]  # of one day, by the name of the file
+Parts = Mapping[str, DayPart]  # of one day, by the name of the file
 
 
 class Entry(NamedTuple):
@@ -39,7 +39,7 @@ class Entry(NamedTuple):
 
     row: dict[str, Any]
     stamp: str | None
-    claims: dict[Key, Claim]
+    day_parts: dict[Key, DayPart]
     run: int = 0
     partial: bool = False  # a selection left some of its days out
 
@@ -57,7 +57,7 @@ def _survey(times: Ints, prices: NDArray[np.uint64]) -> tuple[np.uint64, int, in
     return total, first, last, slots
 
 
-def of_piece(piece: Piece) -> Claim:
+def of_piece(piece: Piece) -> DayPart:
     """The fingerprint is a sum over rows, so a day's is the sum of its pieces', however files and batches cut it.
 
     Stored results hold these: changing the recipe makes every folder recompute.
@@ -69,37 +69,37 @@ def of_piece(piece: Piece) -> Claim:
     salt = int.from_bytes(hashlib.blake2b(repr(piece.key).encode(), digest_size=8).digest()) | 1
     span = (int(first), int(last)) if ticks else piece.extent or (0, 0)
     bits = int.from_bytes(np.packbits(slots, bitorder="little").tobytes(), "little")
-    return Claim((int(rows) + counted) * salt % _WRAP, ticks, *span, bits, quoted)
+    return DayPart((int(rows) + counted) * salt % _WRAP, ticks, *span, bits, quoted)
 
 
-def total(claims: Iterable[Claim]) -> int:
+def total(day_parts: Iterable[DayPart]) -> int:
     """The fingerprint of the day that these make up."""
-    return sum(claim.fingerprint for claim in claims) % _WRAP
+    return sum(part.fingerprint for part in day_parts) % _WRAP
 
 
-def precedence(claim: Claim) -> int:
+def precedence(part: DayPart) -> int:
     """Cleaning takes a day's trades before its quotes, and either before rows that were all dropped."""
-    return 0 if claim.ticks == 0 else 1 if claim.quoted else 2
+    return 0 if part.ticks == 0 else 1 if part.quoted else 2
 
 
-def both(claim: Claim | None, new: Claim) -> Claim:
-    """The claim of two parts together."""
-    if claim is None:
+def both(part: DayPart | None, new: DayPart) -> DayPart:
+    """The part of two parts together."""
+    if part is None:
         return new
-    fingerprint = total((claim, new))
-    if precedence(claim) != precedence(new):
-        return max(claim, new, key=precedence)._replace(fingerprint=fingerprint)
-    ticks, span = (claim.ticks or 0) + (new.ticks or 0), (min(claim.first, new.first), max(claim.last, new.last))
-    return Claim(fingerprint, ticks, *span, claim.slots | new.slots, new.quoted)
+    fingerprint = total((part, new))
+    if precedence(part) != precedence(new):
+        return max(part, new, key=precedence)._replace(fingerprint=fingerprint)
+    ticks, span = (part.ticks or 0) + (new.ticks or 0), (min(part.first, new.first), max(part.last, new.last))
+    return DayPart(fingerprint, ticks, *span, part.slots | new.slots, new.quoted)
 
 
 def to_json(parts: Parts) -> str:
     """For a stored day's column `sources`."""
-    return json.dumps({name: [*claim[:4], f"{claim.slots:x}", claim.quoted] for name, claim in parts.items()})
+    return json.dumps({name: [*part[:4], f"{part.slots:x}", part.quoted] for name, part in parts.items()})
 
 
-def from_json(text: str) -> dict[str, Claim]:
+def from_json(text: str) -> dict[str, DayPart]:
     return {
-        name: Claim(fingerprint, ticks, first, last, int(slots, 16), quoted)
+        name: DayPart(fingerprint, ticks, first, last, int(slots, 16), quoted)
         for name, (fingerprint, ticks, first, last, slots, quoted) in json.loads(text).items()
     }

@@ -8,7 +8,7 @@ from typing import IO, NamedTuple
 
 from gpudecon._errors import ResultsError
 from gpudecon.study.ingest import _day_parts
-from gpudecon.study.ingest._day_parts import Claim, Parts
+from gpudecon.study.ingest._day_parts import DayPart, Parts
 from gpudecon.ticks.days._rules import Key, Piece, merged
 
 MEMORY_BYTES = 96 << 20
@@ -93,19 +93,19 @@ class Buffer:
 class Gatherer(Buffer):
     """Takes one file's pieces in order, and hands on each day when it looks whole.
 
-    If one turns up again, its claim no longer matches the fingerprint handed on, which calls for a second pass.
+    If one turns up again, its part no longer matches the fingerprint handed on, which calls for a second pass.
     """
 
     def __init__(self, file: str) -> None:
         super().__init__()
         self._file_name = file
-        self.claims: dict[Key, Claim] = {}
+        self.day_parts: dict[Key, DayPart] = {}
         self._orderly = True
 
     def feed(self, pieces: Sequence[Piece]) -> Iterator[Gathered]:
         for piece in pieces:
-            earlier = self.claims.get(piece.key)
-            self.claims[piece.key] = _day_parts.both(earlier, _day_parts.of_piece(piece))
+            earlier = self.day_parts.get(piece.key)
+            self.day_parts[piece.key] = _day_parts.both(earlier, _day_parts.of_piece(piece))
             if earlier and piece.key not in self._held:
                 self._orderly = False
             else:
@@ -116,8 +116,8 @@ class Gatherer(Buffer):
         passed = min(symbols, default="") if ended or len(symbols) <= 2 else ""
         for key in self if self._orderly and pieces else ():
             if key in ended or key[1] not in dates or key[0] < passed:
-                yield Gathered({self._file_name: self.claims[key]}, self.take(key))
+                yield Gathered({self._file_name: self.day_parts[key]}, self.take(key))
 
     def rest(self) -> Iterator[Gathered]:
         for key in self:
-            yield Gathered({self._file_name: self.claims[key]}, self.take(key))
+            yield Gathered({self._file_name: self.day_parts[key]}, self.take(key))

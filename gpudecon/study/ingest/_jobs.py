@@ -14,7 +14,7 @@ from gpudecon._errors import ResultsError, TickFileError
 from gpudecon._settings import Settings
 from gpudecon.backends._select import get_backend
 from gpudecon.study.ingest import _day_parts, _gathering
-from gpudecon.study.ingest._day_parts import Claim, Entry
+from gpudecon.study.ingest._day_parts import DayPart, Entry
 from gpudecon.study.ingest._gathering import Gathered, Gatherer
 from gpudecon.ticks import _reading
 from gpudecon.ticks._reading import Account
@@ -25,11 +25,11 @@ BATCH_TICKS = 500_000  # on a CPU: enough to spread the interpreter's costs
 Work = Callable[[Sequence[Gathered], Settings, str], list[pl.DataFrame]]  # a batch to rows of the table of days
 
 
-class Share(NamedTuple):
+class FileSlice(NamedTuple):
     """What one stretch of a file held. The days at its edges may go on in the next, so they come back as ticks."""
 
     account: Account
-    claims: dict[Key, Claim]
+    day_parts: dict[Key, DayPart]
     head: list[Piece]
     tail: list[Piece]
 
@@ -53,7 +53,7 @@ class Job:
         return bool(place == len(self.known) or int(self.known[place]) != day.fingerprint)
 
 
-def read(job: Job, settings: Settings) -> Iterator[Gathered | Entry | Share]:
+def read(job: Job, settings: Settings) -> Iterator[Gathered | Entry | FileSlice]:
     if job.split is not None:
         yield from _second_pass(job, job.split, settings)
         return
@@ -69,11 +69,11 @@ def read(job: Job, settings: Settings) -> Iterator[Gathered | Entry | Share]:
                 raise
             except Exception as error:
                 account.fail(error)
-                gatherer.claims = {}
+                gatherer.day_parts = {}
         if job.share:
-            yield Share(replace(account, handles=[]), gatherer.claims, head, tail)
+            yield FileSlice(replace(account, handles=[]), gatherer.day_parts, head, tail)
         else:
-            yield Entry(account.row(), source.stamp, gatherer.claims, partial=account.selected)
+            yield Entry(account.row(), source.stamp, gatherer.day_parts, partial=account.selected)
 
 
 def _all(batches: Iterable[list[Piece]], gatherer: Gatherer) -> Iterator[Gathered]:
@@ -100,21 +100,21 @@ def _inner(
     tail += [piece for day in gatherer.rest() for piece in merged(day.pieces)]
 
 
-def scan(source: Source, settings: Settings) -> dict[Key, Claim]:
+def scan(source: Source, settings: Settings) -> dict[Key, DayPart]:
     """What a file holds, without estimating any of it."""
-    claims: dict[Key, Claim] = {}
+    day_parts: dict[Key, DayPart] = {}
     try:
         whole = replace(settings, symbols=None, start=None, end=None)
         for pieces in _reading.read(source, whole, Account(source.name)):
             for piece in pieces:
-                claims[piece.key] = _day_parts.both(claims.get(piece.key), _day_parts.of_piece(piece))
+                day_parts[piece.key] = _day_parts.both(day_parts.get(piece.key), _day_parts.of_piece(piece))
     except TickFileError:
         return {}
-    return claims
+    return day_parts
 
 
 def _second_pass(job: Job, split: Mapping[Key, Sequence[str]], settings: Settings) -> Iterator[Gathered]:
-    parts: defaultdict[Key, dict[str, Claim]] = defaultdict(dict)
+    parts: defaultdict[Key, dict[str, DayPart]] = defaultdict(dict)
     with closing(_gathering.Buffer()) as buffer:
         for source in job.sources:
             job.account = Account(source.name)
@@ -131,10 +131,10 @@ def _second_pass(job: Job, split: Mapping[Key, Sequence[str]], settings: Setting
                     yield Gathered(parts.pop(key), buffer.take(key))
 
 
-def batched(items: Iterable[Gathered | Entry | Share], ticks: int) -> Iterator[list[Gathered] | Entry | Share]:
+def batched(items: Iterable[Gathered | Entry | FileSlice], ticks: int) -> Iterator[list[Gathered] | Entry | FileSlice]:
     """Days in batches of about that many ticks, across files. Each file's entry follows its days."""
     days: list[Gathered] = []
-    entries: list[Entry | Share] = []
+    entries: list[Entry | FileSlice] = []
     weight = 0
     for item in items:
         if isinstance(item, Gathered):
@@ -152,9 +152,9 @@ def batch_ticks(backend: str) -> int:
     return get_backend(backend).room() or BATCH_TICKS
 
 
-def run(work: Work, job: Job, settings: Settings, backend: str) -> list[pl.DataFrame | Entry | Share]:
+def run(work: Work, job: Job, settings: Settings, backend: str) -> list[pl.DataFrame | Entry | FileSlice]:
     """Read and work in one place."""
-    results: list[pl.DataFrame | Entry | Share] = []
+    results: list[pl.DataFrame | Entry | FileSlice] = []
     for item in batched(read(job, settings), batch_ticks(backend)):
         results += work(item, settings, backend) if isinstance(item, list) else [item]
     return results

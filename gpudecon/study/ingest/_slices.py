@@ -8,32 +8,32 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from gpudecon.study.ingest import _day_parts
-from gpudecon.study.ingest._day_parts import Claim, Entry
+from gpudecon.study.ingest._day_parts import DayPart, Entry
 from gpudecon.study.ingest._gathering import Gathered, Gatherer
-from gpudecon.study.ingest._jobs import Job, Share
+from gpudecon.study.ingest._jobs import FileSlice, Job
 from gpudecon.ticks._reading import Account
 from gpudecon.ticks.days._rules import Key
 
-SHARE_BYTES = 16 << 20
+SLICE_BYTES = 16 << 20
 _DIVISIBLE = (".csv", ".tsv", ".psv", ".txt", ".parquet", ".pq")
 
 
-def may_be_shared(job: Job) -> bool:
+def may_be_sliced(job: Job) -> bool:
     return job.split is None and len(job.sources) == 1 and job.sources[0].name.lower().endswith(_DIVISIBLE)
 
 
-class SharedFile:
+class SlicedFile:
     def __init__(self, job: Job, count: int) -> None:
         self.job, self.count = job, count
         self.sound = True
-        self._waiting: dict[int, Share] = {}  # for those before them
+        self._waiting: dict[int, FileSlice] = {}  # for those before them
         self._account, self._edges, self._next = Account(job.sources[0].name), Gatherer(job.sources[0].name), 0
-        self._claims: dict[Key, Claim] = {}
+        self._day_parts: dict[Key, DayPart] = {}
 
     def jobs(self) -> Iterator[Job]:
         return (replace(self.job, share=(number, self.count)) for number in range(self.count) if self.sound)
 
-    def add(self, share: Share) -> None:
+    def add(self, share: FileSlice) -> None:
         assert share.account.share
         self._waiting[share.account.share[0]] = share
 
@@ -44,8 +44,8 @@ class SharedFile:
         """Those that the stretches so far complete."""
         while self.sound and (share := self._waiting.pop(self._next, None)):
             self._next, self.sound = self._next + 1, self._account.add(share.account)
-            for key, claim in share.claims.items():
-                self._claims[key] = _day_parts.both(self._claims.get(key), claim)
+            for key, part in share.day_parts.items():
+                self._day_parts[key] = _day_parts.both(self._day_parts.get(key), part)
             for pieces in (share.head, share.tail) if self.sound else ():
                 yield from filter(self.job.is_new, self._edges.feed(pieces))
         if self.sound and self._next == self.count:
@@ -54,7 +54,7 @@ class SharedFile:
     def entry(self) -> Entry | None:
         """None if the file must be read whole, as it is to say why it gave nothing."""
         self._edges.close()
-        given = self._account.passed_over or any(claim.ticks for claim in self._claims.values())
+        given = self._account.passed_over or any(part.ticks for part in self._day_parts.values())
         if not (self.sound and self._next == self.count and given):
             return None
-        return Entry(self._account.row(), self.job.sources[0].stamp, self._claims, partial=self._account.selected)
+        return Entry(self._account.row(), self.job.sources[0].stamp, self._day_parts, partial=self._account.selected)

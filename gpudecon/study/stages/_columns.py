@@ -47,9 +47,9 @@ def estimate(days: CleanDays, zones: Sequence[str | None], settings: Settings, b
             batch = Batch.from_ticks(backend, y, days.times, days.n)
         paper = _paper(Paper(day, tuning)) if day and settings.method == "paper" else None
         method = Adaptive(batch, tuning, None if paper else day)
-        sums, chosen = BatchDays(batch, method.scan), measures(settings.measures)
+        sums, chosen = BatchDays(batch, method.pilot), measures(settings.measures)
         tasks: list[Task[Any]] = [
-            _jumps.find(batch, method.scan, _jumps.LEVEL),
+            _jumps.find(batch, method.pilot, _jumps.LEVEL),
             _intraday.estimate(sums),
             _autocovariance.estimate(sums),
             together(*(_days.measure(sums, measure, tuned) for measure, tuned in chosen.items())),
@@ -112,14 +112,14 @@ def _named(flags: Mapping[str, Mask]) -> list[str]:
 
 
 def _adaptive(method: Adaptive, jumps: _jumps.Found, volatility: _volatility.Volatility, density: Density) -> Columns:
-    batch, scan = method.batch, method.scan
-    lags, variances = signature(batch, scan)
-    seen = np.where(scan.identified, 1.0, np.nan)  # noise that cannot be seen gets no figures
+    batch, pilot = method.batch, method.pilot
+    lags, variances = signature(batch, pilot)
+    seen = np.where(pilot.identified, 1.0, np.nan)  # noise that cannot be seen gets no figures
     second, _, fourth = density.moments.values.T * seen
     negative = (volatility.value < 0) | (second < 0) | (fourth < 0)
     shown, trusted = density.shown, density.s <= 1.5 * density.cutoff[:, None] + density.s[:, 1:2]
     return {
-        "realized_variance": scan.unit * (batch.n - 1),
+        "realized_variance": pilot.unit * (batch.n - 1),
         "integrated_volatility": volatility.value,
         "integrated_volatility_stderr": volatility.stderr,
         "integrated_volatility_time_domain": volatility.time_domain,
@@ -130,11 +130,11 @@ def _adaptive(method: Adaptive, jumps: _jumps.Found, volatility: _volatility.Vol
         "noise_kurtosis": density.moments.standardised(4) * seen,
         "noise_share": method.noise_share,
         "bandwidth": density.bandwidth,
-        "xi": method.xi(3 * method.layout.ticks),
-        "kernel": [density.kernels[tied] for tied in scan.tied.tolist()],
-        "flags": _named(method.flags(_jumps.dominant(scan, jumps)) | {"negative_estimate": negative}),
+        "xi": method.xi(3 * method.design.ticks),
+        "kernel": [density.kernels[tied] for tied in pilot.tied.tolist()],
+        "flags": _named(method.flags(_jumps.dominant(pilot, jumps)) | {"negative_estimate": negative}),
         "cutoff": density.cutoff,
-        "tick": np.where(scan.tied, scan.tick, np.nan),
+        "tick": np.where(pilot.tied, pilot.tick, np.nan),
         "seconds_per_tick": batch.gap,
         "x": Curve(PLACES * density.spacing[:, None], shown),
         "density": Curve(density.values, shown),

@@ -11,13 +11,13 @@ from typing import IO, Any
 import polars as pl
 
 from gpudecon._errors import ResultsError, describe
-from gpudecon.study.ingest._day_parts import Claim, Entry
+from gpudecon.study.ingest._day_parts import DayPart, Entry
 from gpudecon.study.stages import _records
 from gpudecon.ticks._reading import FILES_SCHEMA
 from gpudecon.ticks._sources import MANIFEST
 
 _PART = re.compile(r"part-(\d{6,})\.parquet")
-_CLAIM = pl.Schema(  # a file has a list of each
+_DAY_PART = pl.Schema(  # a file has a list of each
     {"symbols": pl.String, "dates": pl.Int32, "fingerprints": pl.UInt64}
     | dict.fromkeys(("ticks", "first", "last"), pl.Int64)
     | {"slots_hex": pl.String, "quoted": pl.Boolean}
@@ -101,24 +101,24 @@ def read_files(folder: Path) -> pl.DataFrame:
 
 
 def read_entries(folder: Path) -> Iterator[Entry]:
-    """Of an older format's claims only the fingerprints are taken, so its files are read once more."""
+    """Of an older format's parts of days only the fingerprints are taken, so its files are read once more."""
     for row in read_files(folder).iter_rows(named=True):
         facts = [row["fingerprints"]]
         if "quoted" in row:
             facts += [row["ticks"], row["first"], row["last"], [int(s, 16) for s in row["slots_hex"]], row["quoted"]]
-        claims = dict(zip(zip(row["symbols"], row["dates"], strict=True), map(Claim, *facts), strict=True))
-        yield Entry({name: row[name] for name in FILES_SCHEMA}, row["stamp"], claims, row.get("run", 0))
+        day_parts = dict(zip(zip(row["symbols"], row["dates"], strict=True), map(DayPart, *facts), strict=True))
+        yield Entry({name: row[name] for name in FILES_SCHEMA}, row["stamp"], day_parts, row.get("run", 0))
 
 
 def write_entries(folder: Path, entries: Collection[Entry]) -> None:
-    """Polars is slow to make lists from Python's, so it gets a row a claim, and groups them."""
+    """Polars is slow to make lists from Python's, so it gets a row for each part of a day, and groups them."""
     rows = [entry.row | {"stamp": entry.stamp, "run": entry.run} for entry in entries]
     files = pl.DataFrame(rows, schema={**FILES_SCHEMA, "stamp": pl.String, "run": pl.Int64}).with_row_index()
-    claims = [
-        (index, *key, *claim[:4], f"{claim.slots:x}", claim.quoted)
+    day_parts = [
+        (index, *key, *day_part[:4], f"{day_part.slots:x}", day_part.quoted)
         for index, entry in enumerate(entries)
-        for key, claim in entry.claims.items()
+        for key, day_part in entry.day_parts.items()
     ]
-    flat = pl.DataFrame(claims, schema={"index": files["index"].dtype, **_CLAIM}, orient="row")
+    flat = pl.DataFrame(day_parts, schema={"index": files["index"].dtype, **_DAY_PART}, orient="row")
     table = files.join(flat.group_by("index").all(), "index", "left", maintain_order="left").drop("index")
-    write_atomically(folder / "files.parquet", table.with_columns(pl.col(*_CLAIM).fill_null([])).write_parquet)
+    write_atomically(folder / "files.parquet", table.with_columns(pl.col(*_DAY_PART).fill_null([])).write_parquet)

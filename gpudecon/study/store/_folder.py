@@ -17,7 +17,7 @@ from gpudecon.study.store._store import OUTDATED, Store, Stored, day_name
 from gpudecon.ticks._reading import Account
 from gpudecon.ticks.days._rules import Key
 
-MANY_CLAIMS = 10_000
+MANY_DAY_PARTS = 10_000
 _KEY = "symbol", pl.col("date").to_physical()
 
 
@@ -28,7 +28,7 @@ class Folder(Store):
         """`earlier` is the manifest that the folder has, if any; `manifest` is this run's."""
         super().__init__()
         self.path, self.manifest, self._files_changed = path, manifest, True
-        self._saved_claims = self._new_claims = 0
+        self._saved_day_parts = self._new_day_parts = 0
         last_run, settled_run = ((earlier or {}).get(name, 0) for name in ("run", "settled_run"))
         with _disk.readable(path):
             self._last_part = max((int(part.stem[5:]) for part in _disk.parts(path)), default=0)
@@ -64,16 +64,16 @@ class Folder(Store):
         for entry in _disk.read_entries(self.path):
             if entry.row["error"]:
                 entry = entry._replace(row=Account(entry.row["file"]).row(), stamp=OUTDATED)
-            if entry.claims and os.path.isabs(entry.row["file"]):
+            if entry.day_parts and os.path.isabs(entry.row["file"]):
                 self.entries[entry.row["file"]] = entry
 
     def _rebuild_entries(self) -> None:
         """Where the table of files is lost or behind, the days say which files they came from."""
-        listed, claimed = set(self.entries), {key for entry in self.entries.values() for key in entry.claims}
+        listed, claimed = set(self.entries), {key for entry in self.entries.values() for key in entry.day_parts}
         for key in self.stored.keys() - claimed:
-            for name, claim in self.stored[key].parts.items():
+            for name, day_part in self.stored[key].parts.items():
                 if name not in listed and os.path.isabs(name) and os.path.exists(name):
-                    self.entries.setdefault(name, Entry(Account(name).row(), OUTDATED, {})).claims[key] = claim
+                    self.entries.setdefault(name, Entry(Account(name).row(), OUTDATED, {})).day_parts[key] = day_part
 
     def _check_none_is_lost(self, days: pl.DataFrame) -> None:
         """If a part has gone, the summary holds the last copy of its days' figures, and must not be written over."""
@@ -83,7 +83,7 @@ class Folder(Store):
         lost = set(summary.join(days, ["symbol", "date"], "anti").select(*_KEY).iter_rows())
         for name, entry in self.entries.items() if lost else ():
             if os.path.exists(name):  # then this run estimates them again
-                lost -= entry.claims.keys()
+                lost -= entry.day_parts.keys()
         if lost:
             raise ResultsError(
                 f"{self.path} has lost files from its folder 'days', with {counted(len(lost), 'day')} such as "
@@ -96,10 +96,10 @@ class Folder(Store):
 
     def add_file(self, entry: Entry) -> None:
         super().add_file(entry)
-        self._files_changed, self._new_claims = True, self._new_claims + len(entry.claims)
+        self._files_changed, self._new_day_parts = True, self._new_day_parts + len(entry.day_parts)
 
-    def drop_claims(self, claims: Iterable[tuple[str, Key]]) -> None:
-        super().drop_claims(claims)
+    def drop_day_parts(self, day_parts: Iterable[tuple[str, Key]]) -> None:
+        super().drop_day_parts(day_parts)
         self._files_changed = True
 
     def save(self, in_passing: bool = False) -> None:
@@ -108,11 +108,11 @@ class Folder(Store):
         After a kill, the files that it lacks are read again, but their days are not estimated again.
         """
         super().save()
-        waits = in_passing and self._saved_claims > max(MANY_CLAIMS, 10 * self._new_claims)
+        waits = in_passing and self._saved_day_parts > max(MANY_DAY_PARTS, 10 * self._new_day_parts)
         if self._files_changed and not waits:
             _disk.write_entries(self.path, self.entries.values())
-            self._saved_claims = sum(len(entry.claims) for entry in self.entries.values())
-            self._files_changed, self._new_claims = False, 0
+            self._saved_day_parts = sum(len(entry.day_parts) for entry in self.entries.values())
+            self._files_changed, self._new_day_parts = False, 0
 
     def _write(self, part: pl.DataFrame) -> None:
         _disk.write_part(self.path / "days" / f"part-{self._last_part + 1:06}.parquet", part, self.manifest)

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from gpudecon.study.ingest import _day_parts
-from gpudecon.study.ingest._day_parts import SLOT_BITS, SLOTS, Claim, Parts
+from gpudecon.study.ingest._day_parts import SLOT_BITS, SLOTS, DayPart, Parts
 
 # A correction may drop a few ticks at either end: a minute's, or five mean gaps', but never a twentieth of the hours.
 _MINUTE, _END_GAPS, _MOST_END_SHARE = 60 * 10**9, 5, 0.05
@@ -14,50 +14,50 @@ _HOLE_GAPS = 10  # ticks that come at random leave a gap of this many mean gaps 
 NEARLY_ALL = 0.95  # of a version's ticks
 
 
-def leading(parts: Collection[Claim]) -> list[Claim]:
+def leading(parts: Collection[DayPart]) -> list[DayPart]:
     """The parts whose ticks the day is made of."""
     best = max(map(_day_parts.precedence, parts))
-    return [claim for claim in parts if _day_parts.precedence(claim) == best]
+    return [part for part in parts if _day_parts.precedence(part) == best]
 
 
-def duration(parts: Collection[Claim]) -> int:
+def duration(parts: Collection[DayPart]) -> int:
     """The nanoseconds that lie within at least one of the parts."""
-    covered, reached = 0, min(claim.first for claim in parts)
-    for claim in sorted(parts, key=lambda claim: claim.first):
-        covered += max(claim.last - max(claim.first, reached), 0)
-        reached = max(reached, claim.last)
+    covered, reached = 0, min(part.first for part in parts)
+    for part in sorted(parts, key=lambda part: part.first):
+        covered += max(part.last - max(part.first, reached), 0)
+        reached = max(reached, part.last)
     return covered
 
 
-def slots(parts: Collection[Claim]) -> int:
+def slots(parts: Collection[DayPart]) -> int:
     found = 0
-    for claim in parts:
-        found |= claim.slots
+    for part in parts:
+        found |= part.slots
     return found
 
 
-def ticks(parts: Collection[Claim]) -> int:
-    return sum(claim.ticks or 0 for claim in parts)
+def ticks(parts: Collection[DayPart]) -> int:
+    return sum(part.ticks or 0 for part in parts)
 
 
-def covers(others: Collection[Claim], claim: Claim) -> bool:
-    """Whether the others have ticks of the claim's kind through all of its hours."""
-    if claim.fingerprint in (*(other.fingerprint for other in others), _day_parts.total(others)):
+def covers(others: Collection[DayPart], part: DayPart) -> bool:
+    """Whether the others have ticks of the part's kind through all of its hours."""
+    if part.fingerprint in (*(other.fingerprint for other in others), _day_parts.total(others)):
         return True
-    alike = [other for other in others if _day_parts.precedence(other) == _day_parts.precedence(claim)]
-    if claim.ticks is None or not alike:
+    alike = [other for other in others if _day_parts.precedence(other) == _day_parts.precedence(part)]
+    if part.ticks is None or not alike:
         return False
-    span = claim.last - claim.first
-    mean_gap = max(span / max(claim.ticks, 1), duration(alike) / max(ticks(alike), 1))
+    span = part.last - part.first
+    mean_gap = max(span / max(part.ticks, 1), duration(alike) / max(ticks(alike), 1))
     slack = int(min(max(_MINUTE, _END_GAPS * mean_gap), _MOST_END_SHARE * span))
-    ends = claim.first + slack, claim.last - slack
+    ends = part.first + slack, part.last - slack
     if span == 0:  # files that are cut in the middle of a second only touch
         return any(other.first < ends[0] < other.last or other.first == ends[0] == other.last for other in alike)
-    opens = any(other.first <= ends[0] and other.last > claim.first for other in alike)
-    closes = any(other.last >= ends[1] and other.first < claim.last for other in alike)
-    if not claim.slots:  # it was stored without them, so a hole can show only in the count
-        return opens and closes and ticks(alike) >= NEARLY_ALL * claim.ticks
-    return opens and closes and not _has_hole(claim.slots & ~slots(alike), mean_gap)
+    opens = any(other.first <= ends[0] and other.last > part.first for other in alike)
+    closes = any(other.last >= ends[1] and other.first < part.last for other in alike)
+    if not part.slots:  # it was stored without them, so a hole can show only in the count
+        return opens and closes and ticks(alike) >= NEARLY_ALL * part.ticks
+    return opens and closes and not _has_hole(part.slots & ~slots(alike), mean_gap)
 
 
 def _has_hole(emptied: int, mean_gap: float) -> bool:
@@ -68,7 +68,7 @@ def _has_hole(emptied: int, mean_gap: float) -> bool:
     return emptied != 0
 
 
-def _overlap(one: Claim, other: Claim) -> bool:
+def _overlap(one: DayPart, other: DayPart) -> bool:
     """Cleaning sets quotes aside for trades, and a part without ticks can spoil nothing."""
     alike = _day_parts.precedence(one) == _day_parts.precedence(other) > 0
     return alike and one.first < other.last and other.first < one.last

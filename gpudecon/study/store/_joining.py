@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gpudecon.study.ingest import _day_parts
-from gpudecon.study.ingest._day_parts import Claim, Parts
+from gpudecon.study.ingest._day_parts import DayPart, Parts
 from gpudecon.study.store import _hours, _replacing
 from gpudecon.study.store._store import Store, Stored
 from gpudecon.ticks import _sources
 from gpudecon.ticks._sources import Source
 from gpudecon.ticks.days._rules import Key
 
-Scan = Callable[[Source], Mapping[Key, Claim]]  # reads a file again, only to see what it holds
+Scan = Callable[[Source], Mapping[Key, DayPart]]  # reads a file again, only to see what it holds
 
 
 @dataclass
@@ -35,7 +35,7 @@ class Joiner:
     def plan(self) -> Plan:
         holders = defaultdict(list)
         for name, entry in sorted(self._store.entries.items()):
-            for key in entry.claims:
+            for key in entry.day_parts:
                 holders[key].append(name)
         plan = Plan()
         for key, names in holders.items():
@@ -45,7 +45,7 @@ class Joiner:
         return plan
 
     def _decide(self, plan: Plan, key: Key, names: list[str], stored: Stored | None) -> None:
-        at_hand = {name: claim for name in names if (claim := self._still_held(name, key))}
+        at_hand = {name: part for name in names if (part := self._still_held(name, key))}
         if not at_hand:
             return
         joined, replaced = self._standing(at_hand, stored) if len(at_hand) > 1 else (list(at_hand), [])
@@ -53,15 +53,15 @@ class Joiner:
         fingerprint = _day_parts.total(offered.values())
         if stored and stored.fingerprint != fingerprint:
             # An older format kept less of a part than its file can tell.
-            known = {claim.fingerprint: claim for claim in at_hand.values()}
-            old = {name: known.get(claim.fingerprint, claim) for name, claim in stored.parts.items()}
+            known = {part.fingerprint: part for part in at_hand.values()}
+            old = {name: known.get(part.fingerprint, part) for name, part in stored.parts.items()}
             verdict = _replacing.judge(stored, old, offered, self._given)
             if verdict.why and not self._given.isdisjoint(offered):
                 plan.notes.append(_replacing.note(key, stored, offered, verdict, self._store.path))
             if not verdict.replaces:
                 return
         gone = [name for name in names if name not in at_hand]
-        replaced += [name for name in gone if _hours.covers(offered.values(), self._store.entries[name].claims[key])]
+        replaced += [name for name in gone if _hours.covers(offered.values(), self._store.entries[name].day_parts[key])]
         plan.replaced += [(name, key) for name in replaced]
         plan.expected[key] = fingerprint
         if fingerprint not in self._store.fingerprints:
@@ -69,10 +69,10 @@ class Joiner:
 
     def _standing(self, parts: Parts, stored: Stored | None) -> _hours.Standing:
         """This run's files come first, then those of the stored day, then others of their kind from the newest down."""
-        used, run = {claim.fingerprint for claim in stored.parts.values()} if stored else set(), self._store.run
-        chosen = [claim for name, claim in parts.items() if name in self._given or claim.fingerprint in used]
-        kinds = {claim.quoted for claim in chosen or parts.values()}
-        parts = {name: claim for name, claim in parts.items() if claim.quoted in kinds}
+        used, run = {part.fingerprint for part in stored.parts.values()} if stored else set(), self._store.run
+        chosen = [part for name, part in parts.items() if name in self._given or part.fingerprint in used]
+        kinds = {part.quoted for part in chosen or parts.values()}
+        parts = {name: part for name, part in parts.items() if part.quoted in kinds}
 
         def rank(name: str) -> int:
             if name in self._given:
@@ -81,13 +81,13 @@ class Joiner:
 
         return _hours.standing(parts, {name: rank(name) for name in parts})
 
-    def _still_held(self, name: str, key: Key) -> Claim | None:
+    def _still_held(self, name: str, key: Key) -> DayPart | None:
         """The file's part of the day, if the file is there and has not changed in that part."""
         entry = self._store.entries[name]
         if name not in self._readable:
             source = _sources.file_source(Path(name))
-            unchanged = source.stamp == entry.stamp and all(c.ticks is not None for c in entry.claims.values())
+            unchanged = source.stamp == entry.stamp and all(c.ticks is not None for c in entry.day_parts.values())
             present = entry.stamp and source.stamp
-            self._readable[name] = source, (entry.claims if unchanged else self._scan(source)) if present else {}
-        claim = self._readable[name][1].get(key)
-        return claim if claim and claim.fingerprint == entry.claims[key].fingerprint else None
+            self._readable[name] = source, (entry.day_parts if unchanged else self._scan(source)) if present else {}
+        part = self._readable[name][1].get(key)
+        return part if part and part.fingerprint == entry.day_parts[key].fingerprint else None

@@ -11,7 +11,7 @@ from typing import Any
 import polars as pl
 
 from gpudecon.study.ingest import _day_parts
-from gpudecon.study.ingest._day_parts import Claim, Parts
+from gpudecon.study.ingest._day_parts import DayPart, Parts
 from gpudecon.study.stages import _records
 from gpudecon.study.store import _disk
 from gpudecon.ticks.days._rules import Key
@@ -22,7 +22,7 @@ _UNKNOWN = "<earlier input>"
 def upgrade(folder: Path, manifest: Mapping[str, Any]) -> bool:
     """Whether there was anything to do."""
     old = [path for path in _disk.parts(folder) if _disk.columns_of(path) != _records.SCHEMA.names()]
-    holders = _old_claims(folder) if old else {}
+    holders = _old_day_parts(folder) if old else {}
     for path in old:
         days = _disk.scan_parts([path]).collect()
         facts = days.select("symbol", pl.col("date").to_physical(), "fingerprint", "prices", "sources").iter_rows()
@@ -34,19 +34,19 @@ def upgrade(folder: Path, manifest: Mapping[str, Any]) -> bool:
     return bool(old)
 
 
-def _old_claims(folder: Path) -> dict[Key, dict[str, Claim]]:
+def _old_day_parts(folder: Path) -> dict[Key, dict[str, DayPart]]:
     """Format 1 listed each file's fingerprints, and format 2 their ticks and hours too."""
-    holders: defaultdict[Key, dict[str, Claim]] = defaultdict(dict)
+    holders: defaultdict[Key, dict[str, DayPart]] = defaultdict(dict)
     for row in _disk.read_files(folder).iter_rows(named=True):
         facts = (row[name] for name in ("fingerprints", "ticks", "first", "last") if name in row)
-        for symbol, date, *claim in zip(row["symbols"], row["dates"], *facts, strict=True):
-            holders[symbol, date][row["file"]] = Claim(*claim)
+        for symbol, date, *part in zip(row["symbols"], row["dates"], *facts, strict=True):
+            holders[symbol, date][row["file"]] = DayPart(*part)
     return holders
 
 
 def _parts_of(fingerprint: int, quoted: bool, holders: Parts) -> Parts:
     """The files that make up a stored day: all that hold it, or one alone, since replaced files were listed too."""
-    for parts in (holders, *({name: claim} for name, claim in holders.items())):
+    for parts in (holders, *({name: part} for name, part in holders.items())):
         if _day_parts.total(parts.values()) == fingerprint:
-            return {name: claim._replace(quoted=quoted) for name, claim in parts.items()}
-    return {_UNKNOWN: Claim(fingerprint, quoted=quoted)}
+            return {name: part._replace(quoted=quoted) for name, part in parts.items()}
+    return {_UNKNOWN: DayPart(fingerprint, quoted=quoted)}

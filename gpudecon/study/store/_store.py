@@ -9,7 +9,7 @@ from typing import NamedTuple
 import polars as pl
 
 from gpudecon.study.ingest import _day_parts
-from gpudecon.study.ingest._day_parts import Claim, Entry
+from gpudecon.study.ingest._day_parts import DayPart, Entry
 from gpudecon.study.stages import _records
 from gpudecon.ticks._reading import FILES_SCHEMA
 from gpudecon.ticks._sources import Source
@@ -37,7 +37,7 @@ class Stored(NamedTuple):
     sources: str
 
     @property
-    def parts(self) -> dict[str, Claim]:
+    def parts(self) -> dict[str, DayPart]:
         return _day_parts.from_json(self.sources)
 
 
@@ -57,7 +57,7 @@ class Store:
         self.stored: dict[Key, Stored] = {}
         self.entries: dict[str, Entry] = {}
         self.unsaved_curves = 0
-        self._read: dict[str, Mapping[Key, Claim]] = {}
+        self._read: dict[str, Mapping[Key, DayPart]] = {}
         self._unsaved: list[pl.DataFrame] = []
         self._parts: list[pl.DataFrame] = []
 
@@ -66,11 +66,11 @@ class Store:
         entry = self.entries.get(source.name)
         if not (entry and source.stamp and entry.stamp == source.stamp) or entry.row["error"]:
             return False
-        return all(claim.ticks is not None for claim in entry.claims.values())
+        return all(part.ticks is not None for part in entry.day_parts.values())
 
-    def as_read(self, source: Source) -> Mapping[Key, Claim]:
+    def as_read(self, source: Source) -> Mapping[Key, DayPart]:
         """What one of this run's files holds now."""
-        return self._read.get(source.name, self.entries[source.name].claims)
+        return self._read.get(source.name, self.entries[source.name].day_parts)
 
     def add_days(self, days: pl.DataFrame) -> None:
         self._unsaved.append(days)
@@ -78,12 +78,16 @@ class Store:
         self.fingerprints.update(days["fingerprint"].to_list())
 
     def add_file(self, entry: Entry) -> None:
-        """A file that can no longer be read, or only in part, keeps its earlier claims, for when it is mended."""
+        """A file that can no longer be read, or only in part, keeps its earlier parts, for when it is mended."""
         name = entry.row["file"]
-        self._read[name], earlier = entry.claims, self.entries.get(name)
-        claims = earlier.claims | entry.claims if earlier and (entry.row["error"] or entry.partial) else entry.claims
+        self._read[name], earlier = entry.day_parts, self.entries.get(name)
+        day_parts = (
+            earlier.day_parts | entry.day_parts
+            if earlier and (entry.row["error"] or entry.partial)
+            else entry.day_parts
+        )
         stamp = entry.stamp and (OUTDATED if entry.partial else entry.stamp)
-        self.entries[name] = entry._replace(claims=dict(claims), stamp=stamp, run=self.run)
+        self.entries[name] = entry._replace(day_parts=dict(day_parts), stamp=stamp, run=self.run)
 
     def save(self, in_passing: bool = False) -> None:
         if self._unsaved:
@@ -99,13 +103,13 @@ class Store:
     def files(self) -> pl.DataFrame:
         return pl.DataFrame([self.entries[name].row for name in sorted(self.entries)], schema=FILES_SCHEMA)
 
-    def drop_claims(self, claims: Iterable[tuple[str, Key]]) -> None:
+    def drop_day_parts(self, day_parts: Iterable[tuple[str, Key]]) -> None:
         """Those files are read again when they are next given."""
-        for name, key in claims:
+        for name, key in day_parts:
             entry = self.entries[name]
-            del entry.claims[key]
+            del entry.day_parts[key]
             self.entries[name] = entry._replace(stamp=entry.stamp and OUTDATED)
-            if not entry.claims and not os.path.exists(name):
+            if not entry.day_parts and not os.path.exists(name):
                 del self.entries[name]
 
     def finish(self, expected: Mapping[Key, int]) -> Outcome:
