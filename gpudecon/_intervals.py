@@ -1,10 +1,13 @@
-"""Levels of confidence, and their critical values."""
+"""Levels of confidence, and the intervals that go with estimates and their standard errors."""
 
 from statistics import NormalDist
 
 import numpy as np
 
 from gpudecon._errors import InputError
+from gpudecon._types import Floats
+
+BAND_DEGREES = 8  # the contrasts behind a density's standard error
 
 
 def checked_level(level: float, example: float = 0.95) -> float:
@@ -15,3 +18,18 @@ def checked_level(level: float, example: float = 0.95) -> float:
 
 def critical_value(level: float) -> float:
     return NormalDist().inv_cdf(0.5 + checked_level(level) / 2)
+
+
+def density_band(values: Floats, stderr: Floats, level: float = 0.95) -> tuple[Floats, Floats]:
+    from scipy import special
+
+    margin = special.stdtrit(BAND_DEGREES, 0.5 + checked_level(level) / 2) * stderr
+    return np.maximum(values - margin, 0), values + margin
+
+
+def volatility_interval(value: float, stderr: float, level: float = 0.95) -> tuple[float, float]:
+    """The error grows as value^(3/4), so the interval is even in the fourth root. Near 0 it is plainly even."""
+    margin = critical_value(level) * stderr
+    if margin >= value:
+        return value - margin, value + margin
+    return value * (1 - margin / (4 * value)) ** 4, value * (1 + margin / (4 * value)) ** 4

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
+from gpudecon._intervals import density_band
 from gpudecon._types import Floats
-from gpudecon.estimators.core._estimates import density_band
 
 BP = 1e4  # basis points in a unit of log price
 BLUE, ORANGE, GREY = "#1f5fa8", "#c8571b", "#777777"

@@ -13,8 +13,7 @@ import polars as pl
 
 import gpudecon as gd
 from gpudecon import _settings
-from gpudecon._intervals import critical_value
-from gpudecon.estimators.core._estimates import density_band, volatility_interval
+from gpudecon._intervals import critical_value, density_band, volatility_interval
 from gpudecon.hooks import Kernel, Neighbourhood, Weights
 from gpudecon.study._analyze import study
 from gpudecon.study.stages._records import NO_DAYS

@@ -10,8 +10,7 @@ from markupsafe import Markup
 
 from gpudecon.estimators.core._flags import FLAGS
 from gpudecon.report import _payload
-from gpudecon.study.store._results import Results, mixture
-from gpudecon.ticks._api import file_warnings, suspicions
+from gpudecon.report._study import Study
 from gpudecon.ticks.days._rules import MEANINGS
 
 _MOST_LISTED = 200
@@ -21,7 +20,7 @@ def _own(name: str) -> Markup:
     return Markup(resources.files(__package__).joinpath("templates", name).read_text("utf-8"))
 
 
-def render(results: Results) -> str:
+def render(results: Study) -> str:
     summary, settings = results.summary, results.manifest["settings"]
     counts = Counter(summary.filter(pl.col("status") == "ok")["flags"].str.split(";").explode())
     flags = {flag: meaning for flag, meaning in FLAGS.items() if counts[flag]}
@@ -47,13 +46,7 @@ def render(results: Results) -> str:
         .len()
         .head(_MOST_LISTED)
         .rows(),
-        problems=[
-            *results.errors,
-            *suspicions(summary.select("symbol", "date", "suspicion").drop_nulls().rows()),
-            *results.manifest.get("notes", ()),
-            *mixture(summary),
-            *file_warnings(results.files.iter_rows(named=True)),
-        ],
+        problems=results._problems(),
         most_listed=_MOST_LISTED,
         most_days=_payload.MOST_DAYS,
         flags=[(flag, counts[flag], meaning) for flag, meaning in flags.items()],

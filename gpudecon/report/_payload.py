@@ -12,10 +12,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from gpudecon.estimators.core._estimates import density_band
+from gpudecon._intervals import density_band
+from gpudecon.estimators.daily import DAY_CURVES, PROFILE
 from gpudecon.plots._day_plots import BP, reach
-from gpudecon.study.stages import _records
-from gpudecon.study.store._results import Results
+from gpudecon.report._study import Study
 
 MOST_DAYS, MOST_DRAWN = 40_000, 7_500
 _POINTS, _AT_ONCE, _MANY = 81, 1000, 3000
@@ -58,9 +58,9 @@ def _curves(day: Mapping[str, Any], every: int) -> str:
     return "|".join([" ".join(numbers), *map(_packed, packed)])
 
 
-def _drawn(results: Results, days: pl.DataFrame) -> Iterator[tuple[int, str]]:
+def _drawn(results: Study, days: pl.DataFrame) -> Iterator[tuple[int, str]]:
     chosen = days.filter(status="ok").sort("ticks_used", descending=True, maintain_order=True).head(MOST_DRAWN)
-    names = (*_records.DAY_CURVES, "tick", "seconds_per_tick", "path", "path_times", "jump_times", "jump_sizes")
+    names = (*DAY_CURVES, "tick", "seconds_per_tick", "path", "path_times", "jump_times", "jump_sizes")
     for part in chosen.sort("row").select("symbol", "date", "row").iter_slices(_AT_ONCE):
         near = pl.col("symbol").is_in(part["symbol"].unique().to_list()) & pl.col("date").is_in(
             part["date"].unique().to_list()
@@ -81,16 +81,16 @@ def _coded(column: pl.Series) -> dict[str, Any]:
     return {"names": names, "codes": text.cast(pl.Enum(names)).to_physical().to_list()}
 
 
-def of(results: Results) -> dict[str, Any]:
+def of(results: Study) -> dict[str, Any]:
     """If there are too many days, those of the symbols with the most ticks."""
     days = results.summary.sort(pl.col("ticks_used").sum().over("symbol"), descending=True, maintain_order=True)
     days = days.head(MOST_DAYS).sort("symbol", "date").with_row_index("row")
-    measures, curves = _records.measures_of(results.manifest), dict(_drawn(results, days))
+    measures, curves = results._measures(), dict(_drawn(results, days))
     symbols = days.filter(status="ok")["symbol"].unique(maintain_order=True).to_list()[:MOST_DRAWN]
     profiles = []
     for (symbol,), own in results.intraday(symbols).group_by("symbol", maintain_order=True) if symbols else ():
         clock = np.unwrap(own["start"].to_physical().to_numpy() / 1e9, period=86_400)
-        profiles.append([symbol, "|".join(map(_packed, (clock, *(own[name].to_numpy() for name in _records.PROFILE))))])
+        profiles.append([symbol, "|".join(map(_packed, (clock, *(own[name].to_numpy() for name in PROFILE))))])
     return {
         "year": results.manifest["settings"]["days_per_year"],
         "measures": {name: _rounded(days[name]) for name in measures},

@@ -13,24 +13,22 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from gpudecon import _checks
 from gpudecon._errors import InputError
-from gpudecon._intervals import critical_value
+from gpudecon._intervals import critical_value, volatility_interval
 from gpudecon._types import Floats
 from gpudecon.estimators.core._day import DAY
-from gpudecon.estimators.core._estimates import volatility_interval
 from gpudecon.estimators.measures._intraday import MINUTES
 from gpudecon.plots import _measure_plots
 from gpudecon.plots._day_plots import BLUE, BP, LOG_FLOOR, ORANGE, as_text, frame_densities, prepared, reach
-from gpudecon.study.stages import _records
-from gpudecon.study.store._results import Results
+from gpudecon.report._study import Study
 
 MOST_OVERLAID = 8
 _BESIDE = (BLUE, "#2a8c55", "#7a4fa3", "#555555", "#b08a00", "#c2478b", "#1b9aaa", "#8c564b")
 _KINDS = ("auto", "densities", "heatmap", "volatility", "noise", "symbols", "measures", "jumps", "intraday")
 
 
-def draw(results: Results, ax: Axes | None, kind: str, symbol: str | Sequence[str] | None, log: bool) -> Axes:
+def draw(results: Study, ax: Axes | None, kind: str, symbol: str | Sequence[str] | None, log: bool) -> Axes:
     _checks.one_of("kind", kind, _KINDS)
-    days = results.summary.filter(pl.col("status") == "ok", _records.of_symbols(symbol))
+    days = results._estimated(symbol)
     if days.is_empty():
         raise InputError("There is no estimated day to plot. The summary gives each symbol and its status.")
     several = days["symbol"].n_unique() > 1
@@ -53,7 +51,7 @@ def draw(results: Results, ax: Axes | None, kind: str, symbol: str | Sequence[st
         return _noise(ax, days)
     year = results.manifest["settings"]["days_per_year"]
     ax = _volatility(ax, days, year)
-    beside = {"measures": _records.measures_of(results.manifest), "jumps": ["continuous_volatility"]}.get(kind, [])
+    beside = {"measures": results._measures(), "jumps": ["continuous_volatility"]}.get(kind, [])
     for name, colour in zip(beside, itertools.cycle(_BESIDE)):
         values = 100 * np.sqrt(year * np.maximum(days[name].to_numpy(), 0))
         ax.plot(days["date"], values, "x" if days.height <= 30 else "-", color=colour, ms=4, linewidth=0.6, label=name)
@@ -63,7 +61,7 @@ def draw(results: Results, ax: Axes | None, kind: str, symbol: str | Sequence[st
     return ax
 
 
-def _overlay(results: Results, ax: Axes | None, days: pl.DataFrame, log: bool) -> Axes:
+def _overlay(results: Study, ax: Axes | None, days: pl.DataFrame, log: bool) -> Axes:
     """Up to eight days, evenly spread. Symbols differ so much in their noise that each is drawn in its own unit."""
     one_symbol = days["symbol"].n_unique() == 1
     unit = "basis point" if one_symbol else "standard deviation"
@@ -83,7 +81,7 @@ def _overlay(results: Results, ax: Axes | None, days: pl.DataFrame, log: bool) -
     return ax
 
 
-def _heatmap(results: Results, ax: Axes | None, days: pl.DataFrame) -> Axes:
+def _heatmap(results: Study, ax: Axes | None, days: pl.DataFrame) -> Axes:
     """A column a day; days on which no noise was seen stay blank."""
     ax = prepared(ax, days["symbol"][0], "", "Noise (basis points)")
     curves = [

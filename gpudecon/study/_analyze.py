@@ -6,18 +6,20 @@ import tempfile
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
 from gpudecon import _checks, _forks, _settings
-from gpudecon._errors import EstimateWarning, GpudeconError, GpudeconWarning, TickFileError
-from gpudecon.study import _options
-from gpudecon.study.execute import _dask, _pools, _scheduler
-from gpudecon.study.execute._progress import progress_bar
+from gpudecon._errors import EstimateWarning, GpudeconWarning, TickFileError
+from gpudecon._settings import Settings
+from gpudecon.study import _options, _pipeline
+from gpudecon.study.execute import _dask, _pools
+from gpudecon.study.execute._pools import Pool
 from gpudecon.study.ingest import _planning
 from gpudecon.study.stages import _columns, _per_day
 from gpudecon.study.store import _destination, _manifest
+from gpudecon.study.store._folder import Folder
 from gpudecon.study.store._results import Results, mixture
 from gpudecon.study.store._store import Store
 from gpudecon.ticks import _sources
@@ -81,36 +83,37 @@ def study(
                 _destination.opened(Path(out).expanduser().absolute(), manifest, overwrite, names)
             )
         store = folder or Store()
-        unread = [each for each in sources if not store.is_current(each)]
-        pool = (
-            _pools.start(settings.backend, workers, _planning.weight(unread), _columns.one_at_a_time(settings))
-            if scheduler is None
-            else _dask.Cluster(settings.backend, scheduler)
-        )
-        stack.enter_context(closing(pool))
-        bar = stack.enter_context(progress_bar(sum(each.size for each in unread), progress))
-        try:
-            plan = _scheduler.Run(settings, store, pool, bar, _per_day.estimate).complete(sources, unread)
-            store.drop_day_parts(plan.replaced)
-            manifest["tally"], manifest["kept"] = store.finish(plan.expected)
-        except BaseException:
-            with suppress(GpudeconError):
-                store.save()
-            raise
-        results = Results(store.days(), store.files(), manifest, folder.path if folder else None)
-        layouts = (name for found in results.files["layout"] if found for name in found.split("; "))
-        used: dict[str, Iterable[str]] = {"kernel": results.summary["kernel"].to_list(), "layout": layouts}
-        manifest |= {"plugins": _manifest.plugins_used(settings, used), "days": results.cleaning.height}
-        manifest |= {"notes": plan.notes, "complete": True}
-        if folder:
-            folder.export(results._tables())
-            folder.settle()
+        with closing(_pool(sources, store, settings, workers, scheduler)) as pool:
+            outcome, notes = _pipeline.run(sources, _per_day.estimate, store, settings, pool, progress)
+        manifest |= {"tally": outcome.tally, "kept": outcome.stand_ins, "notes": notes}
+        results = _finished(store, manifest, settings)
         if not any(store.as_read(each) for each in sources):
             raise all_failed([store.entries[each.name].row for each in sources])
         if folder and _destination.publish(folder, results.summary) != results.folder:
             results = Results(store.days(), store.files(), manifest, folder.path)
     warn_of(not_found(settings, {symbol for each in sources for symbol, _ in store.as_read(each)}), stacklevel=4)
     _warn(results)
+    return results
+
+
+def _pool(
+    sources: list[_sources.Source], store: Store, settings: Settings, workers: int | None, scheduler: Any
+) -> Pool:
+    if scheduler is not None:
+        return _dask.Cluster(settings.backend, scheduler)
+    weight = _planning.weight(source for source in sources if not store.is_current(source))
+    return _pools.start(settings.backend, workers, weight, _columns.one_at_a_time(settings))
+
+
+def _finished(store: Store, manifest: dict[str, Any], settings: Settings) -> Results:
+    """Completes the manifest, and writes a folder's tables."""
+    results = Results(store.days(), store.files(), manifest, store.path)
+    layouts = (name for found in results.files["layout"] if found for name in found.split("; "))
+    used: dict[str, Iterable[str]] = {"kernel": results.summary["kernel"].to_list(), "layout": layouts}
+    manifest |= {"plugins": _manifest.plugins_used(settings, used), "days": results.cleaning.height, "complete": True}
+    if isinstance(store, Folder):
+        store.export(results._tables())
+        store.settle()
     return results
 
 

@@ -2,27 +2,22 @@
 
 import os
 import tempfile
-import uuid
 from collections import defaultdict
-from collections.abc import Sequence
 from contextlib import ExitStack, closing
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from gpudecon import _checks, _forks, _settings
-from gpudecon._errors import ResultsError, describe
+from gpudecon._errors import ResultsError
 from gpudecon._settings import Settings
 from gpudecon.backends._select import cpu_backend
-from gpudecon.study.execute import _pools, _scheduler
-from gpudecon.study.execute._progress import progress_bar
+from gpudecon.study import _pipeline
+from gpudecon.study.execute import _pools
 from gpudecon.study.ingest import _planning
-from gpudecon.study.ingest._gathering import Gathered
-from gpudecon.study.stages import _per_day
+from gpudecon.study.stages import _clean_files
 from gpudecon.study.store._store import Store
 from gpudecon.ticks import _cleaned, _reading, _sources
 from gpudecon.ticks._api import (
@@ -35,7 +30,6 @@ from gpudecon.ticks._api import (
     suspicions,
     warn_of,
 )
-from gpudecon.ticks.days import _cleaning
 
 
 def clean_ticks(
@@ -54,9 +48,7 @@ def clean_ticks(
         sources = _sources.expand(source, Path(stack.enter_context(tempfile.TemporaryDirectory())))
         drafts = Path(stack.enter_context(_drafts_in(folder)))
         pool = stack.enter_context(closing(_pools.start(cpu_backend().name, workers, _planning.weight(sources))))
-        bar = stack.enter_context(progress_bar(sum(each.size for each in sources), progress))
-        plan = _scheduler.Run(settings, store, pool, bar, partial(_write, drafts)).complete(sources, sources)
-        store.finish(plan.expected)
+        _pipeline.run(sources, partial(_clean_files.write, drafts), store, settings, pool, progress)
         days, files = store.days().sort("symbol", "date").collect(), store.files()
         if days.is_empty():
             raise all_failed(files.to_dicts())
@@ -76,25 +68,6 @@ def _drafts_in(folder: Path) -> tempfile.TemporaryDirectory[str]:
         return tempfile.TemporaryDirectory(prefix=".cleaning-", dir=folder)
     except OSError as error:
         raise ResultsError(f"Cannot use {folder} ({error.strerror}). Choose another folder.") from error
-
-
-def _write(drafts: Path, days: Sequence[Gathered], settings: Settings, backend: str) -> list[pl.DataFrame]:
-    """A draft for each zone in a batch. A day's status is its draft's name and its place there."""
-    rows = []
-    for zone in dict.fromkeys(day.pieces[0].zone for day in days):
-        own, name = [day for day in days if day.pieces[0].zone == zone], uuid.uuid4().hex
-        clean = _cleaning.clean([day.pieces for day in own])
-        pieces = [replace(day.pieces[0], traded=any(piece.traded for piece in day.pieces)) for day in own]
-        try:
-            _cleaned.write(drafts / name, clean, pieces, settings)
-        except (OSError, pl.exceptions.PolarsError) as error:
-            raise ResultsError(f"Cannot write in {drafts.parent} ({describe(error)}). Make room there.") from error
-        rows.append(
-            _per_day.rows(
-                own, np.ones(len(own), bool), clean, settings, {"status": [f"{name} {k}" for k in range(len(own))]}
-            )
-        )
-    return rows
 
 
 def _publish(days: pl.DataFrame, drafts: Path, folder: Path, settings: Settings) -> None:

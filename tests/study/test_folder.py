@@ -15,10 +15,9 @@ import polars as pl
 import pytest
 
 import gpudecon as gd
-from gpudecon.study.execute import _scheduler
 from gpudecon.study.ingest import _jobs
 from gpudecon.study.stages import _per_day
-from gpudecon.study.store import _disk, _folder
+from gpudecon.study.store import _disk, _folder, _store
 from tests.support.studies import assert_same, day, stored_days, write_days
 
 VERSION_1 = Path(__file__).with_name("format-1")
@@ -120,10 +119,10 @@ def test_a_second_run_is_refused_while_one_is_writing(ticks, out, monkeypatch):
 DYING = """
 import os, sys
 from gpudecon.cli._main import main
-from gpudecon.study.execute import _scheduler
+from gpudecon.study.store import _store
 from gpudecon.study.ingest import _jobs
 from gpudecon.study.stages import _per_day
-_scheduler.SAVE_SECONDS, _jobs.BATCH_TICKS = 0, 1
+_store.SAVE_SECONDS, _jobs.BATCH_TICKS = 0, 1
 module, name, count, number = sys.argv[1:5]
 del sys.argv[1:5]
 module, calls = globals()[module], []
@@ -146,7 +145,7 @@ main()
 def test_a_killed_run_opens_and_resumes(ticks, out, tmp_path, monkeypatch, computed, number, module, name, count):
     day(2, n=90).write_csv(ticks / "split.csv")
     renames, replace = [], os.replace
-    monkeypatch.setattr(_scheduler, "SAVE_SECONDS", 0)
+    monkeypatch.setattr(_store, "SAVE_SECONDS", 0)
     monkeypatch.setattr(_jobs, "BATCH_TICKS", 1)
     monkeypatch.setattr(os, "replace", lambda *paths: renames.append(1) or replace(*paths))
     right, everything = gd.analyze(ticks, out=tmp_path / "right", backend="numpy"), computed()
@@ -165,7 +164,7 @@ def test_a_long_table_of_files_is_not_rewritten_for_each_file(tmp_path, out, mon
     paths, writes, write = [tmp_path / f"{number:02}.csv" for number in range(60)], [], _disk.write_entries
     for number, path in enumerate(paths):
         day(0, f"S{number}", n=20).write_csv(path)
-    monkeypatch.setattr(_scheduler, "SAVE_SECONDS", 0)
+    monkeypatch.setattr(_store, "SAVE_SECONDS", 0)
     monkeypatch.setattr(_jobs, "BATCH_TICKS", 1)
     monkeypatch.setattr(_folder, "MANY_DAY_PARTS", 0)
     monkeypatch.setattr(_disk, "write_entries", lambda to, entries: writes.append(len(entries)) or write(to, entries))
@@ -185,7 +184,7 @@ def test_a_full_disk_loses_nothing(ticks, out, monkeypatch, room):
             raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr(_scheduler, "SAVE_SECONDS", 0)
+        patch.setattr(_store, "SAVE_SECONDS", 0)
         patch.setattr(_jobs, "BATCH_TICKS", 1)
         patch.setattr(os, "fsync", fsync)
         with pytest.raises(gd.ResultsError, match=r"No space left.*run again"):

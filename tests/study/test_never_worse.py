@@ -13,9 +13,9 @@ import pytest
 
 import gpudecon as gd
 from gpudecon.estimators.core import _tuning
-from gpudecon.study.execute import _scheduler
 from gpudecon.study.ingest import _jobs
 from gpudecon.study.stages import _columns
+from gpudecon.study.store import _store
 from tests.support.studies import assert_same, day
 
 
@@ -158,7 +158,7 @@ def killed_after(renames):
 
     with pytest.MonkeyPatch.context() as patch, contextlib.suppress(Killed):
         patch.setattr(os, "replace", dying)
-        patch.setattr(_scheduler, "SAVE_SECONDS", 0)
+        patch.setattr(_store, "SAVE_SECONDS", 0)
         patch.setattr(_jobs, "BATCH_TICKS", 1)
         yield
 

@@ -7,8 +7,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import gpudecon as gd
-from gpudecon.study.execute import _pools, _scheduler
-from gpudecon.study.ingest import _jobs, _slices
+from gpudecon.study.execute import _pools, _scheduler, _tasks
+from gpudecon.study.ingest import _slices
 from gpudecon.ticks.formats import _columnar, _delimited
 from gpudecon.ticks.layouts import _rows
 from tests.study.test_streaming import ORDERS, TICKS
@@ -99,7 +99,7 @@ def test_on_dask(tmp_path, shared):
 def test_many_large_compressed_files_have_a_reader_each(tmp_path, shared, monkeypatch, files, workers, by_workers):
     for number, part in enumerate(TICKS.iter_slices(-(-TICKS.height // files))):
         (tmp_path / f"{number}.csv.gz").write_bytes(gzip.compress(part.write_csv().encode()))
-    right, jobs, run = gd.analyze(TICKS, workers=1), [], _jobs.run
-    monkeypatch.setattr(_jobs, "run", lambda work, job, *rest: jobs.append(job) or run(work, job, *rest))
+    right, jobs, run = gd.analyze(TICKS, workers=1), [], _tasks.run
+    monkeypatch.setattr(_tasks, "run", lambda work, job, *rest: jobs.append(job) or run(work, job, *rest))
     assert_same(gd.analyze(tmp_path, workers=workers), right)
     assert sum(job.split is None for job in jobs) == by_workers

@@ -169,7 +169,7 @@ def test_dask_with_a_worker_killed(tmp_path, monkeypatch, cluster):
             gd.analyze(few, scheduler=client, method=method, **extras), gd.analyze(few, method=method, **extras)
         )
 
-    right, take, in_flight = gd.analyze(ticks, workers=1), _scheduler.Run._take, []
+    right, take, in_flight = gd.analyze(ticks, workers=1), _scheduler.Scheduler._take, []
 
     def take_then_kill(self, results):
         if results and victim.poll() is None:
@@ -178,8 +178,8 @@ def test_dask_with_a_worker_killed(tmp_path, monkeypatch, cluster):
             victim.wait()
         take(self, results)
 
-    monkeypatch.setattr(_scheduler.Run, "_take", take_then_kill)
-    monkeypatch.setattr(_scheduler.Run, "_share_out", None)  # the workers must read
+    monkeypatch.setattr(_scheduler.Scheduler, "_take", take_then_kill)
+    monkeypatch.setattr(_scheduler.Scheduler, "_hand_out", None)  # the workers must read
     assert_same(gd.analyze(ticks, scheduler=client.scheduler.address), right)
     assert in_flight[0] > 1
 

@@ -10,30 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpudecon._errors import InputError
-from gpudecon._intervals import checked_level, critical_value
+from gpudecon._intervals import critical_value, density_band, volatility_interval
 from gpudecon._types import Floats
 from gpudecon.estimators.core._inputs import real_array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-BAND_DEGREES = 8  # the contrasts behind a density's standard error
-
-
-def density_band(values: Floats, stderr: Floats, level: float = 0.95) -> tuple[Floats, Floats]:
-    from scipy import special
-
-    margin = special.stdtrit(BAND_DEGREES, 0.5 + checked_level(level) / 2) * stderr
-    return np.maximum(values - margin, 0), values + margin
-
-
-def volatility_interval(value: float, stderr: float, level: float = 0.95) -> tuple[float, float]:
-    """The error grows as value^(3/4), so the interval is even in the fourth root. Near 0 it is plainly even."""
-    margin = critical_value(level) * stderr
-    if margin >= value:
-        return value - margin, value + margin
-    return value * (1 - margin / (4 * value)) ** 4, value * (1 + margin / (4 * value)) ** 4
 
 
 class Frozen:

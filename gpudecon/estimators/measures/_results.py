@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpudecon._intervals import critical_value
+from gpudecon._intervals import critical_value, volatility_interval
 from gpudecon._types import Floats, Ints
-from gpudecon.estimators.core._estimates import Frozen, volatility_interval
+from gpudecon.estimators.core._estimates import Frozen
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

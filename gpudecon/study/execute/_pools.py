@@ -18,6 +18,7 @@ from gpudecon.backends import _race
 from gpudecon.backends._select import cpu_backend, get_backend
 from gpudecon.backends.cuda._start import gpu_count
 from gpudecon.hooks._registry import registered_by_hand
+from gpudecon.study.execute import _tasks
 from gpudecon.study.ingest import _jobs
 
 WORTH_PROCESSES = 32 << 20  # bytes of ticks, done a day at a time; less is done before a process has started
@@ -47,7 +48,7 @@ class Pool:
         return task(*arguments, self.backend)
 
     def batch_ticks(self) -> int:
-        return _jobs.BATCH_TICKS if self.remote else _jobs.batch_ticks(self.backend)
+        return _jobs.BATCH_TICKS if self.remote else _tasks.batch_ticks(self.backend)
 
     def submit(self, task: Task, *arguments: Any) -> Future[Any]:
         raise NotImplementedError

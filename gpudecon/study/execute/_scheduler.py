@@ -1,78 +1,59 @@
-"""Schedules a study: read each file, estimate its days in batches, and return for the days that were in several places.
-
-A day's record counts when its fingerprint is the sum of the fingerprints that the files claim for that day.
-That one rule finds days that are split, days that changed, and days that an earlier run already did.
-"""
+"""Gives jobs to a pool, keeps it busy, recovers from its failures, and hands on what comes back."""
 
 import logging
 import math
-import time
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from functools import partial
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from gpudecon._errors import BackendError, BackendWarning, DeviceLostError, GpudeconError, describe
 from gpudecon._settings import Settings
+from gpudecon.study.execute import _tasks
 from gpudecon.study.execute._pools import Pool, Task
 from gpudecon.study.execute._progress import Progress
+from gpudecon.study.execute._tasks import Stage
 from gpudecon.study.ingest import _jobs, _planning, _slices
 from gpudecon.study.ingest._day_parts import Entry
 from gpudecon.study.ingest._gathering import Gathered
-from gpudecon.study.ingest._jobs import FileSlice, Job, Work
-from gpudecon.study.store._joining import Joiner, Plan
-from gpudecon.study.store._store import Store
+from gpudecon.study.ingest._jobs import FileSlice, Job
 from gpudecon.ticks._reading import Account
-from gpudecon.ticks._sources import Source
 
 LARGE_FILE_BYTES = 48 << 20
-SAVE_SECONDS = 2.0
-_MOST_UNSAVED = 256
 _MANY_LARGE_FILES, _HUGE_FILE_BYTES = 4, 32 << 30  # a worker holds a file's results until its end
 
 
-class Run:
-    def __init__(self, settings: Settings, store: Store, pool: Pool, progress: Progress, work: Work) -> None:
-        self._work, self._job = work, partial(_jobs.run, work)
-        self._shared: _slices.SlicedFile | None = None
-        self._settings, self._store, self._pool, self._progress = settings, store, pool, progress
+Sink = Callable[[Sequence[pl.DataFrame | Entry]], None]  # takes rows of days and entries of files; also called idle
+
+
+class Scheduler:
+    def __init__(self, settings: Settings, pool: Pool, stage: Stage, sink: Sink, progress: Progress) -> None:
+        self._stage, self._job = stage, partial(_tasks.run, stage)
+        self._sliced: _slices.SlicedFile | None = None
+        self._settings, self._pool, self._sink, self._progress = settings, pool, sink, progress
         self._out: dict[Future[Any], tuple[Task, Any]] = {}
-        self._sizes: dict[str, int] = {}
+        self._sizes: dict[str, int] = {}  # of the files still to finish
         self._bytes = self._days = 0
+        self._done: list[pl.Series] = []  # fingerprints, from the slices of one file
         self._reading: Account | None = None
-        self._began = self._saved = time.monotonic()
 
-    def complete(self, sources: Sequence[Source], unread: Sequence[Source]) -> Plan:
-        store, self._sizes = self._store, {source.name: source.size for source in unread}
-        for source in sources:
-            if source.name not in self._sizes:
-                store.add_file(store.entries[source.name])
-        known = np.array(sorted(store.fingerprints), dtype=np.uint64)
-        self._finish([Job(group, known) for group in _planning.grouped(unread, self._pool.width)])
-
-        plan = Joiner(store, sources, partial(_jobs.scan, settings=self._settings)).plan()
-        self._finish(list(_planning.second_pass(plan.missing, self._pool.width if self._pool.remote else 1)))
-        for key, holders in plan.missing.items():
-            if plan.expected[key] not in store.fingerprints:
-                for source in holders:
-                    self._take([_failed(source, "It changed while it was being read. Run again when it is complete.")])
-        return plan
-
-    def _finish(self, jobs: Sequence[Job]) -> None:
+    def run(self, jobs: Sequence[Job]) -> None:
+        self._sizes = {source.name: source.size for job in jobs if job.split is None for source in job.sources}
         most = self._most_for_a_worker(jobs)
         for done, job in enumerate(jobs):
             on_disk = all(source.stamp for source in job.sources)
-            if on_disk and (shares := self._shares(job)) > 1:
-                if self._read_in_shares(job, shares):
+            if on_disk and (slices := self._count_slices(job)) > 1:
+                if self._read_in_slices(job, slices):
                     continue
-                job = Job(job.sources, np.array(sorted(self._store.fingerprints), dtype=np.uint64))
+                job = Job(job.sources, np.sort(np.concatenate([job.known, *self._done])))
             if on_disk and (self._pool.remote or _planning.weight(job.sources) <= most):
                 self._dispatch(self._job, job, left=len(jobs) - done)
             else:
-                self._share_out(_jobs.read(job, self._settings), job if job.split is None else None)
+                self._hand_out(_jobs.read(job, self._settings), job if job.split is None else None)
         while self._out:
             self._collect(block=True)
 
@@ -83,7 +64,7 @@ class Run:
             return _HUGE_FILE_BYTES
         return LARGE_FILE_BYTES if len(jobs) >= self._pool.width > 1 else -1
 
-    def _shares(self, job: Job) -> int:
+    def _count_slices(self, job: Job) -> int:
         """Into how many stretches to cut the job's file: a round number for the workers, if it is worth it."""
         weight, width = _planning.weight(job.sources), self._pool.width
         if weight <= LARGE_FILE_BYTES or not _slices.may_be_sliced(job) or not (self._pool.remote or width > 1):
@@ -91,26 +72,27 @@ class Run:
         count = math.ceil(weight / _slices.SLICE_BYTES)
         return min(math.ceil(count / width) * width, 4 * count)
 
-    def _read_in_shares(self, job: Job, count: int) -> bool:
-        self._shared = shared = _slices.SlicedFile(job, count)
-        self._share_out(self._edge_days(shared))
+    def _read_in_slices(self, job: Job, count: int) -> bool:
+        self._done = []
+        self._sliced = sliced = _slices.SlicedFile(job, count)
+        self._hand_out(self._edge_days(sliced))
         while self._out:
             self._collect(block=True)
-        entry, self._shared = shared.entry(), None
+        entry, self._sliced = sliced.entry(), None
         self._take([entry] if entry else [])
         return entry is not None
 
-    def _edge_days(self, shared: _slices.SlicedFile) -> Iterator[Gathered]:
+    def _edge_days(self, sliced: _slices.SlicedFile) -> Iterator[Gathered]:
         """Gives out the stretches, and yields the days that lie across their ends."""
-        for number, share in enumerate(shared.jobs()):
-            self._dispatch(self._job, share, left=shared.count - number)
-            yield from shared.whole_days()
+        for number, share in enumerate(sliced.jobs()):
+            self._dispatch(self._job, share, left=sliced.count - number)
+            yield from sliced.whole_days()
         while self._out:
             self._collect(block=True)
-            yield from shared.whole_days()
-        yield from shared.whole_days()
+            yield from sliced.whole_days()
+        yield from sliced.whole_days()
 
-    def _share_out(self, items: Iterable[Gathered | Entry | FileSlice], job: Job | None = None) -> None:
+    def _hand_out(self, items: Iterable[Gathered | Entry | FileSlice], job: Job | None = None) -> None:
         """Days that are read in this process go out in batches as they come."""
         try:
             ticks = self._pool.batch_ticks()
@@ -119,7 +101,7 @@ class Run:
         for item in _jobs.batched(items, ticks):
             if isinstance(item, list):
                 self._reading = job.account if job else None
-                self._dispatch(self._work, item)
+                self._dispatch(self._stage, item)
             else:
                 self._take([item])
 
@@ -184,7 +166,7 @@ class Run:
                     self._dispatch(task, Job([source], work.known))
             else:
                 reason = "Each worker that tried it died. Check the file, or give the workers more memory."
-                self._take([_failed(source, reason) for source in work.sources])
+                self._take([_jobs.failed(source, reason) for source in work.sources])
         else:
             raise BackendError(
                 f"The workers failed ({describe(error)}). Check them, and run again to resume."
@@ -193,23 +175,13 @@ class Run:
     def _take(self, results: Sequence[Any]) -> None:
         for item in results:
             if isinstance(item, Entry):
-                self._store.add_file(item)
                 self._bytes += self._sizes.pop(item.row["file"], 0)
             elif isinstance(item, FileSlice):
-                assert self._shared
-                self._shared.add(item)
+                assert self._sliced
+                self._sliced.add(item)
             else:
-                self._store.add_days(item)
                 self._days += item.height
-        reading = self._shared or self._reading
+                self._done += [item["fingerprint"]] if self._sliced else []
+        self._sink([item for item in results if not isinstance(item, FileSlice)])
+        reading = self._sliced or self._reading
         self._progress(self._bytes + (reading.position() if reading else 0), self._days)
-        now = time.monotonic()
-        # Long runs save less often, which keeps the number of parts down.
-        overdue = now - self._saved > min(SAVE_SECONDS * (1 + (now - self._began) / 40), 30)
-        if overdue or self._store.unsaved_curves >= _MOST_UNSAVED:
-            self._store.save(in_passing=True)
-            self._saved = time.monotonic()
-
-
-def _failed(source: Source, reason: str) -> Entry:
-    return Entry(Account(source.name, error=reason).row(), source.stamp, {})

@@ -1,18 +1,16 @@
-"""The units of work. They run alike in this process, in a worker process and on a Dask worker."""
+"""Reads files into whole days, and puts those in batches."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from gpudecon._errors import ResultsError, TickFileError
 from gpudecon._settings import Settings
-from gpudecon.backends._select import get_backend
 from gpudecon.study.ingest import _day_parts, _gathering
 from gpudecon.study.ingest._day_parts import DayPart, Entry
 from gpudecon.study.ingest._gathering import Gathered, Gatherer
@@ -22,7 +20,6 @@ from gpudecon.ticks._sources import Source
 from gpudecon.ticks.days._rules import Key, Piece, joined, merged
 
 BATCH_TICKS = 500_000  # on a CPU: enough to spread the interpreter's costs
-Work = Callable[[Sequence[Gathered], Settings, str], list[pl.DataFrame]]  # a batch to rows of the table of days
 
 
 class FileSlice(NamedTuple):
@@ -148,13 +145,5 @@ def batched(items: Iterable[Gathered | Entry | FileSlice], ticks: int) -> Iterat
     yield from filter(None, [days, *entries])
 
 
-def batch_ticks(backend: str) -> int:
-    return get_backend(backend).room() or BATCH_TICKS
-
-
-def run(work: Work, job: Job, settings: Settings, backend: str) -> list[pl.DataFrame | Entry | FileSlice]:
-    """Read and work in one place."""
-    results: list[pl.DataFrame | Entry | FileSlice] = []
-    for item in batched(read(job, settings), batch_ticks(backend)):
-        results += work(item, settings, backend) if isinstance(item, list) else [item]
-    return results
+def failed(source: Source, reason: str) -> Entry:
+    return Entry(Account(source.name, error=reason).row(), source.stamp, {})

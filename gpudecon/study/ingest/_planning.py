@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -19,7 +19,13 @@ def weight(sources: Iterable[Source]) -> int:
     return sum(source.size * (1 if source.name.lower().endswith(_TEXT) else 5) for source in sources)
 
 
-def grouped(sources: Sequence[Source], workers: int) -> Iterator[list[Source]]:
+def first_pass(sources: Sequence[Source], known: Collection[int], workers: int) -> list[Job]:
+    """`known` are the fingerprints of days that need no estimate."""
+    fingerprints = np.array(sorted(known), dtype=np.uint64)
+    return [Job(group, fingerprints) for group in _grouped(sources, workers)]
+
+
+def _grouped(sources: Sequence[Source], workers: int) -> Iterator[list[Source]]:
     """Small files go together, since each task has a cost."""
     most = min(math.ceil(len(sources) / (4 * workers)), _MOST_FILES)
     group: list[Source] = []

@@ -10,6 +10,7 @@ import numpy as np
 from gpudecon._settings import Settings
 from gpudecon._types import Floats, Mask
 from gpudecon.backends._protocol import Backend
+from gpudecon.estimators import daily
 from gpudecon.estimators.adaptive import _volatility
 from gpudecon.estimators.adaptive._density import PLACES, Density
 from gpudecon.estimators.adaptive._estimator import Adaptive
@@ -23,7 +24,6 @@ from gpudecon.estimators.paper._estimator import Paper
 from gpudecon.hooks import Weights
 from gpudecon.hooks._choosing import measures
 from gpudecon.hooks._registry import resolve
-from gpudecon.study.stages import _records
 from gpudecon.study.stages._frames import Columns, Curve
 from gpudecon.ticks.days._cleaning import CleanDays
 from gpudecon.ticks.days._sessions import to_wall
@@ -92,7 +92,7 @@ def _by_the_clock(
         "path_times": Curve(path_times),
         "path": Curve(y[batch.starts[:, None] + path]),
         "intraday_start": Curve(starts, profile.used),
-        **{f"intraday_{name}": Curve(getattr(profile, name), profile.used) for name in _records.PROFILE},
+        **{f"intraday_{name}": Curve(getattr(profile, name), profile.used) for name in daily.PROFILE},
     }
 
 

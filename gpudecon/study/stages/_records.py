@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from gpudecon import _checks
+from gpudecon.estimators.daily import DAY_CURVES, PROFILE
 from gpudecon.ticks.days._rules import COUNTS, QUOTE_RULES
 
 _FIGURES = (
@@ -21,11 +22,6 @@ SUMMARY = pl.Schema(
     | dict.fromkeys(("jump_variation", "continuous_volatility"), pl.Float64)
     | {"prices": pl.String, "suspicion": pl.String}
 )
-PROFILE = ("volatility", "volatility_stderr", "noise_variance", "noise_variance_stderr")
-DAY_CURVES = (
-    "x", "density", "density_stderr", "s", "cf", "signature_lags", "signature", "autocovariance",
-    "autocovariance_stderr",
-)  # fmt: skip
 CLOCKS = ("jump_times", "path_times", "intraday_start")  # nanoseconds on the local clock
 CURVES = (*DAY_CURVES, "jump_sizes", "path", *(f"intraday_{name}" for name in PROFILE), *CLOCKS, "measure_tuning")
 SCHEMA = pl.Schema(

@@ -11,10 +11,10 @@ import numpy as np
 import polars as pl
 
 from gpudecon._errors import InputError
+from gpudecon._intervals import volatility_interval
 from gpudecon._types import Floats
-from gpudecon.estimators.core._estimates import volatility_interval
+from gpudecon.estimators import daily
 from gpudecon.estimators.measures._intraday import MINUTES
-from gpudecon.study.stages import _records
 from gpudecon.ticks.days._rules import COUNTS
 
 if TYPE_CHECKING:
@@ -112,7 +112,7 @@ def from_row(row: Mapping[str, Any], summary: Mapping[str, Any]) -> DayResult:
         times = pl.Series(clock, row[stored] or [], pl.Int64).cast(pl.Datetime("ns"))
         return pl.DataFrame([times, *(pl.Series(name, row[kept] or [], pl.Float64) for name, kept in figures.items())])
 
-    curves: dict[str, Any] = {name: np.array(row[name] or (), dtype=np.float64) for name in _records.DAY_CURVES}
+    curves: dict[str, Any] = {name: np.array(row[name] or (), dtype=np.float64) for name in daily.DAY_CURVES}
     return DayResult(
         symbol=row["symbol"],
         date=row["date"],
@@ -122,7 +122,7 @@ def from_row(row: Mapping[str, Any], summary: Mapping[str, Any]) -> DayResult:
         cleaning={name: row[name] for name in COUNTS},
         jumps=table("time", "jump_times", size="jump_sizes"),
         path=table("time", "path_times", log_price="path"),
-        intraday=table("start", "intraday_start", **{name: f"intraday_{name}" for name in _records.PROFILE}),
+        intraday=table("start", "intraday_start", **{name: f"intraday_{name}" for name in daily.PROFILE}),
         tuning=dict(zip((row["tuning_names"] or "").split(","), row["measure_tuning"] or (), strict=False)),
         **{name: row[name] for name in ("cutoff", "tick", "seconds_per_tick")},
         **curves,

@@ -18,11 +18,12 @@ import polars as pl
 from gpudecon import _checks, _forks
 from gpudecon._errors import DataWarning, InputError, ResultsError
 from gpudecon._words import counted
+from gpudecon.estimators import daily
 from gpudecon.estimators.core._day import DAY
 from gpudecon.study.stages import _records
 from gpudecon.study.store import _answers, _day_result, _destination, _disk, _manifest
 from gpudecon.study.store._day_result import DayResult
-from gpudecon.ticks._api import CLEANING_SCHEMA, file_errors
+from gpudecon.ticks._api import CLEANING_SCHEMA, file_errors, file_warnings, suspicions
 from gpudecon.ticks._reading import FILES_SCHEMA
 
 if TYPE_CHECKING:
@@ -53,6 +54,21 @@ class Results:
         """In order. Only a folder can hold the records of an unfinished run."""
         days = _records.one_a_day(days, self.manifest.get("settled_run", 0)) if self.folder else days
         return days.sort("symbol", "date")
+
+    def _estimated(self, symbol: Symbols) -> pl.DataFrame:
+        return self.summary.filter(pl.col("status") == "ok", _records.of_symbols(symbol))
+
+    def _measures(self) -> list[str]:
+        return _records.measures_of(self.manifest)
+
+    def _problems(self) -> list[str]:
+        return [
+            *self.errors,
+            *suspicions(self.summary.select("symbol", "date", "suspicion").drop_nulls().rows()),
+            *self.manifest.get("notes", ()),
+            *mixture(self.summary),
+            *file_warnings(self.files.iter_rows(named=True)),
+        ]
 
     def _tables(self) -> dict[str, pl.DataFrame]:
         """Those that a folder has as files of their own."""
@@ -133,14 +149,14 @@ class Results:
         """The mean over a symbol's days, or each symbol's, of the volatility and the noise in each half hour."""
         if self.summary.height and self.summary.filter(_records.of_symbols(symbol)).is_empty():
             raise InputError(f"There is no symbol {symbol!r}. The summary lists those there are.")
-        stored = {f"intraday_{name}": name for name in ("start", *_records.PROFILE)}
+        stored = {f"intraday_{name}": name for name in ("start", *daily.PROFILE)}
         rows = self._exploded(symbol, *stored).rename(stored)
         rows = rows.with_columns(pl.col("start") - pl.col("date").cast(pl.Datetime("ns")).to_physical())
         means = [
             pl.col(name).pow(2).sum().sqrt() / pl.col(name).count().replace(0, None)
             if name.endswith("_stderr")
             else pl.col(name).mean()
-            for name in _records.PROFILE
+            for name in daily.PROFILE
         ]
         profile = rows.group_by("symbol", "start").agg(*means, days=pl.len().cast(pl.Int64)).sort("symbol", "start")
         return profile.with_columns((pl.col("start") % DAY).cast(pl.Time))

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import os
+import time
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from gpudecon.ticks._sources import Source
 from gpudecon.ticks.days._rules import Key
 
 OUTDATED = "outdated"  # in place of a stamp: the entry no longer lists all that its file holds
+SAVE_SECONDS, _MOST_SECONDS, _MOST_UNSAVED = 2.0, 30.0, 256  # between saves; and days
 
 
 def date_of(key: Key) -> dt.date:
@@ -49,6 +51,11 @@ class Outcome(NamedTuple):
 
 
 class Store:
+    """Merging asks only for one day's `stored` facts at a time, and whether a fingerprint is among `fingerprints`.
+
+    So a store may keep those on disk. These two keep them in memory, at about a kilobyte a day.
+    """
+
     path: Path | None = None
 
     def __init__(self) -> None:
@@ -56,13 +63,27 @@ class Store:
         self.fingerprints: set[int] = set()  # of the days that need no estimate
         self.stored: dict[Key, Stored] = {}
         self.entries: dict[str, Entry] = {}
-        self.unsaved_curves = 0
+        self._unsaved_curves = 0
+        self._began = self._saved = time.monotonic()
         self._read: dict[str, Mapping[Key, DayPart]] = {}
         self._unsaved: list[pl.DataFrame] = []
         self._parts: list[pl.DataFrame] = []
 
+    def take(self, results: Sequence[pl.DataFrame | Entry]) -> None:
+        """Adds rows of days and entries of files, and saves if it is time. Long runs save less often."""
+        for item in results:
+            if isinstance(item, Entry):
+                self.add_file(item)
+            else:
+                self._add_days(item)
+        now = time.monotonic()
+        overdue = now - self._saved > min(SAVE_SECONDS * (1 + (now - self._began) / 40), _MOST_SECONDS)
+        if overdue or self._unsaved_curves >= _MOST_UNSAVED:
+            self.save(in_passing=True)
+            self._saved = time.monotonic()
+
     def is_current(self, source: Source) -> bool:
-        """Whether the file need not be read again."""
+        """Whether the file is as it was when it was last read."""
         entry = self.entries.get(source.name)
         if not (entry and source.stamp and entry.stamp == source.stamp) or entry.row["error"]:
             return False
@@ -72,9 +93,9 @@ class Store:
         """What one of this run's files holds now."""
         return self._read.get(source.name, self.entries[source.name].day_parts)
 
-    def add_days(self, days: pl.DataFrame) -> None:
+    def _add_days(self, days: pl.DataFrame) -> None:
         self._unsaved.append(days)
-        self.unsaved_curves += days.height - days["x"].null_count()
+        self._unsaved_curves += days.height - days["x"].null_count()
         self.fingerprints.update(days["fingerprint"].to_list())
 
     def add_file(self, entry: Entry) -> None:
@@ -92,7 +113,7 @@ class Store:
     def save(self, in_passing: bool = False) -> None:
         if self._unsaved:
             self._write(pl.concat(self._unsaved).with_columns(run=pl.lit(self.run, pl.Int64)))
-            self._unsaved, self.unsaved_curves = [], 0
+            self._unsaved, self._unsaved_curves = [], 0
 
     def _write(self, part: pl.DataFrame) -> None:
         self._parts.append(part)

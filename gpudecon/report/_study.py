@@ -1,0 +1,32 @@
+"""What the report and the plots of many days ask of a study's results."""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
+
+import polars as pl
+
+Symbols = str | Sequence[str] | None
+
+
+class Study(Protocol):
+    """`Results` is one, and documents these."""
+
+    summary: pl.DataFrame
+    cleaning: pl.DataFrame
+    files: pl.DataFrame
+    manifest: Mapping[str, Any]
+
+    def day(self, symbol: str, date: dt.date | str) -> Any: ...
+
+    def densities(self, symbol: Symbols = None) -> pl.DataFrame: ...
+
+    def intraday(self, symbol: Symbols = None) -> pl.DataFrame: ...
+
+    def _estimated(self, symbol: Symbols) -> pl.DataFrame: ...
+
+    def _measures(self) -> list[str]: ...
+
+    def _problems(self) -> list[str]: ...
+
+    def _read(self, chosen: pl.Expr, *columns: str) -> pl.DataFrame: ...
