@@ -51,7 +51,7 @@ def simulated() -> list[gd.Simulation]:
 
 def columns(source: object, **options: object) -> Iterator[tuple[str, list]]:
     with tempfile.TemporaryDirectory() as out:
-        gd.analyze(source, out=out, min_ticks=16, progress=False, **options)
+        gd.analyze(source, out=out, min_ticks=16, workers=1, progress=False, **options)
         days = pl.read_parquet(Path(out, "days")).sort("symbol", "date")
     for column in days.drop(NOT_RESULTS, strict=False).cast({pl.Date: pl.Int32}):
         yield column.name, column.to_list()

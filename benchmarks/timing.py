@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from unittest import mock
 
 THREAD_VARIABLES = ("NUMBA_NUM_THREADS", "POLARS_MAX_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
-SUMS = ("windows", "variograms", "triples", "cosines", "products", "sample", "invert_rows")  # a backend's, on batches
+SUMS = ("sums", "sample", "invert_rows")  # a backend's, on batches
 
 
 def seconds(call: Callable[[], object], repeats: int = 1) -> float:

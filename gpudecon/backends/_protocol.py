@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 from gpudecon._types import DeviceArray, Floats, Ints
 from gpudecon.backends._pairs import LagWeights, Pairs
-from gpudecon.backends._requests import Cosines, Products, Triples, Variograms, Windows
+from gpudecon.backends._requests import Request
 
 
 class Moves(NamedTuple):
@@ -47,20 +47,8 @@ class Backend(Protocol):
     def sample(self, y: DeviceArray, index: Ints) -> DeviceArray:
         """y[index]."""
 
-    def windows(self, y: DeviceArray, request: Windows, most_parts: int) -> DeviceArray:
+    def sums(self, y: DeviceArray, request: Request) -> DeviceArray:
         """As [row, part, sum]."""
-
-    def variograms(self, y: DeviceArray, request: Variograms) -> DeviceArray:
-        """As [row, lag], with zeros past a row's own lags."""
-
-    def triples(self, y: DeviceArray, request: Triples, most_parts: int, powers: int) -> DeviceArray:
-        """As [row, part, sum]."""
-
-    def cosines(self, y: DeviceArray, request: Cosines) -> DeviceArray:
-        """As [row, group, frequency]."""
-
-    def products(self, y: DeviceArray, request: Products, most_parts: int) -> DeviceArray:
-        """As [row, part, 1]."""
 
     def invert_rows(self, spectra: Any, size: int) -> DeviceArray:
         """The inverse real FFT of each row of a complex host array."""

@@ -43,11 +43,14 @@ def _seconds(backend: Backend, days: int) -> float:
     began = time.perf_counter()
     with backend.activate(), backend.worker():
         y = backend.to_device(prices)
-        scan = backend.windows(y, Windows(starts, inner, 4**three, 8), 8)
-        backend.fetch([scan, backend.variograms(y, Variograms(starts, TICKS, 128, 0.0))])
-        powers = backend.triples(y, Triples(starts + 1, inner, 1, 1, 128, 1.0, 8.0 * three), 128, 3)
-        waves = backend.variograms(y, Variograms(starts, TICKS, 128, 0.01))
-        backend.fetch([powers, waves, backend.cosines(y, Cosines(starts, inner, three, 0.1, 0))])
+        pilot = Windows(starts, inner, parts=8, half=4**three), Variograms(starts, TICKS, lags=128, s=0.0)
+        tuned = (
+            Triples(starts + 1, inner, parts=128, lag=1, partners=1, scale=1.0, clip=8.0 * three, powers=3),
+            Variograms(starts, TICKS, lags=128, s=0.01),
+            Cosines(starts, inner, lag=three, step=0.1, weighted=0),
+        )
+        for requests in (pilot, tuned):
+            backend.fetch([backend.sums(y, request) for request in requests])
         backend.fetch([backend.invert_rows(np.zeros((3 * days, 257), np.complex128), 512)])
     return time.perf_counter() - began
 

@@ -1,45 +1,123 @@
-"""Requests for sums over a batch of days. Each row is a stretch of the batch's log prices y.
+"""Requests for sums over a batch of days. Each is declared here alone, and every backend reads its fields by name.
 
-A row has `length` positions j, counted from `origin`. Part p of its `parts` holds the positions from
-length p // parts up to length (p + 1) // parts. A field is an array over rows, or one number for all.
+A request has rows, and each row is a stretch of the batch's log prices y: `length` positions j, counted from `origin`.
+Part p of its `parts` holds the positions from length p // parts up to length (p + 1) // parts. A field of the type
+`Whole` or `Real` is an array over rows, or one number for all. A backend returns the sums as [row, part, sum], with
+zeros in the parts that a row lacks.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import dataclasses
+from dataclasses import dataclass
+from functools import cache
+from typing import Annotated, Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from gpudecon._types import Floats
+from gpudecon._types import Floats, Records
 
-WINDOW_SUMS = ZEROS, ABSOLUTE, SQUARES, FOURTHS, BIPOWER, BISQUARES, LARGEST, PLACE = range(8)
-GROUPS, FREQUENCIES = 16, 48
+Whole: TypeAlias = Annotated[Any, np.int64]
+Real: TypeAlias = Annotated[Any, np.float64]
+GROUPS, FREQUENCIES = 16, 48  # of a row of `Cosines`
 SAME_PRICE = 2.0**-51  # of a price: mid quotes and logs leave last-digit differences between equal ones
 
 
-class Windows(NamedTuple):
-    """z_j is the mean of the `half` prices from j + half, less that of those from j. With half = 1 it is a return.
+@dataclass(frozen=True, eq=False)
+class Request:
+    """A backend's function or kernel for a request has the request's name, in small letters."""
 
-    A part gets: the number of zero returns (half = 1 only); the sums of |z|, z^2 and z^4; of |z_j z_(j + 2 half)| and
-    its square, within the row; the largest |z|; and the first j at which that falls.
-    """
+    origin: Whole
+    length: Whole
+    parts: Whole
 
-    origin: ArrayLike
-    length: ArrayLike
-    half: ArrayLike
-    parts: ArrayLike
+    @classmethod
+    def name(cls) -> str:
+        return cls.__name__.lower()
+
+    @classmethod
+    def example(cls, origin: Whole, length: Whole) -> Self:
+        """For the check of a backend against NumPy, on two rows that have 20 more prices on either side."""
+        raise NotImplementedError
+
+    @property
+    def width(self) -> int:
+        """The number of sums in a part."""
+        raise NotImplementedError
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Of a row's sums."""
+        return int(np.max(self.parts)), self.width
+
+    def rows(self) -> Records:
+        """The fields as records. Fields of any shapes are broadcast together, and flattened."""
+        fields = {name: getattr(self, name) for name in row_type(type(self)).names or ()}
+        rows = np.empty(np.broadcast(*fields.values()).shape, row_type(type(self)))
+        for name, values in fields.items():
+            rows[name] = values
+        return rows.ravel()
 
 
-class Variograms(NamedTuple):
+@cache
+def row_type(kind: type) -> np.dtype[Any]:
+    fields = dataclasses.fields(kind)
+    types = [(field.name, np.int64 if field.type is Whole else np.float64) for field in fields if field.type is not int]
+    return np.dtype(types)
+
+
+def as_doubles(rows: Records) -> Floats:
+    """As [row, field], which crosses to a device in one copy. Doubles hold the whole numbers exactly."""
+    return np.column_stack([rows[name] for name in rows.dtype.names or ()]).astype(np.float64)
+
+
+class WindowSums(NamedTuple):
+    """The sums of a part of `Windows`."""
+
+    zeros: Any  # the number of zero returns, if half = 1
+    absolute: Any  # of |z|
+    squares: Any
+    fourths: Any
+    bipower: Any  # of |z_j z_(j + 2 half)|, within the row
+    bisquares: Any  # of the squares of those
+    largest: Any  # |z|
+    place: Any  # the first j at which the largest falls
+
+    @classmethod
+    def of(cls, sums: Floats) -> Self:
+        """From [..., sum]."""
+        return cls(*(sums[..., place] for place in range(len(cls._fields))))
+
+
+@dataclass(frozen=True, eq=False)
+class Windows(Request):
+    """z_j is the mean of the `half` prices from j + half, less that of those from j. With half = 1 it is a return."""
+
+    half: Whole
+    width = len(WindowSums._fields)
+
+    @classmethod
+    def example(cls, origin: Whole, length: Whole) -> Self:
+        return cls(origin, length, parts=3, half=[1, 9])
+
+
+@dataclass(frozen=True, eq=False)
+class Variograms(Request):
     """For k = 0..lags, the sum of 2 {1 - cos(s d)} / s^2 over the row's differences d at lag k. At s = 0 it is d^2."""
 
-    origin: ArrayLike
-    length: ArrayLike
-    lags: ArrayLike
-    s: ArrayLike
+    parts: Whole = dataclasses.field(default=1, init=False)
+    lags: Whole
+    s: Real
+
+    @property
+    def width(self) -> int:
+        return int(np.max(self.lags)) + 1
+
+    @classmethod
+    def example(cls, origin: Whole, length: Whole) -> Self:
+        return cls(origin, length, lags=[130, 9], s=[0, 0.2])
 
 
-class Triples(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Triples(Request):
     """a = scale (y_j - y_(j - lag - i)) and c = scale (y_j - y_(j + lag + i)), for i < partners.
 
     With means over i, and a' for a clipped to +-clip, a part gets for q = 1..powers the sums of
@@ -47,44 +125,52 @@ class Triples(NamedTuple):
     in which what was clipped counts as 0.
     """
 
-    origin: ArrayLike
-    length: ArrayLike
-    lag: ArrayLike
-    partners: ArrayLike
-    parts: ArrayLike
-    scale: ArrayLike
-    clip: ArrayLike
+    lag: Whole
+    partners: Whole
+    scale: Real
+    clip: Real
+    powers: int
+
+    @property
+    def width(self) -> int:
+        return 2 * self.powers
+
+    @classmethod
+    def example(cls, origin: Whole, length: Whole) -> Self:
+        return cls(origin, length, parts=2, lag=2, partners=[1, 3], scale=0.5, clip=1.3, powers=3)
 
 
-class Cosines(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Cosines(Request):
     """In each of GROUPS parts, the sums of cos{m step (y_(j + lag) - y_j)} for m < FREQUENCIES.
 
     If `weighted`, each term is multiplied by step (y_j - y_(j - lag)).
     """
 
-    origin: ArrayLike
-    length: ArrayLike
-    lag: ArrayLike
-    step: ArrayLike
-    weighted: ArrayLike
+    parts: Whole = dataclasses.field(default=GROUPS, init=False)
+    lag: Whole
+    step: Real
+    weighted: Whole
+    width = FREQUENCIES
+
+    @classmethod
+    def example(cls, origin: Whole, length: Whole) -> Self:
+        return cls(origin, length, lag=2, step=0.2, weighted=[0, 1])
 
 
-class Products(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Products(Request):
     """A part gets the sum of (y_(j + a) - y_(j + b)) (y_(j + c) - y_(j + d))."""
 
-    origin: ArrayLike
-    length: ArrayLike
-    parts: ArrayLike
-    a: ArrayLike
-    b: ArrayLike
-    c: ArrayLike
-    d: ArrayLike
+    a: Whole
+    b: Whole
+    c: Whole
+    d: Whole
+    width = 1
+
+    @classmethod
+    def example(cls, origin: Whole, length: Whole) -> Self:
+        return cls(origin, length, parts=2, a=0, b=-3, c=1, d=-5)
 
 
-def table(request: Sequence[ArrayLike]) -> Floats:
-    """As [row, field], which crosses to a device in one copy. Doubles hold the indices exactly."""
-    shape = np.broadcast(*request).shape
-    rows = np.empty((*shape, len(request)))
-    for place, values in enumerate(request):
-        rows[..., place] = values
-    return rows.reshape(-1, len(request))
+REQUESTS = tuple(Request.__subclasses__())

@@ -5,7 +5,7 @@ import numpy as np
 from gpudecon._types import Floats
 from gpudecon.backends._pairs import LagWeights, Pairs
 from gpudecon.backends._protocol import Backend
-from gpudecon.backends._requests import Cosines, Products, Triples, Variograms, Windows
+from gpudecon.backends._requests import REQUESTS
 from gpudecon.backends.portable._backend import PortableBackend
 
 _N, _TOLERANCE = 2501, 1e-9
@@ -22,14 +22,9 @@ def _primitives(backend: Backend) -> dict[str, Floats]:
     with backend.activate():
         y = backend.to_device(series)
         origin, length = np.array([20, 900]), np.array([700, 1500])
-        batch = {
-            "window sums": backend.windows(y, Windows(origin, length, np.array([1, 9]), 3), 3)[..., :-1],
-            "variograms": backend.variograms(y, Variograms(origin, length, np.array([130, 9]), np.array([0, 0.2]))),
-            "triple sums": backend.triples(y, Triples(origin, length, 2, np.array([1, 3]), 2, 0.5, 1.3), 2, 3),
-            "batched cosine sums": backend.cosines(y, Cosines(origin, length, 2, 0.2, np.array([0, 1]))),
-            "sums of products": backend.products(y, Products(origin, length, 2, 0, -3, 1, -5), 2),
-            "batched inversion": backend.invert_rows(np.exp(-s + 1j * s)[None, :], 32),
-        }
+        batch = {f"batched {kind.name()}": backend.sums(y, kind.example(origin, length)) for kind in REQUESTS}
+        batch["batched windows"] = batch["batched windows"][..., :-1]  # the place of a tie is anyone's choice
+        batch["batched inversion"] = backend.invert_rows(np.exp(-s + 1j * s)[None, :], 32)
         return dict(zip(batch, backend.fetch(list(batch.values())), strict=True)) | {
             "cosine sums on a grid": backend.cosine_grid(y, groups, 0.3, 32),
             "cosine sums": backend.cosine_sums(y, groups[1], s),

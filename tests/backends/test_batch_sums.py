@@ -23,14 +23,15 @@ def parts_of(length, parts):
     return [range(low, high) for low, high in itertools.pairwise(length * p // parts for p in range(parts + 1))]
 
 
-def summed(backend, name, request, *sizes):
+def summed(backend, kind, fields, rows, **sizes):
+    request = kind(**dict(zip(["origin", "length", *fields.split()], np.transpose(rows), strict=True)), **sizes)
     with backend.activate():
-        return backend.fetch([getattr(backend, name)(backend.to_device(Y), request, *sizes)])[0]
+        return backend.fetch([backend.sums(backend.to_device(Y), request)])[0]
 
 
 def test_windows(backend):
     rows = [(0, 699, 1, 5), (700, 332, 1, 1), (0, 687, 7, 3), (700, 333 - 79, 40, 4), (700, 3, 2, 5), (5, 0, 3, 1)]
-    found = summed(backend, "windows", Windows(*np.transpose(rows)), 5)
+    found = summed(backend, Windows, "half parts", rows)
     for sums, (origin, length, h, parts) in zip(found, rows, strict=True):
         y = Y[origin:]
         z = np.array([abs(y[j + h : j + 2 * h].mean() - y[j : j + h].mean()) for j in range(length)])
@@ -47,7 +48,7 @@ def test_windows(backend):
 
 def test_variograms(backend):
     rows = [(0, 700, 200, 0), (700, 333, 5, 0), (700, 333, 332, 2.5), (0, 700, 17, 1e-3), (3, 9, 0, 0)]
-    found = summed(backend, "variograms", Variograms(*np.transpose(rows)))
+    found = summed(backend, Variograms, "lags s", rows)[:, 0]
     for sums, (origin, length, lags, s) in zip(found, rows, strict=True):
         y, right = Y[origin : origin + length], np.zeros(333)
         for k in range(1, lags + 1):
@@ -59,7 +60,7 @@ def test_variograms(backend):
 @pytest.mark.parametrize("powers", [1, 3, 7])
 def test_triples(backend, powers):
     rows = [(1, 698, 1, 1, 3, 30.0, 1.1), (706, 321, 3, 4, 2, 20.0, 1e300), (706, 321, 3, 2, 1, 20.0, 0.7)]
-    found = summed(backend, "triples", Triples(*np.transpose(rows)), 3, powers)
+    found = summed(backend, Triples, "lag partners parts scale clip", rows, powers=powers)
     for sums, (origin, length, lag, partners, parts, scale, clip) in zip(found, rows, strict=True):
         right, q = np.zeros((3, 2, powers)), np.arange(1, powers + 1)[:, None]
         for part, js in enumerate(parts_of(length, parts)):
@@ -73,7 +74,7 @@ def test_triples(backend, powers):
 
 def test_cosines(backend):
     rows = [(0, 698, 2, 3.0, 0), (703, 327, 3, 11.0, 1), (703, 327, -3, 11.0, 1), (0, 5, 1, 900.0, 0)]
-    found = summed(backend, "cosines", Cosines(*np.transpose(rows)))
+    found = summed(backend, Cosines, "lag step weighted", rows)
     for sums, (origin, length, lag, step, weighted) in zip(found, rows, strict=True):
         for part, js in zip(sums, parts_of(length, _requests.GROUPS), strict=True):
             j = origin + np.array(js, int)
@@ -83,7 +84,7 @@ def test_cosines(backend):
 
 def test_products(backend):
     rows = [(4, 690, 3, 2, 4, 0, -4), (700, 332, 1, 1, 0, 1, 0), (1030, 2, 4, 1, 0, 0, -9), (0, 0, 1, 0, -1, 0, 1)]
-    found = summed(backend, "products", Products(*np.transpose(rows)), 4)[..., 0]
+    found = summed(backend, Products, "parts a b c d", rows)[..., 0]
     for sums, (o, length, parts, a, b, c, d) in zip(found, rows, strict=True):
         right = [
             sum((Y[o + j + a] - Y[o + j + b]) * (Y[o + j + c] - Y[o + j + d]) for j in js)

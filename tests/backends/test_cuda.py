@@ -115,11 +115,11 @@ def exercise(backend):
             backend.multiscale_sums(y, weights, np.array([1.0, 20.0, 50.0])),
             *backend.fetch(
                 [
-                    backend.windows(y, Windows(0, [300, 296], [1, 3], 2), 2)[..., :-1],
-                    backend.triples(y, Triples(3, 295, 2, 2, 2, 100.0, 1.0), 2, 5),
-                    backend.cosines(y, Cosines(2, 297, 2, 30.0, 1))[..., :9],
-                    backend.products(y, Products(2, 297, 2, 0, -2, 1, 2), 2),
-                    backend.variograms(y, Variograms(0, n, 20, 3.0)),
+                    backend.sums(y, Windows(0, [300, 296], parts=2, half=[1, 3]))[..., :-1],
+                    backend.sums(y, Triples(3, 295, parts=2, lag=2, partners=2, scale=100.0, clip=1.0, powers=5)),
+                    backend.sums(y, Cosines(2, 297, lag=2, step=30.0, weighted=1))[..., :9],
+                    backend.sums(y, Products(2, 297, parts=2, a=0, b=-2, c=1, d=2)),
+                    backend.sums(y, Variograms(0, n, lags=20, s=3.0)),
                 ]
             ),
         )

@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from importlib import import_module, resources
+from importlib import import_module
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -12,25 +12,15 @@ import numpy as np
 from gpudecon._errors import BackendError, DeviceLostError, describe
 from gpudecon._types import DeviceArray, Floats
 from gpudecon.backends._pairs import LagWeights, Pairs
-from gpudecon.backends._requests import (
-    FREQUENCIES,
-    GROUPS,
-    WINDOW_SUMS,
-    Cosines,
-    Products,
-    Triples,
-    Variograms,
-    Windows,
-    table,
-)
+from gpudecon.backends._requests import REQUESTS, Request, Variograms, as_doubles
+from gpudecon.backends.cuda._source import THREADS, source
 from gpudecon.backends.portable._backend import PortableBackend
 from gpudecon.backends.portable._taylor import TERMS, bins_for, bins_per_unit
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-THREADS = 128  # a block, as in block.cu
 KERNELS = {
-    "batch.cu": ("windows", "triples", "cosines", "products", "variograms"),
+    "batch.cu": tuple(kind.name() for kind in REQUESTS if f"\n{kind.name()}(" in source("batch.cu")),
     "pairs.cu": ("taylor_histogram", "pair_powers"),
     "multiscale.cu": ("phases", "running_sums"),
 }
@@ -40,10 +30,6 @@ _LEAST_CHUNK, _MOST_CHUNK = 1 << 10, 1 << 24
 _VARIOGRAM_PARTS, _FFT_ROWS = 8, 64
 _BYTES_A_TICK, _MOST_TICKS = 512, 8_000_000  # the sums of short days, for several batches in flight
 _BYTES_AN_ELEMENT = 1024  # about 16 temporaries, and room for several days in flight
-
-
-def source(name: str) -> str:
-    return "".join(resources.files(__package__).joinpath(file).read_text("utf-8") for file in ("block.cu", name))
 
 
 def _shrinking(primitive: F) -> F:
@@ -147,11 +133,7 @@ class CupyBackend(PortableBackend):
         height = max(1 << (len(spectra) - 1).bit_length(), _FFT_ROWS)
         return super().invert_rows(np.pad(spectra, ((0, height - len(spectra)), (0, 0))), size)[: len(spectra), :]
 
-    windows = _shrinking(PortableBackend.windows)
-    variograms = _shrinking(PortableBackend.variograms)
-    triples = _shrinking(PortableBackend.triples)
-    products = _shrinking(PortableBackend.products)
-    cosines = _shrinking(PortableBackend.cosines)
+    sums = _shrinking(PortableBackend.sums)
     cosine_grid = _shrinking(PortableBackend.cosine_grid)
     cosine_sums = _shrinking(PortableBackend.cosine_sums)
     power_sums = _shrinking(PortableBackend.power_sums)
@@ -172,31 +154,17 @@ class FusedBackend(CupyBackend):
     def _launch(self, name: str, blocks: int, *arguments: Any) -> None:
         self._kernels[name]((int(blocks),), (THREADS,), arguments)
 
-    def _by_part(
-        self, name: str, y: DeviceArray, rows: Floats, shape: tuple[int, int], *sizes: int, tiles: int = 1
-    ) -> DeviceArray:
-        """The kernel writes all of its output, which therefore need not be cleared."""
-        out = self.cupy.empty((len(rows), *shape), dtype=self.xp.float64)
-        self._launch(name, len(rows) * shape[0] * tiles, y, self.to_device(rows), *map(np.int32, sizes), out)
-        return out
-
-    def windows(self, y: DeviceArray, request: Windows, most_parts: int) -> DeviceArray:
-        return self._by_part("windows", y, table(request), (most_parts, len(WINDOW_SUMS)), most_parts)
-
-    def triples(self, y: DeviceArray, request: Triples, most_parts: int, powers: int) -> DeviceArray:
-        return self._by_part("triples", y, table(request), (most_parts, 2 * powers), most_parts, powers)
-
-    def cosines(self, y: DeviceArray, request: Cosines) -> DeviceArray:
-        return self._by_part("cosines", y, table(request), (GROUPS, FREQUENCIES))
-
-    def products(self, y: DeviceArray, request: Products, most_parts: int) -> DeviceArray:
-        return self._by_part("products", y, table(request), (most_parts, 1), most_parts)
-
-    def variograms(self, y: DeviceArray, request: Variograms) -> DeviceArray:
-        rows = table(request)
-        longest, parts = int(rows[:, 2].max()), _VARIOGRAM_PARTS
-        sums = self._by_part("variograms", y, rows, (parts, longest + 1), parts, longest, tiles=longest // THREADS + 1)
-        return self.xp.sum(sums, axis=1)
+    def sums(self, y: DeviceArray, request: Request) -> DeviceArray:
+        """A block takes a part. The kernel writes all of its output, which therefore need not be cleared."""
+        if request.name() not in self._kernels:
+            return super().sums(y, request)
+        rows, (parts, width), tiles = as_doubles(request.rows()), request.shape, 1
+        if split := isinstance(request, Variograms):  # a row has one part, which would leave the device idle
+            parts, tiles = _VARIOGRAM_PARTS, -(-width // THREADS)
+        out = self.cupy.empty((len(rows), parts, width), dtype=self.xp.float64)
+        sizes = np.int32(parts), np.int32(width)
+        self._launch(request.name(), len(rows) * parts * tiles, y, self.to_device(rows), *sizes, out)
+        return self.xp.sum(out, axis=1, keepdims=True) if split else out
 
     def _pair_arguments(self, y: DeviceArray, pairs: Pairs) -> tuple[Any, ...]:
         listed = pairs.ranges is not None

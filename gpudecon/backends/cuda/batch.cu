@@ -1,18 +1,15 @@
 // The sums of _requests.py. A block takes one part of one row; `rows` is the request's table.
-// Nothing is added atomically, so a day's sums do not depend on its batch. block.cu comes before this file.
-
-#define GROUPS 16
-#define FREQUENCIES 48
-#define SAME_PRICE 4.440892098500626e-16
+// Nothing is added atomically, so a day's sums do not depend on its batch. Each writes out[row][part][sum].
+// _source.py puts each request's struct, the constants and block.cu before this file.
 
 struct Part {
     long long origin, length, begin, end;
 };
 
-__device__ __forceinline__ Part part_of(const double* row, long long parts, long long part) {
-    const long long length = (long long)row[1];
-    if (part >= parts) return Part{(long long)row[0], length, 0, 0};
-    return Part{(long long)row[0], length, length * part / parts, length * (part + 1) / parts};
+template <class Row>
+__device__ __forceinline__ Part part_of(const Row& row, long long parts, long long part) {
+    if (part >= parts) return Part{row.origin, row.length, 0, 0};
+    return Part{row.origin, row.length, row.length * part / parts, row.length * (part + 1) / parts};
 }
 
 // Most of a short day's parts are empty. The whole block leaves together, so no barrier is missed.
@@ -34,16 +31,16 @@ __device__ __forceinline__ double slid(const double* y, long long j, long long h
     return before + (y[j + 2 * half - 1] - y[j + half - 1]) - (y[j + half - 1] - y[j - 1]);
 }
 
-// Each thread slides along its own run of positions. Writes out[row][part][sum].
+// Each thread slides along its own run of positions.
 extern "C" __global__ void __launch_bounds__(THREADS, 1)
-windows(const double* prices, const double* rows, int most_parts, double* out) {
+windows(const double* prices, const double* rows, int most_parts, int width, double* out) {
     __shared__ double largest[THREADS];
     __shared__ double place[THREADS];
-    const double* row = rows + 4 * (long long)(blockIdx.x / most_parts);
-    const Part part = part_of(row, (long long)row[3], blockIdx.x % most_parts);
-    if (cleared(part, out, TERMS)) return;
+    const Windows row(rows, blockIdx.x / most_parts);
+    const Part part = part_of(row, row.parts, blockIdx.x % most_parts);
+    if (cleared(part, out, width)) return;
     const double* y = prices + part.origin;
-    const long long half = (long long)row[2], even = (part.end - part.begin + THREADS - 1) / THREADS;
+    const long long half = row.half, even = (part.end - part.begin + THREADS - 1) / THREADS;
     const long long run = even > half ? even : half, first = part.begin + threadIdx.x * run;
     double sums[TERMS] = {}, now = 0, later = 0, top = 0, at = (double)part.begin;
     for (long long j = first; j < first + run && j < part.end; ++j) {
@@ -51,37 +48,39 @@ windows(const double* prices, const double* rows, int most_parts, double* out) {
         if (j + 2 * half >= part.length) later = 0;
         else later = j == first ? window_at(y, j + 2 * half, half) : slid(y, j + 2 * half, half, later);
         const double z = fabs(now) / (double)half, pair = z * fabs(later) / (double)half;
-        sums[0] += half == 1 && z <= SAME_PRICE * fabs(y[j]);
-        sums[1] += z, sums[2] += z * z, sums[3] += z * z * z * z, sums[4] += pair, sums[5] += pair * pair;
+        sums[WINDOW_ZEROS] += half == 1 && z <= SAME_PRICE * fabs(y[j]);
+        sums[WINDOW_ABSOLUTE] += z, sums[WINDOW_SQUARES] += z * z, sums[WINDOW_FOURTHS] += z * z * z * z;
+        sums[WINDOW_BIPOWER] += pair, sums[WINDOW_BISQUARES] += pair * pair;
         if (z > top) top = z, at = (double)j;
     }
     largest[threadIdx.x] = top, place[threadIdx.x] = at;
     double sum = block_sum(sums);
-    if (threadIdx.x == 6 || threadIdx.x == 7) {
+    if (threadIdx.x == WINDOW_LARGEST || threadIdx.x == WINDOW_PLACE) {
         int best = 0;
         for (int t = 1; t < THREADS; ++t)
             if (largest[t] > largest[best]) best = t;
-        sum = threadIdx.x == 6 ? largest[best] : place[best];
+        sum = threadIdx.x == WINDOW_LARGEST ? largest[best] : place[best];
     }
-    if (threadIdx.x < TERMS) out[(long long)blockIdx.x * TERMS + threadIdx.x] = sum;
+    if (threadIdx.x < width) out[(long long)blockIdx.x * width + threadIdx.x] = sum;
 }
 
-// Four powers at a time. Writes out[row][part][products, then means][power].
+// Four powers at a time.
 extern "C" __global__ void __launch_bounds__(THREADS, 1)
-triples(const double* prices, const double* rows, int most_parts, int powers, double* out) {
-    const double* row = rows + 7 * (long long)(blockIdx.x / most_parts);
-    const Part part = part_of(row, (long long)row[4], blockIdx.x % most_parts);
-    if (cleared(part, out, 2 * powers)) return;
+triples(const double* prices, const double* rows, int most_parts, int width, double* out) {
+    const Triples row(rows, blockIdx.x / most_parts);
+    const Part part = part_of(row, row.parts, blockIdx.x % most_parts);
+    if (cleared(part, out, width)) return;
     const double* y = prices + part.origin;
-    const long long lag = (long long)row[2];
-    const double partners = row[3], scale = row[5], clip = row[6];
+    const long long lag = row.lag;
+    const int powers = width / 2;
+    const double partners = (double)row.partners, scale = row.scale, clip = row.clip;
     for (int done = 0; done < powers; done += 4) {
         double sums[TERMS] = {};
         for (long long j = part.begin + threadIdx.x; j < part.end; j += THREADS) {
             double plain[2] = {}, clipped[2][4] = {};
 #pragma unroll
             for (int side = 0; side < 2; ++side)
-                for (long long i = lag; i < lag + (long long)partners; ++i) {
+                for (long long i = lag; i < lag + row.partners; ++i) {
                     const double d = (y[j] - y[side ? j + i : j - i]) * scale, held = fmin(fmax(d, -clip), clip);
                     double term = held;
                     for (int q = 0; q < done; ++q) term *= held;
@@ -102,17 +101,18 @@ triples(const double* prices, const double* rows, int most_parts, int powers, do
     }
 }
 
-// Chebyshev's recurrence, with every frequency's sum in a register. Writes out[row][group][frequency].
-extern "C" __global__ void __launch_bounds__(THREADS, 1) cosines(const double* prices, const double* rows, double* out) {
-    const double* row = rows + 5 * (long long)(blockIdx.x / GROUPS);
-    const Part part = part_of(row, GROUPS, blockIdx.x % GROUPS);
+// Chebyshev's recurrence, with every frequency's sum in a register.
+extern "C" __global__ void __launch_bounds__(THREADS, 1)
+cosines(const double* prices, const double* rows, int most_parts, int width, double* out) {
+    const Cosines row(rows, blockIdx.x / most_parts);
+    const Part part = part_of(row, row.parts, blockIdx.x % most_parts);
     const double* y = prices + part.origin;
-    const long long lag = (long long)row[2];
+    const long long lag = row.lag;
     double sums[FREQUENCIES / TERMS][TERMS] = {};
     for (long long j = part.begin + threadIdx.x; j < part.end; j += THREADS) {
         double sine, cosine;  // cos() would spill to memory for its large arguments
-        sincospi(row[3] * (y[j + lag] - y[j]) / 3.141592653589793, &sine, &cosine);
-        double now = row[4] != 0 ? row[3] * (y[j] - y[j - lag]) : 1, before = now * cosine;
+        sincospi(row.step * (y[j + lag] - y[j]) / 3.141592653589793, &sine, &cosine);
+        double now = row.weighted ? row.step * (y[j] - y[j - lag]) : 1, before = now * cosine;
 #pragma unroll
         for (int m = 0; m < FREQUENCIES; ++m) {
             sums[m / TERMS][m % TERMS] += now;
@@ -123,18 +123,17 @@ extern "C" __global__ void __launch_bounds__(THREADS, 1) cosines(const double* p
 #pragma unroll
     for (int set = 0; set < FREQUENCIES / TERMS; ++set) {
         const double sum = block_sum(sums[set]);
-        if (threadIdx.x < TERMS) out[(long long)blockIdx.x * FREQUENCIES + set * TERMS + threadIdx.x] = sum;
+        if (threadIdx.x < TERMS) out[(long long)blockIdx.x * width + set * TERMS + threadIdx.x] = sum;
     }
 }
 
-// Writes out[row][part].
 extern "C" __global__ void __launch_bounds__(THREADS, 1)
-products(const double* prices, const double* rows, int most_parts, double* out) {
-    const double* row = rows + 7 * (long long)(blockIdx.x / most_parts);
-    const Part part = part_of(row, (long long)row[2], blockIdx.x % most_parts);
-    if (cleared(part, out, 1)) return;
+products(const double* prices, const double* rows, int most_parts, int width, double* out) {
+    const Products row(rows, blockIdx.x / most_parts);
+    const Part part = part_of(row, row.parts, blockIdx.x % most_parts);
+    if (cleared(part, out, width)) return;
     const double* y = prices + part.origin;
-    const long long a = (long long)row[3], b = (long long)row[4], c = (long long)row[5], d = (long long)row[6];
+    const long long a = row.a, b = row.b, c = row.c, d = row.d;
     double sums[TERMS] = {};
     for (long long j = part.begin + threadIdx.x; j < part.end; j += THREADS)
         sums[0] += (y[j + a] - y[j + b]) * (y[j + c] - y[j + d]);
@@ -144,18 +143,17 @@ products(const double* prices, const double* rows, int most_parts, double* out) 
 
 // A row's block takes THREADS lags of one of its parts, a thread for each lag. The ticks pass through shared
 // memory a tile at a time, as points (sin, 1 - cos) / s, whose squared distance is the term that is wanted.
-// Writes out[row][part][lag], for lags up to `longest`.
 extern "C" __global__ void __launch_bounds__(THREADS, 1)
-variograms(const double* prices, const double* rows, int parts, int longest, double* out) {
+variograms(const double* prices, const double* rows, int parts, int width, double* out) {
     __shared__ double points[2][THREADS + THREADS + THREADS];
-    const int tiles = longest / THREADS + 1, t = threadIdx.x;
+    const int tiles = (width + THREADS - 1) / THREADS, t = threadIdx.x;
     const long long slot = blockIdx.x / tiles, least = (long long)(blockIdx.x % tiles) * THREADS, lag = least + t;
-    const double* row = rows + 4 * (slot / parts);
+    const Variograms row(rows, slot / parts);
     const Part part = part_of(row, parts, slot % parts);
     const double* y = prices + part.origin;
-    const double s = row[3];
+    const double s = row.s;
     double sum = 0;
-    for (long long low = part.begin; low < part.end && least <= (long long)row[2]; low += THREADS) {
+    for (long long low = part.begin; low < part.end && least <= row.lags; low += THREADS) {
         for (int i = t; i < 3 * THREADS; i += THREADS) {  // the tile's own ticks, then their partners
             const long long j = i < THREADS ? low + i : low + least + i - THREADS;
             const double d = j < part.length ? y[j] - y[low] : 0;
@@ -171,5 +169,5 @@ variograms(const double* prices, const double* rows, int parts, int longest, dou
         }
         __syncthreads();
     }
-    if (lag <= longest) out[slot * (longest + 1) + lag] = lag <= (long long)row[2] ? sum : 0;
+    if (lag < width) out[slot * width + lag] = lag <= row.lags ? sum : 0;
 }

@@ -1,6 +1,5 @@
 // What the other files share. NVRTC has no standard headers, so they all use built-in types only.
 
-#define THREADS 128  // a block; _backend.py launches with the same number
 #define TERMS 8
 
 // Every thread of the block must call this. Thread p < TERMS gets the block's sum of values[p].

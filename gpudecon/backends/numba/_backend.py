@@ -13,20 +13,10 @@ import numba
 import numpy as np
 
 from gpudecon._compile import writable
-from gpudecon._types import DeviceArray, Floats
+from gpudecon._types import DeviceArray, Floats, Record, Records
 from gpudecon.backends._pairs import LagWeights, Pairs
 from gpudecon.backends._protocol import Moves
-from gpudecon.backends._requests import (
-    FREQUENCIES,
-    GROUPS,
-    WINDOW_SUMS,
-    Cosines,
-    Products,
-    Triples,
-    Variograms,
-    Windows,
-    table,
-)
+from gpudecon.backends._requests import Request, Variograms
 from gpudecon.backends.numba import (
     _batch_loops,
     _cosine_loops,
@@ -81,9 +71,10 @@ def _summed(loop: Callable[..., Floats], piece: int, y: Floats, *arguments: Any)
         return reduce(operator.iadd, pool.map(run, lows))
 
 
-def _filled(loop: Callable[..., None], piece: int, y: Floats, rows: Floats, out: Floats, slots: int) -> Floats:
+def _filled(loop: Callable[..., None], piece: int, y: Floats, rows: Records, out: Floats) -> Floats:
     """Run a loop over a request's slots. Each slot is one thread's, so the results do not depend on the threads."""
-    threads = 1 if _alone.get() else min(numba.config.NUMBA_NUM_THREADS, int(rows[:, 1].max()) // piece)
+    slots = out.shape[0] * out.shape[1]
+    threads = 1 if _alone.get() else min(numba.config.NUMBA_NUM_THREADS, int(rows["length"].max()) // piece)
     if threads < 2:
         loop(y, rows, out, 0, slots)
         return out
@@ -111,40 +102,24 @@ class NumbaBackend(PortableBackend):
     def to_device(self, values: Any) -> DeviceArray:
         return writable(np.asarray(values))
 
-    def windows(self, y: DeviceArray, request: Windows, most_parts: int) -> DeviceArray:
-        rows = table(request)
-        out = np.zeros((len(rows), most_parts, len(WINDOW_SUMS)))
-        return _filled(_batch_loops.windows, self.piece, y, rows, out, len(rows) * most_parts)
+    def sums(self, y: DeviceArray, request: Request) -> DeviceArray:
+        if (loop := getattr(_batch_loops, request.name(), None)) is None:
+            return super().sums(y, request)
+        rows = request.rows()
+        out = np.zeros((len(rows), *request.shape))
+        if isinstance(request, Variograms):
+            for row in np.flatnonzero(rows["length"] * rows["lags"] > _DIRECT_PRODUCTS).tolist():
+                out[row, 0, : rows["lags"][row] + 1] = self._long_variogram(y, rows[row])
+                rows["length"][row] = rows["lags"][row] = 0
+        return _filled(loop, self.piece, y, rows, out)
 
-    def triples(self, y: DeviceArray, request: Triples, most_parts: int, powers: int) -> DeviceArray:
-        rows = table(request)
-        out = np.zeros((len(rows), most_parts, 2 * powers))
-        return _filled(_batch_loops.triples, self.piece, y, rows, out, len(rows) * most_parts)
-
-    def cosines(self, y: DeviceArray, request: Cosines) -> DeviceArray:
-        rows = table(request)
-        out = np.empty((len(rows), GROUPS, FREQUENCIES))
-        return _filled(_batch_loops.cosines, self.piece, y, rows, out, len(rows) * GROUPS)
-
-    def products(self, y: DeviceArray, request: Products, most_parts: int) -> DeviceArray:
-        rows = table(request)
-        return _filled(
-            _batch_loops.products, self.piece, y, rows, np.zeros((len(rows), most_parts, 1)), len(rows) * most_parts
-        )
-
-    def variograms(self, y: DeviceArray, request: Variograms) -> DeviceArray:
-        rows = table(request)
-        out = np.zeros((len(rows), int(rows[:, 2].max()) + 1))
-        for row in np.flatnonzero(rows[:, 1] * rows[:, 2] > _DIRECT_PRODUCTS).tolist():
-            (origin, length, lags), s = map(int, rows[row, :3]), rows[row, 3]
-            series = [y[origin : origin + length]]
-            if s:
-                both = np.empty((2, length + LANES))  # NumPy asks for huge pages, which are far quicker to touch
-                _batch_loops.waves(series[0], s, *both)
-                series = [*both[:, :length]]
-            out[row, : lags + 1] = sum(self.variogram(z, lags) for z in series)
-            rows[row, 1:3] = 0
-        return _filled(_batch_loops.variograms, self.piece, y, rows, out, len(rows))
+    def _long_variogram(self, y: Floats, row: Record) -> Floats:
+        series = [y[row["origin"] : row["origin"] + row["length"]]]
+        if row["s"]:
+            both = np.empty((2, row["length"] + LANES))  # NumPy asks for huge pages, which are far quicker to touch
+            _batch_loops.waves(series[0], row["s"], *both)
+            series = [*both[:, : row["length"]]]
+        return np.asarray(sum(self.variogram(z, int(row["lags"])) for z in series))
 
     def cosine_grid(self, y: DeviceArray, groups: Sequence[Pairs], step: float, count: int) -> Floats:
         bins, sums = _taylor.bins_for(count), np.empty((len(groups), count))

@@ -5,18 +5,21 @@ import math
 import numpy as np
 
 from gpudecon._compile import allocating, compiled, inlined
-from gpudecon._types import Floats
-from gpudecon.backends._requests import FREQUENCIES, GROUPS, SAME_PRICE
+from gpudecon._types import Floats, Record, Records
+from gpudecon.backends._requests import FREQUENCIES, GROUPS, SAME_PRICE, WindowSums
 from gpudecon.backends.numba._memory import aligned, along, load, store
 from gpudecon.backends.numba._simd import fma, greatest, if_greater, larger, least, magnitude, smaller, splat, total
 from gpudecon.backends.numba._variogram_loops import from_step_products, step_products
 from gpudecon.backends.numba._vector import LANE_NUMBERS, LANES, Vector
 from gpudecon.backends.numba._waves import versine_sine
 
+_AT = WindowSums(*range(len(WindowSums._fields)))  # each sum's place
+
 
 @inlined
-def _ends(length: float, parts: float, part: int) -> tuple[int, int]:
+def _ends(row: Record, part: int) -> tuple[int, int]:
     """Doubles divide these exactly, and in a tenth of the time."""
+    length, parts = float(row.length), float(row.parts)
     return int(length * min(part, parts) / parts), int(length * min(part + 1, parts) / parts)
 
 
@@ -56,12 +59,12 @@ def _running_sums(y: Floats, first: int, count: int, out: Floats) -> None:
 
 
 @allocating
-def windows(y: Floats, rows: Floats, out: Floats, low: int, high: int) -> None:
+def windows(y: Floats, rows: Records, out: Floats, low: int, high: int) -> None:
     running = np.zeros(0)
     for slot in range(low, high):
         row, part = _place(slot, out.shape[1])
-        origin, length, half = int(rows[row, 0]), int(rows[row, 1]), int(rows[row, 2])
-        begin, end = _ends(rows[row, 1], rows[row, 3], part)
+        origin, length, half = rows[row].origin, rows[row].length, rows[row].half
+        begin, end = _ends(rows[row], part)
         if begin == end:
             continue
         if half > 1:
@@ -84,10 +87,10 @@ def windows(y: Floats, rows: Floats, out: Floats, low: int, high: int) -> None:
             absolute, squares, fourths = absolute + z, squares + square, fma(square, square, fourths)
             bipower, bisquares = bipower + pair, fma(pair, pair, bisquares)
             place, largest = if_greater(z, largest, load(LANE_NUMBERS, 0) + float(j), place), larger(z, largest)
-        for k, sums in enumerate((zeros, absolute, squares, fourths, bipower, bisquares)):
-            out[row, part, k] = total(sums)
-        top = greatest(largest)
-        out[row, part, 6], out[row, part, 7] = top, least(if_greater(top, largest, np.inf, place))
+        own, top = out[row, part], greatest(largest)
+        own[_AT.zeros], own[_AT.absolute], own[_AT.squares] = total(zeros), total(absolute), total(squares)
+        own[_AT.fourths], own[_AT.bipower], own[_AT.bisquares] = total(fourths), total(bipower), total(bisquares)
+        own[_AT.largest], own[_AT.place] = top, least(if_greater(top, largest, np.inf, place))
 
 
 @inlined
@@ -123,13 +126,13 @@ def _unclipped(y: Floats, j: int, lag: int, step: int, partners: int, scale: flo
 
 
 @compiled
-def triples(y: Floats, rows: Floats, out: Floats, low: int, high: int) -> None:
+def triples(y: Floats, rows: Records, out: Floats, low: int, high: int) -> None:
     powers = out.shape[2] // 2
     for slot in range(low, high):
         row, part = _place(slot, out.shape[1])
-        origin, lag, partners = int(rows[row, 0]), int(rows[row, 2]), int(rows[row, 3])
-        begin, end = _ends(rows[row, 1], rows[row, 4], part)
-        scale, clip, reach = rows[row, 5], rows[row, 6], lag + partners - 1
+        origin, lag, partners = rows[row].origin, rows[row].lag, rows[row].partners
+        begin, end = _ends(rows[row], part)
+        scale, clip, reach = rows[row].scale, rows[row].clip, lag + partners - 1
         for done in range(0, powers if end > begin else 0, 3):  # three powers fit in the registers
             s1 = s2 = s3 = i1 = i2 = i3 = splat(0.0)
             for j in range(origin + begin, origin + end, LANES):
@@ -153,7 +156,7 @@ def triples(y: Floats, rows: Floats, out: Floats, low: int, high: int) -> None:
 
 
 @inlined
-def _seeds(y: Floats, j: int, end: int, lag: int, step: float, weighted: float) -> tuple[Vector, Vector, Vector]:
+def _seeds(y: Floats, j: int, end: int, lag: int, step: float, weighted: int) -> tuple[Vector, Vector, Vector]:
     """2 cos(step d), and the terms for m = 0 and 1."""
     own = along(y, j)
     cosine = _before(end, j, 1.0 - versine_sine((along(y, j + lag) - own) * (step / math.tau))[0])
@@ -162,13 +165,13 @@ def _seeds(y: Floats, j: int, end: int, lag: int, step: float, weighted: float) 
 
 
 @allocating
-def cosines(y: Floats, rows: Floats, out: Floats, low: int, high: int) -> None:
+def cosines(y: Floats, rows: Records, out: Floats, low: int, high: int) -> None:
     """By Chebyshev's recurrence, on four vectors at once so that none waits for its own last step."""
     sums = aligned(LANES * FREQUENCIES)
     for slot in range(low, high):
         row, part = divmod(slot, GROUPS)
-        origin, lag, step, weighted = int(rows[row, 0]), int(rows[row, 2]), rows[row, 3], rows[row, 4]
-        begin, end = _ends(rows[row, 1], float(GROUPS), part)
+        origin, lag, step, weighted = rows[row].origin, rows[row].lag, rows[row].step, rows[row].weighted
+        begin, end = _ends(rows[row], part)
         sums[:] = 0.0
         for j in range(origin + begin, origin + end, 4 * LANES):
             t0, a0, b0 = _seeds(y, j, origin + end, lag, step, weighted)
@@ -185,17 +188,11 @@ def cosines(y: Floats, rows: Floats, out: Floats, low: int, high: int) -> None:
 
 
 @compiled
-def products(y: Floats, rows: Floats, out: Floats, low: int, high: int) -> None:
+def products(y: Floats, rows: Records, out: Floats, low: int, high: int) -> None:
     for slot in range(low, high):
         row, part = _place(slot, out.shape[1])
-        origin, a, b, c, d = (
-            int(rows[row, 0]),
-            int(rows[row, 3]),
-            int(rows[row, 4]),
-            int(rows[row, 5]),
-            int(rows[row, 6]),
-        )
-        begin, end = _ends(rows[row, 1], rows[row, 2], part)
+        origin, a, b, c, d = rows[row].origin, rows[row].a, rows[row].b, rows[row].c, rows[row].d
+        begin, end = _ends(rows[row], part)
         if begin == end:
             continue
         sums, last = splat(0.0), origin + end - (end - begin) % LANES
@@ -218,17 +215,17 @@ def waves(prices: Floats, s: float, versines: Floats, sines: Floats) -> None:
 
 
 @allocating
-def variograms(y: Floats, rows: Floats, out: Floats, low: int, high: int) -> None:
+def variograms(y: Floats, rows: Records, out: Floats, low: int, high: int) -> None:
     for row in range(low, high):
-        prices, lags = y[int(rows[row, 0]) : int(rows[row, 0] + rows[row, 1])], int(rows[row, 2])
+        prices, lags = y[rows[row].origin : rows[row].origin + rows[row].length], rows[row].lags
         series = prices, prices[:0]
-        if rows[row, 3] and lags:
+        if rows[row].s and lags:
             versines, sines = np.empty(len(prices) + LANES), np.empty(len(prices) + LANES)
-            waves(prices, rows[row, 3], versines, sines)
+            waves(prices, rows[row].s, versines, sines)
             series = versines[: len(prices)], sines[: len(prices)]
         for z in series:
             if len(z) and lags:
                 first = low - low  # for a literal 0, Numba would compile the loop anew
                 sums = from_step_products(z, step_products(z, lags, first, len(z)), lags)
                 for lag in range(lags + 1):
-                    out[row, lag] += sums[lag]
+                    out[row, 0, lag] += sums[lag]

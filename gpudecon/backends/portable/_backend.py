@@ -13,7 +13,7 @@ import numpy as np
 from gpudecon._types import DeviceArray, Floats
 from gpudecon.backends._pairs import LagWeights, Pairs
 from gpudecon.backends._protocol import Moves
-from gpudecon.backends._requests import Cosines, Products, Triples, Variograms, Windows, table
+from gpudecon.backends._requests import Request
 from gpudecon.backends.portable import _batch_sums, _taylor, _windows
 from gpudecon.backends.portable._arrays import Arrays
 from gpudecon.backends.portable._variogram import squared_differences
@@ -22,20 +22,8 @@ from gpudecon.backends.portable._variogram import squared_differences
 class PortableBackend(Arrays):
     name = "numpy"
 
-    def windows(self, y: DeviceArray, request: Windows, most_parts: int) -> DeviceArray:
-        return _batch_sums.windows(self, y, table(request), most_parts)
-
-    def variograms(self, y: DeviceArray, request: Variograms) -> DeviceArray:
-        return _batch_sums.variograms(self, y, table(request))
-
-    def triples(self, y: DeviceArray, request: Triples, most_parts: int, powers: int) -> DeviceArray:
-        return _batch_sums.triples(self, y, table(request), most_parts, powers)
-
-    def cosines(self, y: DeviceArray, request: Cosines) -> DeviceArray:
-        return _batch_sums.cosines(self, y, table(request))
-
-    def products(self, y: DeviceArray, request: Products, most_parts: int) -> DeviceArray:
-        return _batch_sums.products(self, y, table(request), most_parts)
+    def sums(self, y: DeviceArray, request: Request) -> DeviceArray:
+        return getattr(_batch_sums, request.name())(self, y, request)
 
     def invert_rows(self, spectra: Any, size: int) -> DeviceArray:
         return self.xp.fft.irfft(self.to_device(spectra), n=size, axis=-1)

@@ -57,7 +57,7 @@ def estimate(
     if not symmetric:
         origin, lags, length = origin + [lag] * 2, [*lags, lag, -lag], length + [design.n - 2 * lag] * 2
     weighted = (np.arange(len(lags)) >= 3)[:, None]
-    (sums,) = yield (backend.cosines(design.y, Cosines(design.starts + origin, length, lags, step, weighted)),)
+    (sums,) = yield (backend.sums(design.y, Cosines(design.starts + origin, length, lags, step, weighted)),)
     shape = len(lags), len(lag)
     means, errors = np.zeros((*shape, FREQUENCIES)), np.empty((*shape, CONTRASTS, FREQUENCIES))
     _means(sums, np.concatenate(length), means.reshape(len(sums), -1), errors.reshape(len(sums), CONTRASTS, -1))

@@ -47,14 +47,21 @@ def estimate(backend: Backend, design: LagDesign, highest: int) -> Task[Moments]
     reach = (2 * design.ticks + 2 * design.partners + (design.size_lag - design.lag)) * design.repeats
     parts = np.minimum(clip(length // (8 * reach), 4, _BLOCKS).astype(np.int64), length)
     lags, lengths = [design.lag] * 3 + [design.size_lag], [length] * 3 + [length * apart]
-    request = Triples(design.starts + margin, lengths, lags, design.partners, parts, 1 / unit, _CLIPS[:, None])
-    (sums,) = yield (backend.triples(design.y, request, _BLOCKS, powers),)
+    request = Triples(design.starts + margin, lengths, parts, lags, design.partners, 1 / unit, _CLIPS[:, None], powers)
+    (sums,) = yield (backend.sums(design.y, request),)
 
     values, errors = np.zeros((days, powers)), np.zeros((days, powers, _BLOCKS + 1))
     work = np.zeros((7, powers + 2, _BLOCKS + 2))
     with np.errstate(over="ignore", invalid="ignore"):  # of very high orders, which the caller reports
         _solve(
-            sums.reshape(4, days, _BLOCKS, -1), length, parts, 1 * apart, _binomials(powers + 1), work, values, errors
+            sums.reshape(4, days, -1, 2 * powers),
+            length,
+            parts,
+            1 * apart,
+            _binomials(powers + 1),
+            work,
+            values,
+            errors,
         )
         scale = unit[:, None] ** np.arange(2.0, powers + 2)
         errors *= scale[..., None]

@@ -51,14 +51,14 @@ def estimate(
         longest > pilot.top,
     )  # then the pilot's variogram is too short for the time domain
     request = Variograms(batch.starts, batch.n, [longest, longest * beyond], [top * rule.nodes[0], 0 * top])
-    (sums,) = yield (batch.backend.variograms(batch.y, request),)
+    (sums,) = yield (batch.backend.sums(batch.y, request),)
     if cf is None:  # every s d is below 0.1, so one term is enough
         regressor = SQUARES * (1 - SQUARES * (top * top * pilot.unit / 2)[:, None])
     else:
         regressor = SQUARES * np.abs(cf(top[0] * DESIGN))[None, :]
     gain = np.vecdot(regressor, rule.to_design[:, 0]) * rule.nodes[0] ** 2 / np.vecdot(regressor, regressor)
     found = np.empty((3, len(batch)))
-    _apply(days, weights, longest, sums, pilot.variogram, found)
+    _apply(days, weights, longest, sums[:, 0].copy(), pilot.variogram, found)
     return Volatility(gain * found[0], found[1], found[2], days)
 
 

@@ -30,5 +30,5 @@ def estimate(days: BatchDays, lags: int = LAGS, gap: int | None = None) -> Task[
     length = np.maximum(batch.n[:, None] - 3 * k - lag, 0)
     parts = clip(length // (6 * (3 * k + lag)), 4, _PARTS)
     request = Products(batch.starts[:, None] + 2 * k, length, parts, lag, lag + k, 0, -2 * k)
-    (sums,) = yield (batch.backend.products(batch.y, request, _PARTS),)
-    return Autocovariances(*mean_and_error(sums.reshape(*length.shape, _PARTS), length, parts), k[:, 0])
+    (sums,) = yield (batch.backend.sums(batch.y, request),)
+    return Autocovariances(*mean_and_error(sums.reshape(*length.shape, -1), length, parts), k[:, 0])

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from gpudecon._errors import InputError
 from gpudecon._types import Floats, Ints
-from gpudecon.backends import _requests
-from gpudecon.backends._requests import Variograms, Windows
+from gpudecon.backends._requests import Variograms, Windows, WindowSums
 from gpudecon.estimators.core import _batch
 from gpudecon.estimators.core._batch import Batch, Task, clip, whole
 from gpudecon.estimators.core.pilot import _blend, _memory
@@ -55,8 +54,8 @@ class BatchDays:
         sums[:, : known.shape[1]] = known * (batch.n[:, None] - every[: known.shape[1]]) * pilot.unit[:, None]
         if beyond.any():
             request = Variograms(batch.starts[beyond], batch.n[beyond], lags[beyond], 0.0)
-            (longer,) = yield (batch.backend.variograms(batch.y, request),)
-            sums[beyond, : longer.shape[1]] = longer
+            (longer,) = yield (batch.backend.sums(batch.y, request),)
+            sums[beyond, : request.width] = longer[:, 0]
         return sums * (every <= lags[:, None])
 
     def autocovariances(self, lags: ArrayLike) -> Task[Floats]:
@@ -72,9 +71,9 @@ class BatchDays:
     def preaverages(self, half: ArrayLike) -> Task[tuple[Floats, Floats]]:
         batch, half = self.batch, self._counts(half, 1, self.n_ticks // 2)
         length = batch.n - 2 * half + 1
-        (parts,) = yield (batch.backend.windows(batch.y, Windows(batch.starts, length, half, _PARTS), _PARTS),)
-        sums, pairs = parts.sum(axis=1), np.where(length > 2 * half, length - 2 * half, np.nan)
-        return sums[:, _requests.SQUARES] / length, sums[:, _requests.BIPOWER] / pairs
+        (parts,) = yield (batch.backend.sums(batch.y, Windows(batch.starts, length, _PARTS, half)),)
+        sums, pairs = WindowSums.of(parts.sum(axis=1)), np.where(length > 2 * half, length - 2 * half, np.nan)
+        return sums.squares / length, sums.bipower / pairs
 
     def prices(self, index: ArrayLike) -> Task[Floats]:
         places = self.batch.starts[:, None] + self._counts(index, 0, self.n_ticks[:, None] - 1)

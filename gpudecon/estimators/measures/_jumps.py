@@ -11,10 +11,11 @@ import numpy as np
 
 from gpudecon._compile import compiled
 from gpudecon._types import Floats, Ints, Mask
-from gpudecon.backends._requests import ABSOLUTE, LARGEST, PLACE, Windows
+from gpudecon.backends._requests import Windows
 from gpudecon.estimators.core._batch import TINY, Batch, Task, at, clip, part_size, whole
 from gpudecon.estimators.core.pilot._pilot import Pilot
 
+ABSOLUTE, LARGEST, PLACE = 1, 6, 7
 LEVEL, DOMINANT = 0.01, 1 / 3
 _PARTS, _AROUND = 64, 4  # a part holds one jump at most, and takes its scale from this many on each side
 _LEAST_MOVES, _FEW = 3.0, 10
@@ -58,7 +59,7 @@ def find(batch: Batch, pilot: Pilot, level: float) -> Task[Found]:
     half = np.minimum(whole(np.maximum(np.maximum(sharp, 0.2 * np.sqrt(batch.n)), 5)), batch.n // 8)
     length = batch.n - 2 * half + 1
     parts = clip(length // (4 * half), 1, _PARTS)
-    (sums,) = yield (batch.backend.windows(batch.y, Windows(batch.starts, length, half, parts), _PARTS),)
+    (sums,) = yield (batch.backend.sums(batch.y, Windows(batch.starts, length, parts, half)),)
     largest, centre = sums[..., LARGEST], whole(sums[..., PLACE]) + half[:, None]
     scale, critical = np.zeros((2, *largest.shape))
     _local_scale(sums, length, half, parts, level, np.empty((2, _PARTS + 1)), scale, critical)
