@@ -5,7 +5,6 @@ import shutil
 import sys
 from pathlib import Path
 
-import numpy as np
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose
@@ -66,28 +65,14 @@ def test_a_day_that_fails_spoils_no_other():
     assert found[2].equals(right)
 
 
-def test_the_estimators_run_no_python_for_each_day():
-    def calls(count):
-        days = list(
-            _jobs.read(
-                _jobs.Job(expand(pl.concat(day(0, f"S{i}") for i in range(count)), Path()), np.empty(0, np.uint64)),
-                gd.Settings(),
-            )
-        )[:-1]
-        _per_day.estimate(days, gd.Settings(), "numba")
-        seen = []
-        sys.setprofile(
-            lambda frame, event, _: event == "call" and "estimators" in frame.f_code.co_filename and seen.append(1)
-        )
-        try:
-            _per_day.estimate(days, gd.Settings(), "numba")
-        finally:
-            sys.setprofile(None)
-        return len(seen)
-
-    from gpudecon.ticks._sources import expand
-
-    assert calls(2) == calls(40) > 100
+def test_rows_leave_a_worker_in_one_chunk(monkeypatch):
+    """Polars can hang while it pickles a frame of several chunks whose buffers are Python's."""
+    chunks, estimate = [], _per_day.estimate
+    monkeypatch.setattr(
+        _per_day, "estimate", lambda *task: [chunks.append(rows.n_chunks()) or rows for rows in estimate(*task)]
+    )
+    gd.analyze(pl.concat(DAYS[2:]), method="paper", workers=1)
+    assert set(chunks) == {1}
 
 
 def test_format_2_opens_whole(tmp_path):

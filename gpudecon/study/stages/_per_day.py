@@ -34,7 +34,9 @@ def estimate(days: Sequence[Gathered], settings: Settings, backend: str) -> list
             if len(days) == 1:
                 return [rows(days, np.ones(1, bool), clean, settings, {"status": "failed", "flags": describe(error)})]
     clean, middle = None, len(days) // 2
-    return [pl.concat(estimate(days[:middle], settings, backend) + estimate(days[middle:], settings, backend))]
+    halves = estimate(days[:middle], settings, backend) + estimate(days[middle:], settings, backend)
+    # In one chunk. Pickling would join the chunks while it holds the GIL, which freeing their buffers needs: a hang.
+    return [pl.concat(halves).rechunk()]
 
 
 def _by_status(days: Sequence[Gathered], clean: CleanDays, settings: Settings, backend: str) -> Iterator[pl.DataFrame]:
