@@ -3,10 +3,7 @@
 Where Numba cannot be loaded, loops outside its backend run as plain Python: right, but slow.
 """
 
-import atexit
 import logging
-import subprocess
-import sys
 import threading
 import zlib
 from collections.abc import Callable
@@ -20,29 +17,15 @@ import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_FIRST_OF_MANY = ("gpudecon.study.ingest._day_parts", "gpudecon.estimators.core.pilot._pilot")
-_once, _helped, _preparing = threading.Lock(), threading.Lock(), threading.Lock()
-_helpers: list[Callable[..., Any]] = []
+_once, _preparing = threading.Lock(), threading.Lock()
 
 
 @cache
 def _edition(package: str) -> str:
     """A digest of what the loops inline. Numba's cache watches only a loop's own file, and would outlive a git pull."""
     root = Path(__file__).parent
-    inlines = package in ("backends", "estimators")
-    sources = [root / "backends" / "_requests.py", *sorted((root / package).rglob("*.py"))] if inlines else []
+    sources = sorted((root / package).rglob("*.py")) if package == "backends" else []
     return f"{zlib.crc32(b''.join(path.read_bytes() for path in sources)):08x}"
-
-
-def _get_help() -> None:
-    """Numba compiles one loop at a time, so a second process takes those that are needed last. It may fail freely."""
-    command = [sys.executable, "-P", "-m", "gpudecon.estimators.adaptive._head_start"]
-    with suppress(OSError, TypeError):
-        other = subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        )
-        threading.Thread(target=other.wait, daemon=True).start()
-        atexit.register(other.kill)
 
 
 def _announce(happening: Any) -> None:
@@ -50,10 +33,8 @@ def _announce(happening: Any) -> None:
     module = happening.data["dispatcher"].py_func.__module__
     if module.startswith("gpudecon.") and _once.acquire(blocking=False):
         logging.getLogger("gpudecon").warning(
-            "gpudecon is compiling its CPU loops for this machine. This takes about 20 seconds, once."
+            "gpudecon is compiling its CPU loops for this machine. This takes about 10 seconds, once."
         )
-    if module in _FIRST_OF_MANY and _numba().config.NUMBA_NUM_THREADS > 1 and _helped.acquire(blocking=False):
-        _get_help()
 
 
 @cache
@@ -95,8 +76,6 @@ def _jit(function: F, options: dict[str, bool]) -> F:
     with _preparing:
         if (numba := _numba()) is None:
             return np.errstate(all="ignore")(function)
-        while _helpers:
-            numba.extending.register_jitable(_nrt=False, **_OPTIONS)(_helpers.pop())
         function.__qualname__ = f"{function.__name__}_{_edition(function.__module__.split('.')[1])}"  # names its cache
         jit = partial(numba.njit, nogil=True, fastmath={"contract"}, **_OPTIONS, **options)
         try:
@@ -128,12 +107,6 @@ def compiled(function: F) -> F:
 def inlined(function: F, counts: bool = False) -> F:
     """A step of a hot loop. One that makes an array `counts` references."""
     return cast(F, _numba().njit(forceinline=True, no_cpython_wrapper=True, _nrt=counts, **_OPTIONS)(function))
-
-
-def helper(function: F) -> F:
-    """Plain Python that compiled code may call too."""
-    _helpers.append(function)
-    return function
 
 
 def writable(array: Any) -> Any:

@@ -34,6 +34,12 @@ class Request:
         return cls.__name__.lower()
 
     @classmethod
+    @cache
+    def row_type(cls) -> np.dtype[Any]:
+        types: dict[Any, type] = {Whole: np.int64, Real: np.float64}
+        return np.dtype([(field.name, types[field.type]) for field in dataclasses.fields(cls) if field.type in types])
+
+    @classmethod
     def example(cls, origin: Whole, length: Whole) -> Self:
         """For the check of a backend against NumPy, on two rows that have 20 more prices on either side."""
         raise NotImplementedError
@@ -50,18 +56,11 @@ class Request:
 
     def rows(self) -> Records:
         """The fields as records. Fields of any shapes are broadcast together, and flattened."""
-        fields = {name: getattr(self, name) for name in row_type(type(self)).names or ()}
-        rows = np.empty(np.broadcast(*fields.values()).shape, row_type(type(self)))
+        fields = {name: getattr(self, name) for name in self.row_type().names or ()}
+        rows = np.empty(np.broadcast(*fields.values()).shape, self.row_type())
         for name, values in fields.items():
             rows[name] = values
         return rows.ravel()
-
-
-@cache
-def row_type(kind: type) -> np.dtype[Any]:
-    fields = dataclasses.fields(kind)
-    types = [(field.name, np.int64 if field.type is Whole else np.float64) for field in fields if field.type is not int]
-    return np.dtype(types)
 
 
 def as_doubles(rows: Records) -> Floats:

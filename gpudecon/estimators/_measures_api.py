@@ -14,14 +14,12 @@ from gpudecon import _checks
 from gpudecon._errors import InputError
 from gpudecon._intervals import checked_level
 from gpudecon.backends._protocol import Backend
-from gpudecon.estimators.adaptive._estimator import Adaptive
 from gpudecon.estimators.core import _mistakes
 from gpudecon.estimators.core._batch import Batch, run, together
 from gpudecon.estimators.core._day import Day, opened
-from gpudecon.estimators.core._signature import signature
 from gpudecon.estimators.core._tuning import Tuning
-from gpudecon.estimators.measures import _autocovariance, _days, _intraday, _jumps
-from gpudecon.estimators.measures._days import BatchDays
+from gpudecon.estimators.daily import Daily
+from gpudecon.estimators.measures import _jumps
 from gpudecon.estimators.measures._results import Intraday, Jumps, NoiseAutocovariance, RealizedMeasure
 from gpudecon.hooks import Measure
 from gpudecon.hooks._registry import resolve
@@ -30,16 +28,11 @@ _PATH = 2000
 
 
 @contextmanager
-def _scanned(y: Any, times: Any, backend: str) -> Iterator[tuple[Day, Adaptive, BatchDays, dict[str, Any]]]:
+def _opened(y: Any, times: Any, backend: str) -> Iterator[tuple[Day, Daily, dict[str, Any]]]:
+    """The day, its estimates, and the fields that every result has."""
     with opened(y, _mistakes.dated_index(y) if times is None else times, backend) as day:
         _mistakes.warn(day, y, stacklevel=5)
-        method = Adaptive(Batch.of(day), Tuning())
-        yield (
-            day,
-            method,
-            BatchDays(method.batch, method.pilot),
-            {"backend": day.backend.name, "n_ticks": day.n},
-        )
+        yield day, Daily(Batch.of(day), Tuning()), {"backend": day.backend.name, "n_ticks": day.n}
 
 
 def realized_measure(
@@ -53,22 +46,22 @@ def realized_measure(
     preaveraged, preaveraged_bipower: `theta`, the window over the root of the returns' number. qmle: `order`.
     """
     chosen, given = resolve(Measure, measure), {name: value for name, value in tuning.items() if value is not None}
-    with _scanned(y, times, backend) as (day, method, days, shared):
-        found = run(days.batch, _days.measure(days, chosen, given))
+    with _opened(y, times, backend) as (day, daily, shared):
+        found = run(daily.batch, daily.measure(chosen, given))
     if np.isnan(found.value[0]):
         raise InputError(
             f"The measure {chosen.name!r} has no value for this day: it is too short for the tuning, or the window is. "
             "Check that times are in seconds, or change the tuning."
         )
-    (lags,), (variances,) = signature(method.batch, method.pilot)
+    lags, variances, kept = daily.signature()
     return RealizedMeasure(
         measure=chosen.name,
         value=float(found.value[0]),
         stderr=float(found.stderr[0]),
         tuning={name: values[0].item() for name, values in found.tuning.items()},
         automatic=tuple(name for name in found.tuning if name not in given),
-        signature_lags=lags[lags > 0],
-        signature=variances[lags > 0],
+        signature_lags=lags[kept],
+        signature=variances[kept],
         seconds_per_tick=day.mean_gap if day.timed else None,
         **shared,
     )
@@ -79,21 +72,21 @@ def try_tuning(measure: Measure, tuning: Mapping[str, Any], backend: Backend) ->
     times = np.arange(3600.0)
     y = 1e-4 * np.random.default_rng(0).standard_normal(len(times)).cumsum()
     with backend.activate():
-        method = Adaptive(Batch.of(Day(y, times, backend, min_ticks=0)), Tuning())
-        run(method.batch, _days.measure(BatchDays(method.batch, method.pilot), measure, tuning))
+        daily = Daily(Batch.of(Day(y, times, backend, min_ticks=0)), Tuning())
+        run(daily.batch, daily.measure(measure, tuning))
 
 
 def jumps(y: ArrayLike, times: ArrayLike | None = None, *, level: float = 0.01, backend: str = "auto") -> Jumps:
     """The day's jumps, and its volatility without them. `level` is the chance of any false jump in a day."""
     level = checked_level(level, _jumps.LEVEL)
-    with _scanned(y, times, backend) as (day, method, days, shared):
-        found, volatility = run(days.batch, together(_jumps.find(days.batch, method.pilot, level), method.volatility()))
-        shown = np.union1d(np.linspace(0, day.n - 1, _PATH).astype(np.int64), [found.tick - 1, found.tick])
-        (path,) = run(days.batch, days.prices(shown[None, :]))
+    with _opened(y, times, backend) as (day, daily, shared):
+        found, volatility = run(daily.batch, together(daily.jumps(level), daily.volatility()))
+        shown = np.union1d(np.linspace(0, day.n - 1, _PATH).astype(np.int64), [found.index - 1, found.index])
+        path = day.backend.to_host(day.backend.sample(day.y, shown))
     variation = found.variation(1)
     return Jumps(
-        indices=found.tick,
-        times=day.given_times(found.tick),
+        indices=found.index,
+        times=day.given_times(found.index),
         sizes=found.size,
         variation=float(variation[0]),
         continuous_volatility=float(_jumps.continuous(volatility.value, variation)[0]),
@@ -111,8 +104,8 @@ def intraday(y: ArrayLike, times: ArrayLike | None = None, *, minutes: float = 3
     minutes = _checks.positive("minutes", minutes)
     if times is None and _mistakes.dated_index(y) is None:
         raise InputError("The intraday profile needs times, in seconds or as datetimes. Give times.")
-    with _scanned(y, times, backend) as (day, method, days, shared):
-        profile, volatility = run(days.batch, together(_intraday.estimate(days, minutes), method.volatility()))
+    with _opened(y, times, backend) as (day, daily, shared):
+        profile, volatility = run(daily.batch, together(daily.profile(minutes), daily.volatility()))
     start, _, *figures = (values[0] for values in profile.adding_to(volatility.value))
     return Intraday(
         minutes=minutes, start=day.time_after(start), **dict(zip(profile._fields[2:], figures, strict=True)), **shared
@@ -124,8 +117,8 @@ def noise_autocovariance(
 ) -> NoiseAutocovariance:
     """The noise's autocovariances at 0 to `lags` ticks, by ReMeDI. `gap` is its k, and outlasts the memory."""
     lags = _checks.whole("lags", lags, 0)
-    with _scanned(y, times, backend) as (day, _, days, shared):
-        found = run(days.batch, _autocovariance.estimate(days, min(lags, day.n), gap))
+    with _opened(y, times, backend) as (day, daily, shared):
+        found = run(daily.batch, daily.autocovariances(min(lags, day.n), gap))
     if np.isnan(found.stderr).any():
         raise InputError(f"lags={lags} is too many for {day.n} ticks. Lower it.")
     return NoiseAutocovariance(

@@ -188,7 +188,7 @@ def test_any_sequence_of_runs_and_faults(tmp_path, out, seed):
             elif fault == "gone":
                 victim.unlink()
             elif fault == "failing":
-                stack.enter_context(pytest.MonkeyPatch.context()).setattr(_columns, "Adaptive", None)
+                stack.enter_context(pytest.MonkeyPatch.context()).setattr(_columns, "Daily", None)
             elif fault.startswith("killed"):
                 stack.enter_context(killed_after(int(rng.integers(1, 14))))
                 if fault != "killed":

@@ -18,7 +18,7 @@ def source(name: str) -> str:
 
 def _row(kind: type[Request]) -> str:
     """A struct with the request's fields, made from a row of its table of doubles."""
-    row = _requests.row_type(kind)
+    row = kind.row_type()
     types = {name: "long long" if row[name].kind == "i" else "double" for name in row.names or ()}
     members = " ".join(f"{own} {name};" for name, own in types.items())
     values = ", ".join(

@@ -1,126 +1,136 @@
 """The square of the noise's characteristic function, and its phase, with the price's movement taken out.
 
-Mean cosines at m times a lag estimate |cf(s)|^2 exp(-m loss(s)). For normal moves the loss is quadratic in s;
-real moves are mostly 0 and lose less, which the ratio of two lags shows.
+Mean cosines at m times a lag estimate |cf(s)|^2 exp{-m L(s)}. For normal moves the loss L is quadratic in s; real
+moves are mostly 0 and lose less, which the ratio of two lags shows. Frequencies are s = 0, step, 2 step, ...
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from gpudecon._compile import compiled
 from gpudecon._types import Floats, Ints, Mask
 from gpudecon.backends._protocol import Backend
 from gpudecon.backends._requests import FREQUENCIES, GROUPS, Cosines
+from gpudecon.estimators.adaptive import constants as c
 from gpudecon.estimators.adaptive._lag_design import LagDesign
-from gpudecon.estimators.core._batch import TINY, Task, clip, held, part_size
+from gpudecon.estimators.core._arrays import TINY, clip
+from gpudecon.estimators.core._batch import Task
+from gpudecon.estimators.core._blocks import Blocks
 
-CONTRASTS = GROUPS // 2
-_M = np.arange(FREQUENCIES)
-_CURVE_DOUBT, _POINT_DOUBT = 0.3, 0.2  # of a normal's loss: in its size, and at each frequency
+MULTIPLES = np.arange(FREQUENCIES)
+
+
+class Measured(NamedTuple):
+    """A function of frequency, and contrasts between stretches of the day whose squares sum to its variance."""
+
+    value: Floats  # [..., day, frequency]
+    errors: Floats  # [..., day, contrast, frequency]
 
 
 class Corrected(NamedTuple):
-    """As [day, frequency]. Errors are [day, contrast, frequency], and their squares sum to a variance."""
-
-    square: Floats
-    variance: Floats
-    square_errors: Floats
-    phase: Floats | None
-    phase_errors: Floats | None
-
-
-@compiled
-def _means(sums: Floats, length: Ints, means: Floats, errors: Floats) -> None:
-    """Over each row, with contrasts of adjoining groups, which ignore a level that drifts through the day."""
-    for row in range(len(length)):
-        share = 1 / length[row]
-        for group in range(GROUPS):
-            for m in range(FREQUENCIES):
-                means[row, m] += sums[row, group, m] * share
-        for c in range(CONTRASTS):
-            more = part_size(length[row], GROUPS, 2 * c) - part_size(length[row], GROUPS, 2 * c + 1)
-            for m in range(FREQUENCIES):
-                errors[row, c, m] = (sums[row, 2 * c, m] - sums[row, 2 * c + 1, m] - more * means[row, m]) * share
+    square: Measured  # |cf|^2
+    variance: Floats  # of the square, by a formula: steadier than its contrasts, so the weights use it
+    phase: Measured | None  # in radians, unless the noise is taken as symmetric
 
 
 def estimate(
     backend: Backend, design: LagDesign, step: Floats, normal_loss: Floats, seen: Mask, symmetric: bool
 ) -> Task[Corrected]:
-    """`normal_loss` is at s = step. Where no noise is `seen`, nothing is taken out."""
-    lag, zero = design.lag, np.zeros_like(design.lag)
+    """`normal_loss` is L(step) for normal moves. Where no noise is `seen`, nothing is taken out."""
+    lag, zero = design.shape_lag, np.zeros_like(design.shape_lag)
     listed = 3 * lag >= design.n  # then the only lags are to either side of the centres, and across them
-    third = 3 - 2 * listed
-    origin, lags = [zero, zero, lag * listed], [lag, 2 * lag, third * lag]
-    length = [*np.where(listed, lag, design.n - lags)]
-    if not symmetric:
-        origin, lags, length = origin + [lag] * 2, [*lags, lag, -lag], length + [design.n - 2 * lag] * 2
-    weighted = (np.arange(len(lags)) >= 3)[:, None]
-    (sums,) = yield (backend.sums(design.y, Cosines(design.starts + origin, length, lags, step, weighted)),)
-    shape = len(lags), len(lag)
-    means, errors = np.zeros((*shape, FREQUENCIES)), np.empty((*shape, CONTRASTS, FREQUENCIES))
-    _means(sums, np.concatenate(length), means.reshape(len(sums), -1), errors.reshape(len(sums), CONTRASTS, -1))
-    count, found = length[0] / design.repeats, (np.empty(means[0].shape), np.empty(means[0].shape), errors[0])
-    _correct(means, errors, count, normal_loss * seen, third, np.empty((4, FREQUENCIES)), *found[:2])
+    multiples = np.stack([zero + 1, zero + 2, np.where(listed, 1, 3)])
+    origins, lags = [zero, zero, lag * listed], [*(multiples * lag)]
+    lengths = [*np.where(listed, lag, design.n - multiples * lag)]
+    if not symmetric:  # two more rows, weighted by the difference on the other side
+        origins, lags, lengths = origins + [lag] * 2, [*lags, lag, -lag], lengths + [design.n - 2 * lag] * 2
+    weighted = (np.arange(len(lags)) >= len(multiples))[:, None]
+    (sums,) = yield (backend.sums(design.y, Cosines(design.starts + origins, lengths, lags, step, weighted)),)
+
+    means, errors = mean_cosines(sums.reshape(len(lags), len(lag), GROUPS, FREQUENCIES), np.array(lengths))
+    count, plain = (lengths[0] / design.repeats)[:, None], Measured(means[:3], errors[:3])
+    loss = price_loss(plain, (normal_loss * seen)[:, None] * MULTIPLES**2, count)
+    square, variance = squared_cf(plain, loss, multiples * (seen | (multiples == 1)), count)
     if symmetric:
-        return Corrected(*found, None, None)
-    near = clip(means[0], 1e-9, 1)
-    return Corrected(*found, *_phase(near, means[3:].mean(axis=0), errors[3:].mean(axis=0), count[:, None]))
+        return Corrected(square, variance, None)
+    both_sides = Measured(means[3:].mean(axis=0), errors[3:].mean(axis=0))
+    return Corrected(square, variance, phase(both_sides, _positive(means[0]), count))
 
 
-@compiled
-def _correct(
-    means: Floats, errors: Floats, count: Floats, normal_loss: Floats, third: Ints, work: Floats,
-    square: Floats, variance: Floats,
-) -> None:  # fmt: skip
-    """The first lag's errors become the square's. `third` is the last lag's multiple of the first."""
-    precision, measured, gain, curve_errors = work[0], work[1], work[2], work[3]
-    for d in range(len(count)):
-        seen, pull, shift = normal_loss[d] > 0, 1.0, 0.0
-        for m in range(FREQUENCIES):
-            near, far, normal = held(means[0, d, m], 1e-9, 1.0), held(means[1, d, m], 1e-9, 1.0), normal_loss[d] * m * m
-            # A cosine's variance is at most 1/2, and pairs that share a tick add to it.
-            near_doubt = ((1.01 - near) / near) ** 2 * (0.5 + 2 * near) / count[d]
-            far_doubt = ((1.01 - far) / far) ** 2 * (0.5 + 2 * far) / count[d]
-            precision[m] = 1 / (near_doubt + far_doubt) if seen and 16 * max(near_doubt, far_doubt) < 1 else 0.0
-            measured[m] = math.log(near / far) if precision[m] else 0.0
-            gain[m] = precision[m] * normal * (_CURVE_DOUBT**2 / 8)  # about eight frequencies share each error
-            pull, shift = pull + gain[m] * normal, shift + gain[m] * (measured[m] - normal)
-            for c in range(CONTRASTS):
-                ratio_error = errors[0, d, c, m] / near - errors[1, d, c, m] / far
-                curve_errors[c] = (curve_errors[c] if m else 0.0) + gain[m] * ratio_error
-        for m in range(FREQUENCIES):
-            near, far, normal = held(means[0, d, m], 1e-9, 1.0), held(means[1, d, m], 1e-9, 1.0), normal_loss[d] * m * m
-            curve, trust = (
-                normal * max(1 + shift / pull, 0.0),
-                1 - 1 / (1 + precision[m] * (_POINT_DOUBT * normal) ** 2),
-            )
-            one = math.exp(-held(curve + trust * (measured[m] - curve), 0.0, 30.0))
-            two, last = one * one * seen, one * one * one * seen if third[d] == 3 else one
-            information = one * one + two * two + last * last
-            square[d, m] = (one * means[0, d, m] + two * means[1, d, m] + last * means[2, d, m]) / information
-            variance[d, m] = (1.01 - near) ** 2 * (0.5 / information + 2 * held(square[d, m], 0.0, 1.0)) / count[d]
-            reach = (one * one + 2 * two * two + third[d] * last * last) / information * square[d, m]
-            first, second = one / information + reach * trust / near, two / information - reach * trust / far
-            last, common = last / information, reach * (1 - trust) * normal / pull
-            for c in range(CONTRASTS):
-                own = first * errors[0, d, c, m] + second * errors[1, d, c, m] + last * errors[2, d, c, m]
-                errors[0, d, c, m] = own + common * curve_errors[c]
+def _positive(means: Floats) -> Floats:
+    return np.asarray(clip(means, c.LEAST_COSINE, 1))
 
 
-def _phase(near: Floats, weighted: Floats, errors: Floats, count: Floats) -> tuple[Floats, Floats]:
-    """By Kotlarski's lemma its slope is E{a cos(s c)} / E cos(s c). Once lost in error, it runs straight on."""
-    last = np.logical_and.accumulate(near > np.minimum(8 / np.sqrt(count), 0.5), axis=1).sum(axis=1, keepdims=True) - 1
-    reached = np.minimum(_M, last)[:, None]
-    both = np.concatenate(
-        [(weighted - weighted[:, :1] * near)[:, None], errors - errors[..., :1] * near[:, None]], axis=1
-    )
-    slopes = np.take_along_axis(both / near[:, None], reached, axis=2)
+def mean_cosines(sums: Floats, length: Ints) -> Measured:
+    """From [..., group, frequency] sums over rows of `length` pairs.
+
+    A contrast is the difference of two adjoining groups, so it ignores a level that drifts through the day.
+    """
+    sizes, length = Blocks.of(length, np.full_like(length, GROUPS)).sizes, length[..., None, None]
+    means, surplus = sums.sum(axis=-2, keepdims=True) / length, (sizes[..., ::2] - sizes[..., 1::2])[..., None]
+    return Measured(means[..., 0, :], (sums[..., ::2, :] - sums[..., 1::2, :] - surplus * means) / length)
+
+
+def cosine_variance(mean: Floats, square: Floats, information: Floats | float, count: Floats) -> Floats:
+    """About (1 - mean)^2 (1/2 + 2 |cf|^2) / count: a cosine's own variance, and that from pairs that share a tick.
+
+    Several lags together divide the first of these by their `information`.
+    """
+    return np.asarray((1 + c.COSINE_FLOOR - mean) ** 2 * (0.5 / information + 2 * square) / count)
+
+
+def price_loss(cosines: Measured, normal: Floats, count: Floats) -> Measured:
+    """L(s): the `normal` moves' loss, drawn towards log(first lag's mean / second's) as far as that is precise.
+
+    Each of two steps is a normal prior's update: first of the whole curve's size, then of each frequency's own value.
+    """
+    near, far = _positive(cosines.value[:2])
+    near_variance, far_variance = (cosine_variance(mean, mean, 1.0, count) / mean**2 for mean in (near, far))
+    usable = (normal[:, 1:2] > 0) & (np.maximum(near_variance, far_variance) < c.MOST_RELATIVE_STDERR**2)
+    precision, measured = usable / (near_variance + far_variance), usable * np.log(near / far)
+    errors = cosines.errors[0] / near[:, None] - cosines.errors[1] / far[:, None]
+
+    gain = precision * normal * (c.LOSS_STDERR**2 / c.FREQUENCIES_PER_ERROR)
+    gain /= 1 + np.vecdot(gain, normal)[:, None]
+    curve = normal * np.maximum(1 + np.vecdot(gain, measured - normal), 0)[:, None]
+    curve_errors = normal[:, None] * np.vecdot(gain[:, None], errors)[..., None]
+
+    trust = 1 - 1 / (1 + precision * (c.POINT_LOSS_STDERR * normal) ** 2)
+    value = clip(curve + trust * (measured - curve), 0, c.MOST_LOSS)
+    return Measured(value, curve_errors + trust[:, None] * (errors - curve_errors))
+
+
+def squared_cf(cosines: Measured, loss: Measured, multiples: Ints, count: Floats) -> tuple[Measured, Floats]:
+    """The least-squares |cf|^2 = sum g_m mean_m / sum g_m^2 with g_m = exp(-m L), and its variance by formula.
+
+    `multiples` is each row's m as [row, day], or 0 for a row that is not used.
+    """
+    m = multiples[..., None]
+    left = np.exp(-m * loss.value) * (m > 0)
+    information = (left * left).sum(axis=0)
+    square = (left * cosines.value).sum(axis=0) / information
+    per_loss = (m * left * left).sum(axis=0) / information * square
+    errors = ((left / information)[:, :, None] * cosines.errors).sum(axis=0) + per_loss[:, None] * loss.errors
+    variance = cosine_variance(_positive(cosines.value[0]), clip(square, 0, 1), information, count)
+    return Measured(square, errors), variance
+
+
+def phase(weighted: Measured, mean: Floats, count: Floats) -> Measured:
+    """By Kotlarski's lemma its slope is E{(a - E a) cos(s c)} / E cos(s c), which the trapezoid rule sums.
+
+    `weighted` is the mean of step a cos(s c), and `mean` that of cos(s c). Once that is lost in error, the phase runs
+    straight on.
+    """
+    clear = np.logical_and.accumulate(mean > np.minimum(c.PHASE_Z / np.sqrt(count), c.MOST_PHASE_FLOOR), axis=1)
+    reached = np.minimum(MULTIPLES, clear.sum(axis=1, keepdims=True) - 1)[:, None]
+    both = np.concatenate([weighted.value[:, None], weighted.errors], axis=1)
+    slopes = np.take_along_axis((both - both[..., :1] * mean[:, None]) / mean[:, None], reached, axis=2)
     phases = np.cumsum(slopes, axis=2) - slopes / 2
-    phase, errors = phases[:, 0], phases[:, 1:]
-    # A phase that is no larger than its error would only add to that of symmetric noise.
-    weight = near * (last >= _M)
-    size, chance = np.vecdot(weight, phase**2), np.vecdot(weight, (errors**2).sum(axis=1))
-    kept = np.maximum(1 - (4 * chance / (size + TINY)) ** 2, 0)[:, None]
-    return kept * phase, np.sqrt(kept)[..., None] * errors
+    return shrunk(Measured(phases[:, 0], phases[:, 1:]), mean * clear)
+
+
+def shrunk(phase: Measured, weight: Floats) -> Measured:
+    """The phase times 1 - (4 variance / mean square)^2, or 0. One no larger than its error would only add error."""
+    size, chance = np.vecdot(weight, phase.value**2), np.vecdot(weight, (phase.errors**2).sum(axis=1))
+    kept = np.maximum(1 - (c.PHASE_SHRINKAGE * chance / (size + TINY)) ** 2, 0)[:, None]
+    return Measured(kept * phase.value, np.sqrt(kept)[..., None] * phase.errors)

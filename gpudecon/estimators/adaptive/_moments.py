@@ -2,177 +2,154 @@
 
 Let a and c be a tick's differences from an earlier and a later one. They share only that tick's noise U, and a
 move has mean 0 given the past, so E(a^p c) = E(a^p U) = sum_r C(p, r) kappa_(r + 1) E a^(p - r) for U's cumulants.
+
+The noise's size may drift through the day, so this is solved in each block of the day, and the moments are averaged.
 """
 
-import math
-from functools import lru_cache
+from itertools import pairwise
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
 
-from gpudecon._compile import compiled, helper
 from gpudecon._types import Floats, Ints
 from gpudecon.backends._protocol import Backend
 from gpudecon.backends._requests import Triples
+from gpudecon.estimators.adaptive import constants as c
 from gpudecon.estimators.adaptive._lag_design import LagDesign
-from gpudecon.estimators.core._batch import TINY, Task, clip, held, part_size
+from gpudecon.estimators.core._arrays import TINY, clip, total, whole
+from gpudecon.estimators.core._batch import Task
+from gpudecon.estimators.core._blocks import Blocks
 
-_BLOCKS = 128  # stretches of a day. The noise's size may drift from one to the next.
-_CLIPS = np.array([7.0, 20.0, 1e150, 1e150])  # in the noise's standard deviations; the last is for its size
-_LEFTOVER = 0.4  # of the variance's rise from the shorter lag to the longer, as an error
+_UNCLIPPED = 1e150
 
 
 class Moments(NamedTuple):
-    """Of orders 2, 3, ..., as [day, order - 2]."""
+    """Of orders 2, 3, ..., in powers of log price."""
 
-    values: Floats
-    covariance: Floats
+    values: Floats  # [day, order - 2]
+    covariance: Floats  # [day, order - 2, order - 2]
 
     def standardised(self, order: int) -> Floats:
-        """NaN where an even moment is not positive."""
+        """M_order / M_2^(order / 2); NaN where an even moment is not positive."""
         second, moment = self.values[:, 0], self.values[:, order - 2]
         usable = (second > 0) & ((moment > 0) | (order % 2 == 1))
         return np.where(usable, moment, np.nan) / np.where(usable, second, 1.0) ** (order / 2)
 
 
-@lru_cache(maxsize=8)
-def _binomials(size: int) -> Floats:
-    return np.array([[float(math.comb(p, r)) for r in range(size)] for p in range(size)])
+class Powers(NamedTuple):
+    """Each block's means, as [p - 1, day, block], in units of the noise's first standard deviation."""
+
+    products: Floats  # of a^p c
+    plain: Floats  # of a^p
+
+
+class Linearised(NamedTuple):
+    """An estimate in each block, and each block's linear share in the error of their mean, as [day, block]."""
+
+    by_block: Floats
+    influence: Floats
 
 
 def estimate(backend: Backend, design: LagDesign, highest: int) -> Task[Moments]:
-    powers, days, unit = max(highest - 1, 3), len(design.n), np.sqrt(design.variance)
+    powers, unit = max(highest - 1, 3), np.sqrt(design.variance)
     margin = design.size_lag + design.partners - 1
-    length, apart = design.n - 2 * margin, design.size_lag > design.lag
-    reach = (2 * design.ticks + 2 * design.partners + (design.size_lag - design.lag)) * design.repeats
-    parts = np.minimum(clip(length // (8 * reach), 4, _BLOCKS).astype(np.int64), length)
-    lags, lengths = [design.lag] * 3 + [design.size_lag], [length] * 3 + [length * apart]
-    request = Triples(design.starts + margin, lengths, parts, lags, design.partners, 1 / unit, _CLIPS[:, None], powers)
+    length, apart = design.n - 2 * margin, design.size_lag > design.shape_lag
+    count = block_count(design, length)
+    # A row for each clip at the shape's lag, and one at the size's lag where that differs.
+    lags, lengths = [design.shape_lag] * 3 + [design.size_lag], [length] * 3 + [length * apart]
+    clips = np.array([*c.CLIPS, _UNCLIPPED, _UNCLIPPED])[:, None]
+    request = Triples(design.starts + margin, lengths, count, lags, design.partners, 1 / unit, clips, powers)
     (sums,) = yield (backend.sums(design.y, request),)
 
-    values, errors = np.zeros((days, powers)), np.zeros((days, powers, _BLOCKS + 1))
-    work = np.zeros((7, powers + 2, _BLOCKS + 2))
+    blocks = Blocks.of(length, count)
+    means = blocks.means(np.moveaxis(sums.reshape(len(lags), len(length), -1, 2 * powers), 3, 1))
+    *by_clip, far = (Powers(row[:powers], row[powers:]) for row in means)
     with np.errstate(over="ignore", invalid="ignore"):  # of very high orders, which the caller reports
-        _solve(
-            sums.reshape(4, days, -1, 2 * powers),
-            length,
-            parts,
-            1 * apart,
-            _binomials(powers + 1),
-            work,
-            values,
-            errors,
-        )
+        near = widest_clip_shown(by_clip, blocks)
+        shape = moments_of(cumulants_of(near, blocks), blocks)
+        values, errors = resized(shape, np.where(apart[:, None], far.products[0], near.products[0]), blocks)
         scale = unit[:, None] ** np.arange(2.0, powers + 2)
         errors *= scale[..., None]
-        return Moments(values * np.where(scale > 0, scale, np.nan), np.vecdot(errors[:, :, None], errors[:, None]))
+        return Moments(values * np.where(scale > 0, scale, np.nan), total(errors[:, :, None] * errors[:, None]))
 
 
-@compiled
-def _solve(
-    sums: Floats, length: Ints, parts: Ints, apart: Ints, choose: Floats, work: Floats, values: Floats, errors: Floats
-) -> None:
-    """The moments from order 2, and contrasts whose sums of products are their covariances.
+def block_count(design: LagDesign, length: Ints) -> Ints:
+    """As many as leave each block much longer than a triple reaches, so that the blocks' errors are apart."""
+    reach = (2 * design.distance + 2 * design.partners + design.size_lag - design.shape_lag) * design.repeats
+    return whole(np.minimum(clip(length // (c.REACHES_PER_BLOCK * reach), c.FEWEST_BLOCKS, c.BLOCKS), length))
 
-    Rows of `work` are by power or order, and hold a value for each block, from column 1.
+
+def widest_clip_shown(by_clip: list[Powers], blocks: Blocks) -> Powers:
+    """The means with a clipped at the narrowest clip, plus as much of each wider clip's change as is noise.
+
+    A rare large move of the price swamps a^3 c, but adds to either side of its mean alike, while large noise adds to
+    one. So a wider clip is let in as far as the fourth cumulant, E(a^3 c) - 3 E(a c) E(a^2), rises by more than chance.
     """
-    products, plain, cumulants, moments, slopes, shares = work[0], work[1], work[2], work[3], work[4], work[5]
-    weights, size, powers = work[6, 0], work[6, 1], values.shape[1]
-    for d in range(len(length)):
-        count = parts[d]
-        for b in range(count):
-            weights[b + 1] = part_size(length[d], count, b) / length[d]
-        _widest_clip_shown(sums[0, d], sums[1, d], sums[2, d], weights, count, length[d], products, plain, size)
-        for p in range(1, powers + 1):
-            _next_order(p, choose, weights, count, products, plain, cumulants, moments, slopes, shares)
-        for b in range(count):
-            size[b + 1] = sums[3, d, b, 0] / (weights[b + 1] * length[d]) if apart[d] else products[1, b + 1]
-        _resize(moments, shares, size, weights, count, values[d], errors[d])
+    (products, plain), second = by_clip[0], blocks.mean(by_clip[0].products[0])[:, None]
+    for narrow, wide in pairwise(by_clip):
+        rise = wide.products[2] - narrow.products[2] - 3 * second * (wide.plain[1] - narrow.plain[1])
+        z = blocks.mean(rise) / np.sqrt(total(blocks.contrasts(rise) ** 2) + 1e-18)  # the floor is for rounding
+        share = np.interp(z, c.RISE_Z, (0, 1))[:, None]
+        if share.any():
+            products = products + np.where(share > 0, share * (wide.products - narrow.products), 0.0)
+            plain = plain + np.where(share > 0, share * (wide.plain - narrow.plain), 0.0)
+    return Powers(products, plain)
 
 
-@helper
-def _mean(values: Floats, weights: Floats, count: int) -> float:
-    total = 0.0
-    for b in range(1, count + 1):
-        total += values[b] * weights[b]
-    return total
+def product(cumulant: Linearised, other: Linearised, blocks: Blocks) -> Linearised:
+    """A block takes the cumulant from its neighbours, whose errors are apart from its own, so this is unbiased."""
+    means = blocks.mean(cumulant.by_block)[:, None], blocks.mean(other.by_block)[:, None]
+    influence = means[0] * other.influence + cumulant.influence * means[1]
+    return Linearised(blocks.neighbours(cumulant.by_block) * other.by_block, influence)
 
 
-@helper
-def _widest_clip_shown(
-    narrow: Floats, wide: Floats, whole: Floats, weights: Floats, count: int, length: int,
-    products: Floats, plain: Floats, rises: Floats,
-) -> None:  # fmt: skip
-    """A rare large move of the price swamps a^3 c, so a is clipped. Moves add to either side of the mean alike,
-    while large noise adds to one: a wider clip is let in as far as the fourth cumulant rises by more than chance.
-    """
-    powers, second = narrow.shape[1] // 2, 0.0
-    for b in range(count):
-        second += narrow[b, 0] / length
-        for q in range(powers):
-            products[q + 1, b + 1] = narrow[b, q] / (weights[b + 1] * length)
-            plain[q + 1, b + 1] = narrow[b, powers + q] / (weights[b + 1] * length)
-    for step in range(2):
-        low, high, spread = wide if step else narrow, whole if step else wide, 0.0
-        for b in range(count):
-            rise = high[b, 2] - low[b, 2] - 3 * second * (high[b, powers + 1] - low[b, powers + 1])
-            rises[b + 1] = rise / (weights[b + 1] * length)
-            spread += (rises[b + 1] - rises[b]) ** 2 if b else 0.0
-        error = math.sqrt(spread / (2 * count * max(count - 1, 1)) + 1e-18)
-        share = held(_mean(rises, weights, count) / error - 1.5, 0.0, 1.0)
-        for b in range(count if share > 0 else 0):
-            for q in range(powers):
-                products[q + 1, b + 1] += share * (high[b, q] - low[b, q]) / (weights[b + 1] * length)
-                plain[q + 1, b + 1] += share * (high[b, powers + q] - low[b, powers + q]) / (weights[b + 1] * length)
+def _plus(first: Linearised, factor: float, second: Linearised) -> Linearised:
+    return Linearised(first.by_block + factor * second.by_block, first.influence + factor * second.influence)
 
 
-@helper
-def _next_order(
-    p: int, choose: Floats, weights: Floats, count: int, products: Floats, plain: Floats,
-    cumulants: Floats, moments: Floats, slopes: Floats, shares: Floats,
-) -> None:  # fmt: skip
-    """Each block's cumulant and moment of order p + 1, and its linear shares in their errors. Column 0 gets the means.
-
-    A block's lower cumulants are its neighbours', whose errors are apart from its own, so products are unbiased.
-    """
-    plain[p, 0] = _mean(plain[p], weights, count)
-    for b in range(1, count + 1):
-        cumulant = slope = products[p, b]
-        moment = share = 0.0
-        before, after = b - 1 if b > 1 else min(2, count), b + 1 if b < count else max(b - 1, 1)
+def cumulants_of(powers: Powers, blocks: Blocks) -> dict[int, Linearised]:
+    """By order: kappa_(p + 1) = E(a^p c) - sum C(p, r) kappa_(r + 1) E a^(p - r), over r = 1..p - 1."""
+    cumulants: dict[int, Linearised] = {}
+    for p, mixed in enumerate(powers.products, start=1):
+        cumulant = Linearised(mixed, mixed)
         for r in range(1, p):
-            nearby, usual = (cumulants[r + 1, before] + cumulants[r + 1, after]) / 2, cumulants[r + 1, 0]
-            cumulant -= choose[p, r] * nearby * plain[p - r, b]
-            slope -= choose[p, r] * (usual * plain[p - r, b] + slopes[r + 1, b] * plain[p - r, 0])
-            if r < p - 1:
-                moment += choose[p, r] * nearby * moments[p - r, b]
-                share += choose[p, r] * (usual * shares[p - r, b] + slopes[r + 1, b] * moments[p - r, 0])
-        cumulants[p + 1, b], moments[p + 1, b] = cumulant, cumulant + moment
-        slopes[p + 1, b], shares[p + 1, b] = slope, slope + share
-    cumulants[p + 1, 0] = _mean(cumulants[p + 1], weights, count)
-    moments[p + 1, 0] = _mean(moments[p + 1], weights, count)
+            plain = powers.plain[p - r - 1]
+            cumulant = _plus(cumulant, -comb(p, r), product(cumulants[r + 1], Linearised(plain, plain), blocks))
+        cumulants[p + 1] = cumulant
+    return cumulants
 
 
-@helper
-def _resize(
-    moments: Floats, shares: Floats, size: Floats, weights: Floats, count: int, values: Floats, errors: Floats
-) -> None:
-    """The shape found at the shorter lag, with the variance found at the longer."""
-    short, long = moments[2, 0], _mean(size, weights, count)
-    usable = 4 * long > short and 4 * short > long
-    ratio, scale, first = long / (short + TINY) if usable else 1.0, 1 / math.sqrt(2 * count * max(count - 1, 1)), 0.0
-    resized = abs(ratio - 1) > 1e-12
-    if not resized:  # few blocks call for Student's interval; else the allowances below are the larger
-        scale *= 1 + 2.2 / count
-    for k in range(len(values)):
-        half = k / 2 + 1
-        gain = ratio**half
-        values[k] = moments[k + 2, 0] * gain
-        pull = values[k] / long if usable else 0.0
-        for b in range(1, count):
-            step = size[b + 1] - size[b] - ratio * (shares[2, b + 1] - shares[2, b])
-            errors[k, b + 1] = (gain * (shares[k + 2, b + 1] - shares[k + 2, b]) + half * pull * step) * scale
-            first += 0.0 if k else errors[k, b + 1] ** 2
-        # Part of the memory remains, and the shape's errors are skewed where the size is ill measured.
-        errors[k, 0] = half * pull * _LEFTOVER * (long - short)
-        errors[k, 1] = 1.5 * (half - 1) * pull * math.sqrt(first) * resized
+def moments_of(cumulants: dict[int, Linearised], blocks: Blocks) -> dict[int, Linearised]:
+    """By order: M_(p + 1) = kappa_(p + 1) + sum C(p, r) kappa_(r + 1) M_(p - r), over r = 1..p - 2."""
+    moments: dict[int, Linearised] = {}
+    for order, moment in cumulants.items():
+        p = order - 1
+        for r in range(1, p - 1):
+            moment = _plus(moment, comb(p, r), product(cumulants[r + 1], moments[p - r], blocks))
+        moments[order] = moment
+    return moments
+
+
+def resized(shape: dict[int, Linearised], size: Floats, blocks: Blocks) -> tuple[Floats, Floats]:
+    """M_k (long / short)^(k / 2): the shape from the shorter lag, with the variance from the longer.
+
+    `size` is each block's variance at the longer lag. Returns the moments as [day, order - 2], and their errors as
+    [day, order - 2, term], whose sums of products are the covariances.
+    """
+    by_block, influence = (np.stack(each) for each in zip(*shape.values(), strict=True))
+    at_short, long, half = blocks.mean(by_block), blocks.mean(size), np.array(list(shape))[:, None] / 2
+    short = at_short[0]
+    usable = (c.MOST_RESIZING * long > short) & (c.MOST_RESIZING * short > long)
+    ratio = np.where(usable, long / (short + TINY), 1.0)
+    values, changed = at_short * ratio**half, np.abs(ratio - 1) > 1e-12
+    per_variance = np.where(usable, values / np.where(usable, long, 1.0), 0.0)
+
+    # The delta method. Few blocks call for Student's interval, unless the two allowances below are the larger.
+    of_ratio = (half * per_variance)[..., None] * (size - ratio[:, None] * influence[0])
+    contrasts = blocks.contrasts((ratio**half)[..., None] * influence + of_ratio)
+    contrasts *= np.where(changed[:, None], 1.0, 1 + c.STUDENT / blocks.number)
+    memory_left = c.MEMORY_LEFT * half * per_variance * (long - short)
+    ill_sized = c.SHAPE_SKEW * (half - 1) * per_variance * np.sqrt(total(contrasts[0] ** 2)) * changed
+    errors = np.concatenate([memory_left[..., None], ill_sized[..., None], contrasts], axis=2)
+    return values.T, errors.swapaxes(0, 1)

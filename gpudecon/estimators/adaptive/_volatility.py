@@ -1,136 +1,153 @@
-"""The paper's regression, with the blend of a scheme's scales as its weights."""
+"""The paper's regression of G(s) on -s^2 |cf(s)|^2 / 2, with the pilot's blend of a scheme's scales as its weights."""
 
-import math
 from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from gpudecon._compile import compiled
 from gpudecon._errors import InputError
-from gpudecon._types import Floats, Ints, Records
+from gpudecon._types import Floats, Ints
 from gpudecon.backends._requests import Variograms
+from gpudecon.estimators.adaptive.constants import LARGEST_PHASE
 from gpudecon.estimators.core import _forms, _quadrature
-from gpudecon.estimators.core._batch import Batch, Task, whole
+from gpudecon.estimators.core._arrays import total, whole
+from gpudecon.estimators.core._batch import Batch, Task
 from gpudecon.estimators.core._quadrature import DESIGN, SQUARES
+from gpudecon.estimators.core.pilot._blend import Blend
 from gpudecon.estimators.core.pilot._pilot import Pilot
-from gpudecon.estimators.core.pilot._tails import LEVELS, RUNGS, inflation
 from gpudecon.hooks import Weights
 from gpudecon.hooks._builtin import ignores_length
 from gpudecon.hooks._contracts import scale_weights
 
 
 class Volatility(NamedTuple):
-    """Arrays over days. `days` has the scales, shares and skip that were used."""
+    """Arrays over days, in squared log price. `blend` has the scales, weights and skip that were used."""
 
     value: Floats
     time_domain: Floats
     stderr: Floats
-    days: Records
+    blend: Blend
 
     @property
     def n_scales(self) -> Ints:
-        """The geometric mean."""
-        return whole(np.exp(np.vecdot(self.days["shares"], np.log(np.maximum(self.days["scales"], 1)))))
+        """Their weighted geometric mean."""
+        return whole(np.exp(total(self.blend.weights * np.log(np.maximum(self.blend.scales, 1)))))
+
+
+class SchemeTerms(NamedTuple):
+    """A weighting scheme at each of the blend's numbers of scales, before any skip. Arrays are [day, scale, ...]."""
+
+    by_lag: Floats  # a_K / K at the lag K
+    ends: Ints  # the two lags of the end correction
+    longest: Ints  # lag
 
 
 def estimate(
     batch: Batch, pilot: Pilot, scheme: Weights, n_scales: int | None, cf: Callable[[Floats], Floats] | None
 ) -> Task[Volatility]:
     """`cf` gives the mean cosines of a single day's chosen pairs; by default they are of adjacent ticks."""
-    days = pilot.days.copy()
-    if n_scales is not None:
-        if n_scales >= batch.n.min():
-            raise _too_many(n_scales, scheme, int(batch.n.min()))
-        days["scales"], days["shares"], days["skip"] = n_scales, np.arange(RUNGS) == 0, pilot.past_memory
-        days["bias"] *= pilot.tied
-    weights, longest, top = _weights(days, scheme)
-    rule, beyond = (
-        _quadrature.gauss(1),
-        longest > pilot.top,
-    )  # then the pilot's variogram is too short for the time domain
-    request = Variograms(batch.starts, batch.n, [longest, longest * beyond], [top * rule.nodes[0], 0 * top])
+    blend, n = pilot.blend if n_scales is None else _given(pilot, scheme, n_scales), batch.n
+    terms = scheme_terms(scheme, blend, n)
+    blend = _fitting(blend, terms, n, scheme)
+    longest = (terms.longest * (blend.weights > 0)).max(axis=1) + blend.skip
+    weights, s_max = lag_weights(terms, blend, n)[:, : longest.max() + 1], largest_frequency(pilot, longest)
+
+    # G is so nearly quadratic up to s_max that one node of Gauss's rule gives the regression to 1e-7.
+    rule, beyond = _quadrature.gauss(1), longest > pilot.max_lag
+    request = Variograms(batch.starts, n, lags=[longest, longest * beyond], s=[s_max * rule.nodes[0], 0 * s_max])
     (sums,) = yield (batch.backend.sums(batch.y, request),)
-    if cf is None:  # every s d is below 0.1, so one term is enough
-        regressor = SQUARES * (1 - SQUARES * (top * top * pilot.unit / 2)[:, None])
-    else:
-        regressor = SQUARES * np.abs(cf(top[0] * DESIGN))[None, :]
-    gain = np.vecdot(regressor, rule.to_design[:, 0]) * rule.nodes[0] ** 2 / np.vecdot(regressor, regressor)
-    found = np.empty((3, len(batch)))
-    _apply(days, weights, longest, sums[:, 0].copy(), pilot.variogram, found)
-    return Volatility(gain * found[0], found[1], found[2], days)
+    waves, squares = sums.reshape(2, len(n), -1)
+    squares = np.where(beyond[:, None], squares, pilot.squared_differences(weights.shape[1]))
 
-
-@compiled
-def _apply(days: Records, weights: Floats, longest: Ints, sums: Floats, variogram: Floats, out: Floats) -> None:
-    """The weighted sums of the waves and of the squares, and their standard error."""
-    for d in range(len(days)):
-        day, own = days[d], weights[d]
-        waves = squares = share = width = 0.0
-        for lag in range(longest[d] + 1):
-            waves += own[lag] * sums[d, lag]
-            squares += own[lag] * (
-                sums[len(days) + d, lag] if longest[d] > day.top else variogram[d, lag] * (day.n - lag) * day.unit
-            )
-            own[lag] *= day.n - lag
-            share += own[lag] * lag / (day.n - 1)  # the sum's mean falls short at the day's ends
-        for rung in range(RUNGS):
-            width += day.shares[rung] * day.scales[rung] / 2
-        variance = _forms.variance(_forms.row_squares(own), day.v, day.noise, day.n) * inflation(day, width + day.skip)
-        out[0, d], out[1, d] = waves / share, squares / share
-        out[2, d] = day.unit * math.sqrt(variance / share**2 + (day.bias * day.n) ** 2)
+    # Every s d is below 0.1, so one term of the mean cosine's series is enough.
+    mean_cosines = cf(s_max[0] * DESIGN)[None, :] if cf else 1 - SQUARES * (s_max**2 * pilot.unit / 2)[:, None]
+    gain, expected = regression_gain(np.abs(mean_cosines), rule), expectation(weights, n)
+    value, time_domain = gain * total(weights * waves) / expected, total(weights * squares) / expected
+    return Volatility(value, time_domain, stderr(weights / expected[:, None], blend, pilot), blend)
 
 
 def _too_many(n_scales: int, scheme: Weights, n: int) -> InputError:
     return InputError(f"{n_scales} scales of {scheme.name!r} need more than {n} ticks. Lower n_scales.")
 
 
+def _given(pilot: Pilot, scheme: Weights, n_scales: int) -> Blend:
+    """The user's number of scales, past the noise's memory. A bias that a test found was of the pilot's own scales."""
+    if n_scales >= pilot.n.min():
+        raise _too_many(n_scales, scheme, int(pilot.n.min()))
+    one, bias = np.ones((len(pilot.n), 1), np.int64), pilot.blend.bias * pilot.ties.tied
+    return pilot.blend._replace(scales=n_scales * one, weights=1.0 * one, skip=pilot.memory.lags, bias=bias)
+
+
+def _fitting(blend: Blend, terms: SchemeTerms, n: Ints, scheme: Weights) -> Blend:
+    """Without the scales at which the scheme reaches past the day's end."""
+    weights = blend.weights * (terms.longest + blend.skip[:, None] < n[:, None])
+    left = total(weights)
+    if not left.all():
+        day = left.argmin()
+        raise _too_many(int(blend.scales[day, blend.weights[day] > 0].max()), scheme, int(n[day]))
+    return blend._replace(weights=weights / left[:, None])
+
+
+def scheme_terms(scheme: Weights, blend: Blend, n: Ints) -> SchemeTerms:
+    """The scheme is a plugin, so it is called once for each distinct number of scales and of ticks that has weight."""
+    cases = (blend.scales << 32 | (0 if ignores_length(scheme) else n[:, None])) * (blend.weights > 0)
+    distinct = np.unique(cases[cases > 0])
+    return SchemeTerms._make(each[distinct.searchsorted(cases)] for each in _terms(scheme, tuple(distinct.tolist())))
+
+
 @lru_cache(maxsize=32)
-def _terms(scheme: Weights, kinds: tuple[int, ...]) -> tuple[Floats, Ints]:
-    """For each number of scales and of ticks: the weights by lag; and the two end scales, with the longest lag."""
-    terms = [scale_weights(scheme, kind & 0xFFFFFFFF, kind >> 32) for kind in kinds]
-    lags = np.array([[*ends, max(scales[-1], ends[1])] for scales, _, ends in terms])
-    table = np.zeros((len(terms), lags.max() + 1))
-    for row, (scales, a, _) in zip(table, terms, strict=True):
-        row[scales] = a / scales
-    return table, lags
+def _terms(scheme: Weights, cases: tuple[int, ...]) -> SchemeTerms:
+    """As [case, ...]. A case has its number of scales in the high 32 bits, and of ticks in the low."""
+    called = [scale_weights(scheme, case & 0xFFFFFFFF, case >> 32) for case in cases]
+    longest = np.array([max(lags[-1], ends[1]) for lags, _, ends in called])
+    by_lag = np.zeros((len(called), longest.max() + 1))
+    for row, (lags, a, _) in zip(by_lag, called, strict=True):
+        row[lags] = a / lags
+    return SchemeTerms(by_lag, np.array([ends for *_, ends in called]), longest)
 
 
-def _weights(days: Records, scheme: Weights) -> tuple[Floats, Ints, Floats]:
-    """Each lag's weight, end corrections included; each day's longest lag; and the end of its regression."""
-    wanted = (days["scales"] << 32 | (0 if ignores_length(scheme) else days["n"][:, None])) * (days["shares"] > 0)
-    kinds = sorted(set(wanted[wanted > 0].tolist()))
-    table, lags = _terms(scheme, tuple(kinds))
-    weights = np.zeros((len(days), table.shape[1] + days["skip"].max()))
-    longest, top = np.zeros(len(days), np.int64), np.empty(len(days))
-    _mix(days, np.searchsorted(kinds, wanted), table, lags, weights, longest, top)
-    if not longest.all():
-        day = longest.argmin()
-        raise _too_many(int(wanted[day].max() >> 32), scheme, int(days["n"][day]))
-    return weights, longest, top
+def lag_weights(terms: SchemeTerms, blend: Blend, n: Ints) -> Floats:
+    """w_K as [day, lag]: the blend of a_K / K, plus zeta / K1 at K1 and -zeta / K2 at K2.
+
+    Here zeta = K1 K2 / {n (K2 - K1)}. Every lag is moved on by the skip, which keeps both of the scheme's sums.
+    """
+    days, skip, width = np.arange(len(n))[:, None], blend.skip[:, None], terms.by_lag.shape[2]
+    weights = np.zeros((len(n), width + blend.skip.max()))
+    weights[days, skip + np.arange(width)] = (blend.weights[..., None] * terms.by_lag).sum(axis=1)
+    first, second = terms.ends[..., 0] + skip, terms.ends[..., 1] + skip
+    zeta = blend.weights * first * second / (n[:, None] * (second - first))
+    np.add.at(weights, (days, first), zeta / first)
+    np.add.at(weights, (days, second), -zeta / second)
+    return weights
 
 
-@compiled
-def _mix(days: Records, kinds: Ints, table: Floats, lags: Ints, weights: Floats, longest: Ints, top: Floats) -> None:
-    """Moving every scale on by the skip keeps both of the scheme's sums, so any scheme can skip dependent lags."""
-    for d in range(len(days)):
-        day, total, largest = days[d], 0.0, 0.0
-        for rung in range(RUNGS):
-            day.shares[rung] *= lags[kinds[d, rung], 2] + day.skip < day.n
-            total += day.shares[rung]
-        for rung in range(RUNGS):
-            if day.shares[rung] > 0:
-                day.shares[rung] /= total
-                kind, share = kinds[d, rung], day.shares[rung]
-                for lag in range(lags[kind, 2] + 1):
-                    weights[d, lag + day.skip] += share * table[kind, lag]
-                first, second = lags[kind, 0] + day.skip, lags[kind, 1] + day.skip
-                weights[d, first] += share * second / (day.n * (second - first))
-                weights[d, second] -= share * first / (day.n * (second - first))
-                longest[d] = max(longest[d], lags[kind, 2] + day.skip)
-        for level in range(LEVELS):
-            largest = max(largest, day.largest[level])
-        # 1 - cos(s d) falls short of (s d)^2 / 2 by the share (s d)^2 / 12. This S keeps that near 0.1% for the
-        # usual move over the longest scale, and for a jump. One node then gives the regression to 1e-7.
-        top[d] = 0.1 / math.sqrt(3 * day.unit * (1 + longest[d] * day.v) + day.largest[0] ** 2 + 4 * largest**2)
+def largest_frequency(pilot: Pilot, longest: Ints) -> Floats:
+    """S, in 1 / log price: LARGEST_PHASE over the size of a difference d at the longest lag.
+
+    G's shortfall goes as d^4 / d^2, which is 3 V(lag) for normal differences. A spike adds its square, and a jump
+    is up to twice the largest step between means.
+    """
+    steps = pilot.tails.largest_step
+    usual = 3 * pilot.unit * (1 + longest * pilot.blend.v)
+    return np.asarray(LARGEST_PHASE / np.sqrt(usual + steps[:, 0] ** 2 + (2 * steps.max(axis=1)) ** 2))
+
+
+def regression_gain(mean_cosines: Floats, rule: _quadrature.Rule) -> Floats:
+    """The least-squares slope over -2 G(s) / s^2 at the rule's one node, from [day, point] mean cosines on DESIGN."""
+    regressor = SQUARES * mean_cosines
+    return np.asarray(np.vecdot(regressor, rule.to_design[:, 0]) * rule.nodes[0] ** 2 / np.vecdot(regressor, regressor))
+
+
+def expectation(weights: Floats, n: Ints) -> Floats:
+    """sum_K w_K K (n - K) / (n - 1): the weighted sum's mean over the true value. It falls short at the day's ends."""
+    lags = np.arange(weights.shape[1])
+    return total(weights * lags * (n[:, None] - lags)) / (n - 1)
+
+
+def stderr(weights: Floats, blend: Blend, pilot: Pilot) -> Floats:
+    """The root of the quadratic form's variance, inflated for the tails at the blend's width, plus the squared bias."""
+    pairs = pilot.n[:, None] - np.arange(weights.shape[1])
+    variance = _forms.variance(_forms.squares(weights * pairs), blend.v, blend.long_run_noise, pilot.n)
+    width = total(blend.weights * blend.scales) / 2 + blend.skip
+    return np.asarray(pilot.unit * np.sqrt(variance * pilot.tails.inflation(width) + (blend.bias * pilot.n) ** 2))

@@ -2,7 +2,7 @@
 
 An estimator is a generator. It yields the device arrays that it has asked the backend for, and is sent them back
 on the host. Several run in step, so a round costs one wait for the device however many days and estimators it has.
-What is decided between rounds is a compiled loop over the days, or array code.
+What is decided between rounds is array code over the days.
 """
 
 from collections.abc import Callable, Generator, Sequence
@@ -11,14 +11,14 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from gpudecon._compile import compiled, helper, writable
+from gpudecon._compile import allocating, writable
 from gpudecon._types import DeviceArray, Floats, Ints
 from gpudecon.backends._protocol import Backend
+from gpudecon.estimators.core._arrays import whole
 from gpudecon.estimators.core._day import DAY, Day
 
 T = TypeVar("T")
 Task: TypeAlias = Generator[Sequence[DeviceArray], list[Floats], T]
-TINY = 1e-100  # added to divisors that may be 0
 
 
 class Batch:
@@ -71,14 +71,16 @@ class Batch:
         steps = np.minimum(seconds, self.span[:, None] + 1) / self._unit
         # The slack keeps a tick that lies on the grid from being lost to rounding.
         wanted = self.times[self.starts, None] + (whole(steps) if self.times.dtype.kind == "i" else steps + 4e-10)
-        places = np.empty(wanted.shape, np.int64)
-        _search(self.times, self.starts, self.n, wanted, places)
-        return places
+        return _search(self.times, self.starts, self.n, wanted)
 
 
-@compiled
-def _search(times: Any, starts: Ints, n: Ints, wanted: Any, places: Ints) -> None:
-    """A day's searches halve in step, so that none waits for its own last load."""
+@allocating
+def _search(times: Any, starts: Ints, n: Ints, wanted: Any) -> Ints:
+    """For [day, k] times, the place of the day's last tick by then, or of its first.
+
+    A day's searches halve in step, so that none waits for its own last load.
+    """
+    places = np.empty(wanted.shape, np.int64)
     for day in range(len(n)):
         own, left = places[day], n[day]
         for k in range(len(own)):
@@ -88,6 +90,7 @@ def _search(times: Any, starts: Ints, n: Ints, wanted: Any, places: Ints) -> Non
             for k in range(len(own)):
                 own[k] += half * (times[np.uint64(own[k] + half)] <= wanted[day, k])
             left -= half
+    return places
 
 
 def together(*tasks: Task[Any]) -> Task[list[Any]]:
@@ -114,36 +117,3 @@ def run(batch: Batch, task: Task[T]) -> T:
             asked = task.send(batch.backend.fetch(asked))
     except StopIteration as done:
         return done.value  # type: ignore[no-any-return]
-
-
-def at(table: Any, places: Ints) -> Any:
-    """table[day, places[day, ...]]."""
-    if len(table) == 1:
-        return table[0].take(places, axis=0)
-    rows = np.arange(0, len(table) * table.shape[1], table.shape[1]).reshape(-1, *[1] * (places.ndim - 1))
-    return table.reshape(-1, *table.shape[2:]).take(rows + places, axis=0)
-
-
-def whole(values: Any) -> Ints:
-    return np.asarray(np.rint(values), np.int64)
-
-
-def total(terms: Floats) -> Floats:
-    """Over the last axis, in order, so that the padding for a longer day in the batch changes no digit."""
-    return np.cumsum(terms, axis=-1)[..., -1]
-
-
-@helper
-def part_size(length: int, parts: int, part: int) -> int:
-    """Of a request's row. Doubles divide these exactly, and in a tenth of the time."""
-    return int(length * (part + 1) / parts) - int(length * part / parts)
-
-
-@helper
-def held(value: float, low: float, high: float) -> float:
-    return min(max(value, low), high)
-
-
-def clip(values: Any, low: Any, high: Any) -> Any:
-    """`np.clip`, whose checks cost more than the work on one day's few numbers."""
-    return np.minimum(np.maximum(values, low), high)

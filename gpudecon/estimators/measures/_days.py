@@ -11,13 +11,15 @@ from gpudecon._errors import InputError
 from gpudecon._types import Floats, Ints
 from gpudecon.backends._requests import Variograms, Windows, WindowSums
 from gpudecon.estimators.core import _batch
-from gpudecon.estimators.core._batch import Batch, Task, clip, whole
-from gpudecon.estimators.core.pilot import _blend, _memory
+from gpudecon.estimators.core._arrays import clip, whole
+from gpudecon.estimators.core._batch import Batch, Task
+from gpudecon.estimators.core.pilot._memory import noise_at
 from gpudecon.estimators.core.pilot._pilot import Pilot
+from gpudecon.estimators.core.pilot.constants import LONG_RUN_PER_LAG
 from gpudecon.hooks import Measure
 from gpudecon.hooks._contracts import blamed, measured
 
-_PARTS = 8
+_PARTS = 8  # of a row, so that a long day fills several threads
 
 
 class Measured(NamedTuple):
@@ -34,24 +36,26 @@ class BatchDays:
 
     def __init__(self, batch: Batch, pilot: Pilot) -> None:
         self.batch, self._pilot = batch, pilot
-        self.n_ticks, self.seconds, self.opening, self.tied = batch.n, batch.span, batch.opening, pilot.tied.copy()
-        self.volatility, self.noise_memory = pilot.v * pilot.unit * (batch.n - 1), pilot.past_memory.copy()
-        lag = np.minimum(2 * self.noise_memory + 1, pilot.top // 2)
-        self.noise_variance = np.maximum(_memory.noise_at(pilot.variogram, lag), 0) * pilot.unit
-        self.long_run_noise_variance = self.noise_variance * (1 + _blend.LONG_RUN * self.noise_memory)
+        self.n_ticks, self.seconds, self.opening = batch.n, batch.span, batch.opening
+        self.volatility, self.tied, self.noise_memory = (
+            pilot.volatility,
+            pilot.ties.tied.copy(),
+            pilot.memory.lags.copy(),
+        )
+        lag = np.minimum(2 * self.noise_memory + 1, pilot.max_lag // 2)
+        self.noise_variance = np.maximum(noise_at(pilot.variogram, lag), 0) * pilot.unit
+        self.long_run_noise_variance = self.noise_variance * (1 + LONG_RUN_PER_LAG * self.noise_memory)
 
     def _counts(self, values: ArrayLike, least: int, most: Ints) -> Ints:
         return np.asarray(clip(whole(values), least, most))
 
     def clustering(self, width: ArrayLike) -> Floats:
-        return self._pilot.inflation(np.asarray(width) + np.zeros(len(self.batch)))
+        return self._pilot.tails.inflation(np.asarray(width) + np.zeros(len(self.batch)))
 
     def variogram(self, lags: ArrayLike) -> Task[Floats]:
         batch, pilot, lags = self.batch, self._pilot, self._counts(lags, 1, self.n_ticks - 1)
-        every, beyond = np.arange(lags.max() + 1), lags > pilot.top
-        sums = np.zeros((len(batch), len(every)))
-        known = pilot.variogram[:, : len(every)]
-        sums[:, : known.shape[1]] = known * (batch.n[:, None] - every[: known.shape[1]]) * pilot.unit[:, None]
+        every, beyond = np.arange(lags.max() + 1), lags > pilot.max_lag
+        sums = pilot.squared_differences(len(every))
         if beyond.any():
             request = Variograms(batch.starts[beyond], batch.n[beyond], lags[beyond], 0.0)
             (longer,) = yield (batch.backend.sums(batch.y, request),)

@@ -9,26 +9,35 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpudecon._compile import compiled
 from gpudecon._types import Floats, Ints, Mask
-from gpudecon.backends._requests import Windows
-from gpudecon.estimators.core._batch import TINY, Batch, Task, at, clip, part_size, whole
+from gpudecon.backends._requests import Windows, WindowSums
+from gpudecon.estimators.core._arrays import TINY, at, clip, total, whole
+from gpudecon.estimators.core._batch import Batch, Task
+from gpudecon.estimators.core._blocks import Blocks
 from gpudecon.estimators.core.pilot._pilot import Pilot
 
-ABSOLUTE, LARGEST, PLACE = 1, 6, 7
-LEVEL, DOMINANT = 0.01, 1 / 3
-_PARTS, _AROUND = 64, 4  # a part holds one jump at most, and takes its scale from this many on each side
-_LEAST_MOVES, _FEW = 3.0, 10
+LEVEL = 0.01  # the chance of any false jump in a day
+DOMINANT, FEW = 1 / 3, 10  # chosen: the flag is for up to ten jumps that make a third of the variation
+_HALF_ROOTS, _LEAST_HALF, _HALVES_A_DAY = 0.2, 5, 8  # fitted to real days: a mean has 0.2 sqrt(n) ticks, and 5 to n / 8
+_PARTS, _HALVES_A_PART = 64, 4  # chosen: a part holds one jump at most
+_AROUND = 4  # chosen: parts on each side that give the local scale
+_CHANCE_STEP = 4.0  # chosen: mean steps, beyond which a part's largest is taken for a jump
+_LEAST_LOCAL_SHARE = 0.5  # chosen: of the day's mean step
+_CHANCES_A_HALF, _HALVES_A_DEGREE = 3, 1.2  # fitted to simulated false jumps: overlapping steps are not independent
+_FEWEST_DEGREES, _LARGEST_TAIL = 4.0, 0.05  # chosen: the approximate quantiles below are within 1% up to these
+_LEAST_MOVES = 3.0  # fitted to real days: on tied prices a jump is at least this many typical moves
+_MEDIAN_SHARE = 0.6  # chosen: of the step in means, which the step in medians must reach
 
 
 class Found(NamedTuple):
     """Arrays over jumps, in order of day and time."""
 
     day: Ints
-    tick: Ints  # within the day, of the first tick after the jump
-    size: Floats
+    index: Ints  # type: ignore[assignment]  # within the day, of the first tick after the jump
+    size: Floats  # in log price
 
     def variation(self, days: int) -> Floats:
+        """Each day's sum of squared sizes."""
         return np.asarray(np.bincount(self.day, self.size**2, days), np.float64)
 
 
@@ -45,74 +54,87 @@ def dominate(batch: Batch, pilot: Pilot) -> Task[Mask]:
 
 
 def dominant(pilot: Pilot, found: Found) -> Mask:
-    return np.asarray(
-        _may_dominate(pilot) & (found.variation(len(pilot.n)) > DOMINANT * pilot.v * pilot.unit * pilot.n)
-    )
+    return np.asarray(_may_dominate(pilot) & (found.variation(len(pilot.n)) > _third(pilot)))
 
 
 def _may_dominate(pilot: Pilot) -> Mask:
-    return np.asarray(_FEW * pilot.largest[:, 2] ** 2 > DOMINANT * pilot.v * pilot.unit * pilot.n)
+    return np.asarray(FEW * pilot.tails.largest_step[:, 2] ** 2 > _third(pilot))
+
+
+def _third(pilot: Pilot) -> Floats:
+    return DOMINANT * pilot.blend.v * pilot.unit * pilot.n
 
 
 def find(batch: Batch, pilot: Pilot, level: float) -> Task[Found]:
-    sharp = np.sqrt(3 * pilot.noise / pilot.v)  # the half-width whose steps vary least
-    half = np.minimum(whole(np.maximum(np.maximum(sharp, 0.2 * np.sqrt(batch.n)), 5)), batch.n // 8)
+    sharp = np.sqrt(3 * pilot.blend.long_run_noise / pilot.blend.v)  # the half-width whose steps vary least
+    half = whole(np.maximum(np.maximum(sharp, _HALF_ROOTS * np.sqrt(batch.n)), _LEAST_HALF))
+    half = np.minimum(half, batch.n // _HALVES_A_DAY)
     length = batch.n - 2 * half + 1
-    parts = clip(length // (4 * half), 1, _PARTS)
+    parts = clip(length // (_HALVES_A_PART * half), 1, _PARTS)
     (sums,) = yield (batch.backend.sums(batch.y, Windows(batch.starts, length, parts, half)),)
-    largest, centre = sums[..., LARGEST], whole(sums[..., PLACE]) + half[:, None]
-    scale, critical = np.zeros((2, *largest.shape))
-    _local_scale(sums, length, half, parts, level, np.empty((2, _PARTS + 1)), scale, critical)
-    threshold = np.maximum(critical * scale, _LEAST_MOVES * (pilot.typical * pilot.tied)[:, None])
-    close = np.diff(centre, axis=1) < 2 * half[:, None]  # one jump, seen from two parts
-    peak = largest > threshold
-    peak[:, :-1] &= ~close | (largest[:, :-1] >= largest[:, 1:])
-    peak[:, 1:] &= ~close | (largest[:, 1:] > largest[:, :-1])
-    day, part = np.nonzero(peak)
+    steps = WindowSums.of(sums)
+    scale, count = local_scale(steps, Blocks.of(length, parts), half[:, None])
+    critical = critical_value(level, length[:, None], count, half[:, None])
+    threshold = np.maximum(critical * scale, _LEAST_MOVES * (pilot.ties.typical_move * pilot.ties.tied)[:, None])
+    centre = whole(steps.place) + half[:, None]
+    day, part = np.nonzero((steps.largest > threshold) & _is_peak(steps.largest, centre, half))
     if not len(day):
         return Found(day, day, np.zeros(0))
 
-    reach = 2 * int(half[day].max())
+    reach, largest = 2 * int(half[day].max()), steps.largest[day, part]
     around = clip(centre[day, part, None] + np.arange(-reach, reach), 0, batch.n[day, None] - 1)
     (prices,) = yield (batch.backend.sample(batch.y, batch.starts[day, None] + around),)
     offset, size, median = _refined(prices, half[day], clip(whole(sharp[day]), 2, half[day]))
     index = clip(centre[day, part] + offset, 1, batch.n[day] - 1)
-    needed = threshold[day, part] ** 2
-    if batch.timed:  # the price moves on while nobody trades
-        ends = (batch.starts[day] + clip(index + step, 0, batch.n[day] - 1) for step in (-2, 1))
-        share = batch.seconds_between(*ends) / (batch.span[day] + TINY)
-        needed = needed + critical[day, part] ** 2 * share * scale[day, part] ** 2 * (1.5 * batch.n / half)[day]
-    real = (largest[day, part] ** 2 > needed) & (median * np.sign(size) > 0.6 * largest[day, part])
+    # The price moves on while nobody trades. A step's variance is 2 half / 3 ticks' worth of the price's.
+    idle_variance = _idle_share(batch, day, index) * scale[day, part] ** 2 * (1.5 * batch.n / half)[day]
+    needed = threshold[day, part] ** 2 + critical[day, part] ** 2 * idle_variance
+    real = (largest**2 > needed) & (median * np.sign(size) > _MEDIAN_SHARE * largest)
     return Found(day[real], index[real], size[real])
 
 
-@compiled
-def _local_scale(
-    sums: Floats, length: Ints, half: Ints, parts: Ints, level: float, running: Floats, scale: Floats, critical: Floats
-) -> None:
-    """The steps' standard deviation near each part, and Student's critical value for the steps that it rests on."""
-    for d in range(len(length)):
-        count, total = parts[d], 0.0
-        # Overlapping steps give about three chances for each half-width. Both quantiles are within 1%.
-        twice = -2 * math.log(min(level * half[d] / (6 * length[d]), 0.05))
-        normal_squared = twice - math.log(2 * math.pi * twice)
-        for p in range(count):
-            total += sums[d, p, ABSOLUTE]
-        running[0, 0] = running[1, 0] = 0.0
-        for p in range(count):
-            # A jump adds `half` times its size to the sum. Take that off as far as the largest step is beyond chance.
-            excess = max(sums[d, p, LARGEST] - 4 * total / length[d], 0.0)
-            running[0, p + 1] = running[0, p] + max(sums[d, p, ABSOLUTE] - half[d] * excess, 0.0)
-            running[1, p + 1] = running[1, p] + part_size(length[d], count, p)
-        for p in range(count):
-            first, last = max(min(p - _AROUND, count - _AROUND - 2), 0), min(max(p, 1) + _AROUND + 1, count)
-            steps = running[1, last] - running[1, first]
-            # In a burst, the part's own mean is the largest.
-            own = (sums[d, p, ABSOLUTE] - half[d] * sums[d, p, LARGEST]) / (running[1, p + 1] - running[1, p])
-            mean = max((running[0, last] - running[0, first]) / steps, own, running[0, count] / length[d] / 2)
-            degrees = max(steps / (1.2 * half[d]), 4.0)
-            scale[d, p] = math.sqrt(math.pi / 2) * mean
-            critical[d, p] = math.sqrt(degrees * (math.exp(normal_squared * (degrees - 1.5) / (degrees - 1) ** 2) - 1))
+def local_scale(steps: WindowSums, blocks: Blocks, half: Ints) -> tuple[Floats, Floats]:
+    """The steps' standard deviation near each part, sqrt(pi / 2) mean |z|, and the number of steps that it rests on.
+
+    Both are [day, part]. A jump adds `half` times its size to the sum of |z|, which is taken off.
+    """
+    length, part = blocks.sizes.sum(axis=1, keepdims=True), np.arange(blocks.sizes.shape[1])
+    excess = np.maximum(steps.largest - _CHANCE_STEP * total(steps.absolute)[:, None] / length, 0)
+    calm = np.maximum(steps.absolute - half * excess, 0)
+    sums, sizes = (np.cumulative_sum(each, axis=1, include_initial=True) for each in (calm, blocks.sizes))
+    first = np.maximum(np.minimum(part - _AROUND, blocks.number - _AROUND - 2), 0)
+    last = np.minimum(np.maximum(part, 1) + _AROUND + 1, blocks.number)
+    count = at(sizes, last) - at(sizes, first)
+    in_a_burst = blocks.means(steps.absolute - half * steps.largest)  # the part's own mean is then the largest
+    mean = np.maximum((at(sums, last) - at(sums, first)) / count, in_a_burst)
+    return math.sqrt(math.pi / 2) * np.maximum(mean, _LEAST_LOCAL_SHARE * sums[:, -1:] / length), count
+
+
+def critical_value(level: float, length: Ints, count: Floats, half: Ints) -> Floats:
+    """What the largest of `length` steps passes with chance `level`, in units of a scale from `count` steps.
+
+    The normal quantile has z^2 = t - log(2 pi t) with t = -2 log(tail), and Wallace's formula makes that Student's.
+    """
+    t = -2 * np.log(np.minimum(level * half / (2 * _CHANCES_A_HALF * length), _LARGEST_TAIL))
+    degrees = np.maximum(count / (_HALVES_A_DEGREE * half), _FEWEST_DEGREES)
+    z_squared = t - np.log(2 * math.pi * t)
+    return np.asarray(np.sqrt(degrees * np.expm1(z_squared * (degrees - 1.5) / (degrees - 1) ** 2)))
+
+
+def _is_peak(largest: Floats, centre: Ints, half: Ints) -> Mask:
+    """Of two parts that see one jump, the one that sees more of it."""
+    close, peak = np.diff(centre, axis=1) < 2 * half[:, None], np.ones(largest.shape, bool)
+    peak[:, :-1] &= ~close | (largest[:, :-1] >= largest[:, 1:])
+    peak[:, 1:] &= ~close | (largest[:, 1:] > largest[:, :-1])
+    return peak
+
+
+def _idle_share(batch: Batch, day: Ints, index: Ints) -> Floats:
+    """The share of the day's time that passes from two ticks before each jump to one after it."""
+    if not batch.timed:
+        return np.zeros(len(day))
+    ends = (batch.starts[day] + clip(index + step, 0, batch.n[day] - 1) for step in (-2, 1))
+    return batch.seconds_between(*ends) / (batch.span[day] + TINY)
 
 
 def _refined(prices: Floats, half: Ints, sharp: Ints) -> tuple[Ints, Floats, Floats]:

@@ -12,13 +12,24 @@ import numpy as np
 from gpudecon import _checks
 from gpudecon._errors import InputError
 from gpudecon._types import Floats
-from gpudecon.estimators.core._batch import total
+from gpudecon.estimators.core._arrays import total
 from gpudecon.estimators.measures._limits import Estimate
 from gpudecon.hooks._objects import Days, Request
 
-_STARTS, _MOST_POINTS = 10, 20_000_000
+_SECONDS, _STARTS = 300.0, 10  # the field's five minutes; and the number of shifted grids, which is chosen
+_MOST_POINTS, _FEWEST_STEPS = 20_000_000, 3
+# Cited: the factors that make squares and fourth powers of medians of three unbiased (Andersen et al.).
 _MEDIAN = math.pi / (6 - 4 * math.sqrt(3) + math.pi)
 _MEDIAN_QUARTICITY = 3 * math.pi / (9 * math.pi + 72 - 52 * math.sqrt(3))
+
+
+class _Efficiency(NamedTuple):
+    factor: float  # cited: on one grid, the variance is this times the quarticity over the number of steps
+    gain: float  # the share of that variance which many grids take off
+
+
+_OF_SQUARES = _Efficiency(2.0, 1 / 3)  # the gain is derived
+_OF_BIPOWER, _OF_MEDIANS = _Efficiency(2.61, 0.4), _Efficiency(2.96, 0.4)  # their gains are fitted to simulations
 
 
 class _Grids(NamedTuple):
@@ -28,25 +39,23 @@ class _Grids(NamedTuple):
     tuning: dict[str, Any]
 
     def mean(self, terms: Floats) -> Floats:
+        """The sum over each grid's steps, averaged over the grids."""
         return np.asarray(total(terms).mean(axis=1))
 
     def medians(self) -> Floats:
+        """Of each three adjoining sizes that lie in the day."""
         a, b, c = self.sizes[..., :-2], self.sizes[..., 1:-1], self.sizes[..., 2:]
         middle = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
         return np.asarray(middle * self.inside[..., :-2] * self.inside[..., 2:])
 
-    def result(
-        self, value: Floats, fourths: Floats, factor: float, gain: float
-    ) -> tuple[Floats, Floats, dict[str, Any]]:
-        """The variance is `factor` times the quarticity over the steps; many starts take off the share `gain`."""
-        variance = (
-            factor * np.maximum(fourths, value * value / self.steps) * (1 - gain + gain / self.sizes.shape[1] ** 2)
-        )
-        return value, np.sqrt(variance), self.tuning
+    def result(self, value: Floats, fourths: Floats, efficiency: _Efficiency) -> tuple[Floats, Floats, dict[str, Any]]:
+        """`fourths` estimates the quarticity over the number of steps, which is at least value^2 over that number."""
+        left = 1 - efficiency.gain + efficiency.gain / self.sizes.shape[1] ** 2
+        return value, np.sqrt(efficiency.factor * np.maximum(fourths, value * value / self.steps) * left), self.tuning
 
 
 def _grids(days: Days, seconds: float | None, subsample: bool | int | None) -> Request[_Grids]:
-    step = 300.0 if seconds is None else _checks.positive("seconds", seconds)
+    step = _SECONDS if seconds is None else _checks.positive("seconds", seconds)
     many = subsample is None or (isinstance(subsample, bool | np.bool_) and subsample)
     starts = _STARTS if many else _checks.whole("subsample", subsample or 1, 1)
     late = days.opening % step
@@ -59,25 +68,28 @@ def _grids(days: Days, seconds: float | None, subsample: bool | int | None) -> R
     return _Grids(
         np.abs(np.diff(prices)),
         1.0 * inside,
-        np.where(steps >= 3, steps, np.nan),
+        np.where(steps >= _FEWEST_STEPS, steps, np.nan),
         {"seconds": step, "subsample": starts},
     )
 
 
 def realized_variance(days: Days, seconds: float | None = None, subsample: bool | int | None = None) -> Estimate:
+    """The sum of r^2."""
     grids = yield from _grids(days, seconds, subsample)
     squares = grids.sizes**2
-    return grids.result(grids.mean(squares) + 0 * grids.steps, grids.mean(squares * squares) / 3, 2.0, 1 / 3)
+    return grids.result(grids.mean(squares) + 0 * grids.steps, grids.mean(squares * squares) / 3, _OF_SQUARES)
 
 
 def bipower(days: Days, seconds: float | None = None, subsample: bool | int | None = None) -> Estimate:
+    """(pi / 2) m / (m - 1) times the sum of |r_i r_(i + 1)|, for m steps."""
     grids = yield from _grids(days, seconds, subsample)
     value = math.pi / 2 * grids.mean(grids.sizes[..., 1:] * grids.sizes[..., :-1]) * grids.steps / (grids.steps - 1)
-    return grids.result(value, _MEDIAN_QUARTICITY * grids.mean(grids.medians() ** 4), 2.61, 0.4)
+    return grids.result(value, _MEDIAN_QUARTICITY * grids.mean(grids.medians() ** 4), _OF_BIPOWER)
 
 
 def median(days: Days, seconds: float | None = None, subsample: bool | int | None = None) -> Estimate:
+    """A constant times m / (m - 2) times the sum of the squared medians of three adjoining |r|, for m steps."""
     grids = yield from _grids(days, seconds, subsample)
     squares = grids.medians() ** 2
     value = _MEDIAN * grids.mean(squares) * grids.steps / (grids.steps - 2)
-    return grids.result(value, _MEDIAN_QUARTICITY * grids.mean(squares * squares), 2.96, 0.4)
+    return grids.result(value, _MEDIAN_QUARTICITY * grids.mean(squares * squares), _OF_MEDIANS)

@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from typing import Any
 
 import numpy as np
 
@@ -11,15 +10,12 @@ from gpudecon._settings import Settings
 from gpudecon._types import Floats, Mask
 from gpudecon.backends._protocol import Backend
 from gpudecon.estimators import daily
-from gpudecon.estimators.adaptive import _volatility
-from gpudecon.estimators.adaptive._density import PLACES, Density
-from gpudecon.estimators.adaptive._estimator import Adaptive
-from gpudecon.estimators.core._batch import Batch, Task, run, together, whole
+from gpudecon.estimators.core._arrays import whole
+from gpudecon.estimators.core._batch import Batch
 from gpudecon.estimators.core._day import opened
-from gpudecon.estimators.core._signature import signature
 from gpudecon.estimators.core._tuning import Tuning
-from gpudecon.estimators.measures import _autocovariance, _days, _intraday, _jumps
-from gpudecon.estimators.measures._days import BatchDays
+from gpudecon.estimators.daily import Daily, Row
+from gpudecon.estimators.measures import _days, _intraday, _jumps
 from gpudecon.estimators.paper._estimator import Paper
 from gpudecon.hooks import Weights
 from gpudecon.hooks._choosing import measures
@@ -46,17 +42,9 @@ def estimate(days: CleanDays, zones: Sequence[str | None], settings: Settings, b
             day, _ = None, stack.enter_context(backend.activate())
             batch = Batch.from_ticks(backend, y, days.times, days.n)
         paper = _paper(Paper(day, tuning)) if day and settings.method == "paper" else None
-        method = Adaptive(batch, tuning, None if paper else day)
-        sums, chosen = BatchDays(batch, method.pilot), measures(settings.measures)
-        tasks: list[Task[Any]] = [
-            _jumps.find(batch, method.pilot, _jumps.LEVEL),
-            _intraday.estimate(sums),
-            _autocovariance.estimate(sums),
-            together(*(_days.measure(sums, measure, tuned) for measure, tuned in chosen.items())),
-            together() if paper else together(method.volatility(), method.density()),
-        ]
-        jumps, profile, memory, measured, own = run(batch, together(*tasks))
-    found = paper or _adaptive(method, jumps, *own)
+        estimates = Daily(batch, tuning, None if paper else day)
+        row = estimates.row(measures(settings.measures), adaptive=not paper)
+    found, jumps, memory = paper or _adaptive(estimates, row), row.jumps, row.autocovariances
     value, variation = found["integrated_volatility"], jumps.variation(len(batch))
     return found | {
         "annualized_volatility": np.sqrt(settings.days_per_year * np.where(value >= 0, value, np.nan)),
@@ -67,8 +55,8 @@ def estimate(days: CleanDays, zones: Sequence[str | None], settings: Settings, b
         "continuous_volatility": _jumps.continuous(value, variation),
         "autocovariance": Curve(memory.values),
         "autocovariance_stderr": Curve(memory.stderr),
-        **_by_the_clock(batch, y, zones, jumps, profile.adding_to(value)),
-        **_measures(dict(zip((measure.name for measure in chosen), measured, strict=True)), len(batch)),
+        **_by_the_clock(batch, y, zones, jumps, row.profile.adding_to(value)),
+        **_measures(row.measures, len(batch)),
     }
 
 
@@ -78,7 +66,7 @@ def _by_the_clock(
     counts = np.bincount(jumps.day, minlength=len(batch))
     kept = np.arange(max(counts.max(), 1)) < counts[:, None]
     places, sizes = np.zeros(kept.shape, np.int64), np.zeros(kept.shape)
-    places[kept], sizes[kept] = jumps.tick, jumps.size
+    places[kept], sizes[kept] = jumps.index, jumps.size
     path = np.arange(_PATH) * (batch.n[:, None] - 1) // (_PATH - 1)
     starts = batch.times[batch.starts, None] + whole(1e9 * profile.start)
     instants = np.hstack([batch.times[batch.starts[:, None] + np.hstack([places, path])], starts])
@@ -111,10 +99,12 @@ def _named(flags: Mapping[str, Mask]) -> list[str]:
     return [";".join(itertools.compress(flags, day)) for day in np.column_stack(list(flags.values())).tolist()]
 
 
-def _adaptive(method: Adaptive, jumps: _jumps.Found, volatility: _volatility.Volatility, density: Density) -> Columns:
-    batch, pilot = method.batch, method.pilot
-    lags, variances = signature(batch, pilot)
-    seen = np.where(pilot.identified, 1.0, np.nan)  # noise that cannot be seen gets no figures
+def _adaptive(estimates: Daily, row: Row) -> Columns:
+    assert row.volatility
+    assert row.density
+    batch, pilot, volatility, density = estimates.batch, estimates.pilot, row.volatility, row.density
+    lags, variances, kept = estimates.signature()
+    seen = np.where(pilot.memory.identified, 1.0, np.nan)  # noise that cannot be seen gets no figures
     second, _, fourth = density.moments.values.T * seen
     negative = (volatility.value < 0) | (second < 0) | (fourth < 0)
     shown, trusted = density.shown, density.s <= 1.5 * density.cutoff[:, None] + density.s[:, 1:2]
@@ -128,21 +118,21 @@ def _adaptive(method: Adaptive, jumps: _jumps.Found, volatility: _volatility.Vol
         "noise_fourth_moment": fourth,
         "noise_skewness": density.moments.standardised(3) * seen,
         "noise_kurtosis": density.moments.standardised(4) * seen,
-        "noise_share": method.noise_share,
+        "noise_share": estimates.noise_share,
         "bandwidth": density.bandwidth,
-        "xi": method.xi(3 * method.design.ticks),
-        "kernel": [density.kernels[tied] for tied in pilot.tied.tolist()],
-        "flags": _named(method.flags(_jumps.dominant(pilot, jumps)) | {"negative_estimate": negative}),
+        "xi": estimates.xi(3 * estimates.design.distance),
+        "kernel": [density.kernels[tied].name for tied in pilot.ties.tied.tolist()],
+        "flags": _named(estimates.flags(_jumps.dominant(pilot, row.jumps)) | {"negative_estimate": negative}),
         "cutoff": density.cutoff,
-        "tick": np.where(pilot.tied, pilot.tick, np.nan),
+        "tick": np.where(pilot.ties.tied, pilot.ties.tick_size, np.nan),
         "seconds_per_tick": batch.gap,
-        "x": Curve(PLACES * density.spacing[:, None], shown),
+        "x": Curve(density.x, shown),
         "density": Curve(density.values, shown),
         "density_stderr": Curve(density.stderr, shown),
         "s": Curve(density.s, trusted),
         "cf": Curve(density.cf, trusted),
-        "signature_lags": Curve(lags, lags > 0),
-        "signature": Curve(variances, lags > 0),
+        "signature_lags": Curve(lags, kept),
+        "signature": Curve(variances, kept),
     }
 
 
