@@ -34,7 +34,7 @@ test-oldest:
 		$$(sed -nE 's/^  "(matplotlib|numba|numpy|plotly|polars|pyarrow|scipy)>=([0-9.]+)",/\1==\2.*/p' pyproject.toml)
 	NUMBA_CACHE_DIR=build/oldest/cache OPENBLAS_NUM_THREADS=1 build/oldest/bin/pytest -q -n auto \
 		-k 'not emulated and not strict and not small and not browser' tests/backends/test_batch_sums.py tests/report \
-		tests/study/test_batches.py tests/ticks/test_days.py tests/ticks/test_layouts.py tests/ticks/test_real_files.py
+		tests/study/stages tests/ticks/days/test_days.py tests/ticks/layouts tests/ticks/test_real_files.py
 
 lint: dev
 	$(BIN)/ruff check .

@@ -68,7 +68,8 @@ def one_day(day: gd.Simulation) -> Iterator[tuple[str, object]]:
     }
     for name, call in calls.items():
         for field, value in vars(call()).items():
-            yield f"{name}.{field}", [*value, *value.values()] if isinstance(value, dict) else value
+            if not field.startswith("_"):
+                yield f"{name}.{field}", [*value, *value.values()] if isinstance(value, dict) else value
 
 
 def save(path: str, folder: str | None = None) -> None:

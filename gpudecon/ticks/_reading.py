@@ -15,11 +15,10 @@ from gpudecon.hooks import Layout
 from gpudecon.hooks._registry import resolve
 from gpudecon.ticks import _cleaned, _shapes
 from gpudecon.ticks._sources import Source
-from gpudecon.ticks.days import _sessions
 from gpudecon.ticks.days._rules import ROW_RULES, Key, Piece
 from gpudecon.ticks.formats import _containers, _faults
 from gpudecon.ticks.formats._table import IndivisibleError, NotTicksError, Table
-from gpudecon.ticks.layouts import _recognition
+from gpudecon.ticks.layouts import _recognition, _sessions
 from gpudecon.ticks.layouts._rows import RowReader
 
 _MOST_MALFORMED, _ALWAYS_TOLERATED = 0.1, 5

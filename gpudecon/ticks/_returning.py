@@ -7,8 +7,8 @@ import polars as pl
 
 from gpudecon.ticks.days._cleaning import CleanDays
 from gpudecon.ticks.days._rules import Piece
-from gpudecon.ticks.days._sessions import to_wall
 from gpudecon.ticks.layouts._numeric_times import DAY, SECOND
+from gpudecon.ticks.layouts._sessions import to_wall
 
 MIXED = (
     "Some of the times have a zone and some have none. Those without one are labelled UTC here; "

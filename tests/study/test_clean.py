@@ -9,7 +9,7 @@ from polars.testing import assert_frame_equal
 
 import gpudecon as gd
 from gpudecon.ticks import _cleaned
-from tests.study.test_streaming import ORDERS, TICKS
+from tests.study.ingest.test_streaming import ORDERS, TICKS
 from tests.support.studies import assert_same, day
 
 

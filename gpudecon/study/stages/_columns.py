@@ -22,7 +22,7 @@ from gpudecon.hooks._choosing import measures
 from gpudecon.hooks._registry import resolve
 from gpudecon.study.stages._frames import Columns, Curve
 from gpudecon.ticks.days._cleaning import CleanDays
-from gpudecon.ticks.days._sessions import to_wall
+from gpudecon.ticks.layouts._sessions import to_wall
 
 _CF_POINTS, _PATH = 96, 96
 

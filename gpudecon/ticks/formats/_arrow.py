@@ -13,9 +13,9 @@ import pyarrow as pa
 from gpudecon._errors import TickFileError
 from gpudecon.ticks.formats import _limits
 from gpudecon.ticks.formats._columnar import BATCH_ROWS, FrameTable
+from gpudecon.ticks.formats._hive import hive_keys
 from gpudecon.ticks.formats._offsets import has_offset_zone, to_polars
 from gpudecon.ticks.formats._table import SAMPLE_ROWS, Batch
-from gpudecon.ticks.layouts import _names
 
 MAGIC = b"PAR1", b"ARROW1", b"\xff\xff\xff\xff"
 # Parquet's first page header, in Thrift's compact form: three integers, and a fourth if it has a checksum.
@@ -26,7 +26,7 @@ _SEARCHED = 1 << 20  # bytes after the last page, where a sound file has only it
 def table(data: Path | bytes, magic: bytes, size: int) -> FrameTable:
     """`size` is that of the file as it was given, however deep inside it the table lies."""
     # Hive keys are read here, as text, so that a symbol such as 007 stays what it is.
-    keys = _names.hive_keys(data.parent.as_posix()) if isinstance(data, Path) else {}
+    keys = hive_keys(data.parent.as_posix()) if isinstance(data, Path) else {}
     if magic.startswith(b"PAR1"):
         metadata = _parquet_metadata(data)
         _limits.check_rows(metadata.num_rows, size)

@@ -2,8 +2,8 @@
 
 import datetime as dt
 import re
-from urllib.parse import unquote
 
+from gpudecon.ticks.formats._hive import hive_keys
 from gpudecon.ticks.formats._table import key
 from gpudecon.ticks.layouts._generic import SYMBOL_NAMES
 
@@ -27,11 +27,6 @@ _FILLER = re.compile(
     r"(part|chunk|day|hour|file|batch)[-_ ]?\d+.*)(?![^\W_])",
     re.I,
 )
-
-
-def hive_keys(path: str) -> dict[str, str]:
-    pairs = (part.split("=", 1) for part in path.split("/") if re.fullmatch(r"\w+=.+", part))
-    return {name: unquote(value) for name, value in pairs if value != "__HIVE_DEFAULT_PARTITION__"}
 
 
 def date_of(path: str) -> str | None:

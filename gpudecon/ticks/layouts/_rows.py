@@ -17,7 +17,6 @@ from gpudecon.hooks._contracts import blamed, columns_of
 from gpudecon.ticks import _shapes
 from gpudecon.ticks.days import _rules
 from gpudecon.ticks.days._rules import ROW_RULES, Piece
-from gpudecon.ticks.days._sessions import Placed, Sessions
 from gpudecon.ticks.formats._faults import plainly
 from gpudecon.ticks.formats._numbers import NumberReader
 from gpudecon.ticks.formats._table import Batch, Table, Words
@@ -26,6 +25,7 @@ from gpudecon.ticks.layouts._dates import EPOCH, DateReader
 from gpudecon.ticks.layouts._kinds import KindReader, Prices, listed
 from gpudecon.ticks.layouts._labels import Labels
 from gpudecon.ticks.layouts._numeric_times import DAY
+from gpudecon.ticks.layouts._sessions import Placed, Sessions
 from gpudecon.ticks.layouts._times import TimeReader, Times, with_offsets
 
 _REPORTED, _SHOWS_ORDER = 5, 40_000

@@ -76,7 +76,7 @@ def test_rows_leave_a_worker_in_one_chunk(monkeypatch):
 
 
 def test_format_2_opens_whole(tmp_path):
-    folder = Path(__file__).with_name("format-2")
+    folder = Path(__file__).parents[1] / "format-2"
     results, stored = (
         gd.load_results(folder),
         pl.read_parquet(folder / "days").sort("symbol", "date").row(0, named=True),

@@ -12,7 +12,7 @@ import polars as pl
 import pytest
 
 import gpudecon as gd
-from tests.study.test_never_worse import killed_after
+from tests.study.store.test_never_worse import killed_after
 
 DATES, HOURS, TICKS_AN_HOUR = 3, 4, 60
 OPTIONS = {"backend": "numpy", "measures": "none", "progress": False}

@@ -129,7 +129,7 @@ def test_a_folder_without_days_takes_the_settings_that_its_error_asked_for(tmp_p
 
 
 def test_a_rerun_redoes_older_revisions_and_a_mixture_is_announced(tmp_path, out):
-    old = shutil.copytree(Path(__file__).with_name("format-1"), out)
+    old = shutil.copytree(Path(__file__).parents[1] / "format-1", out)
     assert set(gd.load_results(old).summary["method_revision"]) == {1}
     files = [saved(tmp_path / f"{index}.csv", day(index, "CCC")) for index in (0, 1)]
     gd.analyze(files, out=out)

@@ -55,7 +55,9 @@ def test_first_crossing_by_either_route(make, last, spike):
 @pytest.mark.parametrize("options", [{}, {"noise_scale": 0.005}, {"n_jumps": 2}, {"noise_scale": 0, "tick_size": 0.01}])
 def test_adaptive_volatility_is_the_regression_on_every_point(monkeypatch, options, xi):
     y, asked, n = gd.simulate(3000, **options).y, [], 3000
-    monkeypatch.setattr(_volatility, "Variograms", lambda *row, **more: asked.append(more["s"][0]) or Variograms(*row, **more))
+    monkeypatch.setattr(
+        _volatility, "Variograms", lambda *row, **more: asked.append(more["s"][0]) or Variograms(*row, **more)
+    )
     found = gd.integrated_volatility(y, xi=xi, n_scales=12)
     s, terms = DESIGN * asked[0] / _quadrature.gauss(1).nodes[0], literal.scheme(n, "zhang", 12)
     minus_g = sum(w * 2 * np.sum(np.sin(np.outer(s, y[k:] - y[:-k]) / 2) ** 2, axis=1) for k, w in terms)

@@ -14,10 +14,10 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import gpudecon as gd
-from tests.study.test_never_worse import killed_after, saved, used
+from tests.study.store.test_never_worse import killed_after, saved, used
 from tests.support.studies import assert_same, day
 
-FORMATS = [Path(__file__).with_name(f"format-{version}") for version in (1, 2)]
+FORMATS = [Path(__file__).parents[1] / f"format-{version}" for version in (1, 2)]
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from gpudecon.study.execute import _pools, _scheduler, _tasks
 from gpudecon.study.ingest import _slices
 from gpudecon.ticks.formats import _columnar, _delimited
 from gpudecon.ticks.layouts import _rows
-from tests.study.test_streaming import ORDERS, TICKS
+from tests.study.ingest.test_streaming import ORDERS, TICKS
 from tests.support.studies import assert_same
 
 LINES = TICKS.write_csv().splitlines()

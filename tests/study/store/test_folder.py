@@ -20,7 +20,7 @@ from gpudecon.study.stages import _per_day
 from gpudecon.study.store import _disk, _folder, _store
 from tests.support.studies import assert_same, day, stored_days, write_days
 
-VERSION_1 = Path(__file__).with_name("format-1")
+VERSION_1 = Path(__file__).parents[1] / "format-1"
 
 
 @pytest.fixture
