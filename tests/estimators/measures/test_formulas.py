@@ -1,0 +1,78 @@
+"""The measures' tuning and errors against published numbers, plain loops and simulations."""
+
+import math
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, stats
+
+import gpudecon as gd
+from gpudecon.backends._requests import WindowSums
+from gpudecon.estimators.core._blocks import Blocks
+from gpudecon.estimators.measures import _intraday, _jumps, _preaveraged
+from tests.support.formulas import day_of, one
+
+DAY = gd.simulate(1500, spacing="poisson", noise_scale=0.0005, seed=2)
+
+
+def test_the_preaveraged_error_is_that_of_its_quadratic_form():
+    n, k = 1200, 40
+    g = np.minimum(np.arange(1, k), k - np.arange(1, k)) / k
+    windows = np.array([np.roll(np.pad(g, (0, n - k + 1)), shift) for shift in range(n)])  # on a circle, without ends
+    form = windows.T @ windows / (g @ g)
+    bounce = 2 * np.eye(n) - np.roll(np.eye(n), 1, 0) - np.roll(np.eye(n), -1, 0)
+    product = form @ (np.eye(n) / n + 0.06 * bounce)
+    right = math.sqrt(2 * np.sum(product * product.T))
+    assert _preaveraged.stderr(np.ones(1), np.array([0.06]), np.array([n]), np.array([k])) == pytest.approx(
+        right, rel=0.02
+    )
+
+
+def test_the_efficient_window_has_the_least_error():
+    best = optimize.minimize_scalar(lambda k: _preaveraged.stderr(1e4, 100.0, 1e4, k), bounds=(2, 500)).x
+    assert best == pytest.approx(_preaveraged._EFFICIENT * 10, rel=1e-3)
+
+
+@pytest.mark.parametrize("subsample", [1, 10])
+def test_errors_of_the_sampled_measures_match_their_spread(subsample):
+    rng = np.random.default_rng(subsample)
+    walks = rng.standard_normal((400, 2341)).cumsum(axis=1) * 1e-4
+    frames = [gd.simulate(2341, seed=0).to_frame(f"S{i}").with_columns(price=np.exp(y)) for i, y in enumerate(walks)]
+    names = "five_minute", "bipower", "median"
+    summary = gd.analyze(frames, measures={name: {"subsample": subsample} for name in names}).summary
+    for name in names:
+        ratio = math.sqrt((summary[f"{name}_stderr"] ** 2).mean()) / summary[name].std()
+        assert ratio == pytest.approx(1, abs=4 / math.sqrt(2 * 400))
+
+
+def test_an_intervals_volatility_and_noise():
+    daily, run = day_of(DAY.y, DAY.times + 600)
+    y, clock, k = DAY.y, _intraday.intervals(daily.batch, 60), 12
+    assert clock.start[0, :3].tolist() == pytest.approx([-600 - DAY.times[0] + 3600 * hour for hour in range(3)])
+    low, high = clock.edges[0, 2:4]
+    assert [low, high] == [np.flatnonzero(DAY.times + 600 <= 3600 * hour)[-1] for hour in (2, 3)]
+    steps = [y[j : j + k // 2].mean() - y[j - k // 2 : j].mean() for j in range(low + 1, high + 1)]
+    psi = (1 + 2 / k**2) / 12
+    b, realized = 1 / (2 * k * k * psi), np.sum(np.diff(y[low : high + 1]) ** 2)
+    found = run(_intraday.interval_volatility(daily.batch, clock.edges, np.array([[k]])))
+    assert found[0, 2] == pytest.approx((np.sum(np.square(steps)) / (4 * k * psi) - b * realized) / (1 - b))
+    noise, _ = run(_intraday.interval_noise(daily.batch, clock.edges, np.array([[2]])))
+    assert noise[0, 2] == pytest.approx(
+        np.mean([(y[j] - y[j + 2]) * (y[j] - y[j - 2]) for j in range(low + 1, high + 1)])
+    )
+
+
+def test_the_local_scale_is_that_of_normal_steps_and_leaves_a_jump_out():
+    absolute, largest = np.full((1, 20), 100 * math.sqrt(2 / math.pi)), np.full((1, 20), 2.5)
+    blocks, half = Blocks.of(np.array([2000]), np.array([20])), np.array([[10]])
+    steps = WindowSums(None, absolute, None, None, None, None, largest, None)
+    scale, count = _jumps.local_scale(steps, blocks, half)
+    assert_allclose([scale[0, 10], count[0, 10]], [1, 900])
+    absolute[0, 10], largest[0, 10] = absolute[0, 10] + 10 * 30, 30
+    assert _jumps.local_scale(steps, blocks, half)[0][0, 10] == pytest.approx(1, abs=0.06)
+
+
+def test_the_critical_value_is_students():
+    found = _jumps.critical_value(0.01, np.array([[20_000]]), one(2400), np.array([[20]]))
+    assert found == pytest.approx(stats.t(100).isf(0.01 / 2 / 3000), rel=0.01)
