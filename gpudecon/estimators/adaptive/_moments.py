@@ -63,7 +63,7 @@ def estimate(backend: Backend, design: LagDesign, highest: int) -> Task[Moments]
     (sums,) = yield (backend.sums(design.y, request),)
 
     blocks = Blocks.of(length, count)
-    means = blocks.means(np.moveaxis(sums.reshape(len(lags), len(length), -1, 2 * powers), 3, 1))
+    means = blocks.means(np.moveaxis(sums.reshape(len(lags), len(length), -1, 2 * powers), 3, 1).copy())
     *by_clip, far = (Powers(row[:powers], row[powers:]) for row in means)
     with np.errstate(over="ignore", invalid="ignore"):  # of very high orders, which the caller reports
         near = widest_clip_shown(by_clip, blocks)
@@ -86,14 +86,15 @@ def widest_clip_shown(by_clip: list[Powers], blocks: Blocks) -> Powers:
     A rare large move of the price swamps a^3 c, but adds to either side of its mean alike, while large noise adds to
     one. So a wider clip is let in as far as the fourth cumulant, E(a^3 c) - 3 E(a c) E(a^2), rises by more than chance.
     """
-    (products, plain), second = by_clip[0], blocks.mean(by_clip[0].products[0])[:, None]
+    products, plain = by_clip[0].products.copy(), by_clip[0].plain.copy()
+    second = blocks.mean(products[0])[:, None]
     for narrow, wide in pairwise(by_clip):
         rise = wide.products[2] - narrow.products[2] - 3 * second * (wide.plain[1] - narrow.plain[1])
         z = blocks.mean(rise) / np.sqrt(total(blocks.contrasts(rise) ** 2) + 1e-18)  # the floor is for rounding
-        share = np.interp(z, c.RISE_Z, (0, 1))[:, None]
-        if share.any():
-            products = products + np.where(share > 0, share * (wide.products - narrow.products), 0.0)
-            plain = plain + np.where(share > 0, share * (wide.plain - narrow.plain), 0.0)
+        days = np.flatnonzero(z > c.RISE_Z[0])
+        share = np.interp(z[days], c.RISE_Z, (0, 1))[:, None]
+        products[:, days] += share * (wide.products[:, days] - narrow.products[:, days])
+        plain[:, days] += share * (wide.plain[:, days] - narrow.plain[:, days])
     return Powers(products, plain)
 
 

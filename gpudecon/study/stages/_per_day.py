@@ -1,6 +1,7 @@
 """Cleans and estimates a batch of days. Whatever goes wrong with a day becomes its status, and the others go on."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 
 import numpy as np
 import polars as pl
@@ -21,8 +22,18 @@ from gpudecon.ticks.days._cleaning import CleanDays
 from gpudecon.ticks.days._rules import COUNTS
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """glibc hands large arrays back to the system, and each batch would then fault all its pages in again.
+
+    It stops for arrays up to the largest that it has seen freed, to a limit of 32 MiB. This one is never touched.
+    """
+    np.empty(31 << 20, np.uint8)
+
+
 def estimate(days: Sequence[Gathered], settings: Settings, backend: str) -> list[pl.DataFrame]:
     """Rows of the table of days. A batch that fails is halved, which also serves when memory runs short."""
+    _keep_freed_memory()
     clean = None
     if len(days) == 1 or not _columns.one_at_a_time(settings):
         try:
