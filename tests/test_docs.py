@@ -47,3 +47,16 @@ def test_every_name_option_and_flag_is_documented():
     assert [name for name in (*gd.__all__, *_settings.names()) if name not in reference] == ["__version__"]
     assert all(f"`{flag}`" in tutorial for flag in gd.FLAGS)
     assert f"version: {gd.__version__}" in (TOP / "CITATION.cff").read_text()
+
+
+@pytest.mark.parametrize("page", ["method.md", "measures.md"])
+def test_the_functions_that_a_page_names_exist(page):
+    named = set(re.findall(r"`(_[a-z_]+|[A-Z][a-z]+)\.([a-z_]+)`", (TOP / "docs" / page).read_text()))
+    sources = {path: path.read_text() for path in (TOP / "gpudecon").rglob("*.py")}
+
+    def exists(owner, name):
+        own = (text for path, text in sources.items() if path.stem == owner or f"class {owner}" in text)
+        return name == "py" or any(f"def {name}(" in text for text in own)
+
+    assert named
+    assert [each for each in named if not exists(*each)] == []
