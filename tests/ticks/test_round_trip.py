@@ -20,7 +20,7 @@ SYDNEY = TICKS.with_columns(TIME.dt.strftime("%FT%T%.f+11:00"))
 CASES = {
     "no zone": (TICKS, {}, {"calendar": "XTSE"}),
     "a zone": (zoned(TICKS, "Pacific/Auckland"), {}, {"session": "10:00-15:00"}),
-    "a zone that was given": (TICKS, {"tz": "Europe/Paris"}, {"tz": "Europe/Paris", "calendar": "XNYS"}),
+    "a zone that was given": (TICKS, {"tz": "Europe/Paris"}, {"tz": "Europe/Paris", "calendar": "XLON"}),
     "offsets": (SYDNEY, {}, {}),
     "offsets and a session": (SYDNEY, {}, {"session": "10:00-15:00"}),
     "two zones": (
