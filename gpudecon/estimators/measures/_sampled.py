@@ -2,6 +2,9 @@
 
 Bipower variation is Barndorff-Nielsen and Shephard's (2004), and the median measure Andersen, Dobrev and
 Schaumburg's (2012). Grids fall on round times. The short steps from the first tick and to the last one count.
+
+The values are as published. Their standard errors allow for two biases that matter on thin days: noise, and steps in
+which the price is stale.
 """
 
 import math
@@ -26,16 +29,19 @@ _MEDIAN_QUARTICITY = 3 * math.pi / (9 * math.pi + 72 - 52 * math.sqrt(3))
 class _Efficiency(NamedTuple):
     factor: float  # cited: on one grid, the variance is this times the quarticity over the number of steps
     gain: float  # the share of that variance which many grids take off
+    needs_moves: bool  # it multiplies adjoining returns, so a stale step takes something away
 
 
-_OF_SQUARES = _Efficiency(2.0, 1 / 3)  # the gain is derived
-_OF_BIPOWER, _OF_MEDIANS = _Efficiency(2.61, 0.4), _Efficiency(2.96, 0.4)  # their gains are fitted to simulations
+_OF_SQUARES = _Efficiency(2.0, 1 / 3, False)  # the gain is derived
+_OF_BIPOWER = _Efficiency(2.61, 0.4, True)  # this gain and the next are fitted to simulations
+_OF_MEDIANS = _Efficiency(2.96, 0.4, True)
 
 
 class _Grids(NamedTuple):
     sizes: Floats  # of the returns, as [day, start, step]
     inside: Floats  # 1 for the steps that lie in the day
     steps: Floats  # of the first grid; NaN if there are under three
+    noise_variance: Floats
     tuning: dict[str, Any]
 
     def mean(self, terms: Floats) -> Floats:
@@ -48,10 +54,20 @@ class _Grids(NamedTuple):
         middle = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
         return np.asarray(middle * self.inside[..., :-2] * self.inside[..., 2:])
 
+    def staleness_bias(self, value: Floats) -> Floats:
+        """value p / (1 - p): if a share p of the returns is 0, products of two sizes fall short by the factor 1 - p."""
+        moving = self.mean(self.inside * (self.sizes > 0))
+        return np.asarray(value * (self.mean(self.inside) - moving) / np.maximum(moving, 1))
+
     def result(self, value: Floats, fourths: Floats, efficiency: _Efficiency) -> tuple[Floats, Floats, dict[str, Any]]:
         """`fourths` estimates the quarticity over the number of steps, which is at least value^2 over that number."""
         left = 1 - efficiency.gain + efficiency.gain / self.sizes.shape[1] ** 2
-        return value, np.sqrt(efficiency.factor * np.maximum(fourths, value * value / self.steps) * left), self.tuning
+        variance = efficiency.factor * np.maximum(fourths, value * value / self.steps) * left
+        of_noise, of_staleness = (
+            2 * self.noise_variance * self.steps,
+            efficiency.needs_moves * self.staleness_bias(value),
+        )
+        return value, np.sqrt(variance + of_noise**2 + of_staleness**2), self.tuning
 
 
 def _grids(days: Days, seconds: float | None, subsample: bool | int | None) -> Request[_Grids]:
@@ -69,6 +85,7 @@ def _grids(days: Days, seconds: float | None, subsample: bool | int | None) -> R
         np.abs(np.diff(prices)),
         1.0 * inside,
         np.where(steps >= _FEWEST_STEPS, steps, np.nan),
+        days.noise_variance,
         {"seconds": step, "subsample": starts},
     )
 
