@@ -23,6 +23,11 @@ FLAGS: Mapping[str, str] = MappingProxyType(
             "The noise is serially dependent. The adaptive method skips the lags affected, as far as the noise "
             "can still be seen; the paper's does not. Treat the noise's size as approximate."
         ),
+        "noise_depends_on_lag": (
+            "The noise's variance changes with the number of ticks over which it is measured, as when prices go on "
+            "adjusting after a trade. The figure is then the part of a move that is undone at the lag used, usually "
+            "the next tick. Compare it only between days that are sampled alike; the volatility still stands."
+        ),
         "tick_bound": (
             "Prices move in whole ticks, which hide the noise's shape within a tick. "
             "There the density is a smooth guess; its spread and its mass on each tick are measured."

@@ -48,10 +48,10 @@ def test_ties():
         return [each[0] for each in _ties.ties(prices, np.array([zero_share]), np.array([7.0]))]
 
     smooth = np.geomspace(1e-4, 1e-1, 512)
-    assert of(smooth, 0.04) == [False, pytest.approx(smooth[51]), pytest.approx(smooth[256])]
+    assert of(smooth, 0.04) == [False, pytest.approx(0.4), pytest.approx(smooth[51]), pytest.approx(smooth[256])]
     assert of(smooth, 0.06)[0]
-    assert of([0.001, 0.002, 0.002, 0.002, 0.005], 0) == [True, pytest.approx(0.002), pytest.approx(0.002)]
-    assert of([0.0] * 511 + [0.3], 0.9)[2] == 7.0
+    assert of([0.001, 0.002, 0.002, 0.002, 0.005], 0) == [True, 1, pytest.approx(0.002), pytest.approx(0.002)]
+    assert of([0.0] * 511 + [0.3], 0.9)[3] == 7.0
 
 
 @pytest.mark.parametrize(("v", "noise"), [(1.0, 0.0), (0.0, 1.0), (0.3, 0.5)])
