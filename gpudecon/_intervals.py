@@ -5,7 +5,7 @@ from statistics import NormalDist
 import numpy as np
 
 from gpudecon._errors import InputError
-from gpudecon._types import Floats
+from gpudecon._types import Floats, Mask
 
 BAND_DEGREES = 8  # the contrasts behind a density's standard error
 
@@ -20,11 +20,19 @@ def critical_value(level: float) -> float:
     return NormalDist().inv_cdf(0.5 + checked_level(level) / 2)
 
 
-def density_band(values: Floats, stderr: Floats, level: float = 0.95) -> tuple[Floats, Floats]:
+def density_band(
+    values: Floats, stderr: Floats, level: float = 0.95, hidden: Mask | bool = False
+) -> tuple[Floats, Floats]:
+    """Student's pointwise band. Where the shape is `hidden` by the tick, it runs from 0 to infinity."""
     from scipy import special
 
-    margin = special.stdtrit(BAND_DEGREES, 0.5 + checked_level(level) / 2) * stderr
+    margin = np.where(hidden, np.inf, special.stdtrit(BAND_DEGREES, 0.5 + checked_level(level) / 2) * stderr)
     return np.maximum(values - margin, 0), values + margin
+
+
+def hidden_by_tick(x: Floats, tick: float | None) -> Mask:
+    """Within a tick of 0, where tied prices say nothing of the density's height at any one point."""
+    return np.abs(x) < (tick or 0.0)
 
 
 def volatility_interval(value: float, stderr: float, level: float = 0.95) -> tuple[float, float]:

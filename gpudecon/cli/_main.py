@@ -24,7 +24,7 @@ from gpudecon.cli._printing import FORMATS, say
 F = TypeVar("F", bound=Callable[..., None])
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
-_SHOWN = ("summary", "jumps", "intraday", "autocovariances")
+_SHOWN = ("summary", "jumps", "jump_spans", "intraday", "autocovariances")
 Paths = Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, folders or globs; - for standard input.")]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")]
 Format = Annotated[str, typer.Option("--format", metavar="|".join(FORMATS), help="How to print the results.")]

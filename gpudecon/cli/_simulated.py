@@ -78,7 +78,7 @@ def demo(days: int, method: str, backend: str, out: Path | None) -> None:
             f"{1e4 * math.sqrt(true['noise_variance']):.2f}",
             f"{1e4 * math.sqrt(day['noise_variance']):.2f}",
             f"{true['noise_fourth_moment'] / true['noise_variance'] ** 2:.2f}",
-            f"{day['noise_kurtosis']:.2f}",
+            f"{day['noise_kurtosis']:.2f} ({day['noise_kurtosis_stderr']:.2f})",
         )
         for day, (_, true) in zip(results.summary.iter_rows(named=True), simulated, strict=True)
     ]
@@ -91,7 +91,7 @@ def demo(days: int, method: str, backend: str, out: Path | None) -> None:
         "noise sd, bp\ntrue",
         "estimate",
         "kurtosis\ntrue",
-        "estimate",
+        "estimate\n(s.e.)",
     )
     print_table(header, rows, right=range(1, 8))
     if out:

@@ -80,17 +80,19 @@ def jumps(y: ArrayLike, times: ArrayLike | None = None, *, level: float = 0.01, 
     """The day's jumps, and its volatility without them. `level` is the chance of any false jump in a day."""
     level = checked_level(level, _jumps.LEVEL)
     with _opened(y, times, backend) as (day, daily, shared):
-        found, volatility = run(daily.batch, together(daily.jumps(level), daily.volatility()))
-        shown = np.union1d(np.linspace(0, day.n - 1, _PATH).astype(np.int64), [found.index - 1, found.index])
+        variation = run(daily.batch, daily.variation(level))
+        found = variation.jumps
+        shown = np.union1d(np.linspace(0, day.n - 1, _PATH).astype(np.int64), [found.start - 1, found.end])
         path = day.backend.to_host(day.backend.sample(day.y, shown))
-    variation = found.variation(1)
     return Jumps(
-        indices=found.index,
-        times=day.given_times(found.index),
+        indices=found.start,
+        times=day.given_times(found.start),
+        end_indices=found.end,
+        end_times=day.given_times(found.end),
         sizes=found.size,
-        variation=float(variation[0]),
-        continuous_volatility=float(_jumps.continuous(volatility.value, variation)[0]),
-        integrated_volatility=float(volatility.value[0]),
+        variation=float(found.variation(1)[0]),
+        continuous_volatility=float(variation.continuous[0]),
+        integrated_volatility=float(variation.total[0]),
         level=level,
         path_indices=shown,
         path_times=day.given_times(shown),
@@ -105,8 +107,9 @@ def intraday(y: ArrayLike, times: ArrayLike | None = None, *, minutes: float = 3
     if times is None and _mistakes.dated_index(y) is None:
         raise InputError("The intraday profile needs times, in seconds or as datetimes. Give times.")
     with _opened(y, times, backend) as (day, daily, shared):
-        profile, volatility = run(daily.batch, together(daily.profile(minutes), daily.volatility()))
-    start, _, *figures = (values[0] for values in profile.adding_to(volatility.value))
+        noise, variation = run(daily.batch, together(daily.noise(), daily.variation()))
+        profile = run(daily.batch, daily.profile(noise, minutes))
+    start, _, *figures = (values[0] for values in profile.adding_to(variation.total))
     return Intraday(
         minutes=minutes, start=day.time_after(start), **dict(zip(profile._fields[2:], figures, strict=True)), **shared
     )
@@ -115,10 +118,14 @@ def intraday(y: ArrayLike, times: ArrayLike | None = None, *, minutes: float = 3
 def noise_autocovariance(
     y: ArrayLike, times: ArrayLike | None = None, *, lags: int = 10, gap: int | None = None, backend: str = "auto"
 ) -> NoiseAutocovariance:
-    """The noise's autocovariances at 0 to `lags` ticks, by ReMeDI. `gap` is its k, and outlasts the memory."""
+    """The noise's autocovariances at 0 to `lags` ticks, by ReMeDI.
+
+    `gap` is its k. By default that is the lag at which `noise_moments` measures the variance, and lag 0 is that
+    variance itself. With a `gap` given, every lag is ReMeDI's own.
+    """
     lags = _checks.whole("lags", lags, 0)
     with _opened(y, times, backend) as (day, daily, shared):
-        found = run(daily.batch, daily.autocovariances(min(lags, day.n), gap))
+        found = run(daily.batch, daily.autocovariances(run(daily.batch, daily.noise()), min(lags, day.n), gap))
     if np.isnan(found.stderr).any():
         raise InputError(f"lags={lags} is too many for {day.n} ticks. Lower it.")
     return NoiseAutocovariance(

@@ -4,10 +4,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from gpudecon._types import Floats
+from gpudecon._types import Floats, Mask
 from gpudecon.estimators.core._batch import Batch, Task, run, together
 from gpudecon.estimators.core._day import Day
 from gpudecon.estimators.core._estimates import IntegratedVolatility, NoiseDensity, NoiseMoments
+from gpudecon.estimators.core._moment_set import shape_fields
 from gpudecon.estimators.core._tuning import Tuning
 from gpudecon.estimators.daily import Daily
 from gpudecon.estimators.measures import _jumps
@@ -24,7 +25,10 @@ class OneDay:
     def _run(self, task: Task[T]) -> tuple[T, tuple[str, ...]]:
         daily = self._daily
         found, jumps = run(daily.batch, together(task, _jumps.dominate(daily.batch, daily.pilot)))
-        return found, tuple(flag for flag, raised in daily.flags(jumps).items() if raised[0])
+        return found, self._flags(jumps)
+
+    def _flags(self, dominant_jumps: Mask) -> tuple[str, ...]:
+        return tuple(flag for flag, raised in self._daily.flags(dominant_jumps).items() if raised[0])
 
     def _shared(self, flags: tuple[str, ...], negative: bool, lags: Floats | int, *tuned: str) -> dict[str, Any]:
         daily = self._daily
@@ -41,7 +45,7 @@ class OneDay:
 
     def density(self) -> NoiseDensity:
         daily = self._daily
-        found, flags = self._run(daily.density())
+        found, flags = self._run(daily.density(run(daily.batch, daily.noise())))
         shown, tied = found.shown[0], bool(daily.pilot.ties.tied[0])
         x, values = found.x[0, shown], found.values[0, shown]
         return NoiseDensity(
@@ -57,25 +61,30 @@ class OneDay:
             symmetric=daily.tuning.symmetric,
             _grid=x,
             _values=values,
+            _stderr=found.stderr[0, shown],
             **self._shared(flags, False, 3 * daily.design.distance, "kernel", "bandwidth"),
         )
 
     def moments(self, orders: tuple[int, ...]) -> NoiseMoments:
-        found, flags = self._run(self._daily.moments(max(orders)))
+        (found, _), flags = self._run(self._daily.noise(max(orders)))
         rows, design = np.array(orders) - 2, self._daily.design
         values = found.values[0, rows]
         shared = self._shared(flags, bool((values[rows % 2 == 0] < 0).any()), design.size_lag + design.partners - 1.0)
-        return NoiseMoments(orders=orders, values=values, covariance=found.covariance[0, rows][:, rows], **shared)
+        shape = shape_fields(found, skewness=True) if self._daily.pilot.memory.identified[0] else {}
+        return NoiseMoments(
+            orders=orders, values=values, covariance=found.covariance[0, rows][:, rows], **shape, **shared
+        )
 
     def volatility(self, domain: str) -> IntegratedVolatility:
         daily = self._daily
-        found, flags = self._run(daily.volatility())
-        value = float((found.time_domain if domain == "time" else found.value)[0])
+        variation = run(daily.batch, daily.variation())
+        (found,), flags = variation.fits, self._flags(_jumps.dominant(daily.pilot, variation.jumps))
+        value = float((variation.time_domain if domain == "time" else variation.total)[0])
         lags, variances, kept = daily.signature()
         shares = zip(found.blend.scales[0].tolist(), found.blend.weights[0].tolist(), strict=True)
         return IntegratedVolatility(
             value=value,
-            stderr=float(found.stderr[0]),
+            stderr=float(variation.stderr[0]),
             weights=resolve(Weights, daily.tuning.weights).name,
             n_scales=int(found.n_scales[0]),
             skipped_lags=int(found.blend.skip[0]),

@@ -9,12 +9,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from gpudecon._intervals import density_band
+from gpudecon._intervals import density_band, hidden_by_tick
+from gpudecon._tick_masses import tick_masses
 from gpudecon._types import Floats
 
 BP = 1e4  # basis points in a unit of log price
 BLUE, ORANGE, GREY = "#1f5fa8", "#c8571b", "#777777"
-_MOST_TICKS = 25  # on each side, for which steps are drawn
+LEAST_TICKS, MOST_TICKS = 2.2, 25  # on each side: that a plot shows, and for which steps are drawn
 _CLOCK = {0.01: "10 ms", 0.1: "0.1 s", 1: "1 s", 10: "10 s", 60: "1 min", 300: "5 min", 1800: "30 min"}
 LOG_FLOOR = 1e-3  # of the peak; lower values are the estimate's own error
 
@@ -79,10 +80,10 @@ def density(
         peak = max(peak, float(normal.max()))
     if stderr is not None and stderr.size:
         low, high = (end / BP for end in density_band(values, stderr.ravel()[order]))
-        told = np.abs(x) >= (tick or 0) / 2
+        told = ~hidden_by_tick(x, tick)
         ax.fill_between(BP * x, low, high, told, color=line.get_color(), alpha=0.2, linewidth=0, label="95% band")
     if tick and mass > 0:
-        half_width = max(half_width, 1.6 * tick)
+        half_width = max(half_width, LEAST_TICKS * tick)
         _whole_ticks(ax, x, values, tick, half_width, line.get_color())
         peak *= 1.15  # room for the longer legend
     frame_densities(ax, half_width, peak, log)
@@ -91,13 +92,11 @@ def density(
 
 def _whole_ticks(ax: Axes, x: Floats, values: Floats, tick: float, half_width: float, colour: Any) -> None:
     hidden = f"Shape hidden by the {BP * tick:.3g} bp tick"
-    ax.axvspan(-BP * tick / 2, BP * tick / 2, facecolor="#eeeeee", lw=0, label=hidden, zorder=0)
-    count = math.ceil(half_width / tick)
-    if count <= _MOST_TICKS:
-        edges = tick * np.arange(-count - 0.5, count + 1)
-        below = np.cumulative_sum(np.diff(x) * (values[1:] + values[:-1]) / 2, include_initial=True)
-        heights = np.diff(np.interp(edges, x, below)) / (BP * tick)
-        ax.stairs(heights, BP * edges, color=colour, alpha=0.55, linewidth=0.8, label="Mean over each whole tick")
+    ax.axvspan(-BP * tick, BP * tick, facecolor="#eeeeee", lw=0, label=hidden, zorder=0)
+    if half_width <= MOST_TICKS * tick:
+        masses = tick_masses(x, values, None, tick)
+        edges, heights = np.append(masses["x"] - tick / 2, masses["x"][-1] + tick / 2), masses["mass"] / (BP * tick)
+        ax.stairs(heights, BP * edges, color=colour, alpha=0.55, linewidth=0.8, label="Mass on each tick")
 
 
 def characteristic_function(ax: Axes | None, s: Floats, cf: Floats, cutoff: float, title: str = "") -> Axes:

@@ -24,18 +24,20 @@ def _on_the_clock(ax: Axes, times: Any) -> Any:
     return times if times.dtype.kind == "M" else np.datetime64("2000-01-01", "ns") + times
 
 
-def jumps(ax: Axes | None, when: Any, path: Floats, times: Any, sizes: Floats, axis: str, title: str = "") -> Axes:
+def jumps(
+    ax: Axes | None, when: Any, path: Floats, times: Any, ends: Any, sizes: Floats, axis: str, title: str = ""
+) -> Axes:
     ax = prepared(ax, title, axis, "Price from the first (basis points)")
-    when, times = _on_the_clock(ax, when), _on_the_clock(ax, times)
+    when, times, ends = (_on_the_clock(ax, each) for each in (when, times, ends))
+    for start, end in zip(times[ends > times], ends[ends > times], strict=True):
+        ax.axvspan(start, end, color=ORANGE, alpha=0.2, linewidth=0.5)
     ax.plot(when, BP * (path - path[0]), color=BLUE, linewidth=0.8, label="Price, thinned")
-    heights = BP * (np.interp(times.astype(when.dtype).astype(float), when.astype(float), path) - path[0])
+    heights = BP * (np.interp(ends.astype(when.dtype).astype(float), when.astype(float), path) - path[0])
     for kept, marker, label in ((sizes > 0, "^", "Jump up"), (sizes < 0, "v", "Jump down")):
         if kept.any():
-            ax.plot(times[kept], heights[kept], marker, color=ORANGE, markersize=6, label=label)
+            ax.plot(ends[kept], heights[kept], marker, color=ORANGE, markersize=6, label=label)
     for i in np.argsort(-np.abs(sizes))[:_LABELLED]:
-        ax.annotate(
-            f"{BP * sizes[i]:+.3g} bp", (times[i], heights[i]), (6, 4), textcoords="offset points", size="small"
-        )
+        ax.annotate(f"{BP * sizes[i]:+.3g} bp", (ends[i], heights[i]), (6, 4), textcoords="offset points", size="small")
     ax.legend(frameon=False, fontsize="small", title=None if len(sizes) else "No jump found")
     return ax
 

@@ -13,7 +13,9 @@ import polars as pl
 
 import gpudecon as gd
 from gpudecon import _settings
-from gpudecon._intervals import critical_value, density_band, volatility_interval
+from gpudecon._intervals import critical_value, density_band, hidden_by_tick, volatility_interval
+from gpudecon._tick_masses import tick_masses
+from gpudecon._types import Floats
 from gpudecon.hooks import Kernel, Neighbourhood, Weights
 from gpudecon.study._analyze import study
 from gpudecon.study.stages._records import NO_DAYS
@@ -33,8 +35,15 @@ def _density(**arguments: Any) -> dict[str, Any]:
     tables = {"grid": estimate._grid, "pdf": estimate._values, "x": points, "cdf": mass}
     return _fields(estimate) | {
         "tables": tables,
+        "tick_masses": tick_masses(estimate._grid, estimate._values, estimate._stderr, estimate.tick)
+        if estimate.tick
+        else None,
         "conf_int": None if estimate.stderr is None else np.concatenate(estimate.conf_int()),
     }
+
+
+def _band(x: Floats, values: Floats, stderr: Floats, tick: float | None = None, level: float = 0.95) -> Floats:
+    return np.concatenate(density_band(values, stderr, level, hidden_by_tick(x, tick)))
 
 
 def _moments(**arguments: Any) -> dict[str, Any]:
@@ -74,6 +83,7 @@ def _results(results: gd.Results) -> dict[str, Any]:
         "files": results.files,
         "densities": results.densities() if few else None,
         "jumps": results.jumps,
+        "jump_spans": results.jump_spans(),
         "intraday": results.intraday().with_columns(pl.col("start").dt.to_string("%H:%M")),
         "autocovariances": results.autocovariances() if few else None,
         "told": tuple(what_was_read(results.files, results.cleaning)),
@@ -106,10 +116,11 @@ def _reopened(folder: str | None, stored: dict[str, Any] | None) -> gd.Results:
 def _day(symbol: str, date: str, **where: Any) -> dict[str, Any]:
     day = _reopened(**where).day(symbol, date)
     found, value = _fields(day), day.summary["integrated_volatility"]
+    found["jump_spans"] = day.jumps.with_columns(end_time=found.pop("jump_end_times"))
     found |= {"date": str(day.date), "summary": dict(day.summary) | {"date": str(day.date)}}
-    band = np.concatenate(density_band(day.density, day.density_stderr)) if len(day.density_stderr) else None
     return found | {
-        "band": band,
+        "band": _band(day.x, day.density, day.density_stderr, day.tick) if len(day.density_stderr) else None,
+        "tick_masses": day.tick_masses() if day.tick else None,
         "conf_int": value and volatility_interval(value, day.summary["integrated_volatility_stderr"]),
     }
 
@@ -189,7 +200,7 @@ CALLS: dict[str, Callable[..., Any]] = {
     **{name: _plain(getattr(gd, name)) for name in ("jumps", "intraday", "noise_autocovariance")},
     "critical_value": critical_value,
     "volatility_interval": volatility_interval,
-    "density_band": lambda **arguments: np.concatenate(density_band(**arguments)),
+    "density_band": _band,
     "analyze": _analyze,
     "read_ticks": _read_ticks,
     **{name: partial(_told, getattr(gd, name)) for name in ("inspect_ticks", "clean_ticks")},

@@ -13,8 +13,10 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from gpudecon._intervals import density_band
+from gpudecon._tick_masses import tick_masses
+from gpudecon._types import Floats
 from gpudecon.estimators.daily import DAY_CURVES, PROFILE
-from gpudecon.plots._day_plots import BP, reach
+from gpudecon.plots._day_plots import BP, LEAST_TICKS, MOST_TICKS, reach
 from gpudecon.report._study import Study
 
 MOST_DAYS, MOST_DRAWN = 40_000, 7_500
@@ -22,6 +24,7 @@ _POINTS, _AT_ONCE, _MANY = 81, 1000, 3000
 _FIGURES = (
     "ticks_used", "integrated_volatility", "integrated_volatility_stderr", "noise_variance", "noise_variance_stderr",
     "noise_kurtosis", "noise_skewness", "noise_share", "jump_count", "continuous_volatility",
+    "noise_kurtosis_stderr", "noise_skewness_stderr",
 )  # fmt: skip
 
 
@@ -36,10 +39,18 @@ def _packed(values: ArrayLike | None) -> str:
     return f"{low:.5g} {high:.5g} {base64.b64encode(steps.astype(np.uint8).tobytes()).decode()}"
 
 
+def _tick_heights(x: Floats, density: Floats, tick: float | None, half_width: float) -> Floats | None:
+    """The mass on each tick that is drawn, for a basis point."""
+    if not tick or half_width > MOST_TICKS * tick:
+        return None
+    masses = tick_masses(x, density, None, tick)
+    return np.asarray(masses["mass"][np.abs(masses["x"]) <= half_width] / (BP * tick))
+
+
 def _curves(day: Mapping[str, Any], every: int) -> str:
     """In the order in which data.js names them."""
     x, density = np.array(day["x"]), np.array(day["density"])
-    half_width = max(reach(x, density, False), 1.6 * (day["tick"] or 0))
+    half_width = max(reach(x, density, False), LEAST_TICKS * (day["tick"] or 0))
     grid = np.linspace(-half_width, half_width, _POINTS // every | 1)
     curve, margin = np.interp(grid, x, density, 0, 0), None
     if day["density_stderr"]:
@@ -53,7 +64,12 @@ def _curves(day: Mapping[str, Any], every: int) -> str:
     jumps = sorted(zip(jump_times.tolist(), day["jump_sizes"] or (), strict=True), key=lambda jump: -abs(jump[1]))[:12]
     plain = [BP * half_width, BP * (day["tick"] or 0), day["seconds_per_tick"] or 0]
     packed = [curve / BP, margin, np.log(day["signature_lags"]), np.log(np.maximum(signature, 1e-6 * signature.max()))]
-    packed += [path_times[::every], BP * (path - path[:1])[::every], *memory]
+    packed += [
+        path_times[::every],
+        BP * (path - path[:1])[::every],
+        *memory,
+        _tick_heights(x, density, day["tick"], half_width),
+    ]
     numbers = [*(f"{number:.4g}" for number in plain), *(f"{when:.0f} {BP * size:.3g}" for when, size in jumps)]
     return "|".join([" ".join(numbers), *map(_packed, packed)])
 

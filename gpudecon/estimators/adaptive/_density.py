@@ -5,16 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from gpudecon._types import Floats, Ints, Mask
-from gpudecon.estimators.adaptive import _bandwidth, _corrected_cf, _frequencies, _inversion, _moments, _shapes
+from gpudecon.estimators.adaptive import _bandwidth, _corrected_cf, _frequencies, _inversion, _shapes
 from gpudecon.estimators.adaptive import constants as c
 from gpudecon.estimators.adaptive._bandwidth import Kernels, Smoothing
 from gpudecon.estimators.adaptive._corrected_cf import MULTIPLES, Corrected
 from gpudecon.estimators.adaptive._inversion import PLACES
 from gpudecon.estimators.adaptive._lag_design import LagDesign
-from gpudecon.estimators.adaptive._moments import Moments
 from gpudecon.estimators.adaptive._shapes import POINTS, STEP, Guess
 from gpudecon.estimators.core._arrays import TINY, clip
-from gpudecon.estimators.core._batch import Batch, Task, together
+from gpudecon.estimators.core._batch import Batch, Task
+from gpudecon.estimators.core._moment_set import Moments
 from gpudecon.estimators.core._tuning import Tuning
 from gpudecon.estimators.core.pilot._pilot import Pilot
 
@@ -31,7 +31,6 @@ class Density(NamedTuple):
     cutoff: Floats
     bandwidth: Floats
     kernels: Kernels
-    moments: Moments
 
     @property
     def x(self) -> Floats:
@@ -48,7 +47,7 @@ class _Fit(NamedTuple):
     cutoff: Floats  # in steps
 
 
-def estimate(batch: Batch, pilot: Pilot, design: LagDesign, tuning: Tuning) -> Task[Density]:
+def estimate(batch: Batch, pilot: Pilot, design: LagDesign, moments: Moments, tuning: Tuning) -> Task[Density]:
     seen, ties, kernels = pilot.memory.identified, pilot.ties, Kernels.chosen(tuning.kernel)
     unit, kernel_width = (
         first_scale(pilot, design),
@@ -56,10 +55,7 @@ def estimate(batch: Batch, pilot: Pilot, design: LagDesign, tuning: Tuning) -> T
     )
     step = STEP / np.maximum(unit, kernel_width)
     normal_loss = short_run_variance(pilot) * design.distance * step * step / 2
-    cf, moments = yield from together(
-        _corrected_cf.estimate(batch.backend, design, step, normal_loss, seen, tuning.symmetric),
-        _moments.estimate(batch.backend, design, 4),
-    )
+    cf = yield from _corrected_cf.estimate(batch.backend, design, step, normal_loss, seen, tuning.symmetric)
 
     guess, reliability, cutoff = _fit(cf, moments, pilot, step)
     end = _frequencies.end_of_guess(guess.cf, cutoff)
@@ -68,25 +64,25 @@ def estimate(batch: Batch, pilot: Pilot, design: LagDesign, tuning: Tuning) -> T
     spectra = _inversion.spectra(cf, guess, gain, smoothing.of_all)
     (inverted,) = yield (batch.backend.invert_rows(spectra.reshape(-1, spectra.shape[2]), POINTS),)
 
-    inverted, peak_stderr = (
-        inverted.reshape(len(batch), -1, POINTS),
-        _inversion.guess_stderr(guess, gain, smoothing.of_all),
-    )
+    inverted = inverted.reshape(len(batch), -1, POINTS)
+    peak_stderr = _inversion.guess_stderr(guess, gain, smoothing.of_all, ties.tied)
     curve = _inversion.curve(inverted, peak_stderr, ties.tied, kernel_width > unit, tuning.symmetric)
     spacing = 2 * np.pi / (POINTS * step)
-    spacing *= stretch(curve.values, spacing, moments.values[:, 0], _is_stretched(pilot, smoothing))
+    stretched = _is_stretched(pilot, smoothing) & (moments.variance > 0)
+    spacing *= stretch(curve.values, spacing, moments.variance, stretched)
+    relative_stderr = np.where(stretched, moments.variance_stderr / (np.abs(moments.variance) + TINY), 0.0)
+    stderr = np.hypot(curve.stderr, stretching_stderr(curve.values, relative_stderr))
     scale = 1 / (curve.values.sum(axis=1) * spacing)[:, None]
     return Density(
         spacing=spacing,
         values=curve.values * scale,
-        stderr=curve.stderr * scale,
+        stderr=stderr * scale,
         reach=curve.reach,
         s=step[:, None] * MULTIPLES,
         cf=np.sqrt(clip(cf.square.value, 0, 1)),
         cutoff=cutoff * step,
         bandwidth=smoothing.bandwidth,
         kernels=kernels,
-        moments=moments,
     )
 
 
@@ -114,7 +110,7 @@ def _fit(cf: Corrected, moments: Moments, pilot: Pilot, step: Floats) -> _Fit:
 
 def kurtosis_to_match(moments: Moments, wanted: Mask) -> tuple[Floats, Floats]:
     """The kurtosis that the guess should have on tied prices, where few frequencies speak, and the error of its log."""
-    kurtosis = moments.standardised(4)
+    kurtosis, _ = moments.standardised(4)
     usable = wanted & (kurtosis > 1)
     stderr = np.sqrt(moments.covariance[:, 2, 2]) / np.where(usable, moments.values[:, 2], 1.0)
     otherwise = np.where(wanted, c.UNKNOWN_KURTOSIS_STDERR, np.inf)
@@ -123,12 +119,22 @@ def kurtosis_to_match(moments: Moments, wanted: Mask) -> tuple[Floats, Floats]:
 
 def _is_stretched(pilot: Pilot, smoothing: Smoothing) -> Mask:
     """Ticks and memory hide part of the noise from the cosines, and not from the variance. A user's kernel may add."""
-    hidden = pilot.ties.tied | (pilot.memory.decay > 0)
+    hidden = pilot.ties.tied | (pilot.memory.decay > 0) | pilot.memory.depends_on_lag
     return np.asarray(pilot.memory.identified & hidden & (smoothing.bandwidth <= smoothing.automatic * (1 + 1e-9)))
 
 
 def stretch(curve: Floats, spacing: Floats, variance: Floats, wanted: Mask) -> Floats:
-    """The factor on x that gives the curve the measured `variance`, where that is `wanted` and above 0; else 1."""
+    """The factor on x that gives the curve the measured `variance`, where that is `wanted`; else 1."""
     own = np.vecdot(curve, PLACES**2.0) * spacing**2
-    ratio = np.where(wanted & (variance > 0), variance * curve.sum(axis=1) / (own + TINY), 1.0)
+    ratio = np.where(wanted, variance * curve.sum(axis=1) / (own + TINY), 1.0)
     return np.asarray(clip(np.sqrt(ratio), 1 / c.MOST_STRETCH, c.MOST_STRETCH))
+
+
+def stretching_stderr(curve: Floats, relative_stderr: Floats) -> Floats:
+    """The error of a curve that is stretched to a variance with the [day] relative error e: |f + x f'| e / sqrt(2).
+
+    The variance alone would give e / 2. The stretch also divides by the unstretched curve's variance, which comes from
+    the cosines, and is taken to have an independent error of the same size.
+    """
+    change = curve + PLACES * np.gradient(curve, axis=1)
+    return np.asarray(np.abs(change) * (relative_stderr / np.sqrt(2))[:, None])

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpudecon._types import Floats, Ints
+from gpudecon._types import Floats, Ints, Mask
 from gpudecon.backends._protocol import Backend
 from gpudecon.backends._requests import Triples
 from gpudecon.estimators.adaptive import constants as c
@@ -20,21 +20,9 @@ from gpudecon.estimators.adaptive._lag_design import LagDesign
 from gpudecon.estimators.core._arrays import TINY, clip, total, whole
 from gpudecon.estimators.core._batch import Task
 from gpudecon.estimators.core._blocks import Blocks
+from gpudecon.estimators.core._moment_set import Moments
 
 _UNCLIPPED = 1e150
-
-
-class Moments(NamedTuple):
-    """Of orders 2, 3, ..., in powers of log price."""
-
-    values: Floats  # [day, order - 2]
-    covariance: Floats  # [day, order - 2, order - 2]
-
-    def standardised(self, order: int) -> Floats:
-        """M_order / M_2^(order / 2); NaN where an even moment is not positive."""
-        second, moment = self.values[:, 0], self.values[:, order - 2]
-        usable = (second > 0) & ((moment > 0) | (order % 2 == 1))
-        return np.where(usable, moment, np.nan) / np.where(usable, second, 1.0) ** (order / 2)
 
 
 class Powers(NamedTuple):
@@ -51,7 +39,8 @@ class Linearised(NamedTuple):
     influence: Floats
 
 
-def estimate(backend: Backend, design: LagDesign, highest: int) -> Task[Moments]:
+def estimate(backend: Backend, design: LagDesign, highest: int) -> Task[tuple[Moments, Ints]]:
+    """The moments of orders 2 to at least 4, and the lag at which each day's variance was measured."""
     powers, unit = max(highest - 1, 3), np.sqrt(design.variance)
     margin = design.size_lag + design.partners - 1
     length, apart = design.n - 2 * margin, design.size_lag > design.shape_lag
@@ -68,10 +57,15 @@ def estimate(backend: Backend, design: LagDesign, highest: int) -> Task[Moments]
     with np.errstate(over="ignore", invalid="ignore"):  # of very high orders, which the caller reports
         near = widest_clip_shown(by_clip, blocks)
         shape = moments_of(cumulants_of(near, blocks), blocks)
-        values, errors = resized(shape, np.where(apart[:, None], far.products[0], near.products[0]), blocks)
+        size = np.where(apart[:, None], far.products[0], near.products[0])
+        values, errors, lag_is_long = resized(shape, size, blocks)
+        left_out = c.CLIPPED_SHARE * clipped_off(near, by_clip[1], blocks)
+        errors = np.concatenate([left_out[..., None], errors], axis=2)
         scale = unit[:, None] ** np.arange(2.0, powers + 2)
         errors *= scale[..., None]
-        return Moments(values * np.where(scale > 0, scale, np.nan), total(errors[:, :, None] * errors[:, None]))
+        values = possible(values) * np.where(scale > 0, scale, np.nan)
+        lag = np.where(lag_is_long, design.size_lag, design.shape_lag)
+        return Moments(values, total(errors[:, :, None] * errors[:, None])), lag
 
 
 def block_count(design: LagDesign, length: Ints) -> Ints:
@@ -96,6 +90,22 @@ def widest_clip_shown(by_clip: list[Powers], blocks: Blocks) -> Powers:
         products[:, days] += share * (wide.products[:, days] - narrow.products[:, days])
         plain[:, days] += share * (wide.plain[:, days] - narrow.plain[:, days])
     return Powers(products, plain)
+
+
+def clipped_off(used: Powers, wider: Powers, blocks: Blocks) -> Floats:
+    """What a wider clip would add to E(a^p c), the leading term of each moment, as [day, order - 2].
+
+    It was left out as likelier to be moves of the price than noise. Real noise has such tails too, so it is in doubt.
+    """
+    return blocks.mean(wider.products - used.products).T
+
+
+def possible(moments: Floats) -> Floats:
+    """With M_4 raised to Pearson's bound M_2^2 + M_3^2 / M_2, below which no law lies. Of [day, order - 2]."""
+    second, third, raised = moments[:, 0], moments[:, 1], moments.copy()
+    bound = (second**2 + third**2 / np.where(second > 0, second, 1.0)) * (1 + 1e-12)  # and rounding cannot undo it
+    raised[:, 2] = np.where(second > 0, np.maximum(moments[:, 2], bound), moments[:, 2])
+    return raised
 
 
 def product(cumulant: Linearised, other: Linearised, blocks: Blocks) -> Linearised:
@@ -132,11 +142,11 @@ def moments_of(cumulants: dict[int, Linearised], blocks: Blocks) -> dict[int, Li
     return moments
 
 
-def resized(shape: dict[int, Linearised], size: Floats, blocks: Blocks) -> tuple[Floats, Floats]:
+def resized(shape: dict[int, Linearised], size: Floats, blocks: Blocks) -> tuple[Floats, Floats, Mask]:
     """M_k (long / short)^(k / 2): the shape from the shorter lag, with the variance from the longer.
 
     `size` is each block's variance at the longer lag. Returns the moments as [day, order - 2], and their errors as
-    [day, order - 2, term], whose sums of products are the covariances.
+    [day, order - 2, term], whose sums of products are the covariances; and where the longer lag could be used.
     """
     by_block, influence = (np.stack(each) for each in zip(*shape.values(), strict=True))
     at_short, long, half = blocks.mean(by_block), blocks.mean(size), np.array(list(shape))[:, None] / 2
@@ -146,11 +156,21 @@ def resized(shape: dict[int, Linearised], size: Floats, blocks: Blocks) -> tuple
     values, changed = at_short * ratio**half, np.abs(ratio - 1) > 1e-12
     per_variance = np.where(usable, values / np.where(usable, long, 1.0), 0.0)
 
-    # The delta method. Few blocks call for Student's interval, unless the two allowances below are the larger.
+    # The delta method. Few stretches call for Student's interval, unless the two allowances below are the larger.
     of_ratio = (half * per_variance)[..., None] * (size - ratio[:, None] * influence[0])
-    contrasts = blocks.contrasts((ratio**half)[..., None] * influence + of_ratio)
-    contrasts *= np.where(changed[:, None], 1.0, 1 + c.STUDENT / blocks.number)
+    stretches, shares = blocks.merged((ratio**half)[..., None] * influence + of_ratio, stretch_count(blocks))
+    contrasts = stretches.contrasts(shares) * np.where(changed[:, None], 1.0, 1 + c.STUDENT / stretches.number)
     memory_left = c.MEMORY_LEFT * half * per_variance * (long - short)
     ill_sized = c.SHAPE_SKEW * (half - 1) * per_variance * np.sqrt(total(contrasts[0] ** 2)) * changed
     errors = np.concatenate([memory_left[..., None], ill_sized[..., None], contrasts], axis=2)
-    return values.T, errors.swapaxes(0, 1)
+    return values.T, errors.swapaxes(0, 1), usable
+
+
+def stretch_count(blocks: Blocks) -> Ints:
+    """Into how many stretches of about sqrt(n) ticks the blocks are joined, for the standard errors.
+
+    Real noise comes in spells that outlast a block, and blocks within one spell agree too well.
+    """
+    count = blocks.number[:, 0]
+    per_stretch = np.maximum(whole(count / np.sqrt(blocks.sizes.sum(axis=1))), 1)
+    return np.asarray(np.maximum(count // per_stretch, np.minimum(count, c.FEWEST_BLOCKS)))

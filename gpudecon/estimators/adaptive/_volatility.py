@@ -75,7 +75,7 @@ def _given(pilot: Pilot, scheme: Weights, n_scales: int) -> Blend:
     """The user's number of scales, past the noise's memory. A bias that a test found was of the pilot's own scales."""
     if n_scales >= pilot.n.min():
         raise _too_many(n_scales, scheme, int(pilot.n.min()))
-    one, bias = np.ones((len(pilot.n), 1), np.int64), pilot.blend.bias * pilot.ties.tied
+    one, bias = np.ones((len(pilot.n), 1), np.int64), pilot.blend.bias * pilot.ties.weight
     return pilot.blend._replace(scales=n_scales * one, weights=1.0 * one, skip=pilot.memory.lags, bias=bias)
 
 

@@ -58,6 +58,12 @@ class Batch:
         span = (nanoseconds[ends - 1] - nanoseconds[ends - n]) / 1e9
         return cls(backend, backend.to_device(y), n, span, lambda: nanoseconds, 1e-9, nanoseconds[ends - n] % DAY / 1e9)
 
+    def only(self, days: Ints) -> "Batch":
+        """Some of the days, on the same prices and without their clock."""
+        some = Batch(self.backend, self.y, self.n[days], self.span[days], None)
+        some.starts = self.starts[days]
+        return some
+
     @cached_property
     def times(self) -> Any:
         assert self._times is not None

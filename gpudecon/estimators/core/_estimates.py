@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpudecon._errors import InputError
-from gpudecon._intervals import critical_value, density_band, volatility_interval
+from gpudecon._intervals import critical_value, density_band, hidden_by_tick, volatility_interval
+from gpudecon._tick_masses import tick_masses
 from gpudecon._types import Floats
 from gpudecon.estimators.core._inputs import real_array
 
 if TYPE_CHECKING:
+    import polars as pl
     from matplotlib.axes import Axes
 
 
@@ -56,6 +58,7 @@ class NoiseDensity(_Estimate):
     """The noise's `density` at `x`, and its characteristic function `cf` at `s`, trusted up to `cutoff`.
 
     `stderr` is the density's, under the adaptive method. `tick` is the commonest move, if prices are tied.
+    Within a tick of 0 the curve is a guess, and `stderr` tells only how much that guess would vary between samples.
     """
 
     x: Floats
@@ -70,6 +73,7 @@ class NoiseDensity(_Estimate):
     symmetric: bool = True
     _grid: Floats
     _values: Floats  # the density on that grid
+    _stderr: Floats | None = None
     _support: slice = field(default_factory=lambda: slice(None))  # the part of the grid that holds the mass
 
     def _at(self, x: Floats) -> NoiseDensity:
@@ -104,10 +108,16 @@ class NoiseDensity(_Estimate):
         return self._grid[self._support], (mass + (1 - mass[::-1])) / 2 if self.symmetric else mass
 
     def conf_int(self, level: float = 0.95) -> tuple[Floats, Floats]:
-        """(low, high) at each `x`: a pointwise band."""
+        """(low, high) at each `x`: a pointwise band. Within a `tick` of 0 it is (0, inf): see `tick_masses`."""
         if self.stderr is None:
             raise InputError("The paper's method gives no band for the density. Use method='adaptive'.")
-        return density_band(self.density, self.stderr, level)
+        return density_band(self.density, self.stderr, level, hidden_by_tick(self.x, self.tick))
+
+    def tick_masses(self) -> pl.DataFrame:
+        """On tied prices, a row for each whole number of `ticks`: its `x`, the `mass` there, and its `stderr`."""
+        import polars as pl
+
+        return pl.DataFrame(tick_masses(self._grid, self._values, self._stderr, self.tick))
 
     def plot(self, ax: Axes | None = None, *, log: bool = False, **style: Any) -> Axes:
         """Draw the density in basis points, with its band, beside a normal of the same variance."""
@@ -124,11 +134,18 @@ class NoiseDensity(_Estimate):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class NoiseMoments(_Estimate):
-    """The noise's moments: one of `values` for each of `orders`."""
+    """The noise's moments: one of `values` for each of `orders`.
+
+    `kurtosis` and `skewness` come with their standard errors. They are None where they cannot be estimated.
+    """
 
     orders: tuple[int, ...]
     values: Floats
     covariance: Floats
+    kurtosis: float | None = None
+    kurtosis_stderr: float | None = None
+    skewness: float | None = None
+    skewness_stderr: float | None = None
 
     @property
     def stderr(self) -> Floats:
@@ -145,8 +162,9 @@ class NoiseMoments(_Estimate):
         return _measure_plots.moments(ax, self.orders, self.values, self.conf_int())
 
     def _lines(self) -> list[str]:
-        rows = zip(self.orders, self.values, self.stderr, strict=True)
-        return [f"order {order}: {value:.4g} (standard error {error:.2g})" for order, value, error in rows]
+        rows = [*zip((f"order {order}" for order in self.orders), self.values, self.stderr, strict=True)]
+        rows += [(name, vars(self)[name], vars(self)[f"{name}_stderr"]) for name in ("skewness", "kurtosis")]
+        return [f"{name}: {value:.4g} (standard error {error:.2g})" for name, value, error in rows if value is not None]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

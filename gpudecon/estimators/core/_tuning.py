@@ -12,7 +12,7 @@ from gpudecon._settings import Settings
 from gpudecon.estimators.core._neighbours import Xi
 
 # Raise a method's number whenever its results change: stored days of an older one are then estimated again.
-REVISIONS = {"adaptive": 2, "paper": 1}
+REVISIONS = {"adaptive": 3, "paper": 1}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,14 +7,13 @@ import numpy as np
 from gpudecon._types import Floats, Ints
 from gpudecon.backends._requests import Products
 from gpudecon.estimators.core._arrays import clip
-from gpudecon.estimators.core._batch import Task
+from gpudecon.estimators.core._batch import Batch, Task
 from gpudecon.estimators.core._blocks import mean_and_stderr
 from gpudecon.estimators.measures import _limits
-from gpudecon.estimators.measures._days import BatchDays
 
 LAGS = 10
 # All chosen.
-_LEAST_GAP, _GAPS_A_DAY = 2, 16  # the gap is at least 2, or 3 on tied prices, and at most n / 16
+_GAPS_A_DAY = 16  # an automatic gap is at most n over this
 _BLOCKS, _FEWEST_BLOCKS, _REACHES_A_BLOCK = 48, 4, 6  # for the standard errors
 
 
@@ -25,11 +24,19 @@ class Autocovariances(NamedTuple):
     stderr: Floats
     gap: Ints
 
+    def from_variance(self, variance: Floats, stderr: Floats) -> "Autocovariances":
+        """With the moments' estimate at lag 0, which is the same quantity."""
+        values, errors = self.values.copy(), self.stderr.copy()
+        values[:, 0], errors[:, 0] = variance, stderr
+        return Autocovariances(values, errors, self.gap)
 
-def estimate(days: BatchDays, lags: int, gap: int | None) -> Task[Autocovariances]:
-    """The mean of (y[i + lag] - y[i + lag + gap]) (y[i] - y[i - 2 gap]). The gap must outlast the noise's memory."""
-    batch, lag = days.batch, np.arange(lags + 1)
-    automatic = np.minimum(np.maximum(1 + 2 * days.noise_memory, _LEAST_GAP + days.tied), batch.n // _GAPS_A_DAY)
+
+def estimate(batch: Batch, lags: int, gap: int | None, noise_lag: Ints) -> Task[Autocovariances]:
+    """The mean of (y[i + lag] - y[i + lag + gap]) (y[i] - y[i - 2 gap]).
+
+    The gap must outlast the noise's memory. Unless it is given, it is the lag at which the variance was measured.
+    """
+    lag, automatic = np.arange(lags + 1), np.minimum(noise_lag, batch.n // _GAPS_A_DAY)
     k = _limits.lags("gap", gap, automatic, batch.n // 4)[:, None]
     length = np.maximum(batch.n[:, None] - 3 * k - lag, 0)
     parts = clip(length // (_REACHES_A_BLOCK * (3 * k + lag)), _FEWEST_BLOCKS, _BLOCKS)

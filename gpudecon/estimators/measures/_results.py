@@ -10,6 +10,7 @@ import numpy as np
 
 from gpudecon._intervals import critical_value, volatility_interval
 from gpudecon._types import Floats, Ints
+from gpudecon._words import counted
 from gpudecon.estimators.core._estimates import Frozen
 
 if TYPE_CHECKING:
@@ -64,7 +65,10 @@ class RealizedMeasure(_Result):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Jumps(_Result):
-    """`indices` are the first ticks after the jumps, `times` their times, and `sizes` the steps in log price.
+    """`indices` are the first ticks that the jumps moved, `times` their times, and `sizes` the steps in log price.
+
+    A jump may take several ticks. It is complete at `end_indices` and `end_times`, which for a jump at a stroke are the
+    same as its start.
 
     `variation` is the sum of the squared sizes. `continuous_volatility` is the rest of `integrated_volatility`.
     `path` is the log price at the ticks `path_indices`, for plots.
@@ -80,21 +84,30 @@ class Jumps(_Result):
     path_indices: Ints
     path_times: Any
     path: Floats
+    end_indices: Any = None
+    end_times: Any = None
+
+    def __post_init__(self) -> None:
+        if self.end_indices is None:
+            vars(self).update(end_indices=self.indices, end_times=self.times)
+        super().__post_init__()
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the price, thinned, with the jumps marked."""
         from gpudecon.plots import _measure_plots
 
         if self.times is None:
-            return _measure_plots.jumps(ax, self.path_indices, self.path, self.indices, self.sizes, "Tick")
-        return _measure_plots.jumps(ax, self.path_times, self.path, self.times, self.sizes, "Time")
+            return _measure_plots.jumps(
+                ax, self.path_indices, self.path, self.indices, self.end_indices, self.sizes, "Tick"
+            )
+        return _measure_plots.jumps(ax, self.path_times, self.path, self.times, self.end_times, self.sizes, "Time")
 
     def _lines(self) -> list[str]:
         places = self.indices if self.times is None else self.times
-        largest = np.sort(np.argsort(-np.abs(self.sizes))[:10])
+        largest, ticks = np.sort(np.argsort(-np.abs(self.sizes))[:10]), self.end_indices - self.indices + 1
         return [
             f"{len(places)} at level {self.level:g}" + "; the ten largest:" * (len(places) > 10),
-            *(f"{places[i]}: {1e4 * self.sizes[i]:+.1f} bp" for i in largest),
+            *(f"{places[i]}: {1e4 * self.sizes[i]:+.1f} bp in {counted(int(ticks[i]), 'tick')}" for i in largest),
             f"variation: {self.variation:.4g}",
             f"continuous_volatility: {self.continuous_volatility:.4g}",
         ]

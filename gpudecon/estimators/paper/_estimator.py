@@ -11,6 +11,7 @@ from gpudecon._types import Ints
 from gpudecon.estimators.core import _kernels, _neighbours
 from gpudecon.estimators.core._day import Day
 from gpudecon.estimators.core._estimates import IntegratedVolatility, NoiseDensity, NoiseMoments
+from gpudecon.estimators.core._moment_set import Moments, shape_fields
 from gpudecon.estimators.core._neighbours import Neighbours
 from gpudecon.estimators.core._tuning import Tuning
 from gpudecon.estimators.paper import _density, _flags, _moments, _signature, _volatility
@@ -72,6 +73,10 @@ class Paper:
         near = self._near()
         values, covariance = _moments.estimate(self.day, near.pairs, orders)
         shared = self._shared(near, bool(values.min() < 0))
+        if {2, 4} <= set(orders):  # its third moment is 0
+            rows, even = [orders.index(2), 0, orders.index(4)], np.array([1, 0, 1])
+            first = Moments((values[rows] * even)[None], (covariance[rows][:, rows] * np.outer(even, even))[None])
+            shared |= shape_fields(first, skewness=False)
         return NoiseMoments(orders=orders, values=values, covariance=covariance, **shared)
 
     def volatility(self, domain: str) -> IntegratedVolatility:

@@ -107,16 +107,18 @@ function drawDay(holder, row, day) {
   }
 
   const x = day.density.map((_, i) => day.halfWidth * ((2 * i) / (day.density.length - 1) - 1));
-  const ends = sign => day.density.map((value, i) => Math.max(value + sign * (day.margin[i] ?? 0), 0));
+  const ends = sign => day.density.map((value, i) => Math.max(value + sign * (day.margin[i] ?? 0) * (Math.abs(x[i]) >= day.tick), 0));
   const unseen = flagsOf(row).includes("noise_not_identified"), variance = 1e8 * figure("noise_variance", row);
   const normal = x.map(at => Math.exp((-at * at) / (2 * variance)) / Math.sqrt(2 * Math.PI * variance));
-  const hidden = { type: "rect", x0: -day.tick / 2, x1: day.tick / 2, y0: 0, y1: 1, yref: "paper", fillcolor: "#eee", line: { width: 0 }, layer: "below" };
+  const ticks = day.tickHeights.map((_, i) => day.tick * (i - (day.tickHeights.length - 1) / 2));
+  const hidden = { type: "rect", x0: -day.tick, x1: day.tick, y0: 0, y1: 1, yref: "paper", fillcolor: "#eee", line: { width: 0 }, layer: "below" };
   chart(holder, {
     title: unseen ? "Density of price movement: no noise seen" : "The noise's density",
-    caption: (day.margin.length ? "With its pointwise 95% band. " : "") + (day.tick ? "The grey strip is one tick wide." : ""),
+    caption: (day.margin.length ? "With its pointwise 95% band. " : "") + (day.tick ? "In the grey strip, within a tick of 0, the curve is a guess and has no band. The steps give the mass on each tick." : ""),
     caveats: caveats("noise_not_identified", "positive_autocorrelation", "tick_bound"),
     traces: [
       ...banded("Density", x, day.density, ends(-1), ends(1), BLUE),
+      ...(day.tickHeights.length ? [line("Mass on each tick", ticks, day.tickHeights, BLUE, { line: { color: BLUE, shape: "hvh", width: 1 } })] : []),
       ...(variance > 0 ? [line("Normal, same variance", x, normal, GREY, { line: { color: GREY, dash: "dash", width: 1 } })] : []),
     ],
     x: { title: "Basis points" }, y: { title: "Per basis point", rangemode: "tozero" }, more: { shapes: day.tick ? [hidden] : [] },

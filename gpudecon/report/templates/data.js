@@ -19,8 +19,8 @@ function curvesOf(row) {
   if (!data.curves[row]) return null;
   const [plain, ...packed] = data.curves[row].split("|");
   const [halfWidth, tick, secondsPerTick, ...jumps] = plain.split(" ").map(Number);
-  const [density, margin, logLags, logSignature, seconds, path, memory, memoryError] = packed.map(unpacked);
-  return { halfWidth, tick, secondsPerTick, jumps, density, margin, logLags, logSignature, seconds, path, memory, memoryError };
+  const [density, margin, logLags, logSignature, seconds, path, memory, memoryError, tickHeights] = packed.map(unpacked);
+  return { halfWidth, tick, secondsPerTick, jumps, density, margin, logLags, logSignature, seconds, path, memory, memoryError, tickHeights };
 }
 
 // As volatility_interval does it.
@@ -45,6 +45,7 @@ for (const symbol of symbols) {
     volatility: aYear(middle("integrated_volatility")),
     noise: basisPoints(middle("noise_variance")),
     kurtosis: middle("noise_kurtosis"),
+    kurtosisError: middle("noise_kurtosis_stderr"),
     jumps: ok.reduce((sum, row) => sum + figure("jump_count", row), 0),
     attention: symbol.rows.filter(row => doubtful(row) || text("status", row) === "failed").length,
   });

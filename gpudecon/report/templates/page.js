@@ -5,7 +5,8 @@ const shown = (value, digits = 0, unit = "") =>
   value === null ? "" : value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits }) + unit;
 const COLUMNS = [
   ["name", "Symbol", ""], ["days", "Days", "number"], ["ticks", "Ticks", "number wide"], ["volatility", "Volatility", "number", 1, "%"],
-  ["noise", "Noise (bp)", "number", 2], ["kurtosis", "Kurtosis", "number wide", 1], ["jumps", "Jumps", "number wide"],
+  ["noise", "Noise (bp)", "number", 2], ["kurtosis", "Kurtosis", "number wide", 1],
+  ["kurtosisError", "A day's s.e.", "number wide", 1], ["jumps", "Jumps", "number wide"],
   ["attention", "Days to check", "number"],
 ];
 const state = { by: "ticks", down: true, most: 100, symbol: null };
@@ -42,13 +43,15 @@ function showSymbol(symbol) {
 
 function showDay(row) {
   const day = curvesOf(row), own = name => figure(name, row), percent = variance => shown(aYear(variance), 1, "%");
+  const error = (name, digits) => (own(`${name}_stderr`) === null ? "" : ` (s.e. ${shown(own(`${name}_stderr`), digits)})`);
+  const withError = (name, digits) => shown(own(name), digits) + error(name, digits);
   find("#date").value = row;
   find("#day h2").textContent = `${text("symbol", row)} on ${text("date", row)}`;
   const facts = !isOk(row) ? [["Status", text("status", row)]] : [
     ["Volatility, a year", percent(own("integrated_volatility"))], ["95% interval", interval(row).map(percent).join(" to ")],
     ["Integrated volatility", own("integrated_volatility")?.toExponential(3)], ["Without jumps", percent(own("continuous_volatility"))],
     ["Jumps", shown(own("jump_count"))], ["Noise sd", shown(basisPoints(own("noise_variance")), 2, " bp")],
-    ["Noise skewness", shown(own("noise_skewness"), 2)], ["Noise kurtosis", shown(own("noise_kurtosis"), 1)],
+    ["Noise skewness", withError("noise_skewness", 2)], ["Noise kurtosis", withError("noise_kurtosis", 1)],
     ["Noise's share of returns", shown(100 * own("noise_share"), 0, "%")],
     ...Object.entries(data.measures).map(([name, values]) => [name, percent(values[row])]),
   ];

@@ -46,13 +46,15 @@ def estimate(days: CleanDays, zones: Sequence[str | None], settings: Settings, b
         row = estimates.row(measures(settings.measures), adaptive=not paper)
     found, jumps, memory = paper or _adaptive(estimates, row), row.jumps, row.autocovariances
     value, variation = found["integrated_volatility"], jumps.variation(len(batch))
+    # The paper's estimate is left as it is published, and may be less than the jumps.
+    continuous = row.variation.continuous if row.variation else np.maximum(value - variation, np.minimum(value, 0))
     return found | {
         "annualized_volatility": np.sqrt(settings.days_per_year * np.where(value >= 0, value, np.nan)),
         "weights": resolve(Weights, settings.weights).name,
         "backend": backend.name,
         "jump_count": np.bincount(jumps.day, minlength=len(batch)),
         "jump_variation": variation,
-        "continuous_volatility": _jumps.continuous(value, variation),
+        "continuous_volatility": continuous,
         "autocovariance": Curve(memory.values),
         "autocovariance_stderr": Curve(memory.stderr),
         **_by_the_clock(batch, y, zones, jumps, row.profile.adding_to(value)),
@@ -65,17 +67,20 @@ def _by_the_clock(
 ) -> Columns:
     counts = np.bincount(jumps.day, minlength=len(batch))
     kept = np.arange(max(counts.max(), 1)) < counts[:, None]
-    places, sizes = np.zeros(kept.shape, np.int64), np.zeros(kept.shape)
-    places[kept], sizes[kept] = jumps.index, jumps.size
+    (first, last), sizes = np.zeros((2, *kept.shape), np.int64), np.zeros(kept.shape)
+    first[kept], last[kept], sizes[kept] = jumps.start, jumps.end, jumps.size
     path = np.arange(_PATH) * (batch.n[:, None] - 1) // (_PATH - 1)
     starts = batch.times[batch.starts, None] + whole(1e9 * profile.start)
-    instants = np.hstack([batch.times[batch.starts[:, None] + np.hstack([places, path])], starts])
+    instants = np.hstack([batch.times[batch.starts[:, None] + np.hstack([first, last, path])], starts])
     for zone in filter(None, set(zones)):
         own = np.array(zones) == zone
         instants[own] = to_wall(instants[own].ravel(), zone).reshape(own.sum(), -1)
-    jump_times, path_times, starts = np.split(instants, [kept.shape[1], kept.shape[1] + _PATH], axis=1)
+    jump_times, end_times, path_times, starts = np.split(
+        instants, np.cumsum([kept.shape[1], kept.shape[1], _PATH]), axis=1
+    )
     return {
         "jump_times": Curve(jump_times, kept),
+        "jump_end_times": Curve(end_times, kept),
         "jump_sizes": Curve(sizes, kept),
         "path_times": Curve(path_times),
         "path": Curve(y[batch.starts[:, None] + path]),
@@ -100,24 +105,24 @@ def _named(flags: Mapping[str, Mask]) -> list[str]:
 
 
 def _adaptive(estimates: Daily, row: Row) -> Columns:
-    assert row.volatility
+    assert row.variation
     assert row.density
-    batch, pilot, volatility, density = estimates.batch, estimates.pilot, row.volatility, row.density
+    batch, pilot, volatility, density = estimates.batch, estimates.pilot, row.variation, row.density
     lags, variances, kept = estimates.signature()
     seen = np.where(pilot.memory.identified, 1.0, np.nan)  # noise that cannot be seen gets no figures
-    second, _, fourth = density.moments.values.T * seen
-    negative = (volatility.value < 0) | (second < 0) | (fourth < 0)
+    second, _, fourth = row.moments.values.T * seen
+    negative = (volatility.total < 0) | (second < 0) | (fourth < 0)
     shown, trusted = density.shown, density.s <= 1.5 * density.cutoff[:, None] + density.s[:, 1:2]
     return {
         "realized_variance": pilot.unit * (batch.n - 1),
-        "integrated_volatility": volatility.value,
+        "integrated_volatility": volatility.total,
         "integrated_volatility_stderr": volatility.stderr,
         "integrated_volatility_time_domain": volatility.time_domain,
         "noise_variance": second,
-        "noise_variance_stderr": np.sqrt(density.moments.covariance[:, 0, 0]) * seen,
+        "noise_variance_stderr": row.moments.variance_stderr * seen,
         "noise_fourth_moment": fourth,
-        "noise_skewness": density.moments.standardised(3) * seen,
-        "noise_kurtosis": density.moments.standardised(4) * seen,
+        **dict(zip(("noise_skewness", "noise_skewness_stderr"), row.moments.standardised(3) * seen, strict=True)),
+        **dict(zip(("noise_kurtosis", "noise_kurtosis_stderr"), row.moments.standardised(4) * seen, strict=True)),
         "noise_share": estimates.noise_share,
         "bandwidth": density.bandwidth,
         "xi": estimates.xi(3 * estimates.design.distance),
@@ -151,6 +156,7 @@ def _paper(method: Paper) -> Columns:
         "noise_variance_stderr": moments.stderr[:1],
         "noise_fourth_moment": fourth,
         "noise_kurtosis": fourth / second**2 if min(second, fourth) > 0 else None,
+        "noise_kurtosis_stderr": moments.kurtosis_stderr,
         "flags": ";".join(dict.fromkeys((*volatility.flags, *moments.flags))),
         "seconds_per_tick": volatility.seconds_per_tick,
         **{name: getattr(density, name) for name in ("noise_share", "bandwidth", "xi", "kernel", "cutoff", "tick")},

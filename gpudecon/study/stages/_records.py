@@ -21,8 +21,9 @@ SUMMARY = pl.Schema(
     | {"method_revision": pl.Int64, "noise_skewness": pl.Float64, "jump_count": pl.Int64}
     | dict.fromkeys(("jump_variation", "continuous_volatility"), pl.Float64)
     | {"prices": pl.String, "suspicion": pl.String}
+    | dict.fromkeys(("noise_kurtosis_stderr", "noise_skewness_stderr"), pl.Float64)
 )
-CLOCKS = ("jump_times", "path_times", "intraday_start")  # nanoseconds on the local clock
+CLOCKS = ("jump_times", "jump_end_times", "path_times", "intraday_start")  # nanoseconds on the local clock
 CURVES = (*DAY_CURVES, "jump_sizes", "path", *(f"intraday_{name}" for name in PROFILE), *CLOCKS, "measure_tuning")
 SCHEMA = pl.Schema(
     {**SUMMARY, **dict.fromkeys(COUNTS, pl.Int64())}

@@ -12,6 +12,7 @@ import polars as pl
 
 from gpudecon._errors import InputError
 from gpudecon._intervals import volatility_interval
+from gpudecon._tick_masses import tick_masses
 from gpudecon._types import Floats
 from gpudecon.estimators import daily
 from gpudecon.estimators.measures._intraday import MINUTES
@@ -50,6 +51,7 @@ class DayResult:
     intraday: pl.DataFrame = field(repr=False, default_factory=pl.DataFrame)
     path: pl.DataFrame = field(repr=False, default_factory=pl.DataFrame)
     tuning: Mapping[str, float] = field(repr=False, default_factory=dict)
+    jump_end_times: pl.Series | None = field(repr=False, default=None)
 
     def _title(self, needed: Sized = (1,)) -> str:
         if self.status != "ok":
@@ -59,6 +61,10 @@ class DayResult:
         if not len(needed):
             raise InputError("This day was stored by an older version, which lacked this. Analyse its ticks again.")
         return f"{self.symbol} {self.date}"
+
+    def tick_masses(self) -> pl.DataFrame:
+        """On tied prices, a row for each whole number of `ticks`: its `x`, the `mass` there, and its `stderr`."""
+        return pl.DataFrame(tick_masses(self.x, self.density, self.density_stderr, self.tick))
 
     def plot(self, ax: Axes | None = None, *, log: bool = False, **style: Any) -> Axes:
         """Draw the noise's density in basis points, with its band, beside a normal of the same variance."""
@@ -90,7 +96,9 @@ class DayResult:
 
         title, path, jumps = self._title(self.path), self.path, self.jumps
         prices = path["time"].to_numpy(), path["log_price"].to_numpy()
-        return _measure_plots.jumps(ax, *prices, jumps["time"].to_numpy(), jumps["size"].to_numpy(), "Time", title)
+        ends = jumps["time"] if self.jump_end_times is None else self.jump_end_times
+        times, sizes = jumps["time"].to_numpy(), jumps["size"].to_numpy()
+        return _measure_plots.jumps(ax, *prices, times, ends.to_numpy(), sizes, "Time", title)
 
     def plot_intraday(self, ax: Axes | None = None) -> Axes:
         """Draw the volatility and the noise in each half hour."""
@@ -112,6 +120,7 @@ def from_row(row: Mapping[str, Any], summary: Mapping[str, Any]) -> DayResult:
         times = pl.Series(clock, row[stored] or [], pl.Int64).cast(pl.Datetime("ns"))
         return pl.DataFrame([times, *(pl.Series(name, row[kept] or [], pl.Float64) for name, kept in figures.items())])
 
+    ends = pl.Series(row["jump_end_times"] or row["jump_times"] or [], dtype=pl.Int64).cast(pl.Datetime("ns"))
     curves: dict[str, Any] = {name: np.array(row[name] or (), dtype=np.float64) for name in daily.DAY_CURVES}
     return DayResult(
         symbol=row["symbol"],
@@ -121,6 +130,7 @@ def from_row(row: Mapping[str, Any], summary: Mapping[str, Any]) -> DayResult:
         summary=summary,
         cleaning={name: row[name] for name in COUNTS},
         jumps=table("time", "jump_times", size="jump_sizes"),
+        jump_end_times=ends,
         path=table("time", "path_times", log_price="path"),
         intraday=table("start", "intraday_start", **{name: f"intraday_{name}" for name in daily.PROFILE}),
         tuning=dict(zip((row["tuning_names"] or "").split(","), row["measure_tuning"] or (), strict=False)),

@@ -141,9 +141,16 @@ class Results:
 
     @cached_property
     def jumps(self) -> pl.DataFrame:
-        """A row for each jump: symbol, date, time on the local clock, and size in log price."""
-        found = self._exploded(None, "jump_times", "jump_sizes")
-        return found.select("symbol", "date", time=pl.col("jump_times").cast(pl.Datetime("ns")), size="jump_sizes")
+        """A row for each jump: symbol, date, time of its start on the local clock, and size in log price."""
+        return self.jump_spans().drop("end_time")
+
+    def jump_spans(self) -> pl.DataFrame:
+        """The table `jumps`, with the `end_time` at which each is complete."""
+        days = self._read(pl.col("status") == "ok", "jump_times", "jump_sizes", "jump_end_times")
+        ends = pl.coalesce("jump_end_times", "jump_times")  # older releases found each jump at a stroke
+        days = days.select("symbol", "date", time="jump_times", size="jump_sizes", end_time=ends)
+        found = days.filter(pl.col("time").list.len() > 0).explode("time", "size", "end_time")
+        return found.with_columns(pl.col("time", "end_time").cast(pl.Datetime("ns")))
 
     def intraday(self, symbol: Symbols = None) -> pl.DataFrame:
         """The mean over a symbol's days, or each symbol's, of the volatility and the noise in each half hour."""

@@ -173,17 +173,21 @@ def traffic(device, call):
     return device.counts.copy()
 
 
-def test_a_thousand_days_take_a_few_launches_and_waits(device):
-    one = [gd.simulate(53, tick_size=0.05, n_jumps=seed % 2, jump_size=0.2, seed=seed).to_frame() for seed in range(4)]
+@pytest.mark.parametrize(("jumps", "launches", "waits"), [(0, 30, 4), (1, 40, 5)])  # jumps need a second pass
+def test_a_thousand_days_take_a_few_launches_and_waits(device, jumps, launches, waits):
+    one = [
+        gd.simulate(53, tick_size=0.05, n_jumps=jumps * seed % 2, jump_size=0.2, seed=seed).to_frame()
+        for seed in range(4)
+    ]
     frame = pl.concat(one[i % 4].with_columns(symbol=pl.lit(f"S{i:03}")) for i in range(1000))
     get_backend("cupy:0")
     device.counts.clear(), device.uploaded.clear(), device.used.clear()
     found = gd.analyze(frame, backend="cupy:0", workers=1).summary
     assert (found["status"] == "ok").sum() == 1000
-    assert found["jump_count"].sum() > 0
+    assert found["jump_count"].max() == jumps
     # Each download is the only wait; the stand-in fails on any other.
-    assert device.counts["launches"] <= 30
-    assert device.counts["downloads"] <= 4
+    assert device.counts["launches"] <= launches
+    assert device.counts["downloads"] <= waits
     assert device.uploaded.count(frame.height) == 1
     called = {
         path.removeprefix("array_api_compat.cupy.") for path, count, _ in device.used if "compat" in path and count

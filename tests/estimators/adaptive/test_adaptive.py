@@ -73,16 +73,19 @@ def test_density_is_a_density_and_close(noise, bound):
 def test_volatility_is_its_formula(case, weights):
     y = days.CASES[case]()[0]
     found, n = gd.integrated_volatility(y, weights=weights, domain="time"), len(y)
-    terms = []
+    jumps, terms = gd.jumps(y), []
+    for start, end, size in zip(jumps.indices, jumps.end_indices, jumps.sizes, strict=True):
+        y = y - np.interp(np.arange(n), [start - 1, end], [0, size])
     for n_scales, part in found.scale_shares.items():
         *main, (first, _), (second, _) = [(k + found.skipped_lags, w) for k, w in literal.scheme(n, weights, n_scales)]
         own = [*main, (first, second / (n * (second - first))), (second, -first / (n * (second - first)))]
         terms += [(k, part * w) for k, w in own]
     share = sum(w * k * (n - k) for k, w in terms) / (n - 1)
     assert sum(found.scale_shares.values()) == pytest.approx(1)
-    assert found.value == pytest.approx(literal.time_domain(y, terms) / share, rel=1e-6)
+    assert found.value - jumps.variation == pytest.approx(literal.time_domain(y, terms) / share, rel=1e-6)
     if case != "outlier":  # there the volatility is far below its own error
-        assert gd.integrated_volatility(y, weights=weights).value == pytest.approx(found.value, rel=0.005)
+        in_frequency = gd.integrated_volatility(days.CASES[case]()[0], weights=weights)
+        assert in_frequency.value == pytest.approx(found.value, rel=0.005)
 
 
 def test_spectral_variance_is_that_of_the_quadratic_form():

@@ -92,9 +92,9 @@ def test_resizing():
     shape = {
         order: Linearised(np.full((1, 4), value), np.zeros((1, 4))) for order, value in ((2, 1.0), (3, 0.5), (4, 3.0))
     }
-    values, errors = _moments.resized(shape, one(1, 3, 1, 3), BLOCKS)
+    values, errors, _ = _moments.resized(shape, one(1, 3, 1, 3), BLOCKS)
     assert_allclose(values, one(2, 0.5 * 2**1.5, 12))
-    size_variance = 3 * 2**2 / (2 * 4 * 3)
+    size_variance = (2 + 1 + 2) * 2**2 / (2 * 4 * 5)
     assert np.sum(errors[0, 0] ** 2) == pytest.approx(size_variance + 0.4**2)
     assert np.sum(errors[0, 2] ** 2) == pytest.approx(12**2 * (size_variance + 0.4**2) + (1.5 * 6) ** 2 * size_variance)
 
@@ -208,7 +208,11 @@ def test_a_correction_no_larger_than_a_ripple_fades():
 
 def test_the_guess_is_in_error_where_nothing_corrects_it():
     guess = Guess(None, np.full((1, 257), 0.01))
-    assert _inversion.guess_stderr(guess, np.ones((1, 48)), np.ones((1, 257))) == pytest.approx(1.5 * 2 * 2.09 / 512)
+    smooth, tied = (
+        _inversion.guess_stderr(guess, np.ones((1, 48)), np.ones((1, 257)), one(ties)[0]) for ties in (0, 1)
+    )
+    assert smooth == pytest.approx(1.5 * 2 * 2.09 / 512)
+    assert tied**2 - smooth**2 == pytest.approx((0.25 * 2 * np.abs(guess.cf[0, 48:]).sum() / 512) ** 2)
 
 
 def test_stretch():

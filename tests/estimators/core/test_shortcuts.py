@@ -11,6 +11,7 @@ from gpudecon.estimators.adaptive import _volatility
 from gpudecon.estimators.core import _quadrature
 from gpudecon.estimators.core._day import opened
 from gpudecon.estimators.core._quadrature import DESIGN, SQUARES
+from gpudecon.estimators.measures import _jumps
 from gpudecon.estimators.paper import _crossing, _spectrum
 from tests.support import days, literal
 
@@ -55,6 +56,7 @@ def test_first_crossing_by_either_route(make, last, spike):
 @pytest.mark.parametrize("options", [{}, {"noise_scale": 0.005}, {"n_jumps": 2}, {"noise_scale": 0, "tick_size": 0.01}])
 def test_adaptive_volatility_is_the_regression_on_every_point(monkeypatch, options, xi):
     y, asked, n = gd.simulate(3000, **options).y, [], 3000
+    monkeypatch.setattr(_jumps, "_SCREEN", np.inf)  # jumps that are too small to be found stay in
     monkeypatch.setattr(
         _volatility, "Variograms", lambda *row, **more: asked.append(more["s"][0]) or Variograms(*row, **more)
     )

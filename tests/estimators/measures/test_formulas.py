@@ -10,7 +10,7 @@ from scipy import optimize, stats
 import gpudecon as gd
 from gpudecon.backends._requests import WindowSums
 from gpudecon.estimators.core._blocks import Blocks
-from gpudecon.estimators.measures import _intraday, _jumps, _preaveraged
+from gpudecon.estimators.measures import _intraday, _jump_steps, _jumps, _preaveraged
 from tests.support.formulas import day_of, one
 
 DAY = gd.simulate(1500, spacing="poisson", noise_scale=0.0005, seed=2)
@@ -67,10 +67,29 @@ def test_the_local_scale_is_that_of_normal_steps_and_leaves_a_jump_out():
     absolute, largest = np.full((1, 20), 100 * math.sqrt(2 / math.pi)), np.full((1, 20), 2.5)
     blocks, half = Blocks.of(np.array([2000]), np.array([20])), np.array([[10]])
     steps = WindowSums(None, absolute, None, None, None, None, largest, None)
-    scale, count = _jumps.local_scale(steps, blocks, half)
+    scale, count = _jumps.local_variance(steps, blocks, half)
     assert_allclose([scale[0, 10], count[0, 10]], [1, 900])
     absolute[0, 10], largest[0, 10] = absolute[0, 10] + 10 * 30, 30
-    assert _jumps.local_scale(steps, blocks, half)[0][0, 10] == pytest.approx(1, abs=0.06)
+    assert _jumps.local_variance(steps, blocks, half)[0][0, 10] == pytest.approx(1, abs=1.06**2 - 1)
+
+
+def test_a_steps_variance_on_a_random_walk():
+    weights = np.r_[np.arange(1, 3) / 3, np.ones(5), np.arange(6, 0, -1) / 7]  # of each return, for means of 3 and 7
+    assert _jump_steps.price_ticks(4, 3, 7) == pytest.approx(weights @ weights)
+
+
+def test_steps_are_those_of_plain_means_and_medians():
+    y = np.random.default_rng(0).standard_normal(60).cumsum()
+    stretch, (start, width, length) = (
+        _jump_steps.Stretch.of(y[None], np.array([5]), np.array([60])),
+        np.array([[9], [3], [8]]),
+    )
+    assert stretch.step(start, width, length) == pytest.approx(y[12:20].mean() - y[5:9].mean())
+    assert _jump_steps.step_in_medians(stretch, start, width, length) == pytest.approx(
+        np.median(y[12:20]) - np.median(y[5:9])
+    )
+    apart = [(y[i + 3] - y[i]) ** 2 for i in (5, *range(12, 57))]
+    assert _jump_steps.local_variogram(stretch, start, width, 3) == pytest.approx(np.mean(apart))
 
 
 def test_the_critical_value_is_students():

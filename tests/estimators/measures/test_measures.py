@@ -137,7 +137,9 @@ def test_a_lunch_break_is_an_empty_interval():
 
 def test_autocovariances(backend):
     found = gd.noise_autocovariance(DAY.y, lags=4, backend=backend)
-    assert_allclose(found.values, [literal.remedi(DAY.y, lag, found.gap) for lag in found.lags], rtol=1e-8)
+    expected = [literal.remedi(DAY.y, lag, found.gap) for lag in found.lags]
+    assert_allclose(gd.noise_autocovariance(DAY.y, lags=4, gap=found.gap, backend=backend).values, expected, rtol=1e-8)
+    assert_allclose(found.values, [gd.noise_moments(DAY.y).values[0], *expected[1:]], rtol=1e-8)
 
 
 def test_autocovariance_errors_hold_at_every_lag():

@@ -1,0 +1,84 @@
+"""Places and measures a suspected jump, from the prices around it.
+
+A jump may take several ticks. It `start`s at the first tick that has moved, and `width` more ticks pass until the move
+is complete. Its step is the mean of the prices from there on, less the mean of those before its start. Arrays are over
+suspects, and places count from the beginning of each one's stretch of prices.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpudecon._types import Floats, Ints
+from gpudecon.estimators.core._arrays import at, clip, total, whole
+
+WIDEST = 4  # chosen: a jump's width is at most this many times the length of a mean
+SHIFT = 2  # chosen: its middle is within this many of where it was suspected
+REACH = 12  # fitted to real days: the stretch holds this many on each side, which give the local pace of the price
+FEWEST_TICKS = 4  # chosen: on either side of a jump, so that an odd first or last print is none
+
+
+class Stretch(NamedTuple):
+    """Each suspect's prices about the one in the middle. Those from `low` up to `high` are its own; others are 0."""
+
+    prices: Floats  # [suspect, place]
+    running: Floats  # their sums up to each place
+    low: Ints
+    high: Ints
+
+    @classmethod
+    def of(cls, prices: Floats, low: Ints, high: Ints) -> "Stretch":
+        places = np.arange(prices.shape[1])
+        own = (prices - prices[:, len(places) // 2, None]) * ((places >= low[:, None]) & (places < high[:, None]))
+        return cls(own, np.cumulative_sum(own, axis=1, include_initial=True), low, high)
+
+    def sides(self, start: Ints, width: Ints, length: Ints) -> tuple[Ints, Ints]:
+        """How many prices each mean has: `length`, or fewer at an end of the day."""
+        low, high = (each.reshape(-1, *[1] * (start.ndim - 1)) for each in (self.low, self.high))
+        return np.minimum(length, start - low), np.minimum(length, high - start - width)
+
+    def step(self, start: Ints, width: Ints, length: Ints) -> Floats:
+        (before, after), end = self.sides(start, width, length), start + width
+        later = (at(self.running, end + after) - at(self.running, end)) / after
+        return np.asarray(later - (at(self.running, start) - at(self.running, start - before)) / before)
+
+
+def price_ticks(width: Any, before: Any, after: Any) -> Floats:
+    """A step's variance on a random walk, in ticks' worth: width + 1, and (k - 1)(2k - 1) / 6k for a mean of k."""
+    return np.asarray(width + 1 + sum((k - 1) * (2 * k - 1) / (6 * k) for k in (before, after)))
+
+
+def located(stretch: Stretch, length: Ints, sharp: Ints) -> tuple[Ints, Ints]:
+    """The start and the width at which the step is largest beside a random walk's.
+
+    Means of `sharp` ticks place it best. Those of the full `length` count too, so that a bad print cannot draw it away.
+    """
+    longest, middle = int(length.max()), stretch.prices.shape[1] // 2
+    length, sharp, low, high = (each[:, None, None] for each in (length, sharp, stretch.low, stretch.high))
+    widths = np.unique(whole(2 ** np.arange(-1, np.log2(WIDEST * longest) + 0.5, 0.5)))[:, None]
+    widths = np.where(widths <= np.minimum(WIDEST * length, high - low - 2 * FEWEST_TICKS), widths, 0)
+    shifts = clip(np.arange(-SHIFT * longest, SHIFT * longest + 1), -SHIFT * length, SHIFT * length)
+    starts = clip(middle + shifts - widths // 2, low + FEWEST_TICKS, high - FEWEST_TICKS - widths)
+    score = sum(stretch.step(starts, widths, k) / np.sqrt(price_ticks(widths, k, k)) for k in (sharp, length))
+    row, shift = np.divmod(np.abs(score).reshape(len(starts), -1).argmax(axis=1), starts.shape[2])
+    suspects = np.arange(len(starts))
+    return starts[suspects, row, shift], widths[suspects, row, 0]
+
+
+def step_in_medians(stretch: Stretch, start: Ints, width: Ints, length: Ints) -> Floats:
+    """The step with medians for means. A bad print does not move it."""
+    (before, after), offsets, medians = stretch.sides(start, width, length), np.arange(length.max()), []
+    for first, count in ((start - before, before), (start + width, after)):
+        own = at(stretch.prices, first[:, None] + np.minimum(offsets, count[:, None] - 1))
+        ordered = np.sort(np.where(offsets < count[:, None], own, np.inf), axis=1)
+        medians.append((at(ordered, count // 2) + at(ordered, (count - 1) // 2)) / 2)
+    return np.asarray(medians[1] - medians[0])
+
+
+def local_variogram(stretch: Stretch, start: Ints, width: Ints, lag: int) -> Floats:
+    """The mean squared difference at that lag over the stretch, without the differences that touch the jump."""
+    first = np.arange(stretch.prices.shape[1] - lag)
+    own = (first >= stretch.low[:, None]) & (first + lag < stretch.high[:, None])
+    own &= (first + lag < start[:, None]) | (first >= (start + width)[:, None])
+    squares = (stretch.prices[:, lag:] - stretch.prices[:, :-lag]) ** 2
+    return np.asarray(total(squares * own) / np.maximum(own.sum(axis=1), 1))
