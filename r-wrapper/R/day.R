@@ -6,7 +6,8 @@
 #' @param kind What to draw, each with its interval where it has one.
 #' @param ... Passed on to the drawing functions, as `log = TRUE` for the density.
 #' @return A list with the day's `summary`, `cleaning`, `flags` and curves, and the data frames `jumps`, `intraday`
-#'   and `path`, whose times are on the local clock.
+#'   and `path`, whose times are on the local clock. `jump_spans` adds each jump's `end_time`.
+#'   On tied prices, `tick_masses` is the noise's mass on each tick.
 #' @examples
 #' if (has_backend()) {
 #'   day <- simulate_ticks(5000)
@@ -32,15 +33,16 @@ print.gpudecon_day <- function(x, ...) {
 plot.gpudecon_day <- function(x, kind = c("density", "cf", "signature", "jumps", "intraday", "autocovariance"), ...) {
   if (x$status != "ok") abort("input", "This day has the status ", x$status, ", so nothing to plot.")
   as_class <- function(name, ...) structure(list(...), class = paste0("gpudecon_", name))
-  after <- pmin(findInterval(x$jumps$time, x$path$time, left.open = TRUE) + 1L, nrow(x$path))
+  after <- pmin(findInterval(x$jump_spans$end_time, x$path$time, left.open = TRUE) + 1L, nrow(x$path))
   drawn <- switch(match.arg(kind),
-    density = as_class("density", x = x$x, density = x$density, conf_int = x$band, tick = x$tick),
+    density = as_class("density", x = x$x, density = x$density, conf_int = x$band, tick = x$tick,
+                       tick_masses = x$tick_masses),
     cf = return(plot_cf(x, ...)),
     signature = as_class("volatility", signature_lags = x$signature_lags, signature = x$signature,
                          value = x$summary$integrated_volatility, conf_int = x$conf_int,
                          seconds_per_tick = x$seconds_per_tick),
     jumps = as_class("jumps", path = x$path$log_price, path_times = x$path$time, sizes = x$jumps$size,
-                     path_indices = seq_len(nrow(x$path)), indices = after),
+                     path_indices = seq_len(nrow(x$path)), end_indices = after),
     intraday = do.call(as_class, c("intraday", x$intraday, minutes = 30)),
     autocovariance = as_class("noise_autocovariance", values = x$autocovariance, stderr = x$autocovariance_stderr,
                               lags = seq_along(x$autocovariance) - 1L)

@@ -34,6 +34,11 @@ print.gpudecon_estimate <- function(x, ...) {
   cat(titles[[class(x)[1L]]], ": ", x$method, " method, ", as.integer(x$n_ticks), " ticks, ", x$backend,
       " backend\n", sep = "")
   print(summary(x), digits = 4L)
+  for (name in c("skewness", "kurtosis")) {
+    if (!is.null(x[[name]])) {
+      cat(sprintf("%s: %.4g (standard error %.2g)\n", name, x[[name]], x[[paste0(name, "_stderr")]]))
+    }
+  }
   for (name in c("kernel", "bandwidth", "weights", "n_scales", "domain", "neighbourhood", "xi", "noise_share")) {
     if (!is.null(x[[name]])) {
       cat(name, ": ", format(x[[name]], digits = 4L), if (name %in% x$automatic) " (automatic)", "\n", sep = "")
@@ -116,7 +121,8 @@ confint.gpudecon_volatility <- function(object, parm = TRUE, level = 0.95, ...) 
 confint.gpudecon_density <- function(object, parm = TRUE, level = 0.95, ...) {
   if (is.null(object$conf_int)) abort("input", 'This density has no band. Use method = "adaptive".')
   interval_table(object, parm, level, function() {
-    arguments <- list(values = object$density, stderr = object$stderr, level = level)
+    arguments <- list(x = object$x, values = object$density, stderr = object$stderr, tick = object[["tick"]],
+                      level = level)
     call_python("density_band", arguments)
   })
 }
@@ -154,11 +160,17 @@ plot.gpudecon_density <- function(x, log = FALSE, xlim = NULL, xlab = "Noise (ba
   plot(basis_points * x$x, height, type = "l", log = if (log) "y" else "", xlim = xlim, xlab = xlab, ylab = ylab, ...)
   if (!is.null(x$conf_int)) {
     band <- pmax(confint(x), 1e-4 * max(x$density)) / basis_points
-    graphics::polygon(basis_points * c(x$x, rev(x$x)), c(band[, 1L], rev(band[, 2L])), col = "#1f5fa833", border = NA)
+    told <- is.finite(band[, 2L])
+    for (side in list(told & x$x <= 0, told & x$x >= 0)) {
+      graphics::polygon(basis_points * c(x$x[side], rev(x$x[side])), c(band[side, 1L], rev(band[side, 2L])),
+                        col = "#1f5fa833", border = NA)
+    }
   }
-  if (!is.null(x$tick)) {
-    graphics::abline(v = basis_points * x$tick * c(-0.5, 0.5), lty = 3L)
-    graphics::mtext("The tick hides the shape between the dotted lines", cex = 0.8)
+  if (!is.null(x[["tick"]])) {
+    graphics::abline(v = basis_points * x$tick * c(-1, 1), lty = 3L)
+    graphics::mtext("The tick hides the shape between the dotted lines; steps are each tick's mass", cex = 0.8)
+    lines(basis_points * (x$tick_masses$x - x$tick / 2), x$tick_masses$mass / (basis_points * x$tick), type = "s",
+          col = "#1f5fa8")
   }
   invisible(x)
 }

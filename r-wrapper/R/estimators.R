@@ -32,7 +32,9 @@
 #' @param domain `"frequency"`, or `"time"` for the multiscale sum of squares.
 #' @param backend `"auto"`, `"numpy"`, `"numba"`, `"cupy"`, or `"cupy:1"` for a given GPU.
 #' @return `noise_cf()` gives a numeric vector. The others give plain lists with [methods][gpudecon_estimate].
-#'   Whatever is `NULL` is chosen from the data, and named in the element `automatic`.
+#'   Whatever is `NULL` is chosen from the data, and named in the element `automatic`. On tied prices a density's
+#'   band is (0, Inf) within a tick of 0, and `tick_masses` gives the mass on each tick. Moments come with the
+#'   `kurtosis`, the `skewness` and their standard errors.
 #' @references Chang, Delaigle, Hall and Tang (2018). A frequency domain analysis of the error distribution
 #'   from noisy high-frequency data. Biometrika.
 #' @examples
@@ -47,7 +49,9 @@
 #' @export
 noise_density <- function(y, times = NULL, method = "adaptive", x = NULL, kernel = NULL, bandwidth = NULL,
                           xi = NULL, neighbourhood = NULL, seed = 0, backend = "auto", symmetric = TRUE) {
-  estimate("noise_density", arguments_of(environment()), "gpudecon_density")
+  found <- estimate("noise_density", arguments_of(environment()), "gpudecon_density")
+  if (!is.null(found$tick_masses)) found$tick_masses <- list2DF(found$tick_masses)
+  found
 }
 
 #' @rdname noise_density

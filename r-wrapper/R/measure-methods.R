@@ -43,8 +43,8 @@ print.gpudecon_table <- function(x, ...) {
 #' @rdname gpudecon_measure
 #' @export
 as.data.frame.gpudecon_table <- function(x, row.names = NULL, optional = FALSE, ...) { # nolint: object_name.
-  columns <- c("indices", "times", "sizes", "lags", "values", "stderr", "start", "volatility", "volatility_stderr",
-               "noise_variance", "noise_variance_stderr")
+  columns <- c("indices", "times", "sizes", "end_indices", "end_times", "lags", "values", "stderr", "start",
+               "volatility", "volatility_stderr", "noise_variance", "noise_variance_stderr")
   list2DF(Filter(Negate(is.null), unclass(x)[intersect(columns, names(x))]))
 }
 
@@ -62,7 +62,7 @@ plot.gpudecon_jumps <- function(x, xlab = "", ylab = "Price from the first (basi
   when <- if (is.null(x$path_times)) x$path_indices else x$path_times
   height <- basis_points * (x$path - x$path[1L])
   plot(when, height, type = "l", xlab = xlab, ylab = ylab, ...)
-  after <- match(x$indices, x$path_indices)
+  after <- match(if (is.null(x$end_indices)) x$indices else x$end_indices, x$path_indices)
   graphics::points(when[after], height[after], pch = ifelse(x$sizes > 0, 24L, 25L), bg = "#c8571b")
   invisible(x)
 }

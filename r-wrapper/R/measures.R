@@ -13,8 +13,8 @@
 #' @param minutes The length of an interval.
 #' @param lags The last lag, in ticks.
 #' @param gap ReMeDI's k, which must outlast the noise's memory.
-#' @return Plain lists with [methods][gpudecon_measure]. The `indices` of jumps are the first ticks after them,
-#'   counted from 1.
+#' @return Plain lists with [methods][gpudecon_measure]. The `indices` of jumps are the first ticks that they
+#'   moved, and `end_indices` those at which they are complete, counted from 1.
 #' @examples
 #' if (has_backend()) {
 #'   day <- simulate_ticks(5000, n_jumps = 1)
@@ -37,8 +37,9 @@ realized_measure <- function(y, times = NULL, measure, backend = "auto", ...) {
 #' @rdname realized_measure
 #' @export
 jumps <- function(y, times = NULL, level = 0.01, backend = "auto") {
-  found <- tabled("jumps", arguments_of(environment()), c("times", "path_times"))
+  found <- tabled("jumps", arguments_of(environment()), c("times", "end_times", "path_times"))
   found$indices <- as.integer(found$indices) + 1L
+  found$end_indices <- as.integer(found$end_indices) + 1L
   found$path_indices <- as.integer(found$path_indices) + 1L
   found
 }

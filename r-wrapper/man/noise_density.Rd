@@ -76,7 +76,9 @@ noise_cf(y, s, times = NULL, xi = NULL, neighbourhood = NULL, backend = "auto")
 }
 \value{
 \code{noise_cf()} gives a numeric vector. The others give plain lists with \link[=gpudecon_estimate]{methods}.
-Whatever is \code{NULL} is chosen from the data, and named in the element \code{automatic}.
+Whatever is \code{NULL} is chosen from the data, and named in the element \code{automatic}. On tied prices a density's
+band is (0, Inf) within a tick of 0, and \code{tick_masses} gives the mass on each tick. Moments come with the
+\code{kurtosis}, the \code{skewness} and their standard errors.
 }
 \description{
 Tick prices are an efficient price plus microstructure noise. \code{noise_density()} and \code{noise_moments()}

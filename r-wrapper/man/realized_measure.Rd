@@ -37,8 +37,8 @@ noise_autocovariance(y, times = NULL, lags = 10, gap = NULL, backend = "auto")
 \item{gap}{ReMeDI's k, which must outlast the noise's memory.}
 }
 \value{
-Plain lists with \link[=gpudecon_measure]{methods}. The \code{indices} of jumps are the first ticks after them,
-counted from 1.
+Plain lists with \link[=gpudecon_measure]{methods}. The \code{indices} of jumps are the first ticks that they
+moved, and \code{end_indices} those at which they are complete, counted from 1.
 }
 \description{
 \code{realized_measure()} gives one of the field's standard measures of the day's variance, with its standard error.
