@@ -9,6 +9,7 @@ import argparse
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -34,7 +35,7 @@ SHOWN = (
 KEY = ["market", "view", "symbol"]
 
 
-def clean_days(folder: Path) -> Iterator[tuple[dict[str, object], Floats, Floats]]:
+def clean_days(folder: Path) -> Iterator[tuple[dict[str, Any], Floats, Floats]]:
     """Days of 500 ticks and two hours or more: their labels, log prices and seconds."""
     for path in sorted(folder.iterdir()):
         market, _, view = (
@@ -47,8 +48,9 @@ def clean_days(folder: Path) -> Iterator[tuple[dict[str, object], Floats, Floats
         for (symbol, date), day in ticks.group_by("symbol", "date", maintain_order=True):
             seconds = (day["time"] - day["time"][0]).dt.total_nanoseconds().to_numpy() / 1e9
             if day.height >= 500 and seconds[-1] >= 7200 and day["price"].n_unique() > 1:
+                labels = {"market": market, "view": view, "symbol": symbol, "date": date}
                 yield (
-                    {"market": market, "view": view, "symbol": symbol, "date": date},
+                    labels | {"opening": day["time"].dt.time().to_physical()[0] / 1e9},
                     np.log(day["price"].to_numpy()),
                     seconds,
                 )
