@@ -207,7 +207,7 @@ def test_a_correction_no_larger_than_a_ripple_fades():
 
 
 def test_the_guess_is_in_error_where_nothing_corrects_it():
-    guess = Guess(None, np.full((1, 257), 0.01))
+    guess = Guess(np.full((1, 257), 0.3), np.full((1, 257), 0.01))
     smooth, tied = (
         _inversion.guess_stderr(guess, np.ones((1, 48)), np.ones((1, 257)), one(ties)[0]) for ties in (0, 1)
     )
