@@ -212,7 +212,7 @@ def test_the_guess_is_in_error_where_nothing_corrects_it():
         _inversion.guess_stderr(guess, np.ones((1, 48)), np.ones((1, 257)), one(ties)[0]) for ties in (0, 1)
     )
     assert smooth == pytest.approx(1.5 * 2 * 2.09 / 512)
-    assert tied**2 - smooth**2 == pytest.approx((0.25 * 2 * np.abs(guess.cf[0, 48:]).sum() / 512) ** 2)
+    assert tied**2 - smooth**2 == pytest.approx((0.2 * 2 * np.abs(guess.cf[0, 48:]).sum() / 512) ** 2)
 
 
 def test_stretch():
