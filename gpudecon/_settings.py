@@ -62,7 +62,9 @@ class Settings:
     time_unit: str | None = _option(
         READING, None, str, "What numeric times of day count.", "s", "ms", "us", "ns", "hhmmss", "excel"
     )
-    decimal: str | None = _option(READING, None, str, "The decimal mark.", ".", ",")
+    decimal: str | None = _option(
+        READING, None, str, "The decimal mark, or 32nds for prices such as 110'165.", ".", ",", "32nds"
+    )
     encoding: str | None = _option(READING, None, str, "A legacy code page, such as cp1251.")
     tz: str | None = _option(READING, None, str, "Converts times whose zone is known, and labels the others.")
     session: str | None = _option(

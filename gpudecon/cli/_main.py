@@ -106,7 +106,7 @@ def inspect_files(paths: Paths, form: Format = "table", **options: Any) -> None:
 
     _checks.one_of("format", form, FORMATS)
     found = gd.inspect_ticks(paths, **options)
-    _tables.say_what_was_read(found.files, found.cleaning)
+    _tables.say_what_was_read(found.files, found.cleaning, found.reasons)
     _tables.print_frame(found.cleaning, form)
     if found.files["error"].is_not_null().any():
         raise typer.Exit(1)

@@ -6,7 +6,7 @@ import polars as pl
 
 from gpudecon.cli._printing import print_table, printable, say
 from gpudecon.study.stages._records import SUMMARY
-from gpudecon.ticks._telling import what_was_read
+from gpudecon.ticks._telling import what_was_read, why_chosen
 
 _FEW_DAYS, _MANY_THIN = 3, 20
 _COMPACT = {
@@ -61,6 +61,6 @@ def print_summary(summary: pl.DataFrame, form: str) -> None:
             print(f"... and {thin.sum():,} days with too_few_ticks, which --format csv lists.")
 
 
-def say_what_was_read(files: pl.DataFrame, cleaning: pl.DataFrame) -> None:
-    for line in what_was_read(files, cleaning):
+def say_what_was_read(files: pl.DataFrame, cleaning: pl.DataFrame, reasons: pl.DataFrame | None = None) -> None:
+    for line in (*what_was_read(files, cleaning), *(() if reasons is None else why_chosen(reasons))):
         say(line)

@@ -102,6 +102,8 @@ class TickFormat:
     fraction: a column to add to the time, and its unit. offset: a column of hours ahead of UTC.
     night: times from 17:00 are of the evening before their date. None has that found from the order of the rows.
     others: more columns that `prepare` needs.
+    bars: the rows are bars, and `price` is their close. The user is told what that means.
+    reasons: pairs of a role, such as `time` or `price`, and why its column was chosen. `inspect` shows them.
     """
 
     time: tuple[str, ...]
@@ -125,6 +127,8 @@ class TickFormat:
     offset: str | None = None
     night: bool | None = False
     others: tuple[str, ...] = ()
+    bars: bool = False
+    reasons: tuple[tuple[str, str], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

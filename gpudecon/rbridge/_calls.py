@@ -19,7 +19,7 @@ from gpudecon._types import Floats
 from gpudecon.hooks import Kernel, Neighbourhood, Weights
 from gpudecon.study._analyze import study
 from gpudecon.study.stages._records import NO_DAYS
-from gpudecon.ticks._telling import what_was_read
+from gpudecon.ticks._telling import what_was_read, why_chosen
 
 _MOST_DENSITIES = 5000  # days; for more, R fetches a symbol's from the folder when it draws them
 
@@ -127,7 +127,7 @@ def _day(symbol: str, date: str, **where: Any) -> dict[str, Any]:
 
 def _told(function: Callable[..., gd.TickReport], **arguments: Any) -> dict[str, Any]:
     found = function(**arguments)
-    return _fields(found) | {"told": tuple(what_was_read(found.files, found.cleaning))}
+    return _fields(found) | {"told": (*what_was_read(found.files, found.cleaning), *why_chosen(found.reasons))}
 
 
 def _read_ticks(**arguments: Any) -> pl.DataFrame:

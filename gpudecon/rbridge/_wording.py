@@ -31,7 +31,16 @@ def _forget(command: re.Match[str]) -> str:
     return f"forget({folder}, symbols = {symbol}, start = {start}, end = {end})"
 
 
+def _call(command: re.Match[str]) -> str:
+    words = shlex.split(command[2])
+    file = [json.dumps(words.pop(0), ensure_ascii=False)] if command[1] else []
+    pairs = zip(words[::2], words[1::2], strict=False)
+    options = [f"{flag[2:].replace('-', '_')} = {json.dumps(value, ensure_ascii=False)}" for flag, value in pairs]
+    return f"analyze({', '.join(file + options)})" if file else ", ".join(options)
+
+
 def for_r(message: str) -> str:
+    message = re.sub(r"(?:(?<=these work: )|(?<=\); or ))(gpudecon analyze )?(.*?)(?= \(reads )", _call, message)
     message = re.sub(r"`gpudecon forget (.* --end [\d-]+)`", _forget, message)
     message = re.sub(r"(?<=at index )\d+", lambda match: str(int(match[0]) + 1), _OPTION.sub(_argument, message))
     message = re.sub(r"\b(method|backend|neighbourhood)='(\w+)'", r'\1 = "\2"', message)

@@ -4,7 +4,7 @@ import tempfile
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -20,15 +20,20 @@ from gpudecon.ticks.days._cleaning import CleanDays
 from gpudecon.ticks.days._rules import COUNTS, Key, Piece
 
 CLEANING_SCHEMA = pl.Schema({"symbol": pl.String, "date": pl.Date, **dict.fromkeys(COUNTS, pl.Int64)})
+_REASONS_SCHEMA = pl.Schema(dict.fromkeys(("file", "role", "column", "why"), pl.String))
 _WARNED = 5
 
 
 @dataclass(frozen=True, eq=False)
 class TickReport:
-    """`files` says what was recognised in each file; `cleaning` how many rows each rule took from each day."""
+    """`files` says what was recognised in each file; `cleaning` how many rows each rule took from each day.
+
+    `reasons` has a row for each `file` and `role`, with the `column` that was chosen and `why`.
+    """
 
     files: pl.DataFrame
     cleaning: pl.DataFrame
+    reasons: pl.DataFrame = field(default_factory=_REASONS_SCHEMA.to_frame)
 
 
 def read_ticks(source: Any, **options: Any) -> pl.DataFrame:
@@ -54,7 +59,10 @@ def inspect_ticks(source: Any, **options: Any) -> TickReport:
     pieces, days, files = _read_all(source, options, strict=False)
     rows = [(*piece.key, *counts) for piece, counts in zip(pieces, days.counts.tolist(), strict=True)]
     cleaning = pl.DataFrame(rows, schema=CLEANING_SCHEMA, orient="row")
-    return TickReport(pl.DataFrame(files, schema=_reading.FILES_SCHEMA), cleaning)
+    reasons = pl.DataFrame(
+        [(file["file"], *reason) for file in files for reason in file["reasons"]], _REASONS_SCHEMA, orient="row"
+    )
+    return TickReport(pl.DataFrame(files, schema=_reading.FILES_SCHEMA), cleaning, reasons)
 
 
 def _read_all(
@@ -78,7 +86,7 @@ def _read_all(
                 account.fail(error)
             if strict and account.error:
                 raise TickFileError(f"{each.name}: {account.error}")
-            files.append(account.row())
+            files.append(account.row() | {"reasons": account.reasons})
     if not pieces:
         raise all_failed(files)
     warn_of(file_errors(files), stacklevel=4)

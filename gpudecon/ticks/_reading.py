@@ -3,6 +3,7 @@
 import codecs
 from collections import Counter
 from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import IO, Any
 
@@ -11,10 +12,11 @@ import polars as pl
 
 from gpudecon._errors import GpudeconError, InputError, TickFileError, describe
 from gpudecon._settings import SELECTION, Settings
-from gpudecon.hooks import Layout
+from gpudecon.hooks import Layout, TickFormat
 from gpudecon.hooks._registry import resolve
-from gpudecon.ticks import _cleaned, _shapes
+from gpudecon.ticks import _cleaned, _remedies, _shapes
 from gpudecon.ticks._sources import Source
+from gpudecon.ticks._unsettled import UnsettledError
 from gpudecon.ticks.days._rules import ROW_RULES, Key, Piece
 from gpudecon.ticks.formats import _containers, _faults
 from gpudecon.ticks.formats._table import IndivisibleError, NotTicksError, Table
@@ -29,6 +31,10 @@ FILES_SCHEMA = pl.Schema(
     | {"warning": pl.String, "error": pl.String}
 )
 _REMEDIES = ("", "", "Try --conditions all.", "Check --exchange.", "Check --session, --calendar and --tz.")
+_BARS = (
+    "Its rows are bars, and their closes were read. The volatility stands, but a close is one trade of many, so the "
+    "noise's figures are rough and are not those of ticks."
+)
 
 
 @dataclass
@@ -45,6 +51,7 @@ class Account:
     handles: list[IO[bytes]] = field(default_factory=list)
     share: tuple[int, int] | None = None  # if only that stretch of the file is read
     choices: set[Hashable] = field(default_factory=set)
+    reasons: list[tuple[str, str, str]] = field(default_factory=list)  # a role, its columns, and why
     origins: Counter[str] = field(default_factory=Counter)
 
     def position(self) -> int:
@@ -154,9 +161,10 @@ def _read_tables(source: Source, settings: Settings, account: Account) -> Iterat
         try:
             with _faults.plain_errors():
                 table = opener()
+            with _advising(table, source, member, settings):
+                reader = _open(table, source, member, settings, account)
             if account.share:
                 table.divide(account.share)
-            reader = _open(table, source, member, settings, account)
         except TickFileError as error:
             is_note = isinstance(error, NotTicksError) or (
                 table is not None and not any(map(_shapes.holds_a_time, table.rows[1:]))
@@ -164,7 +172,8 @@ def _read_tables(source: Source, settings: Settings, account: Account) -> Iterat
             (notes if is_note else failures).append(f"{member}: {error}" if member else str(error))
             continue
         any_read = True
-        yield from reader.pieces()
+        with _advising(table, source, member, settings):
+            yield from reader.pieces()
         _close(table, reader, member, account)
         account.passed_over |= reader.passed_over
         account.selected |= reader.passed_over and any(getattr(settings, name) is not None for name in SELECTION)
@@ -176,11 +185,48 @@ def _read_tables(source: Source, settings: Settings, account: Account) -> Iterat
         account.error = failures[0] + f" {len(failures) - 1:,} more of its tables failed too." * (len(failures) > 1)
 
 
-def _open(table: Table, source: Source, member: str, settings: Settings, account: Account) -> RowReader:
+def _names(source: Source, member: str) -> tuple[str, str]:
+    """A table's name and path, as layouts see them."""
     outer = source.name.replace("\\", "/") if source.stamp else source.name.strip("<>").partition(" ")[0]
-    name = "/".join(filter(None, (outer.rpartition("/")[2], member)))
-    path = "/".join(filter(None, (outer, member)))
+    return "/".join(filter(None, (outer.rpartition("/")[2], member))), "/".join(filter(None, (outer, member)))
+
+
+@contextmanager
+def _advising(table: Table, source: Source, member: str, settings: Settings) -> Iterator[None]:
+    """Adds the remedies that work to an error that has several."""
+    try:
+        yield
+    except UnsettledError as error:
+        if table.code_pages and error.option.endswith("_column"):
+            raise _garbled(table) from error
+        trials = _remedies.Trials(table, *_names(source, member), settings)
+        raise _remedies.advised(error, trials, source.name if source.stamp else None, settings) from None
+
+
+def _garbled(table: Table) -> TickFileError:
+    return TickFileError(
+        f"Its header is not UTF-8, and reads as {', '.join(table.labels[:3])[:60]!r}. Name its code page, which is "
+        f"likely to be --encoding {table.code_pages[0]}."
+    )
+
+
+def _reasons(table: Table, layout: Layout, form: TickFormat) -> Iterator[tuple[str, str, str]]:
+    kind = form.keep[:1] if form.keep else (form.row_type,)
+    chosen = {"time": form.time, "price": form.price or form.quotes or (), "symbol": form.symbol, "kind of row": kind}
+    for role, columns in chosen.items():
+        labels = ",".join(table.labels[table.columns.index(name)] for name in columns if name)
+        if labels or (role == "kind of row" and role in dict(form.reasons)):
+            own = "its words say what each row is" if form.reasons else f"the layout {layout.name} has it there"
+            yield role, labels, dict(form.reasons).get(role, own)
+
+
+def _open(table: Table, source: Source, member: str, settings: Settings, account: Account) -> RowReader:
+    name, path = _names(source, member)
     layout, form = _recognition.recognise(table, name, path, settings, account.warnings)
+    if table.code_pages and not settings.price_column and not all(map(str.isascii, form.price)):
+        raise _garbled(table)  # the names that cannot be read may include a symbol's
+    account.reasons += [reason for reason in _reasons(table, layout, form) if reason not in account.reasons]
+    account.warnings += [_BARS] * (form.bars and _BARS not in account.warnings)
     origin = "/".join(filter(None, (source.name, member)))
     account.origins[origin] += 1  # an archive may hold one name twice
     copy = f" (copy {account.origins[origin]})" * (account.origins[origin] > 1)

@@ -9,14 +9,22 @@ _DATE = (
     rf"(?:\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?|(?:19|20)\d\d[01]\d[0-3]\d"
     rf"|\d{{1,4}}[-/. ]*{_MONTH}[-/, ]*\d{{1,4}}|{_MONTH}[- ]*\d\d?[-, ]+\d{{4}}|\d{{4}}年\d\d?月\d\d?日)"
 )
+WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +"
 _CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,:]\d+)?)?\s*(?:[ap]\.?m\.?)?\s*(?:[a-z]+/[\w/+-]+|(?:[a-z]{1,4})?(?:[+-][\d:]+)?)"
 
 NUMBER = re.compile(
-    r"[-+]?[$€£¥]?\s?(?:\d[\d.,'\u2019\u00a0\u202f]*(?: \d{3}[\d.,]*)*|[.,]\d+)(?:e[-+]?\d+)?\s?[$€£¥]?", re.I
+    r"[-+]?[$€£¥]?\s?(?:\d[\d.,'\u2019\u00a0\u202f]*(?: \d{3}[\d.,]*)*|[.,]\d+)(?:e[-+]?\d+)?\s?[$€£¥]?"
+    r"|\d{1,3}['-][0-3]\d[\d+]?",  # thirty-seconds
+    re.I,
 )
 DATE = re.compile(rf"{_DATE}(?:[ T]00:00(?::00(?:\.0+)?)?)?", re.I)
-CLOCK = re.compile(rf"(?:(?:1899-12-3[01]|1904-01-01)[ T])?{_CLOCK}", re.I)  # spreadsheets date a bare time so
-DATETIME = re.compile(rf"{_DATE}[TD\s,_:-]+(?:{_CLOCK}|\d{{6}}(?: \d{{7}}|[\d.]*Z?))", re.I)
+# Spreadsheets give a bare time one of these dates. kdb+ and pandas write it as a span of 0 days.
+CLOCK = re.compile(rf"(?:(?:1899-12-3[01]|1904-01-01)[ T]|0D|0 days? )?{_CLOCK}", re.I)
+DATETIME = re.compile(
+    rf"(?:{WEEKDAY})?(?:{_DATE}[TD\s,_:-]+(?:{_CLOCK}(?: \([^)]*\))?|\d{{6}}(?: \d{{7}}|[\d.]*Z?))"
+    rf"|{_MONTH} +\d\d? {_CLOCK} \d{{4}})",
+    re.I,
+)
 PACKED_DATETIME = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d[0-5]\d(?:\d{3})*(?:\.\d+)?")
 _DATUM = re.compile("|".join(shape.pattern for shape in (NUMBER, DATETIME, DATE, CLOCK)), re.I)
 INTEGER = re.compile(r"-?\d+(?:\.0)?")

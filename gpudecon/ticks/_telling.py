@@ -36,3 +36,8 @@ def what_was_read(files: pl.DataFrame, cleaning: pl.DataFrame) -> Iterator[str]:
         + f"; passed over {passed}" * bool(passed)
         + "."
     )
+
+
+def why_chosen(reasons: pl.DataFrame) -> Iterator[str]:
+    for role, column, why in reasons.drop("file").unique(maintain_order=True).head(4 * _MOST_KINDS).rows():
+        yield f"The {role} is {f'from {column}' if column else 'not from a column'}: {why}."

@@ -28,7 +28,7 @@
 #' @param symbol,date For rows that have none.
 #' @param date_order `"dmy"`, `"mdy"` or `"ymd"`, for dates such as 03/04/20.
 #' @param time_unit What numeric times of day count: `"s"`, `"ms"`, `"us"`, `"ns"`, `"hhmmss"` or `"excel"`.
-#' @param decimal The decimal mark.
+#' @param decimal The decimal mark, or `"32nds"` for prices in thirty-seconds.
 #' @param encoding A legacy code page.
 #' @param tz Converts times that carry a zone, and labels the others.
 #' @param session Trading hours, as `"09:30-16:00"` or `"09:30-11:30,13:00-15:00"`, or `"all"`.

@@ -169,7 +169,7 @@ time of day; two prices are the bid and the ask.}
 
 \item{time_unit}{What numeric times of day count: \code{"s"}, \code{"ms"}, \code{"us"}, \code{"ns"}, \code{"hhmmss"} or \code{"excel"}.}
 
-\item{decimal}{The decimal mark.}
+\item{decimal}{The decimal mark, or \code{"32nds"} for prices in thirty-seconds.}
 
 \item{encoding}{A legacy code page.}
 

@@ -11,7 +11,7 @@ import numpy as np
 from gpudecon._compile import compiled
 from gpudecon._errors import TickFileError
 from gpudecon._types import Floats, Ints, Mask
-from gpudecon.ticks.days import _copies, _misprints, _plausibility, _quotes, _rules
+from gpudecon.ticks.days import _breaks, _copies, _misprints, _plausibility, _quotes, _rules
 from gpudecon.ticks.days._rules import COUNTS, QUOTE_RULES, Piece
 
 _USED = COUNTS.index("ticks_used")
@@ -63,6 +63,7 @@ def clean(days: Sequence[Sequence[Piece]]) -> CleanDays:
     low, high, squares, least_step = _surveyed(times, prices, passed)
     for day in np.flatnonzero(least_step < 0).tolist():
         own = slice(ends[day] - passed[day], ends[day])
+        doubts[day] = doubts[day] or _breaks.of_order(times[own], prices[own], whole[day].undated)
         order = np.argsort(times[own], kind="stable")
         times[own], prices[own] = times[own][order], prices[own][order]
     done = {number: pieces[0].cleaned for number, pieces in enumerate(groups) if pieces[0].cleaned and len(pieces) == 1}
@@ -80,6 +81,9 @@ def clean(days: Sequence[Sequence[Piece]]) -> CleanDays:
     counts = np.column_stack([read, dropped, misprints, passed - misprints - used, used, unquoted])
     for day, doubt in _plausibility.of_days(whole, prices, counts, low, high, squares):
         doubts[day] = doubts[day] or doubt
+    doubts = [
+        doubt or next((p.doubt for p in pieces if p.doubt), None) for doubt, pieces in zip(doubts, groups, strict=True)
+    ]
     quoted = np.array([day.sides is not None for day in whole])
     for day, found in done.items():
         counts[day], quoted[day], doubts[day] = found
@@ -131,6 +135,9 @@ def _whole(pieces: Sequence[Piece]) -> tuple[Piece, list[int], str | None]:
     times, doubt = day.times[rows], None
     if len(times):
         doubt = _plausibility.of_labels(prices, {label: codes[rows] for label, codes in labels.items()})
+    if len({piece.origin for piece in pieces}) == 1 and isinstance(rows, np.ndarray) and (np.diff(rows) < 0).any():
+        as_written = np.argsort(rows)
+        doubt = doubt or _breaks.of_order(times[as_written], prices[as_written], day.undated)
     if len({piece.origin for piece in pieces}) > 1 and (day.sides is None or not np.isnan(day.sides).any()):
         _, tables = np.unique([piece.origin for piece in pieces], return_inverse=True)
         origins = np.repeat(tables, [len(piece.times) for piece in pieces])

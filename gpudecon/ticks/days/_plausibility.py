@@ -10,18 +10,20 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from gpudecon._types import Floats, Ints, Mask
+from gpudecon.ticks.days import _breaks
 from gpudecon.ticks.days._rules import COUNTS, Label, Piece
 
 _APART = "Name the column that tells them apart with --symbol-column, or keep one kind of row with --keep COLUMN=VALUE"
+_NOTHING_TELLS = "No spare column tells them apart, so check the source, or export each series by itself"
 _FEWEST, _CERTAIN = 12, 5.0  # changes of label; standard errors
 _SAMPLE = 8000
 _EARLIEST = (dt.date(1971, 1, 1) - dt.date(1970, 1, 1)).days
 _MOSTLY = {
     "no_price": (0.5, "have no price above 0, so log returns may not describe the day. Check --price-column"),
     "sale_condition": (0.8, "have irregular conditions. To keep them, give --conditions all"),
-    "misprint": (0.05, f"are far from their neighbours, as if of another series. {_APART}"),
+    "misprint": (0.05, "are far from their neighbours, as if of another series. {apart}"),
     "one_sided": (0.5, "lack a bid or an ask. Check --price-column"),
-    "crossed": (0.3, f"have a bid above the ask, as if of different series. {_APART}"),
+    "crossed": (0.3, "have a bid above the ask, as if of different series. {apart}"),
 }
 
 
@@ -55,6 +57,8 @@ def of_labels(prices: Floats, labels: dict[Label, Ints]) -> str | None:
             )
         if follows(np.log(prices), codes, label.venue):
             return f"The prices follow the column {label.name}, as if of several series or kinds of row. {label.advice}"
+        if not label.venue and _breaks.steps_at(np.log(prices), codes):
+            return f"The price steps where the column {label.name} changes, as at a contract's roll. {label.advice}"
     return None
 
 
@@ -91,7 +95,7 @@ def of_days(
     considered = column["ticks_read"] - column["outside_session"] - column["other_exchange"] - column["beside_trades"]
     for rule, (share, said) in _MOSTLY.items():
         for day in np.flatnonzero((column[rule] > share * considered) & (column[rule] >= _FEWEST) & (n > 0)).tolist():
-            yield day, f"{column[rule][day]:,} of its {considered[day]:,} rows {said}"
+            yield day, f"{column[rule][day]:,} of its {considered[day]:,} rows {said.format(apart=_apart(days[day]))}"
     usable = np.flatnonzero(n >= _FEWEST)
     if not len(usable):
         return
@@ -99,18 +103,28 @@ def of_days(
     starts = np.cumsum(n) - n
     for day in usable[_are_logs(prices[starts[usable, None] + np.arange(8) * (n[usable, None] - 1) // 7])].tolist():
         yield day, "The prices look like logs of prices, but here they must be the prices themselves. Pass exp of them"
+    for day in usable[high[usable] > 1.4 * low[usable]].tolist():
+        if split := _breaks.of_split(prices[starts[day] : starts[day] + n[day]]):
+            yield day, split
     odd = (sums > 5 * (high - low) ** 2) | (sums > low * low) | (high > 5 * low)
     for day in usable[odd[usable]].tolist():
         own = prices[starts[day] : starts[day] + n[day]]
         middle = max(len(own) - _SAMPLE, 0) // 2
         if _alternates(np.log(own[middle : middle + _SAMPLE])):
-            yield day, f"The price alternates between levels, as if of several series or kinds of row. {_APART}"
+            yield (
+                day,
+                f"The price alternates between levels, as if of several series or kinds of row. {_apart(days[day])}",
+            )
         elif sums[day] > low[day] ** 2 or high[day] > 5 * low[day]:
             narrow = high[day] < 1.05 * low[day]
             variance = sums[day] / (low[day] * high[day]) if narrow else np.sum(np.diff(np.log(own)) ** 2)
             if variance > 1 or high[day] > 5 * low[day]:
                 said = f"A realized variance of {variance:.3g}, on prices from {low[day]:g} to {high[day]:g}, is absurd"
-                yield day, f"{said}. Check --price-column. {_APART}"
+                yield day, f"{said}. Check --price-column. {_apart(days[day])}"
+
+
+def _apart(day: Piece) -> str:
+    return _APART if day.spare else _NOTHING_TELLS
 
 
 def _are_logs(samples: Floats) -> Mask:

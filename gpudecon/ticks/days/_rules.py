@@ -69,6 +69,9 @@ class Piece:
     origin: str = ""  # the file, and the table within it
     labels: dict[Label, Ints | int] = field(default_factory=dict)
     ended: bool = False  # the table has its days in turn, and has gone on to another
+    spare: bool = True  # its table has columns that were not read
+    undated: bool = False  # its rows have times of day alone
+    doubt: str | None = None  # from rows that were dropped
     cleaned: Cleaned | None = None  # if it is a whole day, and clean already
 
 
@@ -117,5 +120,6 @@ def joined(pieces: Sequence[Piece]) -> Piece:
         sides=np.concatenate(sides) if sides else None,
         labels=labels,
         ended=False,
+        doubt=next((piece.doubt for piece in pieces if piece.doubt), None),
         cleaned=pieces[0].cleaned if len(pieces) == 1 else None,
     )

@@ -21,7 +21,7 @@ class FrameTable(Table):
         head = self._rows(0, SAMPLE_ROWS, frame.collect_schema().names())
         if head.is_empty():
             raise TickFileError("It is empty: it has no rows. Check the export.")
-        rows = list(zip(*map(_as_text, head), strict=True))
+        rows = list(zip(*map(as_text, head), strict=True))
         super().__init__(head.columns if has_header else None, rows, head.width)
         self._names = dict(zip(self.columns, head.columns, strict=True))
 
@@ -44,7 +44,7 @@ class FrameTable(Table):
         self.share = share
 
 
-def _as_text(column: pl.Series) -> list[str]:
+def as_text(column: pl.Series) -> list[str]:
     if column.dtype == pl.Duration:
         column = column.dt.total_nanoseconds().cast(pl.Time, strict=False)
     if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Binary):

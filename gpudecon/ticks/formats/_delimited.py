@@ -12,7 +12,7 @@ import polars as pl
 
 from gpudecon._errors import TickFileError
 from gpudecon.ticks import _shapes
-from gpudecon.ticks.formats import _decoding, _header, _numbers
+from gpudecon.ticks.formats import _code_pages, _decoding, _header, _numbers
 from gpudecon.ticks.formats._table import SAMPLE_ROWS, Batch, IndivisibleError, Table
 
 CHUNK_BYTES = 4 << 20
@@ -51,15 +51,22 @@ class DelimitedTable(Table):
         if mark:
             sample = [_numbers.ungrouped(pl.Series(row), mark).to_list() for row in sample[:SAMPLE_ROWS]]
         super().__init__(header.names, sample, header.width)
+        names = " ".join(self.labels)
+        if self.encoding == "utf-8" and header.names and _code_pages.NOT_WESTERN.search(names):
+            written = self._head_bytes().split(b"\n")[header.start - 1]
+            self.code_pages = _code_pages.likeliest(written) if _decoding.as_utf8(written)[1] else []
         self._header_line = lines[header.start - 1].encode() if header.names else None
 
     def _head(self) -> list[str]:
+        return _decoding.as_utf8(self._head_bytes())[0].decode().split("\n", _HEAD_LINES)[:_HEAD_LINES]
+
+    def _head_bytes(self) -> bytes:
         head = b""
         for chunk, _ in _decoding.whole_lines(self._blocks(_HEAD_BYTES), self.encoding):
             head += chunk
             if head.count(b"\n") >= _HEAD_LINES or len(head) > 2 * _decoding.LONGEST_LINE:
                 break
-        return _decoding.as_utf8(head)[0].decode().split("\n", _HEAD_LINES)[:_HEAD_LINES]
+        return head
 
     def divide(self, share: tuple[int, int]) -> None:
         if self._path is None or self.encoding != "utf-8":

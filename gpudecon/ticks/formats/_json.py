@@ -17,6 +17,7 @@ from gpudecon.ticks.formats._table import SAMPLE_ROWS, Batch, NotTicksError, Tab
 Record = dict[str, Any]
 _BLOCK, _BATCH_ROWS, _HEAD_ROWS, _DEEPEST = 1 << 22, 100_000, 2000, 16
 _BY_SYMBOL = ("trades", "quotes", "result")  # these hold a list for each symbol
+_TICKER = re.compile(r"(?!(DATA|RESULTS?|ROWS|RECORDS|ITEMS|TRADES|TICKS|QUOTES)$)[A-Z][A-Z\d./_:=-]+")
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=lambda word: None)
 _SPACE = re.compile(r"[\s,]*")
 
@@ -39,7 +40,8 @@ def _records(value: Any, outer: Record, depth: int = 0, parent: str = "") -> Ite
         raise _too_deep()
     if isinstance(value, list):
         if value and not any(isinstance(item, dict | list) for item in value):
-            yield {str(number): item for number, item in enumerate(value, start=1)}
+            cells = [*value, *([outer["symbol"]] if "symbol" in outer else [])]
+            yield {str(number): item for number, item in enumerate(cells, start=1)}
         for item in value:
             if isinstance(item, dict | list):
                 yield from _records(item, outer, depth + 1)
@@ -50,7 +52,12 @@ def _records(value: Any, outer: Record, depth: int = 0, parent: str = "") -> Ite
     own, lists = dict(outer), list[tuple[str, Any, str]]()
     _flatten(value, own, lists, depth, parent)
     for name, items, holder in lists:
-        yield from _records(items, own | ({"symbol": name} if holder in _BY_SYMBOL else {}), depth + 1)
+        yield from _records(
+            items,
+            own
+            | ({"symbol": name} if holder in _BY_SYMBOL or (_TICKER.fullmatch(name) and "symbol" not in own) else {}),
+            depth + 1,
+        )
     if not lists:
         yield own
 

@@ -6,11 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from gpudecon._errors import TickFileError
 from gpudecon._types import Floats, Mask
+from gpudecon.ticks._unsettled import UnsettledError
 
 MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".")
 _GROUPING = r"[ '\u2019\u00a0\u202f]"
+THIRTY_SECONDS = "32nds"  # as a decimal mark
+_THIRTY_SECONDS = r"^(\d{1,3})['\u2019-]([0-2]\d|3[01])([0-35-8+]?)$"
+_NO_GROUP = r"\d-\d|['\u2019]\d\d\+?$"
+_EIGHTHS = {"": 0, "0": 0, "1": 1, "2": 2, "3": 3, "+": 4, "5": 4, "6": 5, "7": 6, "8": 7}
 _MILLIONS = re.compile(rf"[1-9]\d{{0,2}}({_GROUPING}|[.,])\d{{3}}(\1\d{{3}})+([.,]\d+)?")
 
 
@@ -63,6 +67,13 @@ class NumberReader:
         return values, np.isinf(values)
 
     def _from_text(self, text: pl.Series) -> pl.Series:
+        if self.mark is None and _may_be_thirty_seconds(text):
+            if not text.str.contains(_NO_GROUP).any():
+                cause = f"The price {text.drop_nulls()[0]!r} may be in thirty-seconds, or have grouped digits."
+                raise UnsettledError(cause, "decimal", (THIRTY_SECONDS, "."))
+            self.mark = THIRTY_SECONDS
+        if self.mark == THIRTY_SECONDS:
+            return _in_thirty_seconds(text)
         self.mark = self.mark or self._find_mark(text)
         mark = self.mark or "."
         return (
@@ -81,7 +92,16 @@ class NumberReader:
             return None
         if self._separator == ";":  # semicolons are used because the comma is the decimal mark
             return ","
-        raise TickFileError(
-            f"The price {unsure[0]!r} may have a decimal comma or a thousands comma. "
-            "Say which mark is the decimal one with --decimal , or --decimal ."
-        )
+        raise UnsettledError(f"The price {unsure[0]!r} may have a decimal comma or a thousands comma.", "decimal", ".,")
+
+
+def _in_thirty_seconds(text: pl.Series) -> pl.Series:
+    """110'165 is 110 and 16.5 thirty-seconds. The last digit is the first decimal of its eighths, and + is a half."""
+    whole, parts, last = text.str.extract_groups(_THIRTY_SECONDS).struct.unnest()
+    eighths = last.replace_strict(_EIGHTHS, default=None, return_dtype=pl.Int64)
+    return whole.cast(pl.Float64) + (parts.cast(pl.Float64) + eighths / 8) / 32
+
+
+def _may_be_thirty_seconds(text: pl.Series) -> bool:
+    written = text.filter(text.str.contains(r"\d"))
+    return len(written) > 0 and 10 * written.str.contains(_THIRTY_SECONDS).sum() >= 9 * len(written)

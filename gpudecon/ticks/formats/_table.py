@@ -114,6 +114,7 @@ class Table:
     separator: str | None = None
     encoding: str | None = None
     guessed_code_page = False
+    code_pages: Sequence[str] = ()  # if its header is garbled, those that it may be in, the likeliest first
     grouped_with: str | None = None  # the decimal mark that was taken out with the thousands separators
     share = (0, 1)  # which of how many equal stretches of it `batches` gives
 

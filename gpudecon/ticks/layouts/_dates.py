@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable
 
 import polars as pl
 
-from gpudecon._errors import TickFileError
 from gpudecon.ticks._shapes import MONTHS
+from gpudecon.ticks._unsettled import UnsettledError
 
 EPOCH = dt.date(1970, 1, 1)
 EXCEL_EPOCH = 25_569  # the spreadsheet's number for that day
@@ -30,10 +30,8 @@ class DateReader:
         if self.order is None and (unsure := next(filter(_needs_order, texts), None)):
             self.order = _evident_order(texts) or _evident_order(self._all_dates())
             if self.order is None:
-                raise TickFileError(
-                    f"Dates such as {unsure!r} may be day first or month first. Say which with --date-order dmy "
-                    "or --date-order mdy."
-                )
+                cause = f"Dates such as {unsure!r} may be day first or month first."
+                raise UnsettledError(cause, "date_order", ("dmy", "mdy"))
         days = [_day_number(text, self.order) for text in texts]
         return column.replace_strict(texts, days, default=None, return_dtype=pl.Int64)
 

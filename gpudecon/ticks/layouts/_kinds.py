@@ -1,17 +1,16 @@
 """Tells trades from quotes and from other rows, and reads their prices. What it cannot tell, it asks."""
 
 import re
-import shlex
 from collections.abc import Callable, Hashable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from gpudecon._errors import TickFileError
 from gpudecon._settings import Settings
 from gpudecon._types import Floats, Mask
 from gpudecon.hooks import TickFormat
+from gpudecon.ticks._unsettled import UnsettledError
 from gpudecon.ticks.days._rules import is_irregular
 from gpudecon.ticks.formats._numbers import NumberReader
 from gpudecon.ticks.formats._table import Batch, Words
@@ -131,9 +130,13 @@ class KindReader:
         # A bid or an ask may be a quote, or the side on which a trade was made.
         sided = bool(told & {_words.BID, _words.ASK}) and _words.TRADE not in told and not self._sides
         if None in told or (sided and not self._known_types and self._settings.prices != "quotes"):
-            trades = [value for value, kind in kinds.items() if kind == _words.TRADE]
-            advice = "; or, if they are quotes, give --prices quotes" * sided
-            raise self._question(self._form.row_type, seen, "which rows are trades", trades, advice)
+            raise self._question(
+                self._form.row_type,
+                seen,
+                "which rows are trades",
+                _likely(kinds),
+                **{"prices": "quotes"} if sided else {},
+            )
         plain = _words.OTHER if told & {_words.TRADE, _words.BID, _words.ASK, _words.QUOTE} else _words.TRADE
         names = [plain if kinds[value] == _words.NEUTRAL else kinds[value] for value in words.values]
         return np.asarray(words.each_row(names, batch.frame.height))
@@ -149,16 +152,31 @@ class KindReader:
             if foreign or all(is_irregular("regular", code.strip()) for code in seen):
                 if len(seen) == 1:
                     return None
-                raise self._question(column, seen, "which trades are regular", [], "; or give --conditions all")
+                raise self._question(
+                    column, seen, "which trades are regular", _commonest(batch, column), conditions="all"
+                )
         return batch.where(column, lambda code: is_irregular(wanted, code))
 
-    def _question(self, column: str, values: set[str], what: str, likely: list[str], advice: str) -> TickFileError:
-        name, shown = self._label(column), sorted(values)[:12]
-        example = shlex.quote(f"{name}={','.join(sorted(likely) or shown[:1])}")
-        return TickFileError(
-            f"Its column {name} has the values {', '.join(map(repr, shown))}, and it is unclear {what}. "
-            f"Name those to keep, as in --keep {example}{advice}"
-        )
+    def _question(self, column: str, values: set[str], what: str, likely: list[str], **others: str) -> UnsettledError:
+        name, shown = self._label(column), ", ".join(map(repr, sorted(values)[:12]))
+        cause = f"Its column {name} has the values {shown}, and it is unclear {what}."
+        return UnsettledError(cause, "keep", [f"{name}={kept}" for kept in likely], **others)
+
+
+def _likely(kinds: dict[str, str | None]) -> list[str]:
+    """Lists of values to keep: those known as trades; both sides; or all unknown ones, together and each alone."""
+
+    def of(*wanted: str | None) -> list[str]:
+        return sorted(value for value, kind in kinds.items() if kind in wanted)
+
+    if of(_words.TRADE) or not of(None):
+        return [",".join(of(_words.TRADE) or of(_words.BID, _words.ASK, _words.NEUTRAL))]
+    return list(dict.fromkeys([",".join(of(None, _words.NEUTRAL)), *of(None)[:12]]))
+
+
+def _commonest(batch: Batch, column: str) -> list[str]:
+    values, codes = batch.words(column)
+    return values if codes is None else [values[code] for code in np.argsort(-np.bincount(codes))[:2]]
 
 
 def _quoted(bid: Floats, ask: Floats, unreadable: Mask, wanted: Mask | None, columns: tuple[str, ...]) -> Prices:

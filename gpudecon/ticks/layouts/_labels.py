@@ -13,7 +13,7 @@ from gpudecon.hooks._contracts import columns_of
 from gpudecon.ticks import _shapes
 from gpudecon.ticks.days._rules import Label
 from gpudecon.ticks.formats._table import Batch
-from gpudecon.ticks.layouts import _generic, _words
+from gpudecon.ticks.layouts import _samples, _words
 
 _MOST_COLUMNS, _MOST_VALUES, _FEW = 8, 5000, 6
 _AMOUNTS = re.compile(r"siz|vol|qty|quantity|amount|shares|count|seq|flag|milli|nano|micro|lots?$|^[sv]$")
@@ -52,12 +52,12 @@ class Labels:
             if len(values) > _MOST_VALUES or (not venue and worded and _words.are_sides(values)):
                 continue
             codes = np.array([zlib.crc32(value.encode()) for value in values])
-            label = Label(_generic.label(self._table, name), self._advice(name, venue, values), venue, strict)
+            label = Label(_samples.label(self._table, name), self._advice(name, venue, values), venue, strict)
             found[label] = int(codes[0]) if len(set(values)) == 1 else codes[rows]
         return found
 
     def _advice(self, name: str, venue: bool, values: list[str]) -> str:
-        label, example = _generic.label(self._table, name), max(values)
-        apart = shlex.quote(",".join([*(_generic.label(self._table, each) for each in self._form.symbol), label]))
+        label, example = _samples.label(self._table, name), max(values)
+        apart = shlex.quote(",".join([*(_samples.label(self._table, each) for each in self._form.symbol), label]))
         one = f"--exchange {shlex.quote(example)}" if venue else f"--keep {shlex.quote(f'{label}={example}')}"
         return f"Take them apart with --symbol-column {apart} or keep one, as in {one}"

@@ -5,7 +5,7 @@ import re
 
 from gpudecon.ticks.formats._hive import hive_keys
 from gpudecon.ticks.formats._table import key
-from gpudecon.ticks.layouts._generic import SYMBOL_NAMES
+from gpudecon.ticks.layouts._vocabulary import SYMBOLS
 
 _ENDINGS = re.compile(
     r"(\.(csv|tsv|psv|txt|dat|parquet|pq|arrow|feather|ipc|xlsx|gz|zst|bz2|xz|zip|rds|rda|rdata|"
@@ -45,7 +45,7 @@ def date_of(path: str) -> str | None:
 def symbol_of(path: str) -> str:
     """The name without dates and filler words. Files named by those alone take their folder's."""
     for name, value in hive_keys(path).items():
-        if key(name) in SYMBOL_NAMES:
+        if key(name) in SYMBOLS:
             return value
     *folders, stem = (_ENDINGS.sub("", part) for part in path.split("/"))
     bare = _bare(stem)

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from gpudecon._errors import TickFileError
 from gpudecon.ticks._shapes import EPOCH_SECONDS
+from gpudecon.ticks._unsettled import UnsettledError
 
 SECOND, DAY = 10**9, 86_400 * 10**9
 UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
@@ -56,6 +56,14 @@ def _packed(whole: pl.Series, fraction: pl.Series, decimals: int) -> pl.Series:
     return found if len(fraction) == 1 and fraction[0] == 0 else found + fraction // 10**decimals
 
 
+def _are_minute_bars(whole: pl.Series) -> bool:
+    """Up to four digits, in even steps. As hours, minutes and seconds they would all be just after midnight."""
+    if len(whole) < 12 or whole.null_count() or not 100 <= whole.to_numpy().max() < 2400:
+        return False
+    steps = (whole // 100 * 60 + whole % 100).diff().abs()
+    return bool((usual := steps.median()) and (steps == usual).sum() >= 0.6 * len(steps))
+
+
 class CountReader:
     """Numeric times of day. What they count is settled once for a table."""
 
@@ -75,6 +83,8 @@ class CountReader:
             self.unit = self.unit or self._find_unit(whole, fraction, int(usual))
         if self.unit == "excel":
             return self.read(column)
+        if self.unit == "hhmm":
+            return _packed(100 * whole, fraction, 0)
         if self.unit == "hhmmss":
             return _packed(whole, fraction, self.decimals)
         unit = UNITS[str(self.unit)]
@@ -85,12 +95,13 @@ class CountReader:
             return "excel"
         counted = next((name for name, unit in UNITS.items() if usual * unit <= DAY), None)
         invalid = _packed(whole, fraction, self.decimals).null_count() - whole.null_count()
+        if not invalid and _are_minute_bars(whole):
+            return "hhmm"
         if invalid <= 0.02 * len(whole):
             # Counts pass through 60 to 99 in their last places; packed digits never do.
             if (whole // 10**self.decimals).n_unique() >= 100 or 86_400 < usual // 10**self.decimals < 240_000:
                 return "hhmmss"
         elif counted == "s" or (counted and usual * UNITS[counted] > DAY // 24):
             return counted
-        raise TickFileError(
-            f"It is unclear what times such as {usual} count. Say it with --time-unit s, ms, us, ns or hhmmss."
-        )
+        units = [*filter(None, [counted]), "hhmmss"]  # a finer unit would put the whole day in its first minutes
+        raise UnsettledError(f"It is unclear what times such as {usual} count.", "time_unit", units)

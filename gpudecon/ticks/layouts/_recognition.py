@@ -1,7 +1,7 @@
 """Chooses a table's layout, and applies the user's choice of columns."""
 
 import dataclasses
-from functools import lru_cache
+from functools import cache, lru_cache
 
 from gpudecon._errors import InputError, PluginError, TickFileError
 from gpudecon._settings import Settings
@@ -9,7 +9,8 @@ from gpudecon.hooks import Layout, Preview, TickFormat
 from gpudecon.hooks._contracts import recognised_format
 from gpudecon.hooks._registry import available, origin, resolve
 from gpudecon.ticks.formats._table import Table, key
-from gpudecon.ticks.layouts import _generic
+from gpudecon.ticks.formats._top import Top
+from gpudecon.ticks.layouts import _generic, _row_types, _time_columns
 
 
 def preview_of(table: Table, name: str = "", path: str = "") -> Preview:
@@ -26,6 +27,7 @@ def preview_of(table: Table, name: str = "", path: str = "") -> Preview:
 def recognise(table: Table, name: str, path: str, settings: Settings, notes: list[str]) -> tuple[Layout, TickFormat]:
     """Plugins are asked first, then the vendors, then the general table. A broken plugin goes in `notes`."""
     preview = preview_of(table, name, path)
+    more = cache(lambda: preview_of(Top(table), name, path))
     time, price, symbol = (
         _chosen(table, option, getattr(settings, f"{option}_column"), most)
         for option, most in (("time", 7), ("price", 2), ("symbol", 4))
@@ -37,7 +39,7 @@ def recognise(table: Table, name: str, path: str, settings: Settings, notes: lis
     for layout in layouts:
         try:
             general = layout.recognise is _generic.recognise
-            form = _generic.guess(preview, time, price, symbol) if general else recognised_format(layout, preview)
+            form = _generic.guess(preview, more, time, price, symbol) if general else recognised_format(layout, preview)
         except PluginError as error:
             if settings.layout is not None:
                 raise
@@ -46,18 +48,22 @@ def recognise(table: Table, name: str, path: str, settings: Settings, notes: lis
         if form is None:
             continue
         if time and not general and time != form.time[-len(time) :]:
-            form = dataclasses.replace(form, time=_generic.with_date(preview, time), time_unit=None, fraction=None)
+            form = dataclasses.replace(form, time=_time_columns.with_date(preview, time), time_unit=None, fraction=None)
         if price and not general:
             own = price in (form.price, form.quotes)
             form = dataclasses.replace(
                 form,
                 price=price,
+                bars=form.bars and own,
                 quotes=None,
                 price_divisor=form.price_divisor if own else 1.0,
                 keep=None if len(price) == 2 and form.quotes else form.keep,
                 prepare=form.prepare,
                 others=(*form.others, *form.price, *filter(None, form.quotes or ())),
             )
+        _time_columns.refuse_cut_times(preview, form.time)
+        if general and not settings.keep and settings.prices != "quotes":
+            form = _row_types.settled(form, preview, more)
         if settings.keep:
             form = _keeping(table, form, settings.keep)
         if settings.exchange and settings.exchange != "all" and not form.exchange:

@@ -15,12 +15,12 @@ from gpudecon._types import Ints, Mask
 from gpudecon.hooks import Layout, TickFormat
 from gpudecon.hooks._contracts import blamed, columns_of
 from gpudecon.ticks import _shapes
-from gpudecon.ticks.days import _rules
+from gpudecon.ticks.days import _breaks, _rules
 from gpudecon.ticks.days._rules import ROW_RULES, Piece
 from gpudecon.ticks.formats._faults import plainly
 from gpudecon.ticks.formats._numbers import NumberReader
 from gpudecon.ticks.formats._table import Batch, Table, Words
-from gpudecon.ticks.layouts import _generic, _names, _numeric_times, _recognition, _symbols
+from gpudecon.ticks.layouts import _generic, _names, _numeric_times, _recognition, _samples, _symbols, _time_columns
 from gpudecon.ticks.layouts._dates import EPOCH, DateReader
 from gpudecon.ticks.layouts._kinds import KindReader, Prices, listed
 from gpudecon.ticks.layouts._labels import Labels
@@ -50,14 +50,17 @@ class RowReader:
             self._scan_first_time_column,
         )
         preview, general = _recognition.preview_of(table), layout.name in (_generic.NAME, "bloomberg")
-        self._label = partial(_generic.label, preview)
+        self._label = partial(_samples.label, preview)
         numbers = NumberReader("." if table.grouped_with else settings.decimal, table.separator)
-        self._kinds = KindReader(form, settings, numbers, self._label, layout.name != _generic.NAME, not general)
+        known_types = layout.name != _generic.NAME or "kind of row" in dict(form.reasons)
+        self._kinds = KindReader(form, settings, numbers, self._label, known_types, not general)
         self._labels = Labels(preview, form, settings, everything=general or layout.name == "highfrequency")
         self._kept = _recognition.kept_rows(table, settings)
         self._first, self._last = (
             (dt.date.fromisoformat(str(day)) - EPOCH).days if day else None for day in (settings.start, settings.end)
         )
+        self._has_spare = len(table.columns) > len(columns_of(form))
+        self._undated = len(form.time) == 1 and not _time_columns.is_instant(self._sample(form.time[0]))
         self._origin, self._night = origin, form.night
         self.sessions = Sessions(settings, form)
         returned = _SESSION_DATE in table.columns and {"symbol", "time", "price"} <= set(table.columns)
@@ -89,7 +92,7 @@ class RowReader:
             return types
         if sample and (shape := _PLAIN_TIME.fullmatch(sample[0])) and len(form.time) == (1 if shape[1] else 2):
             types[clock] = pl.Datetime if shape[1] else pl.Time
-        plain = self._settings.decimal != "," and self._table.separator != ";"
+        plain = self._settings.decimal in (None, ".") and self._table.separator != ";"
         for name in prices:
             if plain and re.fullmatch(r"[-+\d.eE]*", "".join(self._sample(name))):
                 types[name] = pl.Float64
@@ -101,7 +104,7 @@ class RowReader:
         form, settings, said = self._form, self._settings, []
         if settings.symbol and form.symbol and all(map(self._sample, form.symbol[:1])):
             said.append("Its rows have their own symbols, so --symbol names only blank ones. To choose, use --symbols.")
-        if settings.date and (len(form.time) == 2 or _generic.is_instant(self._sample(form.time[0]))):
+        if settings.date and (len(form.time) == 2 or _time_columns.is_instant(self._sample(form.time[0]))):
             said.append("Its rows have their own dates, so --date has no effect. To choose, use --start and --end.")
         if settings.time_unit and not _shapes.most(_shapes.NUMBER, self._sample(form.time[-1])):
             said.append("Its times are not numbers, so --time-unit has no effect.")
@@ -114,8 +117,7 @@ class RowReader:
         wanted = self._settings.symbols
         if wanted is not None and not self._form.symbol and self._symbol not in wanted:
             return True
-        sample = self._sample(self._form.time[0])
-        undated = len(self._form.time) == 1 and not _generic.is_instant(sample) and self._settings.time_unit != "excel"
+        undated = self._undated and self._settings.time_unit != "excel"
         if not (undated and self._date and re.fullmatch(r"\d{4}-\d\d-\d\d", str(self._date))):
             return False
         day = (dt.date.fromisoformat(str(self._date)) - EPOCH).days
@@ -258,6 +260,8 @@ class RowReader:
                 counts, passed = np.bincount(own, minlength=len(ROW_RULES) + 1)[1:], np.flatnonzero(own == 0)
                 kept = low + passed if isinstance(rows, slice) else rows[passed]
                 extent = int(placed.instants[rows].min()), int(placed.instants[rows].max())
+            signed = prices.values[rows] if prices.sides is None else prices.sides[rows]
+            doubt = _breaks.of_negatives(signed) if counts[0] or prices.sides is not None else None
             yield Piece(
                 key=key,
                 times=placed.instants[kept],
@@ -272,6 +276,9 @@ class RowReader:
                 origin=self._origin,
                 labels={label: values if isinstance(values, int) else values[kept] for label, values in labels.items()},
                 ended=in_turn and high < batch.frame.height,
+                spare=self._has_spare,
+                undated=self._undated,
+                doubt=doubt,
             )
 
     def _symbols(self, batch: Batch) -> Words:

@@ -1,16 +1,14 @@
 """The symbol of each row."""
 
-import re
 import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
 
 from gpudecon._errors import TickFileError
+from gpudecon.ticks.formats import _code_pages
 from gpudecon.ticks.formats._table import Batch, Words
 
-# Western words have the odd accented letter. Other scripts, misread, give runs of them, and signs.
-_NOT_WESTERN = re.compile(r"[^\0-\x7f]{3}|^[^\0-\x7f]+$|[^\0-\x7fÀ-ÿŠšŽžŒœ€£®°]")
 _NO_SUFFIX = ("NA", "NaN", "nan", "None", "null", "NULL", ".", "<NA>")
 
 
@@ -32,10 +30,11 @@ def of_rows(batch: Batch, columns: Sequence[str], default: str, guessed_code_pag
 def _tidy(written: str, guessed_code_page: bool) -> str:
     root, *others = (part.strip().strip("\0") for part in written.split("\x1f"))
     symbol = ".".join(filter(None, (root, *(part for part in others if part not in _NO_SUFFIX))))
-    if guessed_code_page and _NOT_WESTERN.search(symbol):
+    if guessed_code_page and _code_pages.NOT_WESTERN.search(symbol):
+        page = [*_code_pages.likeliest(symbol.encode("cp1252", "ignore")), "cp1251"][0]
         raise TickFileError(
-            f"It is not UTF-8, and as Windows-1252 a symbol reads {symbol!r}. "
-            "Name its code page, as in --encoding cp1251."
+            f"It is not UTF-8, and as Windows-1252 a symbol reads {symbol!r}. Name its code page, which is likely to "
+            f"be --encoding {page}."
         )
     return unicodedata.normalize("NFC", symbol)
 

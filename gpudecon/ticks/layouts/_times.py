@@ -5,11 +5,13 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
 from gpudecon._errors import TickFileError
-from gpudecon._types import Mask
+from gpudecon._types import Floats, Mask
 from gpudecon.ticks import _shapes
+from gpudecon.ticks._unsettled import UnsettledError
 from gpudecon.ticks.layouts import _numeric_times
 from gpudecon.ticks.layouts._dates import EXCEL_EPOCH, DateReader
 from gpudecon.ticks.layouts._numeric_times import DAY, SECOND, CountReader, where
@@ -21,6 +23,12 @@ _WRITTEN = (
 )
 _PACKED = r"^(\d{8})[T\s_-]?(\d\d)(\d\d)(\d\d)[. ]?(\d*)(Z?)$"
 _NAMED_ZONE = r"\s+([A-Za-z]+/[A-Za-z][\w/+-]*)\s*$"
+_SPELLINGS = {
+    rf"(?i)^{_shapes.WEEKDAY}": "",
+    r"\s+\([^)]*\)$": "",  # JavaScript's name for the zone
+    r"^0(D| days? )": "",  # a timespan of kdb+ or pandas
+    r"^([A-Za-z]{3} +\d\d?) (\d\d:.*) (\d{4})$": "${1} ${3} ${2}",  # C and Java put the year last
+}
 # Only abbreviations that mean one thing.
 _HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "EST": -5, "EDT": -4, "PST": -8, "PDT": -7, "CET": 1, "CEST": 2, "JST": 9}
 
@@ -101,10 +109,8 @@ class TimeReader:
     @cached_property
     def _default_days(self) -> pl.Series:
         if self._default_date is None:
-            raise TickFileError(
-                "Its times have no date, and its name gives none. Give one with --date 2024-01-31, or, if they "
-                "are spreadsheet serial numbers, use --time-unit excel."
-            )
+            cause = "Its times have no date, and its name gives none."
+            raise UnsettledError(cause, "date", ["2024-01-31"], **{} if self._unit else {"time_unit": "excel"})
         return self._dates.read(pl.Series([self._default_date]))
 
     @staticmethod
@@ -139,6 +145,21 @@ class TimeReader:
             > clock.values.count()
         )
         return self._dated(self._default_days if undated else self._dates.read(dates), clock)
+
+
+def seconds_of(values: Sequence[str]) -> Floats:
+    """Rough seconds of a sample's cells, in which columns can be compared; NaN for those that are no times."""
+    if (
+        not _shapes.are_epochs(values)
+        and _shapes.most(_shapes.NUMBER, values)
+        and not _shapes.most(_shapes.PACKED_DATETIME, values)
+    ):
+        return np.array(_shapes.floats(values))
+    try:
+        times = TimeReader(values, None, "1970-01-01", None, tuple).read([pl.Series(values, dtype=pl.String)])
+    except UnsettledError:  # of the order of day and month
+        times = _parts(pl.Series(values, dtype=pl.String))[1]
+    return np.asarray(times.values.to_numpy() / SECOND)
 
 
 def with_offsets(times: Times, hours: pl.Series, in_utc: bool) -> Times:
@@ -193,6 +214,9 @@ def _iso(text: pl.Series) -> Times | None:
 def _parts(text: pl.Series) -> tuple[pl.Series, Times]:
     """The date's text, and the time of day."""
     text = text.str.strip_chars().str.replace(_PACKED, "${1} ${2}:${3}:${4}.${5}0${6}")
+    for pattern, plain in _SPELLINGS.items():
+        if text.head(9).str.contains(pattern).any():
+            text = text.str.replace(pattern, plain)
     parts = text.str.extract_groups(_WRITTEN).struct.unnest()
     hour, minute, second = (parts[name].cast(pl.Int64, strict=False) for name in ("hour", "minute", "second"))
     if parts["half"].count():

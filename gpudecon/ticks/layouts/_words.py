@@ -17,7 +17,10 @@ _WORDS = {
     r"volume|mid(price)?|openinterest|mktcondition|attrade|book|depth|ticker|imbalance|halt",
 }
 _LETTERS = {"t": TRADE, "q": QUOTE, **dict.fromkeys("acmrfn", OTHER)}  # with T among them, as order feeds have it
-_SIDES = re.compile(r"|b|s|a|n|buy(er)?|sell(er)?|bid|ask|true|false|[-+]?[01]|(zero)?(plus|minus)tick|up|down")
+_SIDES = re.compile(
+    r"|b|s|a|n|buy(er)?|sell(er)?|bid|ask|true|false|[-+]?[01]|(zero)?(plus|minus)tick|up|down|"
+    r"(ver)?kauf|achat|vente|compra(dor)?|ven[dt](a|edor)|покупка|купля|продажа|(买|卖|買|賣|売|中性|外|内|內)(盘|盤|入|出|い|り)?|매수|매도"
+)
 
 
 def plain(value: str) -> str:

@@ -72,7 +72,8 @@ def test_a_mixture_under_random_names_is_never_an_unflagged_wrong_day(seed):
 
 def test_two_series_without_a_label_or_in_two_files(tmp_path):
     parts = series(1), series(2, start_price=104)
-    assert "alternates between levels" in outcome(pl.concat(parts))[1]
+    assert "alternates between levels" in outcome(pl.concat(parts).sort("time"))[1]
+    assert "starts again" in outcome(pl.concat(parts))[1]
     for name, part in zip(("spot", "perpetual"), parts, strict=True):
         part.with_columns(symbol=pl.lit("A")).write_csv(tmp_path / f"{name}.csv")
     found, said = outcome(tmp_path)
@@ -139,8 +140,10 @@ def test_trades_come_before_quotes_unless_asked(tmp_path):
     [
         QUOTES.with_columns(EX=np.resize(["N", "P"], 600)),
         series(0).with_columns(pl.Series("Sale Condition", np.resize(["Normal", "Late"], 600))),
-        series(0).with_columns(Type=np.resize(["bid", "ask"], 600)),
-        series(0).select("price", t="time", T=pl.col("time") + pl.duration(seconds=1)),
+        series(0).with_columns(
+            price=100 + 0.01 * (np.arange(600) % 2 + np.arange(600) // 50), Type=np.resize(["bid", "ask"], 600)
+        ),
+        series(0).select("price", t="time", T=pl.col("time") + pl.duration(minutes=1)),
         series(0).select(
             pl.col("time").dt.time(),
             "price",

@@ -1,7 +1,7 @@
 """Bloomberg's intraday ticks, in which a row is a trade, a bid or an ask."""
 
 from gpudecon.hooks import Preview, TickFormat
-from gpudecon.ticks.layouts import _generic
+from gpudecon.ticks.layouts import _generic, _time_columns
 from gpudecon.ticks.layouts.vendors._common import first, has
 
 
@@ -10,7 +10,7 @@ def recognise(table: Preview) -> TickFormat | None:
     if not time or not price or not has(table, "type") or has(table, "price"):
         return None
     return TickFormat(
-        time=_generic.with_date(table, (time,)),
+        time=_time_columns.with_date(table, (time,)),
         price=(price,),
         row_type="type",
         symbol=_generic.symbol_columns(table),

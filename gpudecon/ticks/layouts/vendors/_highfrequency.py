@@ -2,7 +2,7 @@
 
 from gpudecon.hooks import Preview, TickFormat
 from gpudecon.ticks import _shapes
-from gpudecon.ticks.layouts import _generic
+from gpudecon.ticks.layouts import _generic, _row_types
 from gpudecon.ticks.layouts.vendors._common import first, has, present, sides
 
 
@@ -14,7 +14,7 @@ def recognise(table: Preview) -> TickFormat | None:
         or not _shapes.most(_shapes.DATETIME, table.values("dt"))
     ):
         return None
-    if _generic.symbol_columns(table) not in ((), ("symbol",)) or _generic.type_column(table, ()):
+    if _generic.symbol_columns(table) not in ((), ("symbol",)) or _row_types.type_column(table, ()):
         return None
     return TickFormat(
         time=("dt",),

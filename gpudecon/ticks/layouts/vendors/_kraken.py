@@ -9,17 +9,20 @@ from gpudecon.ticks.layouts.vendors._common import bare
 
 def recognise(table: Preview) -> TickFormat | None:
     if (
-        bare(table, 6, 7)
+        bare(table, 6, 7, 8)
         and _shapes.are_epochs(table.values("3"))
         and _shapes.most(re.compile("[bs]"), table.values("4"))
     ):
-        return TickFormat(time=("3",), price=("1",))  # from its REST interface
+        pair = (
+            table.columns[-1:] if len(table.columns) > 6 and not _shapes.floats(table.values(table.columns[-1])) else ()
+        )
+        return TickFormat(time=("3",), price=("1",), symbol=pair)  # from its REST interface
     if not bare(table, 3) or not _shapes.are_epochs(table.values("1")):
         return None
     second, third = table.values("2"), table.values("3")
     # Three bare columns may as well be a bid and an ask, or a size before the price.
     alike = [a < 1.1 * b < 1.21 * a for a, b in zip(_shapes.floats(second), _shapes.floats(third), strict=False)]
     swapped = _shapes.are_like_prices(third) and not _shapes.are_like_prices(second)
-    if swapped or 2 * sum(alike) >= len(alike):
+    if swapped or _shapes.are_epochs(second) or _shapes.are_epochs(third) or 2 * sum(alike) >= len(alike):
         return None
     return TickFormat(time=("1",), price=("2",))

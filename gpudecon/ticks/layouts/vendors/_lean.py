@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _ODD_LOT = 0x80000000
 _ORDINARY = 0x1 | 0x20 | 0x20000000  # regular, sweep, and the trade-through exemption that sweeps carry
 _NAMED = r"^\d{8}_(.+?)_(?:(trade|quote)_tick|tick_(?:(?:american|european)_)?(trade|quote)(?:_(\w+))?)"
+_BARS = r"^\d{8}_(.+?)_(?:second|minute)_trade"
 _FX_ZONES = {"fxcm": "Etc/GMT+5", "oanda": "UTC"}
 
 
@@ -38,6 +39,12 @@ def _unchanged_sides(frame: pl.DataFrame) -> pl.DataFrame:
 def recognise(table: Preview) -> TickFormat | None:
     if table.has_header or len(table.columns) < 3 or _shapes.are_epochs(table.values("1")):
         return None
+    if (bars := in_name(_BARS, table)) and bare(table, 6):
+        equity = _shapes.most(_shapes.INTEGER, table.values("5")) and not re.search("crypto|future", table.path.lower())
+        market: Any = {"price_divisor": 10_000, **US_EQUITIES} if equity else {"tz": "UTC"}
+        return TickFormat(
+            time=("1",), time_unit="ms", price=("5",), bars=True, default_symbol=bars[1].upper(), **market
+        )
     named, folders = in_name(_NAMED, table), table.path.lower().split("/")
     shared: dict[str, Any] = {"time": ("1",), "time_unit": "ms"}
     if named:
