@@ -23,4 +23,5 @@ def tick_masses(x: Floats, density: Floats, stderr: Floats | None, tick: float |
         return np.diff(np.interp(edges, x, below))
 
     errors = integrals(stderr) if stderr is not None and stderr.size else np.full(len(ticks), np.nan)
+    errors = np.minimum(errors, errors.sum() - errors)  # the masses sum to 1, so none is less sure than all the rest
     return {"ticks": ticks, "x": tick * ticks, "mass": integrals(density), "stderr": errors}
