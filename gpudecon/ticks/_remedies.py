@@ -1,6 +1,7 @@
 """Tries each way to read an unsettled table on its first rows, and offers only those that give a plausible day."""
 
 import dataclasses
+import itertools
 import shlex
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -84,7 +85,7 @@ class Trials:
 
 def advised(error: UnsettledError, trials: Trials, file: str | None, settings: Settings) -> TickFileError:
     """The error, with each remedy that works as a command for that `file`, or as options if it is a frame."""
-    remedies = [remedy for remedy, _ in zip(trials.remedies(error, {}), range(_MOST_OFFERED), strict=False)]
+    remedies = list(itertools.islice(trials.remedies(error, {}), _MOST_OFFERED))
     if not remedies:
         flag = f"--{error.option.replace('_', '-')}"
         return TickFileError(

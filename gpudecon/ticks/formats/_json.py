@@ -52,12 +52,8 @@ def _records(value: Any, outer: Record, depth: int = 0, parent: str = "") -> Ite
     own, lists = dict(outer), list[tuple[str, Any, str]]()
     _flatten(value, own, lists, depth, parent)
     for name, items, holder in lists:
-        yield from _records(
-            items,
-            own
-            | ({"symbol": name} if holder in _BY_SYMBOL or (_TICKER.fullmatch(name) and "symbol" not in own) else {}),
-            depth + 1,
-        )
+        is_symbol = holder in _BY_SYMBOL or (_TICKER.fullmatch(name) and "symbol" not in own)
+        yield from _records(items, own | ({"symbol": name} if is_symbol else {}), depth + 1)
     if not lists:
         yield own
 

@@ -10,11 +10,13 @@ from gpudecon._types import Floats, Mask
 
 FEWEST = 12  # rows, under which values prove nothing
 NEARLY_ALL = 0.95
+_EVEN = 0.99  # the share of a row number's steps that are alike; packed minutes have only 59 in 60
 _LARGEST_STEP = 0.05  # of a price's usual move, relative to the price
 _LEAST_TURNS = 0.15  # the share of a price's moves that go its less common way
 _LEAST_RETURNS = 0.25  # the share of a whole-numbered price's moves that go to a value that it has had before
 _TOUCHES = 0.02  # of the bars that have a range: the least share that open at their high, and so on
 _MOST_BESIDE_BARS = 8  # columns of prices
+_WIDEST = 40  # usual moves in a spread; prices further apart are in two currencies, or one is adjusted
 _NEAR = 0.1  # relative distance within which columns are prices of one thing
 
 
@@ -48,7 +50,7 @@ def is_nearly_sorted(x: Floats) -> bool:
 
 def is_row_number(x: Floats) -> bool:
     steps = np.abs(np.diff(x))
-    return bool(len(steps) and steps[0] in (1, 10) and np.mean(steps == steps[0]) >= NEARLY_ALL)
+    return bool(len(steps) and steps[0] in (1, 10) and np.mean(steps == steps[0]) > _EVEN)
 
 
 def _share(holds: Mask, a: Floats, b: Floats) -> float:
@@ -96,12 +98,21 @@ def close_of(four: Mapping[str, Floats]) -> str | None:
     return None
 
 
+def quote_pairs(family: Mapping[str, Floats]) -> list[tuple[str, str]]:
+    """Pairs of which one is mostly under the other, and by no more than a spread. The clearest come first."""
+    shares = {}
+    for (bid, low), (ask, high) in itertools.permutations(family.items(), 2):
+        moves = np.abs(np.diff(low[low > 0]))
+        if (share := under(low, high)) >= 0.5 and np.nanmedian(high - low) <= _WIDEST * np.median(moves[moves > 0]):
+            shares[bid, ask] = share
+    return sorted(shares, key=shares.__getitem__, reverse=True)
+
+
 def best_quotes(family: Mapping[str, Floats]) -> Reading | None:
     """A bid and an ask, with as many deeper levels on either side, and at most one other price."""
-    shares = {pair: under(family[pair[0]], family[pair[1]]) for pair in itertools.permutations(family, 2)}
-    for bid, ask in sorted((pair for pair in shares if shares[pair] >= 0.5), key=lambda pair: -shares[pair]):
-        lower = [name for name in family if shares.get((name, bid), 0) >= NEARLY_ALL]
-        higher = [name for name in family if shares.get((ask, name), 0) >= NEARLY_ALL]
+    for bid, ask in quote_pairs(family):
+        lower = [name for name, x in family.items() if under(x, family[bid]) >= NEARLY_ALL]
+        higher = [name for name, x in family.items() if under(family[ask], x) >= NEARLY_ALL]
         others = [name for name in family if name not in (bid, ask, *lower, *higher)]
         if len(lower) != len(higher) or len(others) > 1:
             continue

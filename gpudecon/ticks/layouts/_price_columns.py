@@ -1,11 +1,11 @@
 """Chooses a table's price columns, by their names and by what they hold."""
 
-import itertools
 import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from gpudecon._types import Floats
 from gpudecon.hooks import Preview
 from gpudecon.ticks import _shapes
 from gpudecon.ticks._unsettled import UnsettledError
@@ -37,25 +37,30 @@ def choose(table: Preview, more: Callable[[], Preview], time: Sequence[str], sym
         return alone
 
     sample = _samples.one_symbol(more(), symbols)
-    unnamed = [
-        name for name in sample.columns if name not in (*time, *symbols) and not re.fullmatch(_vocabulary.AMOUNTS, name)
-    ]
-    families = _evidence.families({name: _samples.numbers(sample, name) for name in unnamed})
-    likeliest = [family for family in families if table.has_header and set(found) & set(family)]
-    likeliest = likeliest or [family for family in families if len(family) > 1] or families
-    if len(likeliest) == 1 and (reading := _evidence.reading_of(likeliest[0], _runs_forwards(sample, time))):
+    free = [name for name in sample.columns if name not in (*time, *symbols)]
+    families = _evidence.families({name: _samples.numbers(sample, name) for name in free if not _is_amount(name)})
+    if reading := _by_values(families, found if table.has_header else [], _runs_forwards(sample, time)):
         return reading
     if len(found) == 1:
         return alone
     rivals = [name for family in families for name in family] or found
-    pairs = [
-        (a, b)
-        for family in families
-        for a, b in itertools.permutations(family, 2)
-        if _evidence.under(family[a], family[b]) > 0.5
-    ]
     few = len(sample.rows) < _evidence.FEWEST and len(rivals) == 2
-    raise _unsettled(table, rivals, numeric, [(rivals[0], rivals[1])] if few else pairs)
+    quotes = (
+        [(rivals[0], rivals[1])] if few else [pair for family in families for pair in _evidence.quote_pairs(family)]
+    )
+    raise _unsettled(table, rivals, numeric, quotes)
+
+
+def _is_amount(name: str) -> bool:
+    return re.fullmatch(_vocabulary.AMOUNTS, name) is not None
+
+
+def _by_values(families: list[dict[str, Floats]], hinted: list[str], forwards: bool) -> Reading | None:
+    """From the one family that has a `hinted` name, or else several members. A lone bid or ask is no trade."""
+    likeliest = [family for family in families if set(hinted) & set(family)]
+    likeliest = likeliest or [family for family in families if len(family) > 1] or families
+    reading = _evidence.reading_of(likeliest[0], forwards) if len(likeliest) == 1 else None
+    return None if reading and any(re.search("bid|ask|offer", name) for name in reading.price) else reading
 
 
 def _has_no_rival(table: Preview, name: str, numeric: Sequence[str]) -> bool:
@@ -97,7 +102,9 @@ def _runs_forwards(table: Preview, time: Sequence[str]) -> bool:
 def _unsettled(table: Preview, rivals: list[str], numeric: list[str], quotes: list[tuple[str, str]]) -> UnsettledError:
     choices = [label(table, name) for name in rivals or numeric]
     choices += [f"{label(table, bid)},{label(table, ask)}" for bid, ask in quotes]
-    if len(rivals) > 1:
+    if len(rivals) == 1:
+        return UnsettledError(f"Its only prices, {choices[0]}, are one side of a quote.", "price_column", choices)
+    if rivals:
         names = " and ".join(label(table, name) for name in rivals[:4])
         return UnsettledError(f"The columns {names} are equally likely to be the price.", "price_column", choices)
     return UnsettledError(

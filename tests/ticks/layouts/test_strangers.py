@@ -204,3 +204,9 @@ def test_minute_bars_with_four_digit_times_and_an_average_price(write):
 def test_a_book_is_not_taken_for_bars(write):
     levels = [(WALK + step).round(2) for step in (-0.02, -0.01, 0.01, 0.02)]
     assert gd.read_ticks(write("", TIMES, *levels))["price"].to_numpy() == pytest.approx(WALK)
+
+
+def test_a_lone_bid_and_two_currencies_are_not_guessed_at(write):
+    (bids,) = followed(write("time,RateBid", TIMES, WALK))
+    assert bids["price"].to_list() == WALK.tolist()
+    assert [ticks["price"][0] for ticks in followed(write("", TIMES, WALK, WALK + 3))] == [WALK[0], WALK[0] + 3]
