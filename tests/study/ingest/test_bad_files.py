@@ -69,7 +69,7 @@ def test_a_member_that_cannot_be_read_fails_its_archive_but_a_note_does_not(tmp_
         (tmp_path / "a.zip").write_bytes(data.getvalue())
         return tmp_path / "a.zip"
 
-    for member in (day(1).rename({"price": "prix_eur"}).write_csv(), "", b"\0\1\2" * 99):
+    for member in (day(1).drop("price").write_csv(), "", b"\0\1\2" * 99):
         results = gd.analyze(archive(member))
         assert (results.summary.height, "a.zip: b.txt: " in results.errors[0]) == (1, True)
         with pytest.raises(gd.TickFileError, match=r"b\.txt"):
