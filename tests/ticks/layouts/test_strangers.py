@@ -59,7 +59,7 @@ def test_strangers_are_read_right_or_refused_with_a_remedy_that_works(tmp_path):
             helped.append(seed)
             readings = [gd.read_ticks(path, **given) for path, given in offered(error)]
         assert readings, seed
-        assert holds(readings[0], day), seed
+        assert all(holds(ticks, day) for ticks in readings), seed
     assert len(helped) <= 10, helped
 
 
