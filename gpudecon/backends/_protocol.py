@@ -53,6 +53,14 @@ class Backend(Protocol):
     def invert_rows(self, spectra: Any, size: int) -> DeviceArray:
         """The inverse real FFT of each row of a complex host array."""
 
+    # Sums over the bins of a clock, for the covariance of many assets. Their arrays are [asset, bin], on the device.
+
+    def bin_sums(self, values: Floats, places: Ints, shape: tuple[int, int]) -> DeviceArray:
+        """The sum of the host's `values` at each of the `places`, which count through the rows of `shape`."""
+
+    def lagged_sums(self, x: DeviceArray, weights: Floats) -> DeviceArray:
+        """The sums of weights[h] x[asset, bin - h] over h."""
+
     # Sums over any pairs of one day, for the paper's method and `noise_cf`. Here d is y[l] - y[j] over a pair.
 
     def cosine_grid(self, y: DeviceArray, groups: Sequence[Pairs], step: float, count: int) -> Floats:

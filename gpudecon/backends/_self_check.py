@@ -25,6 +25,9 @@ def _primitives(backend: Backend) -> dict[str, Floats]:
         batch = {f"batched {kind.name()}": backend.sums(y, kind.example(origin, length)) for kind in REQUESTS}
         batch["batched windows"] = batch["batched windows"][..., :-1]  # the place of a tie is anyone's choice
         batch["batched inversion"] = backend.invert_rows(np.exp(-s + 1j * s)[None, :], 32)
+        batch["sums over bins"] = binned = backend.bin_sums(series, rng.integers(0, 150, _N), (3, 50))
+        batch["lagged sums"] = backend.lagged_sums(binned, s)
+        batch["matrix product"] = binned @ binned.T
         return dict(zip(batch, backend.fetch(list(batch.values())), strict=True)) | {
             "cosine sums on a grid": backend.cosine_grid(y, groups, 0.3, 32),
             "cosine sums": backend.cosine_sums(y, groups[1], s),

@@ -115,3 +115,18 @@ def test_invert_gives_the_normal_density(backend):
         found = backend.invert(np.exp(-0.5 * (0.25 * np.arange(40)) ** 2), 0.25, 128)
     x = np.arange(65) * 2 * np.pi / (128 * 0.25)
     assert_allclose(found, np.exp(-x * x / 2) / np.sqrt(2 * np.pi), atol=1e-12)
+
+
+def test_sums_over_bins_and_lags(backend):
+    rng = np.random.default_rng(0)
+    values, places, weights = rng.standard_normal(500), rng.integers(0, 3 * 41, 500), rng.random(60)
+    right = np.zeros(3 * 41)
+    for value, place in zip(values, places, strict=True):
+        right[place] += value
+    right = right.reshape(3, 41)
+    with backend.activate():
+        binned = backend.bin_sums(values, places, (3, 41))
+        assert_allclose(backend.to_host(binned), right, atol=1e-12)
+        for own in (weights[:1], weights[:24], weights):
+            lagged = [np.convolve(row, own)[:41] for row in right]
+            assert_allclose(backend.to_host(backend.lagged_sums(binned, own)), lagged, atol=1e-12)

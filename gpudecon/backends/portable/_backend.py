@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gpudecon._types import DeviceArray, Floats
+from gpudecon._types import DeviceArray, Floats, Ints
 from gpudecon.backends._pairs import LagWeights, Pairs
 from gpudecon.backends._protocol import Moves
 from gpudecon.backends._requests import Request
@@ -27,6 +27,18 @@ class PortableBackend(Arrays):
 
     def invert_rows(self, spectra: Any, size: int) -> DeviceArray:
         return self.xp.fft.irfft(self.to_device(spectra), n=size, axis=-1)
+
+    def bin_sums(self, values: Floats, places: Ints, shape: tuple[int, int]) -> DeviceArray:
+        sums = self.zeros(math.prod(shape))
+        self.scatter_add(sums, self.to_device(places), self.to_device(values))
+        return self.xp.reshape(sums, shape)
+
+    def lagged_sums(self, x: DeviceArray, weights: Floats) -> DeviceArray:
+        """By FFT. Its lengths are powers of two, since cuFFT plans each length anew."""
+        xp, bins = self.xp, x.shape[1]
+        size = 1 << (bins + len(weights[:bins]) - 1).bit_length()
+        response = self.to_device(np.fft.rfft(weights[:bins], size))
+        return xp.fft.irfft(xp.fft.rfft(x, n=size, axis=1) * response, n=size, axis=1)[:, :bins]
 
     def cosine_grid(self, y: DeviceArray, groups: Sequence[Pairs], step: float, count: int) -> Floats:
         if any(_taylor.prefix_sums_are_cheaper(pairs.width, count) for pairs in groups):
