@@ -44,4 +44,5 @@ def _primitives(backend: Backend) -> dict[str, Floats]:
 def disagreements(backend: Backend) -> list[str]:
     """The primitives that differ."""
     found, right = _primitives(backend), _primitives(PortableBackend())
-    return [name for name in right if not np.abs(found[name] - right[name]).max() <= _TOLERANCE * right[name].max()]
+    errors = {name: np.abs(found[name] - sums).max() / np.abs(sums).max() for name, sums in right.items()}
+    return [name for name, error in errors.items() if not error <= _TOLERANCE]
