@@ -94,7 +94,8 @@ def of_days(
         yield day, "Its date cannot be right. Check --time-column, --time-unit and --date-order"
     considered = column["ticks_read"] - column["outside_session"] - column["other_exchange"] - column["beside_trades"]
     for rule, (share, said) in _MOSTLY.items():
-        for day in np.flatnonzero((column[rule] > share * considered) & (column[rule] >= _FEWEST) & (n > 0)).tolist():
+        in_doubt = (n > 0) | (rule == "misprint")  # two series in strict turns make misprints of all their rows
+        for day in np.flatnonzero((column[rule] > share * considered) & (column[rule] >= _FEWEST) & in_doubt).tolist():
             yield day, f"{column[rule][day]:,} of its {considered[day]:,} rows {said.format(apart=_apart(days[day]))}"
     usable = np.flatnonzero(n >= _FEWEST)
     if not len(usable):
