@@ -149,8 +149,13 @@ def _heston(rng: np.random.Generator, clock: Floats, model: str, u_shape: bool) 
         levels.append(abs(level + kappa * (tau - level) * span + gamma * math.sqrt(level) * shock))
     spot = np.array(levels)[minute]
     if u_shape:
-        spot *= 0.4 + 7.2 * (clock[:-1] - 0.5) ** 2  # mean 1; the ends are 5.5 times midday
+        spot *= _u_shape(clock[:-1])
     return np.sqrt(spot) * shocks, spot * years
+
+
+def _u_shape(clock: Floats) -> Floats:
+    """At shares of the day. Its mean is 1, and the ends are 5.5 times midday."""
+    return 0.4 + 7.2 * (clock - 0.5) ** 2
 
 
 def _roughness(rng: np.random.Generator, n: int, tails: float | None, clustering: float, zeros: float) -> Floats:
