@@ -126,6 +126,24 @@ def measured(found: Any, days: int) -> tuple[Floats, Floats, dict[str, Any]]:
     return value, stderr, tuning
 
 
+def covariance_matrix(found: Any, assets: int) -> Floats:
+    """What an estimator of covariance returned, if that was no pair. Call it inside `blamed`."""
+    matrix = np.asarray(found, dtype=np.float64)
+    _require(matrix.shape == (assets, assets), "it must return a row and a column for each asset")
+    _require(np.isfinite(matrix).all(), "its matrix must be finite")
+    _require(np.abs(matrix - matrix.T).max() <= 1e-9 * np.abs(matrix).max(), "its matrix must be symmetric")
+    return (matrix + matrix.T) / 2
+
+
+def covariance_factors(found: tuple[Any, ...], assets: int) -> list[Floats]:
+    """The pair that an estimator of covariance returned. Call it inside `blamed`."""
+    pair: list[Floats] = [np.asarray(factor, dtype=np.float64) for factor in found]
+    alike = len(pair) == 2 and pair[0].ndim == 2 and pair[0].shape == pair[1].shape and pair[0].size
+    _require(alike and len(pair[0]) == assets, "its pair must be two arrays of one shape, with a row for each asset")
+    _require(np.isfinite(pair).all(), "its factors must be finite")
+    return pair
+
+
 def recognised_format(layout: Layout, preview: Preview) -> TickFormat | None:
     with blamed("layout", layout.name):
         found = layout.recognise(preview)

@@ -194,3 +194,60 @@ class Days(Protocol):
 
     def together(self, *requests: Request[Any]) -> Request[list[Any]]:
         """Several requests, for one wait on a GPU."""
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """An estimator of the covariance of several assets over one date.
+
+    Parameters
+    ----------
+    name : str
+        What users give as `estimator`.
+    estimate : callable
+        `estimate(assets)` takes `Assets`, and returns the symmetric matrix. Or it returns a pair `(left, right)` of
+        [asset, step] arrays, with the steps in order of time, for which the matrix is left right' + right left'.
+        The pair gets standard errors and can be conditioned. Put each product at the later of its two steps.
+    correlation_only : bool
+        Whether to take only the correlations from it. They are then made positive semidefinite, and the diagonal is
+        `integrated_volatility`.
+    description : str
+
+    Examples
+    --------
+    >>> def by_minute(assets):
+    ...     clock = np.arange(0, max(times[-1] for times in assets.times) + 60, 60)
+    ...     returns = np.diff([np.interp(clock, times, y) for times, y in zip(assets.times, assets.y)])
+    ...     return returns, returns / 2
+    >>> c = gd.realized_covariance(gd.simulate_market().to_frame(), estimator=gd.hooks.Covariance("minute", by_minute))
+    """
+
+    name: str
+    estimate: Callable[[Any], Any]
+    _: KW_ONLY
+    correlation_only: bool = False
+    description: str = ""
+
+
+class Assets(Protocol):
+    """The assets of one date that have an integrated volatility, as an estimator of covariance sees them."""
+
+    @property
+    def symbols(self) -> tuple[str, ...]:
+        """Sorted, and in the order of all that follows."""
+
+    @property
+    def times(self) -> list[Floats]:
+        """Each asset's rising times, in seconds from the last half hour on the clock before the first tick of all."""
+
+    @property
+    def y(self) -> list[Floats]:
+        """Each asset's log prices."""
+
+    @property
+    def volatility(self) -> Floats:
+        """The integrated volatilities, which are above 0."""
+
+    @property
+    def noise_variance(self) -> Floats:
+        """A first estimate, to tune with."""

@@ -12,9 +12,9 @@ from gpudecon._errors import PluginError, PluginWarning, describe
 from gpudecon._version import __version__
 from gpudecon.hooks import _specs
 from gpudecon.hooks._contracts import check_measure_name, kernel_support
-from gpudecon.hooks._objects import Kernel, Layout, Measure, Neighbourhood, Weights
+from gpudecon.hooks._objects import Covariance, Kernel, Layout, Measure, Neighbourhood, Weights
 
-T = TypeVar("T", Kernel, Neighbourhood, Weights, Layout, Measure)
+T = TypeVar("T", Kernel, Neighbourhood, Weights, Layout, Measure, Covariance)
 
 _HOOKS: dict[type, str] = {
     Kernel: "gpudecon_kernels",
@@ -22,8 +22,14 @@ _HOOKS: dict[type, str] = {
     Weights: "gpudecon_weights",
     Layout: "gpudecon_layouts",
     Measure: "gpudecon_measures",
+    Covariance: "gpudecon_covariances",
 }
-_BUILT_IN = ("gpudecon.hooks._builtin", "gpudecon.estimators.measures._builtin", "gpudecon.ticks.layouts._builtin")
+_BUILT_IN = (
+    "gpudecon.hooks._builtin",
+    "gpudecon.estimators.measures._builtin",
+    "gpudecon.estimators.cross._builtin",
+    "gpudecon.ticks.layouts._builtin",
+)
 
 
 @dataclass(frozen=True)
@@ -138,7 +144,7 @@ def unregister_plugin(plugin: object) -> None:
 
 
 def plugins() -> list[PluginInfo]:
-    """Every kernel, neighbourhood, weighting scheme, measure and layout on offer, and those set aside."""
+    """Every kernel, neighbourhood, weighting scheme, measure, covariance and layout on offer, and those set aside."""
     return [info for _, info, _ in _registry().entries]
 
 
@@ -170,7 +176,7 @@ def resolve(cls: type[T], choice: object) -> T:
     raise PluginError(f"Unknown {kind} {choice!r}. Choose one of: {names}; or install its plugin.{broken}")
 
 
-def origin(item: Kernel | Neighbourhood | Weights | Layout | Measure) -> PluginInfo:
+def origin(item: Kernel | Neighbourhood | Weights | Layout | Measure | Covariance) -> PluginInfo:
     """Where an object came from; one passed in directly has no package."""
     for _, info, known in _registry().entries:
         if known is item:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import pluggy
 
-from gpudecon.hooks._objects import Kernel, Layout, Measure, Neighbourhood, Weights
+from gpudecon.hooks._objects import Covariance, Kernel, Layout, Measure, Neighbourhood, Weights
 
 hookspec = pluggy.HookspecMarker("gpudecon")
 hookimpl = pluggy.HookimplMarker("gpudecon")
@@ -33,3 +33,8 @@ def gpudecon_layouts() -> Iterable[Layout] | None:
 @hookspec
 def gpudecon_measures() -> Iterable[Measure] | None:
     """Return the plugin's estimators of the day's variance."""
+
+
+@hookspec
+def gpudecon_covariances() -> Iterable[Covariance] | None:
+    """Return the plugin's estimators of the covariance of several assets."""

@@ -43,5 +43,24 @@ FLAGS: Mapping[str, str] = MappingProxyType(
         "short_day": (
             "There are under 200 ticks, so standard errors and the other flags are rough. Average over days."
         ),
+        # Those of an asset in a covariance matrix, or with a beta
+        "too_few_ticks": "The asset has fewer ticks than min_ticks, so its row is empty. Lower that, or leave it out.",
+        "constant_price": "The asset's price never moves, so it has no correlations, and its row is empty.",
+        "failed": "The asset's day could not be estimated, so its row is empty. analyze gives the reason.",
+        "thin": "The asset has under 200 ticks, so its correlations are rough. Mind their standard errors.",
+        "halted": (
+            "The asset stopped trading for a long time while the others went on. One return spans that gap, so its "
+            "correlations are less sure than their standard errors say."
+        ),
+        "partial_session": (
+            "The asset trades at other hours than most. A covariance counts the hours that two assets share, and "
+            "a variance all of its own, so its correlations are too small. Cut all to the shared hours with --session."
+        ),
+        "no_overlap": "The asset shares no hours with some of the others, and has no correlation with those.",
+        "clock_offset": (
+            "The asset's clock seems to be hours from the others', so it has no correlation with them. Read each "
+            "vendor's files with their own --tz, through `gpudecon clean`, and give the clean ticks together."
+        ),
+        "no_market": "The market's symbol has no estimate on this date, so there is no beta. Add its ticks.",
     }
 )

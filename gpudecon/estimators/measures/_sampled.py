@@ -19,7 +19,7 @@ from gpudecon.estimators.core._arrays import total
 from gpudecon.estimators.measures._limits import Estimate
 from gpudecon.hooks._objects import Days, Request
 
-_SECONDS, _STARTS = 300.0, 10  # the field's five minutes; and the number of shifted grids, which is chosen
+SECONDS, STARTS = 300.0, 10  # the field's five minutes; and the number of shifted grids, which is chosen
 _MOST_POINTS, _FEWEST_STEPS = 20_000_000, 3
 # Cited: the factors that make squares and fourth powers of medians of three unbiased (Andersen et al.).
 _MEDIAN = math.pi / (6 - 4 * math.sqrt(3) + math.pi)
@@ -71,9 +71,9 @@ class _Grids(NamedTuple):
 
 
 def _grids(days: Days, seconds: float | None, subsample: bool | int | None) -> Request[_Grids]:
-    step = _SECONDS if seconds is None else _checks.positive("seconds", seconds)
+    step = SECONDS if seconds is None else _checks.positive("seconds", seconds)
     many = subsample is None or (isinstance(subsample, bool | np.bool_) and subsample)
-    starts = _STARTS if many else _checks.whole("subsample", subsample or 1, 1)
+    starts = STARTS if many else _checks.whole("subsample", subsample or 1, 1)
     late = days.opening % step
     steps = np.ceil((days.seconds + late) / step - 1e-12)
     if steps.max() * starts > _MOST_POINTS:

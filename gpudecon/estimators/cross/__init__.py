@@ -1,0 +1,1 @@
+"""Several series at once: the covariance of many assets."""
