@@ -27,23 +27,29 @@ from gpudecon._version import __version__
 
 if _TYPE_CHECKING:
     from gpudecon import hooks, testing
+    from gpudecon._market_simulation import MarketSimulation, simulate_market
     from gpudecon._settings import Settings
     from gpudecon.backends._doctor import BackendStatus, doctor
     from gpudecon.estimators._api import integrated_volatility, noise_cf, noise_density, noise_moments
     from gpudecon.estimators._measures_api import intraday, jumps, noise_autocovariance, realized_measure
     from gpudecon.estimators.core._estimates import IntegratedVolatility, NoiseDensity, NoiseMoments
     from gpudecon.estimators.core._flags import FLAGS
+    from gpudecon.estimators.cross._result import RealizedCovariance
     from gpudecon.estimators.measures._results import Intraday, Jumps, NoiseAutocovariance, RealizedMeasure
     from gpudecon.hooks._registry import PluginInfo, plugins, register_plugin, unregister_plugin
     from gpudecon.simulation import Simulation, simulate
     from gpudecon.study._analyze import analyze
     from gpudecon.study._clean import clean_ticks
+    from gpudecon.study._covariance import realized_covariance
     from gpudecon.study._forgetting import forget
     from gpudecon.study.store._day_result import DayResult
     from gpudecon.study.store._results import Results, load_results
     from gpudecon.ticks._api import TickReport, inspect_ticks, read_ticks
 
 _HOMES = {
+    "_market_simulation": ("MarketSimulation", "simulate_market"),
+    "estimators.cross._result": ("RealizedCovariance",),
+    "study._covariance": ("realized_covariance",),
     "_settings": ("Settings",),
     "backends._doctor": ("BackendStatus", "doctor"),
     "estimators._api": ("integrated_volatility", "noise_cf", "noise_density", "noise_moments"),
@@ -76,12 +82,14 @@ __all__ = [
     "IntegratedVolatility",
     "Intraday",
     "Jumps",
+    "MarketSimulation",
     "NoiseAutocovariance",
     "NoiseDensity",
     "NoiseMoments",
     "PluginError",
     "PluginInfo",
     "PluginWarning",
+    "RealizedCovariance",
     "RealizedMeasure",
     "Results",
     "ResultsError",
@@ -107,9 +115,11 @@ __all__ = [
     "noise_moments",
     "plugins",
     "read_ticks",
+    "realized_covariance",
     "realized_measure",
     "register_plugin",
     "simulate",
+    "simulate_market",
     "testing",
     "unregister_plugin",
 ]

@@ -51,6 +51,8 @@ class Settings:
     )
     min_ticks: int = _option(ESTIMATION, 50, int, "Days with fewer clean ticks are not estimated.", least=MIN_TICKS)
     days_per_year: float = _option(ESTIMATION, 252.0, float, "For annualising; 365 suits crypto.")
+    covariance: bool = _option(ESTIMATION, False, bool, "Store the covariance matrix of each date's symbols.")
+    market: str | None = _option(ESTIMATION, None, str, "The symbol on which each day gets a beta, as SPY.")
 
     layout: str | Layout | None = _option(READING, None, str, "The file layout.")
     time_column: str | None = _option(READING, None, str, "A name or number; or several, as date,time.")

@@ -1,5 +1,6 @@
 """Contract checks for plugin authors to call from their own tests. A breach raises `PluginError`."""
 
+import dataclasses
 import os
 import warnings
 from importlib import import_module
@@ -9,9 +10,17 @@ from typing import Any
 import numpy as np
 
 import gpudecon as gd
-from gpudecon.hooks import Kernel, Layout, Measure, Neighbourhood, Weights, _contracts
+from gpudecon.hooks import Covariance, Kernel, Layout, Measure, Neighbourhood, Weights, _contracts
 
-__all__ = ["check_kernel", "check_layout", "check_measure", "check_neighbourhood", "check_plugin", "check_weights"]
+__all__ = [
+    "check_covariance",
+    "check_kernel",
+    "check_layout",
+    "check_measure",
+    "check_neighbourhood",
+    "check_plugin",
+    "check_weights",
+]
 
 
 def check_kernel(kernel: Kernel) -> None:
@@ -57,6 +66,16 @@ def check_measure(measure: Measure) -> None:
         np.testing.assert_allclose(batches[0], batches[1], rtol=1e-9, err_msg="the other days of the batch matter")
 
 
+def check_covariance(estimator: Covariance) -> None:
+    """It is near the truth on a busy day without noise, and does not depend on the order of the symbols."""
+    market = gd.simulate_market(["A", "B", "C"], correlation=0.7, n_ticks=20_000, noise_scale=0)
+    ticks, renamed = market.to_frame(), dataclasses.replace(market, symbols=["C", "B", "A"]).to_frame()
+    with _contracts.blamed("covariance", estimator.name):
+        found, mirrored = (gd.realized_covariance(each, estimator=estimator).matrix for each in (ticks, renamed))
+        np.testing.assert_allclose(found, market.matrix, rtol=0.5, err_msg="far from the truth")
+        np.testing.assert_allclose(mirrored[::-1, ::-1], found, rtol=1e-6, err_msg="the order of the symbols matters")
+
+
 def check_layout(layout: Layout, sample: str | os.PathLike[str]) -> None:
     """The layout reads the sample without a malformed row, and leaves a plain table to others."""
     rows = (("2024-01-02 09:30:00", "100.5"), ("2024-01-02 09:30:01", "100.6"))
@@ -68,12 +87,13 @@ def check_layout(layout: Layout, sample: str | os.PathLike[str]) -> None:
 
 
 def check_plugin(plugin: object) -> list[str]:
-    """Check every kernel, neighbourhood, weighting scheme and measure of a plugin module, and return their names."""
+    """Check all that a plugin module gives, but for layouts, which need a sample. Return the names."""
     checks: dict[str, tuple[type, Any]] = {
         "gpudecon_kernels": (Kernel, check_kernel),
         "gpudecon_neighbourhoods": (Neighbourhood, check_neighbourhood),
         "gpudecon_weights": (Weights, check_weights),
         "gpudecon_measures": (Measure, check_measure),
+        "gpudecon_covariances": (Covariance, check_covariance),
     }
     hooks = {name: getattr(plugin, name) for name in dir(plugin) if name.startswith("gpudecon_")}
     for name, hook in hooks.items():

@@ -5,14 +5,18 @@ import sys
 import tempfile
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
+import polars as pl
+
 from gpudecon import _checks, _forks, _settings
 from gpudecon._errors import EstimateWarning, GpudeconWarning, TickFileError
 from gpudecon._settings import Settings
+from gpudecon._words import counted
+from gpudecon.estimators.core._flags import FLAGS
 from gpudecon.study import _options, _pipeline
 from gpudecon.study.execute import _dask, _pools
 from gpudecon.study.execute._pools import Pool
@@ -85,12 +89,13 @@ def study(
         store = folder or Store()
         with closing(_pool(sources, store, settings, workers, scheduler)) as pool:
             outcome, notes = _pipeline.run(sources, _per_day.estimate, store, settings, pool, progress)
+            _pipeline.renew_dates(store, settings, pool)
         manifest |= {"tally": outcome.tally, "kept": outcome.stand_ins, "notes": notes}
         results = _finished(store, manifest, settings)
         if not any(store.as_read(each) for each in sources):
             raise all_failed([store.entries[each.name].row for each in sources])
         if folder and _destination.publish(folder, results.summary) != results.folder:
-            results = Results(store.days(), store.files(), manifest, folder.path)
+            results = Results(store.days(), store.files(), manifest, folder.path, store.dates)
     warn_of(not_found(settings, {symbol for each in sources for symbol, _ in store.as_read(each)}), stacklevel=4)
     _warn(results)
     return results
@@ -107,7 +112,7 @@ def _pool(
 
 def _finished(store: Store, manifest: dict[str, Any], settings: Settings) -> Results:
     """Completes the manifest, and writes a folder's tables."""
-    results = Results(store.days(), store.files(), manifest, store.path)
+    results = Results(store.days(), store.files(), manifest, store.path, store.dates)
     layouts = (name for found in results.files["layout"] if found for name in found.split("; "))
     used: dict[str, Iterable[str]] = {"kernel": results.summary["kernel"].to_list(), "layout": layouts}
     manifest |= {"plugins": _manifest.plugins_used(settings, used), "days": results.cleaning.height, "complete": True}
@@ -130,6 +135,7 @@ def _warn(results: Results) -> None:
     warn_of(file_warnings(results.files.iter_rows(named=True)), stacklevel=5)
     warn_of(results.manifest["notes"], stacklevel=5, listed="the notes in manifest.json")
     warn_of(mixture(results.summary), stacklevel=5)
+    warn_of(list(_of_dates(results)), stacklevel=5)
     days = results.summary[["symbol", "date", "suspicion", "status", "flags"]].rows()
     warn_of(suspicions(day[:3] for day in days if day[2]), stacklevel=5)
     flags = [text for *_, status, text in days if status == "ok"]
@@ -138,3 +144,14 @@ def _warn(results: Results) -> None:
         listing = ", ".join(f"{flag} on {count:,}" for flag, count in counts.most_common())
         message = f"Flags on the {len(flags):,} estimated day(s): {listing}. `gpudecon flags` says what each means."
         warnings.warn(message, EstimateWarning, stacklevel=4)
+
+
+def _of_dates(results: Results) -> Iterator[str]:
+    """What a study of betas should know without looking at each date."""
+    if not (market := results.manifest["settings"]["market"]):
+        return
+    days = results.summary.filter(status="ok")
+    for flag in ("no_market", "no_overlap", "clock_offset"):
+        if (own := days.filter(pl.col("market_flags").str.contains(flag), pl.col("beta").is_null())).height:
+            example = " ".join(map(str, own.select("symbol", "date").row(0)))
+            yield f"There is no beta on {market} for {counted(own.height, 'day')}, such as {example}. {FLAGS[flag]}"

@@ -11,6 +11,8 @@ import polars as pl
 from gpudecon import _forks
 from gpudecon._errors import DataWarning, InputError
 from gpudecon._settings import Settings
+from gpudecon.study import _pipeline
+from gpudecon.study.execute._pools import Pool
 from gpudecon.study.store import _destination, _disk, _manifest
 from gpudecon.study.store._folder import Folder
 from gpudecon.study.store._results import Results
@@ -76,7 +78,14 @@ def _remove(store: Folder, days: pl.DataFrame, chosen: pl.Expr) -> None:
         [(name, key) for name, entry in store.entries.items() for key in entry.day_parts.keys() & keys]
     )
     store.save()
-    left = Results(store.days().filter(~chosen), store.files(), store.manifest, store.path)
+    left = Results(store.days().filter(~chosen), store.files(), store.manifest, store.path, store.dates)
     store.export(left._tables())
+    for date in days["date"].unique():
+        store.dates.remove(date)
     store.remove(chosen)
+    stored = store.manifest["settings"]
+    of_dates = Settings(covariance=stored.get("covariance", False), market=stored.get("market"))
+    if of_dates.covariance or of_dates.market:
+        _pipeline.renew_dates(store, of_dates, Pool("auto"))
+        store.export(Results(store.days(), store.files(), store.manifest, store.path, store.dates)._tables())
     store.write_manifest(days=left.cleaning.height, notes=[], kept=[], tally=None)

@@ -14,7 +14,7 @@ from gpudecon.hooks import Kernel, Measure
 from gpudecon.hooks._choosing import measures
 from gpudecon.hooks._contracts import check_measure_name, kernel_support
 from gpudecon.hooks._registry import origin, resolve
-from gpudecon.study.stages import _records
+from gpudecon.study.stages import _per_date, _records
 from gpudecon.study.store import _manifest
 from gpudecon.ticks import _reading
 
@@ -32,14 +32,14 @@ def checked(settings: Settings, here: bool) -> Settings:
     if isinstance(chosen.get("kernel"), Kernel):
         kernel_support(chosen["kernel"])
     wanted = measures(settings.measures)
-    _check_measures(wanted)
+    _check_measures(wanted, settings.market)
     travelling = {name: item for name, item in chosen.items() if origin(item).by_hand}
     tuned = {measure if origin(measure).by_hand else measure.name: tuning for measure, tuning in wanted.items()}
     return dataclasses.replace(settings, measures=tuned, **travelling)
 
 
-def _check_measures(wanted: Mapping[Measure, Mapping[str, Any]]) -> None:
-    taken = set(_records.SCHEMA)
+def _check_measures(wanted: Mapping[Measure, Mapping[str, Any]], market: str | None) -> None:
+    taken = {*_records.SCHEMA, *(_per_date.BETAS if market else ())}
     for measure, tuning in wanted.items():
         check_measure_name(measure)
         if measure.name in taken:

@@ -18,6 +18,7 @@ from gpudecon._errors import InputError, TickFileError, describe
 from gpudecon.ticks.formats import _offsets
 
 MANIFEST, FORMAT = "manifest.json", "gpudecon-results"
+DATES = "covariance"  # the folder in which results have a file for each date
 RESULT_FILES = (MANIFEST, "summary.parquet", "cleaning.parquet", "files.parquet", "jumps.parquet", "report.html")
 _NOT_TICKS = re.compile(
     r"^[._~]|read_?me|^licen[cs]e|_orderbook_\d+\.|^(manifest|metadata|condition|symbology)\.json$|_candles_\w+\.bi5$|"
@@ -108,15 +109,15 @@ def _walk(top: str) -> Iterator[Path]:
             below.clear()
             continue
         seen.add(real)
-        if MANIFEST in names and _holds_results(Path(folder, MANIFEST)):
-            names, below[:] = list(set(names) - set(RESULT_FILES)), set(below) - {"days"}
+        if MANIFEST in names and holds_results(Path(folder)):
+            names, below[:] = list(set(names) - set(RESULT_FILES)), set(below) - {"days", DATES}
         below[:] = sorted(name for name in below if not name.startswith((".", "__")))
         yield from (Path(folder, name) for name in sorted(names) if not is_side_file(name))
     yield from (Path(error.filename) for error in unreadable)
 
 
-def _holds_results(manifest: Path) -> bool:
-    with suppress(OSError), manifest.open("rb") as file:
+def holds_results(folder: Path) -> bool:
+    with suppress(OSError), (folder / MANIFEST).open("rb") as file:
         return FORMAT.encode() in file.read(100)
     return False
 

@@ -18,6 +18,7 @@ R_PACKAGE = Path(gd.__file__).parents[1] / "r-wrapper"
 RESULTS = {
     "BackendStatus", "DayResult", "IntegratedVolatility", "NoiseDensity", "NoiseMoments", "PluginInfo", "Results",
     "Simulation", "TickReport", "Intraday", "Jumps", "NoiseAutocovariance", "RealizedMeasure",
+    "MarketSimulation", "RealizedCovariance",
 }  # fmt: skip
 
 

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import polars as pl
@@ -16,7 +16,7 @@ from gpudecon._settings import Settings
 from gpudecon.study.execute import _tasks
 from gpudecon.study.execute._pools import Pool, Task
 from gpudecon.study.execute._progress import Progress
-from gpudecon.study.execute._tasks import Stage
+from gpudecon.study.execute._tasks import DateStage, Stage
 from gpudecon.study.ingest import _jobs, _planning, _slices
 from gpudecon.study.ingest._day_parts import Entry
 from gpudecon.study.ingest._gathering import Gathered
@@ -25,14 +25,17 @@ from gpudecon.ticks._reading import Account
 
 LARGE_FILE_BYTES = 48 << 20
 _MANY_LARGE_FILES, _HUGE_FILE_BYTES = 4, 32 << 30  # a worker holds a file's results until its end
+_WIDE_DATE = 1000  # symbols
 
 
-Sink = Callable[[Sequence[pl.DataFrame | Entry]], None]  # takes rows of days and entries of files; also called idle
+Sink = Callable[[Sequence[Any]], None]  # takes rows of days and entries of files; also called idle
 
 
 class Scheduler:
-    def __init__(self, settings: Settings, pool: Pool, stage: Stage, sink: Sink, progress: Progress) -> None:
-        self._stage, self._job = stage, partial(_tasks.run, stage)
+    def __init__(
+        self, settings: Settings, pool: Pool, stage: Stage | DateStage, sink: Sink, progress: Progress
+    ) -> None:
+        self._stage, self._job = stage, partial(_tasks.run, cast(Stage, stage))
         self._sliced: _slices.SlicedFile | None = None
         self._settings, self._pool, self._sink, self._progress = settings, pool, sink, progress
         self._out: dict[Future[Any], tuple[Task, Any]] = {}
@@ -54,6 +57,15 @@ class Scheduler:
                 self._dispatch(self._job, job, left=len(jobs) - done)
             else:
                 self._hand_out(_jobs.read(job, self._settings), job if job.split is None else None)
+        while self._out:
+            self._collect(block=True)
+
+    def run_dates(self, dates: Iterable[pl.DataFrame]) -> None:
+        """For a stage that takes all the days of a date. A wide date runs alone, since its matrices fill memory."""
+        for days in dates:
+            self._dispatch(self._stage, days)
+            while self._out and self._settings.covariance and days.height > _WIDE_DATE:
+                self._collect(block=True)
         while self._out:
             self._collect(block=True)
 

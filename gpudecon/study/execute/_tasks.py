@@ -13,6 +13,7 @@ from gpudecon.study.ingest._jobs import FileSlice, Job
 
 # From a batch of whole days, the settings and a backend's name, to rows of the table of days.
 Stage = Callable[[Sequence[Gathered], Settings, str], list[pl.DataFrame]]
+DateStage = Callable[[pl.DataFrame, Settings, str], list[pl.DataFrame]]  # from one date's rows to its own table
 
 
 def batch_ticks(backend: str) -> int:

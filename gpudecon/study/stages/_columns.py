@@ -11,16 +11,17 @@ from gpudecon._types import Floats, Mask
 from gpudecon.backends._protocol import Backend
 from gpudecon.estimators import daily
 from gpudecon.estimators.core._arrays import whole
-from gpudecon.estimators.core._batch import Batch
+from gpudecon.estimators.core._batch import Batch, run
 from gpudecon.estimators.core._day import opened
 from gpudecon.estimators.core._tuning import Tuning
+from gpudecon.estimators.cross import _panel
 from gpudecon.estimators.daily import Daily, Row
 from gpudecon.estimators.measures import _days, _intraday, _jumps
 from gpudecon.estimators.paper._estimator import Paper
 from gpudecon.hooks import Weights
 from gpudecon.hooks._choosing import measures
 from gpudecon.hooks._registry import resolve
-from gpudecon.study.stages._frames import Columns, Curve
+from gpudecon.study.stages._frames import Columns, Curve, Ragged
 from gpudecon.ticks.days._cleaning import CleanDays
 from gpudecon.ticks.layouts._sessions import to_wall
 
@@ -59,7 +60,38 @@ def estimate(days: CleanDays, zones: Sequence[str | None], settings: Settings, b
         "autocovariance_stderr": Curve(memory.stderr),
         **_by_the_clock(batch, y, zones, jumps, row.profile.adding_to(value)),
         **_measures(row.measures, len(batch)),
+        **(_kept_ticks(days, thin=True) if settings.covariance or settings.market else {}),
     }
+
+
+def for_covariance(
+    days: CleanDays, zones: Sequence[str | None], settings: Settings, backend: Backend, thin: bool
+) -> Columns:
+    """In place of `estimate`, when nothing else is wanted."""
+    with backend.activate():
+        estimates = Daily(Batch.from_ticks(backend, np.log(days.prices), days.times, days.n), Tuning())
+        variation = run(estimates.batch, estimates.variation())
+    return {
+        "realized_variance": estimates.pilot.unit * (days.n - 1),
+        "integrated_volatility": variation.total,
+        "integrated_volatility_stderr": variation.stderr,
+        "flags": [""] * len(days.n),
+        **_kept_ticks(days, thin),
+    }
+
+
+def _kept_ticks(days: CleanDays, thin: bool) -> Columns:
+    times, prices, sizes = days.times, days.prices, days.n
+    if thin:
+        kept = _panel.thinned(times, sizes)
+        times, prices, sizes = (
+            times[kept],
+            prices[kept],
+            np.add.reduceat(kept, np.cumsum(sizes) - sizes, dtype=np.int64),
+        )
+    gaps, firsts = np.diff(times, prepend=0), np.cumsum(sizes) - sizes
+    gaps[firsts] = times[firsts]
+    return {"kept_gaps": Ragged(gaps, sizes), "kept_prices": Ragged(prices, sizes)}
 
 
 def _by_the_clock(

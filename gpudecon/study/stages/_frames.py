@@ -11,10 +11,10 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from gpudecon._types import Mask
+from gpudecon._types import Ints, Mask
 from gpudecon.study.stages._records import SCHEMA
 
-Columns = dict[str, Any]  # each an array, a list, a Curve, or one value for all days; NaN means null
+Columns = dict[str, Any]  # each an array, a list, a Curve, a Ragged, or one value for all days; NaN means null
 _PLAIN: dict[Any, tuple[Any, str]] = {
     pl.Float64: (pa.float64(), "f8"), pl.Int64: (pa.int64(), "i8"), pl.UInt64: (pa.uint64(), "u8"),
     pl.Date: (pa.date32(), "i4"), pl.Boolean: (pa.bool_(), "?"), pl.String: (pa.large_string(), "text"),
@@ -30,6 +30,18 @@ class Curve(NamedTuple):
 
     values: Any
     kept: Mask | None = None
+
+    def ragged(self) -> "Ragged":
+        if self.kept is None:
+            return Ragged(self.values.ravel(), np.full(len(self.values), self.values.shape[1]))
+        return Ragged(self.values[self.kept], self.kept.sum(axis=1))
+
+
+class Ragged(NamedTuple):
+    """A list for each day, from the days' values end to end."""
+
+    values: Any
+    sizes: Ints
 
 
 def _bits(flags: Any) -> Any:
@@ -61,10 +73,9 @@ def _column(name: str, values: Any, days: int) -> Any:
     if values is None:
         return pa.nulls(days, pa.large_list(kind) if listed else kind)
     if listed:
-        table, kept = values
-        flat = _numbers(table.ravel() if kept is None else table[kept], kind, stored)
-        offsets = _offsets([table.shape[1]] * days if kept is None else kept.sum(axis=1))
-        return pa.Array.from_buffers(pa.large_list(kind), days, [None, offsets], children=[flat])
+        flat, sizes = values.ragged() if isinstance(values, Curve) else values
+        children = [_numbers(flat, kind, stored)]
+        return pa.Array.from_buffers(pa.large_list(kind), days, [None, _offsets(sizes)], children=children)
     values = values if isinstance(values, np.ndarray | list | tuple) else [values] * days
     return _texts(values, kind) if stored == "text" else _numbers(values, kind, stored)
 

@@ -1,6 +1,6 @@
 """Cleans and estimates a batch of days. Whatever goes wrong with a day becomes its status, and the others go on."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 
 import numpy as np
@@ -10,6 +10,7 @@ from gpudecon._errors import ConstantPriceError, DeviceLostError, describe
 from gpudecon._settings import Settings
 from gpudecon._types import Mask
 from gpudecon._version import __version__
+from gpudecon.backends._protocol import Backend
 from gpudecon.backends._requests import SAME_PRICE
 from gpudecon.backends._select import get_backend
 from gpudecon.estimators.core._tuning import REVISIONS
@@ -21,6 +22,8 @@ from gpudecon.ticks.days import _cleaning
 from gpudecon.ticks.days._cleaning import CleanDays
 from gpudecon.ticks.days._rules import COUNTS
 
+Figures = Callable[[CleanDays, Sequence[str | None], Settings, Backend], Columns]  # it also takes the days' zones
+
 
 @cache
 def _keep_freed_memory() -> None:
@@ -31,33 +34,40 @@ def _keep_freed_memory() -> None:
     np.empty(31 << 20, np.uint8)
 
 
-def estimate(days: Sequence[Gathered], settings: Settings, backend: str) -> list[pl.DataFrame]:
-    """Rows of the table of days. A batch that fails is halved, which also serves when memory runs short."""
+def estimate(
+    days: Sequence[Gathered], settings: Settings, backend: str, figures: Figures | None = None
+) -> list[pl.DataFrame]:
+    """Rows of the table of days. A batch that fails is halved, which also serves when memory runs short.
+
+    `figures` gives the columns of the days that can be estimated; by default all.
+    """
     _keep_freed_memory()
     clean = None
     if len(days) == 1 or not _columns.one_at_a_time(settings):
         try:
             clean = _cleaning.clean([day.pieces for day in days])
-            return list(_by_status(days, clean, settings, backend))
+            return list(_by_status(days, clean, settings, backend, figures or _columns.estimate))
         except DeviceLostError:
             raise
         except Exception as error:
             if len(days) == 1:
                 return [rows(days, np.ones(1, bool), clean, settings, {"status": "failed", "flags": describe(error)})]
     clean, middle = None, len(days) // 2
-    halves = estimate(days[:middle], settings, backend) + estimate(days[middle:], settings, backend)
+    halves = estimate(days[:middle], settings, backend, figures) + estimate(days[middle:], settings, backend, figures)
     # In one chunk. Pickling would join the chunks while it holds the GIL, which freeing their buffers needs: a hang.
     return [pl.concat(halves).rechunk()]
 
 
-def _by_status(days: Sequence[Gathered], clean: CleanDays, settings: Settings, backend: str) -> Iterator[pl.DataFrame]:
+def _by_status(
+    days: Sequence[Gathered], clean: CleanDays, settings: Settings, backend: str, figures: Figures
+) -> Iterator[pl.DataFrame]:
     few = clean.n < settings.min_ticks
     low, high = (np.log(np.where(few, 1.0, end)) for end in (clean.low, clean.high))
     constant = ~few & (high - low <= SAME_PRICE * np.maximum(np.abs(low), np.abs(high)))
     if (usable := ~(few | constant)).any():
         try:
             zones = [days[day].pieces[0].zone for day in np.flatnonzero(usable).tolist()]
-            found = _columns.estimate(clean.only(usable), zones, settings, get_backend(backend))
+            found = figures(clean.only(usable), zones, settings, get_backend(backend))
             yield rows(days, usable, clean, settings, found | {"status": "ok"})
         except ConstantPriceError:
             constant |= usable

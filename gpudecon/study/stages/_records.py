@@ -24,14 +24,17 @@ SUMMARY = pl.Schema(
     | dict.fromkeys(("noise_kurtosis_stderr", "noise_skewness_stderr"), pl.Float64)
 )
 CLOCKS = ("jump_times", "jump_end_times", "path_times", "intraday_start")  # nanoseconds on the local clock
-CURVES = (*DAY_CURVES, "jump_sizes", "path", *(f"intraday_{name}" for name in PROFILE), *CLOCKS, "measure_tuning")
+KEPT_TICKS = ("kept_gaps", "kept_prices")  # for covariances: the nanoseconds since the tick before, or since 1970
+CURVES = (
+    *DAY_CURVES, "jump_sizes", "path", *(f"intraday_{name}" for name in PROFILE), *CLOCKS, "measure_tuning", *KEPT_TICKS
+)  # fmt: skip
 SCHEMA = pl.Schema(
     {**SUMMARY, **dict.fromkeys(COUNTS, pl.Int64())}
     | dict.fromkeys(("cutoff", "tick", "seconds_per_tick"), pl.Float64())
     | {"in_session": pl.Boolean(), "fingerprint": pl.UInt64(), "package_version": pl.String(), "run": pl.Int64()}
     | {"tuning_names": pl.String(), "sources": pl.String()}
     | dict.fromkeys((*CURVES, "measure_values", "measure_stderrs"), pl.List(pl.Float64))
-    | dict.fromkeys(CLOCKS, pl.List(pl.Int64))
+    | dict.fromkeys((*CLOCKS, "kept_gaps"), pl.List(pl.Int64))
 )
 NO_DAYS = SCHEMA.to_frame()
 PASSED = ("misprint", "same_time", "ticks_used", *QUOTE_RULES[1:])  # the row rules

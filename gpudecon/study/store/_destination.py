@@ -12,6 +12,7 @@ import polars as pl
 
 from gpudecon._errors import ResultsError
 from gpudecon.study.store import _disk, _manifest
+from gpudecon.study.store._dates import DateFiles
 from gpudecon.study.store._folder import Folder
 from gpudecon.ticks._sources import MANIFEST, RESULT_FILES
 
@@ -48,7 +49,11 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def _own_files(folder: Path) -> list[Path]:
-    return [*(folder / name for name in RESULT_FILES if name != MANIFEST), *_disk.parts(folder)]
+    return [
+        *(folder / name for name in RESULT_FILES if name != MANIFEST),
+        *_disk.parts(folder),
+        *_disk.date_files(folder),
+    ]
 
 
 def _open(folder: Path, manifest: dict[str, Any], overwrite: bool, files: Collection[str]) -> Folder:
@@ -91,7 +96,7 @@ def publish(store: Folder, summary: pl.DataFrame) -> Path:
         )
     store.path.rename(folder / _READY)
     _finish_swap(folder)
-    store.path = folder
+    store.path, store.dates = folder, DateFiles(folder)
     return folder
 
 
@@ -122,6 +127,7 @@ def _finish_swap(folder: Path) -> None:
             file.unlink(missing_ok=True)
         (folder / "days").mkdir(exist_ok=True)
         for file in filter(Path.exists, _own_files(ready)):
+            (folder / file.relative_to(ready)).parent.mkdir(exist_ok=True)
             try:
                 os.link(file, folder / file.relative_to(ready))
             except OSError:  # no links on this file system

@@ -14,7 +14,7 @@ from gpudecon._errors import ResultsError, describe
 from gpudecon.study.ingest._day_parts import DayPart, Entry
 from gpudecon.study.stages import _records
 from gpudecon.ticks._reading import FILES_SCHEMA
-from gpudecon.ticks._sources import MANIFEST
+from gpudecon.ticks._sources import DATES, MANIFEST
 
 _PART = re.compile(r"part-(\d{6,})\.parquet")
 _DAY_PART = pl.Schema(  # a file has a list of each
@@ -27,10 +27,12 @@ _KEPT_IN_PARTS = ("format", "format_version", "package_version", "settings", "pl
 _DAMAGE = OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException
 
 
-def write_atomically(path: Path, write: Callable[[IO[bytes]], object]) -> None:
+def write_atomically(path: Path, write: Callable[[IO[bytes]], object], in_new_folder: bool = False) -> None:
     """A kill or a full disk leaves what was there before."""
     draft = path.with_name(f".{path.name}.tmp")
     try:
+        if in_new_folder:
+            path.parent.mkdir(exist_ok=True)
         with draft.open("wb") as file:
             write(file)
             file.flush()
@@ -60,6 +62,10 @@ def write_manifest(folder: Path, manifest: Mapping[str, Any]) -> None:
 
 def parts(folder: Path) -> list[Path]:
     return sorted(path for path in (folder / "days").glob("part-*") if _PART.fullmatch(path.name))
+
+
+def date_files(folder: Path) -> list[Path]:
+    return sorted((folder / DATES).glob("????-??-??.parquet"))
 
 
 def write_part(path: Path, days: pl.DataFrame, manifest: Mapping[str, Any]) -> None:

@@ -13,6 +13,7 @@ from gpudecon.estimators.core._tuning import REVISIONS
 from gpudecon.study.ingest._day_parts import Entry
 from gpudecon.study.stages import _records
 from gpudecon.study.store import _disk, _migration
+from gpudecon.study.store._dates import DateFiles
 from gpudecon.study.store._store import OUTDATED, Store, Stored, day_name
 from gpudecon.ticks._reading import Account
 from gpudecon.ticks.days._rules import Key
@@ -28,6 +29,7 @@ class Folder(Store):
         """`earlier` is the manifest that the folder has, if any; `manifest` is this run's."""
         super().__init__()
         self.path, self.manifest, self._files_changed = path, manifest, True
+        self.dates: DateFiles = DateFiles(path)
         self._saved_day_parts = self._new_day_parts = 0
         last_run, settled_run = ((earlier or {}).get(name, 0) for name in ("run", "settled_run"))
         with _disk.readable(path):

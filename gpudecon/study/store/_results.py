@@ -16,12 +16,17 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from gpudecon import _checks, _forks
-from gpudecon._errors import DataWarning, InputError, ResultsError
+from gpudecon._errors import DataWarning, EstimateWarning, InputError, ResultsError
 from gpudecon._words import counted
 from gpudecon.estimators import daily
 from gpudecon.estimators.core._day import DAY
-from gpudecon.study.stages import _records
+from gpudecon.estimators.cross._date import check_count
+from gpudecon.estimators.cross._result import RealizedCovariance
+from gpudecon.hooks import Covariance
+from gpudecon.hooks._registry import resolve
+from gpudecon.study.stages import _per_date, _records
 from gpudecon.study.store import _answers, _day_result, _destination, _disk, _manifest
+from gpudecon.study.store._dates import DateFiles, Dates
 from gpudecon.study.store._day_result import DayResult
 from gpudecon.ticks._api import CLEANING_SCHEMA, file_errors, file_warnings, suspicions
 from gpudecon.ticks._reading import FILES_SCHEMA
@@ -42,13 +47,25 @@ class Results:
     """
 
     def __init__(
-        self, days: pl.LazyFrame, files: pl.DataFrame, manifest: Mapping[str, Any], folder: Path | None
+        self,
+        days: pl.LazyFrame,
+        files: pl.DataFrame,
+        manifest: Mapping[str, Any],
+        folder: Path | None,
+        dates: Dates | None = None,
     ) -> None:
-        self._days, self.manifest, self.folder = days, manifest, folder
+        self._days, self.manifest, self.folder, self._dates = days, manifest, folder, dates or Dates()
         self.files = files[FILES_SCHEMA.names()]
         table = self._one_a_day(days.drop(_records.CURVES)).collect()
-        self.summary = table.lazy().filter("in_session").select(_records.summary_columns(manifest)).collect()
+        self.summary = self._summary_of(table.filter("in_session"))
         self.cleaning = table[CLEANING_SCHEMA.names()]
+
+    def _summary_of(self, days: pl.DataFrame) -> pl.DataFrame:
+        summary = days.select(_records.summary_columns(self.manifest))
+        if not self.manifest["settings"].get("market"):
+            return summary
+        betas = self._dates.betas(summary["date"].unique().to_list())
+        return summary.join(betas, ["symbol", "date"], "left", maintain_order="left")
 
     def _one_a_day(self, days: pl.LazyFrame) -> pl.LazyFrame:
         """In order. Only a folder can hold the records of an unfinished run."""
@@ -131,9 +148,45 @@ class Results:
         found = self._read((pl.col("symbol") == str(symbol)) & (pl.col("date") == date), *_records.SCHEMA.names()[2:])
         if found.is_empty():
             raise InputError(f"There is no day {symbol!r} {date}. The summary lists those there are.")
-        return _day_result.from_row(
-            found.row(0, named=True), found.select(_records.summary_columns(self.manifest)).row(0, named=True)
-        )
+        return _day_result.from_row(found.row(0, named=True), self._summary_of(found).row(0, named=True))
+
+    def covariance(self, date: dt.date | str, *, conditioned: bool = False) -> RealizedCovariance:
+        """The covariance matrix of one date's symbols, as `realized_covariance` gives it.
+
+        Parameters
+        ----------
+        date : date or str
+            As 2024-01-31.
+        conditioned : bool
+            Whether to correct the eigenvalues, for a matrix that will be inverted.
+
+        Returns
+        -------
+        RealizedCovariance
+
+        Examples
+        --------
+        >>> results = gd.analyze(gd.simulate_market(3).to_frame("2024-01-02"), covariance=True)
+        >>> results.covariance("2024-01-02").symbols
+        ['S1', 'S2', 'S3']
+        """
+        date, settings = _checks.date(str(date)[:10]), self.manifest["settings"]
+        if not (settings.get("covariance") or settings.get("market")):
+            raise InputError("These results hold no covariances. Analyse the ticks again, with --covariance.")
+        days = self._read((pl.col("date") == date) & pl.col("in_session"), *_per_date.NEEDED[2:])
+        if days.height < 2:
+            raise InputError(
+                f"{date} has {counted(days.height, 'symbol')}, and a covariance needs two. The summary lists the days."
+            )
+        check_count(days.height, date)
+        stored = not _checks.true_or_false("conditioned", conditioned) and settings["covariance"]
+        if stored and self._dates.is_current(days) and (table := self._dates.get(date)) is not None:
+            found = _per_date.stored(days, table)
+        else:
+            found = _per_date.estimated(days, resolve(Covariance, _per_date.ESTIMATOR), conditioned, "auto")
+        for doubt in found._doubts():
+            warnings.warn(doubt, EstimateWarning, stacklevel=2)
+        return found
 
     def _exploded(self, symbol: Symbols, *columns: str) -> pl.DataFrame:
         chosen = (pl.col("status") == "ok") & _records.of_symbols(symbol)
@@ -219,7 +272,9 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
     holder = _destination.holder(path)
     manifest = _manifest.read(holder)
     with _disk.readable(path):
-        results = Results(_disk.scan_parts(_disk.parts(holder)), _disk.read_files(holder), manifest, path)
+        results = Results(
+            _disk.scan_parts(_disk.parts(holder)), _disk.read_files(holder), manifest, path, DateFiles(holder)
+        )
     for message in mixture(results.summary):
         warnings.warn(message, DataWarning, stacklevel=2)
     if not manifest["complete"]:

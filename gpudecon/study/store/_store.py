@@ -12,6 +12,7 @@ import polars as pl
 from gpudecon.study.ingest import _day_parts
 from gpudecon.study.ingest._day_parts import DayPart, Entry
 from gpudecon.study.stages import _records
+from gpudecon.study.store._dates import Dates
 from gpudecon.ticks._reading import FILES_SCHEMA
 from gpudecon.ticks._sources import Source
 from gpudecon.ticks.days._rules import Key
@@ -63,6 +64,7 @@ class Store:
         self.fingerprints: set[int] = set()  # of the days that need no estimate
         self.stored: dict[Key, Stored] = {}
         self.entries: dict[str, Entry] = {}
+        self.dates = Dates()
         self._unsaved_curves = 0
         self._began = self._saved = time.monotonic()
         self._read: dict[str, Mapping[Key, DayPart]] = {}

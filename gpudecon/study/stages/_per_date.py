@@ -1,0 +1,120 @@
+"""Work on all the symbols of one date, from their rows of the table of days: the covariance matrix, and betas."""
+
+import hashlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from gpudecon._settings import Settings
+from gpudecon.backends._select import get_backend
+from gpudecon.estimators.cross import _betas
+from gpudecon.estimators.cross._date import Date, Matrix
+from gpudecon.estimators.cross._panel import Asset
+from gpudecon.estimators.cross._result import RealizedCovariance, SymbolFlags
+from gpudecon.hooks import Covariance
+from gpudecon.hooks._registry import resolve
+from gpudecon.study.stages._records import KEPT_TICKS
+
+ESTIMATOR = "overlap"
+IDENTITY = ("symbol", "date", "fingerprint", "run")  # of a day's record
+_FIGURES = ("ticks_used", "integrated_volatility", "integrated_volatility_stderr", "realized_variance")
+NEEDED = (*IDENTITY, "status", "suspicion", *_FIGURES, *KEPT_TICKS)
+BETAS = pl.Schema(
+    dict.fromkeys(("beta", "beta_stderr", "market_correlation"), pl.Float64) | {"market_flags": pl.String}
+)
+SCHEMA = pl.Schema(
+    {"symbol": pl.String(), "date": pl.Date(), "digest": pl.String(), "backend": pl.String(), "flags": pl.String()}
+    | dict.fromkeys(("clock_offset", "variance"), pl.Float64())
+    | dict(BETAS)
+    | dict.fromkeys(("correlation", "correlation_stderr"), pl.List(pl.Float64))
+)
+
+
+def digest(days: pl.DataFrame) -> str:
+    """It changes when a date gains, loses or renews a day."""
+    return hashlib.blake2b(days.select(IDENTITY).sort("symbol").write_csv().encode(), digest_size=8).hexdigest()
+
+
+def assets(days: pl.DataFrame) -> list[Asset]:
+    """In the order of the symbols."""
+    gaps, prices = (_each_list(days[name]) for name in KEPT_TICKS)
+    facts = days.select("symbol", "status", "suspicion", *(pl.col(name).fill_null(np.nan) for name in _FIGURES))
+    found = []
+    for row, (symbol, status, suspicion, n, volatility, stderr, realized) in enumerate(facts.iter_rows()):
+        flags = (status,) if status != "ok" else ("negative_estimate",) * (volatility <= 0)
+        ticks = gaps[row].cumsum(), np.log(prices[row]), 0 if status != "ok" else int(n)
+        found.append(Asset(symbol, *ticks, volatility, stderr, realized, ("suspect_prices",) * bool(suspicion) + flags))
+    return sorted(found, key=lambda asset: asset.symbol)
+
+
+def _each_list(column: pl.Series) -> list[Any]:
+    """As NumPy's views. Taking them from Polars one by one would cost as much as the matrix product."""
+    found = []
+    for chunk in column.get_chunks():
+        values = chunk.to_arrow().flatten().to_numpy()
+        found += np.split(values, chunk.list.len().fill_null(0).cum_sum().to_list())[:-1]
+    return found
+
+
+def estimate(days: pl.DataFrame, settings: Settings, backend: str) -> list[pl.DataFrame]:
+    """The date's table, with a row for each of its `days`, in the order of the symbols."""
+    chosen, symbols = get_backend(backend), sorted(days["symbol"])
+    with chosen.activate():
+        date = Date(assets(days), resolve(Covariance, ESTIMATOR), chosen)
+        columns = _of_market(date, symbols, settings.market) if settings.market else {}
+        if settings.covariance:
+            matrix = date.matrix()
+            columns |= {name: pl.Series(getattr(matrix, name)) for name in ("correlation", "correlation_stderr")}
+    columns |= {"symbol": symbols, "date": days["date"], "digest": digest(days), "backend": chosen.name}
+    columns |= {"flags": [";".join(own) for own in date.flags], "clock_offset": date.clock_offset}
+    table = pl.DataFrame(dict.fromkeys(SCHEMA) | columns | {"variance": date.variance}).cast(SCHEMA)
+    return [table.with_columns(pl.col(pl.Float64).fill_nan(None))]
+
+
+def _of_market(date: Date, symbols: list[str], market: str) -> dict[str, object]:
+    """A beta has its own asset's flags, and the market's."""
+    if market not in symbols or not date.variance[place := symbols.index(market)] > 0:
+        return {"market_flags": "no_market"}
+    correlation, stderr = date.with_market(place)
+    return {
+        "beta": _betas.betas(correlation, date.variance, place),
+        "beta_stderr": _betas.beta_stderrs(correlation, stderr, date.variance, date.variance_stderr, place),
+        "market_correlation": correlation,
+        "market_flags": [";".join(dict.fromkeys(own + date.flags[place])) for own in date.flags],
+    }
+
+
+def estimated(days: pl.DataFrame, estimator: Covariance, conditioned: bool, backend: str) -> RealizedCovariance:
+    chosen, every, day = get_backend(backend), assets(days), days["date"][0]
+    del days  # a market's ticks are held once, if the caller has let them go
+    with chosen.activate():
+        date = Date(every, estimator, chosen)
+        matrix = date.matrix(conditioned)
+    about = {"date": day, "estimator": estimator.name, "conditioned": conditioned, "backend": chosen.name}
+    return _result(every, matrix, date.flags, date.clock_offset.tolist(), about)
+
+
+def stored(days: pl.DataFrame, table: pl.DataFrame) -> RealizedCovariance:
+    """From the table that `estimate` made of those days."""
+    every, shape = assets(days), (days.height, days.height)
+    variances = np.array([(asset.volatility, asset.volatility_stderr) for asset in every]).T
+    squares = (table[name].list.to_array(days.height).to_numpy().reshape(shape) for name in Matrix._fields[2:])
+    flags = [tuple(filter(None, own.split(";"))) for own in table["flags"]]
+    about = {"date": days["date"][0], "estimator": ESTIMATOR, "conditioned": False, "backend": table["backend"][0]}
+    return _result(every, Matrix(*variances, *squares), flags, table["clock_offset"].to_list(), about)
+
+
+def _result(
+    every: list[Asset], matrix: Matrix, flags: Sequence[tuple[str, ...]], offsets: list[float], about: dict[str, Any]
+) -> RealizedCovariance:
+    symbols = [asset.symbol for asset in every]
+    return RealizedCovariance(
+        symbols=symbols,
+        flags=SymbolFlags({symbol: own for symbol, own in zip(symbols, flags, strict=True) if own}),
+        clock_offsets={symbol: hours for symbol, hours in zip(symbols, offsets, strict=True) if hours},
+        _assets=every,
+        **matrix._asdict(),
+        **about,
+    )
