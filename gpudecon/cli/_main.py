@@ -25,6 +25,7 @@ F = TypeVar("F", bound=Callable[..., None])
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
 _SHOWN = ("summary", "jumps", "jump_spans", "intraday", "autocovariances")
+_MATRICES = ("matrix", "correlation", "correlation_stderr")
 Paths = Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, folders or globs; - for standard input.")]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")]
 Format = Annotated[str, typer.Option("--format", metavar="|".join(FORMATS), help="How to print the results.")]
@@ -88,7 +89,7 @@ def analyze(
     results = study(paths, out, overwrite, workers, scheduler, True, options)
     _tables.say_what_was_read(results.files, results.cleaning)
     if show == "summary":
-        _tables.print_summary(results.summary, form)
+        _tables.print_summary(results.summary, results._measures(), form)
     else:
         _tables.print_frame(results.jumps if show == "jumps" else getattr(results, show)(), form)
     if out:
@@ -96,6 +97,39 @@ def analyze(
         say(results._tally_in_words())
     if results.errors:
         raise typer.Exit(2 if (results.summary["status"] == "failed").all() else 1)
+
+
+@app.command()
+@_with_settings(_settings.READING)
+def covariance(
+    paths: Annotated[list[str], typer.Argument(metavar="PATH...", help="One date's ticks; or a results folder.")],
+    estimator: Annotated[
+        str, typer.Option(help="overlap, five_minute, realized_kernel or hayashi_yoshida.")
+    ] = "overlap",
+    conditioned: Annotated[bool, typer.Option("--conditioned", help="Make the matrix fit to invert.")] = False,
+    show: Annotated[str, typer.Option(metavar="|".join(_MATRICES), help="The matrix to print.")] = "matrix",
+    market: Annotated[str | None, typer.Option(help="Print each symbol's beta on this one instead.")] = None,
+    lead_lag: Annotated[
+        str | None, typer.Option(help="Print the seconds by which each leads this one instead.")
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(help="A .png, .pdf or .svg file for the heatmap.")] = None,
+    form: Format = "table",
+    backend: Annotated[str, typer.Option(help="auto, numpy, numba, cupy, or cupy:N for GPU N.")] = "auto",
+    min_ticks: Annotated[int, typer.Option(help="A symbol with fewer clean ticks gets an empty row.")] = 50,
+    **options: Any,
+) -> None:
+    """Estimate the covariance matrix of one date's symbols. From a results folder, choose the date with --date."""
+    from gpudecon.cli import _covariance, _tables
+
+    _checks.one_of("format", form, FORMATS)
+    _checks.one_of("show", show, _MATRICES)
+    _covariance.check_picture(plot)
+    found = _covariance.of_paths(
+        paths, conditioned, options | {"estimator": estimator, "backend": backend, "min_ticks": min_ticks}
+    )
+    _tables.print_frame(_covariance.table(found, show, market, lead_lag), form)
+    if plot:
+        _covariance.draw(found, plot)
 
 
 @app.command("inspect")
@@ -199,8 +233,31 @@ def simulate(
 
 
 @app.command()
+def simulate_market(
+    out: Annotated[Path | None, typer.Option(help="A new .csv or .parquet file; by default standard output.")] = None,
+    truth: Annotated[Path | None, typer.Option(help="A new CSV file for the true covariance matrix.")] = None,
+    days: Annotated[int, typer.Option(min=1, max=50_000)] = 1,
+    symbols: Annotated[str, typer.Option(help="How many, or their names, as IBM,SPY.")] = "3",
+    correlation: Annotated[float, typer.Option(help="Of every pair.")] = 0.5,
+    n_ticks: Annotated[str, typer.Option(help="Ticks a day. This and the next four may list each symbol's.")] = "5000",
+    annualized_volatility: str = "0.3",
+    noise_scale: str = "0.0003",
+    adjustment: Annotated[str, typer.Option(help="Mean seconds that a price takes to adjust.")] = "0",
+    delay: Annotated[str, typer.Option(help="Seconds by which a price is late.")] = "0",
+    u_shape: Annotated[bool, typer.Option("--u-shape", help="More variance and trading at the ends.")] = False,
+    tick_size: Annotated[float | None, typer.Option(help="Round prices to this.")] = None,
+    seed: int = 0,
+) -> None:
+    """Write simulated ticks of correlated assets."""
+    arguments = dict(locals())
+    from gpudecon.cli import _simulated
+
+    _simulated.write_market(**arguments)
+
+
+@app.command()
 def plugins() -> None:
-    """List kernels, neighbourhoods, weights, measures and layouts."""
+    """List kernels, neighbourhoods, weights, measures, covariances and layouts."""
     from gpudecon.cli._printing import print_table
 
     with warnings.catch_warnings(action="ignore", category=gd.PluginWarning):  # the table says it

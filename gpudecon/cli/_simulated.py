@@ -1,5 +1,6 @@
 """The commands that make their own ticks: `simulate` and `demo`."""
 
+import itertools
 import math
 import sys
 import tempfile
@@ -12,6 +13,8 @@ import numpy as np
 import polars as pl
 
 import gpudecon as gd
+from gpudecon import _checks
+from gpudecon.cli._covariance import square_table
 from gpudecon.cli._printing import print_table, say
 from gpudecon.cli._tables import as_csv
 from gpudecon.ticks._sources import MANIFEST
@@ -25,13 +28,14 @@ _TRUE_VALUES = (
 )
 
 
+def _weekday(index: int) -> str:
+    return str(np.busday_offset(np.datetime64("2024-01-02"), index))
+
+
 def _days(count: int, symbol: str, seed: int, **design: Any) -> Iterator[tuple[pl.DataFrame, dict[str, Any]]]:
     """The ticks and true values of consecutive weekdays; day i has the seed `seed + i`."""
     for index in range(count):
-        day, date = (
-            gd.simulate(seed=seed + index, **design),
-            str(np.busday_offset(np.datetime64("2024-01-02"), index)),
-        )
+        day, date = gd.simulate(seed=seed + index, **design), _weekday(index)
         yield (
             day.to_frame(symbol, date),
             {"symbol": symbol, "date": date, **{name: getattr(day, name) for name in _TRUE_VALUES}},
@@ -39,17 +43,34 @@ def _days(count: int, symbol: str, seed: int, **design: Any) -> Iterator[tuple[p
 
 
 def write(out: Path | None, truth: Path | None, days: int, **design: Any) -> None:
+    _write(out, truth, ((ticks, pl.DataFrame([true])) for ticks, true in _days(days, **design)))
+
+
+def write_market(out: Path | None, truth: Path | None, days: int, symbols: str, seed: int, **design: Any) -> None:
+    """The true matrix is the same on every date."""
+    design = {name: _checks.several(value) if isinstance(value, str) else value for name, value in design.items()}
+
+    def each_day() -> Iterator[tuple[pl.DataFrame, pl.DataFrame | None]]:
+        for index in range(days):
+            market = gd.simulate_market(int(symbols) if symbols.isdecimal() else symbols, seed=seed + index, **design)
+            yield market.to_frame(_weekday(index)), None if index else square_table(market.symbols, market.matrix)
+
+    _write(out, truth, each_day())
+
+
+def _write(out: Path | None, truth: Path | None, days: Iterator[tuple[pl.DataFrame, pl.DataFrame | None]]) -> None:
+    """`days` gives each one's ticks, and its rows of true values."""
     for path in (out, truth):
         if path and path.exists():
             raise gd.InputError(f"{path} exists. Remove it, or choose another name.")
     if out and out.suffix.lower() not in (".csv", ".parquet"):
         raise gd.InputError(f"Cannot tell the format of {out}. End its name in .csv or .parquet.")
-    next(_days(1, **design))  # a bad option fails here, before any file exists
+    first = next(days)  # a bad option fails here, before any file exists
     frames, values = [], []
     parquet = out is not None and out.suffix.lower() == ".parquet"
     with out.open("xb") if out else nullcontext(sys.stdout.buffer) as file:
-        for index, (ticks, true) in enumerate(_days(days, **design)):
-            values.append(true)
+        for index, (ticks, true) in enumerate(itertools.chain([first], days)):
+            values += [] if true is None else [true]
             if parquet:
                 frames.append(ticks)
             else:
@@ -57,7 +78,7 @@ def write(out: Path | None, truth: Path | None, days: int, **design: Any) -> Non
         if parquet:
             pl.concat(frames).write_parquet(file)
     if truth:
-        truth.write_text(as_csv(pl.DataFrame(values)), encoding="utf-8")
+        truth.write_text(as_csv(pl.concat(values)), encoding="utf-8")
 
 
 def demo(days: int, method: str, backend: str, out: Path | None) -> None:

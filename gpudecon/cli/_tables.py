@@ -1,14 +1,17 @@
 """Prints frames as tables, CSV or JSON."""
 
+import re
 import sys
+from collections.abc import Sequence
 
 import polars as pl
 
 from gpudecon.cli._printing import print_table, printable, say
-from gpudecon.study.stages._records import SUMMARY
 from gpudecon.ticks._telling import what_was_read, why_chosen
 
 _FEW_DAYS, _MANY_THIN = 3, 20
+_IF_ASKED = ("beta",)
+_FORMULA = r"^([=+\-@\t\r])"
 _COMPACT = {
     "symbol": "symbol",
     "date": "date",
@@ -26,8 +29,9 @@ _COMPACT = {
 
 
 def as_csv(frame: pl.DataFrame) -> str:
-    """A spreadsheet would run text that starts like a formula, so such text gets an apostrophe."""
-    return frame.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\t\r])", "'${1}")).write_csv()
+    """A spreadsheet would run text that starts like a formula, so such text gets an apostrophe, in headings too."""
+    guarded = frame.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'${1}"))
+    return guarded.rename(lambda name: re.sub(_FORMULA, r"'\1", name)).write_csv()
 
 
 def _cell(value: object, digits: int) -> str:
@@ -38,13 +42,14 @@ def _cell(value: object, digits: int) -> str:
 
 def print_frame(frame: pl.DataFrame, form: str) -> None:
     if form == "table":
+        headings = ["\n".join(map(printable, name.split("\n"))) for name in frame.columns]
         right = [index for index, kind in enumerate(frame.dtypes) if kind.is_numeric()]
-        print_table(frame.columns, [[_cell(value, 3) for value in row] for row in frame.iter_rows()], right)
+        print_table(headings, [[_cell(value, 3) for value in row] for row in frame.iter_rows()], right)
     else:
         sys.stdout.write(as_csv(frame) if form == "csv" else frame.write_json() + "\n")
 
 
-def print_summary(summary: pl.DataFrame, form: str) -> None:
+def print_summary(summary: pl.DataFrame, measures: Sequence[str], form: str) -> None:
     """A table of a few days has every field. One of many has the main ones; CSV and JSON always have all."""
     thin = summary["status"] == "too_few_ticks"
     if form != "table":
@@ -54,8 +59,8 @@ def print_summary(summary: pl.DataFrame, form: str) -> None:
         print_table([printable(cell) for cell in rows[0]], rows[1:])
     else:
         shown = summary.filter(~thin) if thin.sum() > _MANY_THIN else summary
-        measures = {name: name.replace("_", "\n") for name in summary.columns[len(SUMMARY) :: 2]}
-        headings = {name: heading for name, heading in (_COMPACT | measures).items() if name != "flags"}
+        asked = {name: name.replace("_", "\n") for name in (*measures, *_IF_ASKED) if name in summary.columns}
+        headings = {name: heading for name, heading in (_COMPACT | asked).items() if name != "flags"}
         print_frame(shown.select(*(pl.col(name).alias(heading) for name, heading in headings.items()), "flags"), form)
         if shown.height < summary.height:
             print(f"... and {thin.sum():,} days with too_few_ticks, which --format csv lists.")

@@ -124,3 +124,27 @@ def test_progress_shows_only_on_a_terminal(tmp_path):
     screen, terminal = pty.openpty()
     subprocess.run(command, stdout=subprocess.DEVNULL, stderr=terminal, env=os.environ | {"TERM": "xterm"}, check=True)
     assert b"3 days" in os.read(screen, 1 << 16)
+
+
+def test_covariance_from_ticks_and_from_results(run, tmp_path):
+    design = "--symbols", "=A1,SPY,symbol", "--n-ticks", "900,3000,900", "--delay", "30,0,0", "--correlation", "0.8"
+    assert run("simulate-market", *design, "--days", 2, "--out", "ticks.parquet", "--truth", "truth.csv")[0] == 0
+    assert pl.read_csv(tmp_path / "truth.csv").columns == ["symbol_", "'=A1", "SPY", "symbol"]
+    status, _, err = run("covariance", "ticks.parquet")
+    assert (status, "several dates" in err) == (2, True)
+    right, first = gd.realized_covariance("ticks.parquet", end="2024-01-02"), ("--end", "2024-01-02")
+    out = run("covariance", "ticks.parquet", *first, "--format", "csv", "--plot", "map.png")[1]
+    assert pl.read_csv(io.StringIO(out))["SPY"].to_list() == pytest.approx(right.matrix[1].tolist())
+    assert (tmp_path / "map.png").stat().st_size > 5000
+    rows = json.loads(
+        run("covariance", "ticks.parquet", *first, "--market", "SPY", "--lead-lag", "SPY", "--format", "json")[1]
+    )
+    assert (rows[0]["beta"], rows[0]["lead_seconds"]) == (
+        pytest.approx(right.beta("SPY")[0]),
+        pytest.approx(-30, abs=12),
+    )
+    assert "beta" in run("analyze", "ticks.parquet", "--covariance", "--market", "SPY", "--out", "results")[1]
+    assert "Choose one with --date" in run("covariance", "results")[2]
+    assert "--estimator cannot apply" in run("covariance", "results", "--estimator", "five_minute")[2]
+    out = run("covariance", "results", "--date", "2024-01-02", "--show", "correlation")[1]
+    assert f"{right.correlation[0, 1]:.3f}" in out
