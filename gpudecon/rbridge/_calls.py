@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import json
+import math
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -16,6 +17,9 @@ from gpudecon import _settings
 from gpudecon._intervals import critical_value, density_band, hidden_by_tick, volatility_interval
 from gpudecon._tick_masses import tick_masses
 from gpudecon._types import Floats
+from gpudecon.estimators.cross import _betas
+from gpudecon.estimators.cross._panel import Asset
+from gpudecon.estimators.cross._result import told_lead
 from gpudecon.hooks import Kernel, Neighbourhood, Weights
 from gpudecon.study._analyze import study
 from gpudecon.study.stages._records import NO_DAYS
@@ -125,6 +129,41 @@ def _day(symbol: str, date: str, **where: Any) -> dict[str, Any]:
     }
 
 
+def _covariance(found: gd.RealizedCovariance) -> dict[str, Any]:
+    """With the ticks, as bytes, so that a saved result can still give a lead."""
+    return _fields(found) | {
+        "symbols": tuple(found.symbols),
+        "date": str(found.date),
+        "matrix": found.matrix,
+        "ticks": [[asset.nanoseconds.tobytes(), asset.y.tobytes(), asset.n_ticks] for asset in found._assets],
+    }
+
+
+def _lead_lag(stored: list[list[Any]]) -> float:
+    pair = [
+        Asset(symbol, np.frombuffer(times, np.int64), np.frombuffer(y), int(n), variance, 0.0, 0.0, ())
+        for symbol, variance, times, y, n in stored
+    ]
+    return told_lead(*pair)
+
+
+def _beta(stored: list[Any]) -> dict[str, Floats]:
+    correlation, stderr, variance, variance_stderr, market = stored
+    return {
+        "beta": _betas.betas(correlation, variance, int(market)),
+        "stderr": _betas.beta_stderrs(correlation, stderr, variance, variance_stderr, int(market)),
+    }
+
+
+def _simulate_market(assets: Any, **arguments: Any) -> dict[str, Any]:
+    correlation = np.asarray(arguments.pop("correlation"))
+    side = math.isqrt(correlation.size)
+    square = correlation.reshape(side, side) if side > 1 and side * side == correlation.size else correlation
+    market = gd.simulate_market(assets, correlation=square, **arguments)
+    truth = {"matrix": market.matrix, "correlation": market.correlation}
+    return truth | {"symbols": tuple(market.symbols), "ticks": market.to_frame()}
+
+
 def _told(function: Callable[..., gd.TickReport], **arguments: Any) -> dict[str, Any]:
     found = function(**arguments)
     return _fields(found) | {"told": (*what_was_read(found.files, found.cleaning), *why_chosen(found.reasons))}
@@ -165,7 +204,9 @@ def _signatures() -> dict[str, Any]:
 
     options = {
         "analyze": _settings.names(),
-        **dict.fromkeys(("read_ticks", "inspect_ticks", "clean_ticks"), _settings.names(_settings.READING)),
+        **dict.fromkeys(
+            ("read_ticks", "inspect_ticks", "clean_ticks", "realized_covariance"), _settings.names(_settings.READING)
+        ),
     }
     names = (
         "noise_cf",
@@ -180,6 +221,7 @@ def _signatures() -> dict[str, Any]:
         "load_results",
         "forget",
         "simulate",
+        "simulate_market",
     )
     return {name: defaults(getattr(gd, name), options.get(name, [])) for name in names}
 
@@ -190,6 +232,7 @@ def _table(rows: list[Any]) -> pl.DataFrame:
 
 ON_TABLES = (
     "analyze", "read_ticks", "load_results", "densities", "inspect_ticks", "clean_ticks", "day", "report", "forget",
+    "realized_covariance", "covariance", "simulate_market",
 )  # fmt: skip
 CALLS: dict[str, Callable[..., Any]] = {
     "noise_cf": gd.noise_cf,
@@ -206,6 +249,13 @@ CALLS: dict[str, Callable[..., Any]] = {
     **{name: partial(_told, getattr(gd, name)) for name in ("inspect_ticks", "clean_ticks")},
     "forget": gd.forget,
     "day": _day,
+    "realized_covariance": lambda **arguments: _covariance(gd.realized_covariance(**arguments)),
+    "covariance": lambda date, conditioned, **where: _covariance(
+        _reopened(**where).covariance(date, conditioned=conditioned)
+    ),
+    "beta": _beta,
+    "lead_lag": _lead_lag,
+    "simulate_market": _simulate_market,
     "report": lambda path, **where: str(_reopened(**where).report(path)),
     "flags": lambda: pl.DataFrame({"flag": list(gd.FLAGS), "meaning": list(gd.FLAGS.values())}),
     "load_results": lambda folder: _results(gd.load_results(folder)),

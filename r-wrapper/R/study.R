@@ -22,6 +22,8 @@
 #'   By default `"five_minute"`, `"realized_kernel"` and `"preaveraged"`. A list tunes them, as in
 #'   `list("bipower", five_minute = list(seconds = 60))`.
 #' @param days_per_year For annualising.
+#' @param covariance Whether to store each date's covariance matrix, which [covariance()] then gives.
+#' @param market A symbol, on which each day then gets a `beta` in the summary.
 #' @param layout A layout's name from [plugins()]; by default it is recognised.
 #' @param time_column,price_column,symbol_column Names or numbers of columns. Two times are the date and the
 #'   time of day; two prices are the bid and the ask.
@@ -63,7 +65,8 @@ analyze <- function(source, out = NULL, overwrite = FALSE, workers = NULL, sched
                     decimal = NULL, encoding = NULL, tz = NULL, session = NULL, calendar = NULL,
                     exchange = NULL, conditions = "regular", symmetric = TRUE,
                     measures = NULL,
-                    prices = NULL, keep = NULL, symbols = NULL, start = NULL, end = NULL) {
+                    prices = NULL, keep = NULL, symbols = NULL, start = NULL, end = NULL,
+                    covariance = FALSE, market = NULL) {
   found <- call_python("analyze", arguments_of(environment()))
   message(paste(found$told, collapse = "\n"))
   structure(found, class = "gpudecon_results")

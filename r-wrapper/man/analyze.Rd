@@ -47,7 +47,9 @@ analyze(
   keep = NULL,
   symbols = NULL,
   start = NULL,
-  end = NULL
+  end = NULL,
+  covariance = FALSE,
+  market = NULL
 )
 
 read_ticks(
@@ -194,6 +196,10 @@ By default \code{"five_minute"}, \code{"realized_kernel"} and \code{"preaveraged
 \item{keep}{Keep only rows with these values in a column, as \code{"type=T,X"}.}
 
 \item{symbols, start, end}{Read only these symbols, and the dates from \code{start} to \code{end}.}
+
+\item{covariance}{Whether to store each date's covariance matrix, which \code{\link[=covariance]{covariance()}} then gives.}
+
+\item{market}{A symbol, on which each day then gets a \code{beta} in the summary.}
 
 \item{folder}{A results folder.}
 }

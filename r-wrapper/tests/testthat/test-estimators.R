@@ -4,7 +4,7 @@ day <- simulate_ticks(2000, spacing = "poisson", seed = 3)
 test_that("arguments and defaults are Python's", {
   signatures <- gpudecon:::call_python("signatures")
   names(signatures)[names(signatures) == "simulate"] <- "simulate_ticks"
-  expect_length(signatures, 15L)
+  expect_length(signatures, 17L)
   for (name in names(signatures)) {
     own <- formals(name)[names(formals(name)) != "..."]
     own <- lapply(own, function(default) if (is.name(default)) "<required>" else eval(default))
@@ -48,7 +48,7 @@ test_that("POSIXct, xts and zoo times mean seconds", {
 
 test_that("integers work, and NA and factors are refused", {
   whole <- as.integer(round(1e5 * day$y))
-  expect_identical(noise_cf(whole, 0.01), noise_cf(as.double(whole), 0.01))
+  expect_identical(quietly(noise_cf(whole, 0.01)), quietly(noise_cf(as.double(whole), 0.01)))
   expect_error(noise_moments(replace(whole, 5L, NA)), "missing.*index 5", class = "gpudecon_input_error")
   expect_error(noise_moments(day$y, .POSIXct(replace(day$times, 7L, NA))), "missing", class = "gpudecon_input_error")
   expect_error(noise_moments(factor(whole)), "factor", class = "gpudecon_input_error")
