@@ -80,6 +80,7 @@ class Date:
         return found
 
     def matrix(self, conditioned: bool = False) -> Matrix:
+        """It lets the estimator's sums go, so it must be asked for last."""
         count, used = len(self.variance), self._used
         variance, variance_stderr = self.variance.copy(), self.variance_stderr.copy()
         correlation: Floats = np.ones((1, 1))[: len(used), : len(used)]
@@ -103,7 +104,8 @@ class Date:
             if not isinstance(found, Stretches):
                 raise InputError(f"The estimator {self._estimator.name!r} gives no factors. Leave out conditioned.")
             correlation = _eigenvalues.conditioned(correlation, found.folds())
-        elif self._estimator.correlation_only:
+        del found, self._found  # the factors of a whole market fill as much memory as its matrices
+        if self._estimator.correlation_only and not conditioned:
             correlation[apart] = 0
             np.fill_diagonal(correlation, 1)
             correlation = _eigenvalues.semidefinite(np.clip(correlation, -1, 1, out=correlation))

@@ -14,15 +14,18 @@ def semidefinite(correlation: Floats) -> Floats:
 
     Sampling error spreads eigenvalues both ways, so the most negative one shows its reach. What exceeds three times
     that reach is kept as it is. Scaling whole rows instead would shrink a thin asset's correlations by up to a fifth.
+    The argument is overwritten, to spare memory.
     """
-    values, vectors = np.linalg.eigh(correlation)
-    if values[0] >= 0:
-        return correlation
-    strong = np.maximum(values + NOISE_REACH * values[0], 0)
+    from scipy.linalg import eigh
+
+    values, vectors = eigh(correlation.T, overwrite_a=True, driver="evd")
+    strong = np.maximum(values + NOISE_REACH * min(values[0], 0), 0)
     weak = np.maximum(values, 0) - strong
     of_strong, of_weak = (np.einsum("ak,k,ak->a", vectors, part, vectors) for part in (strong, weak))
     strong_scale, weak_scale = 1 / np.maximum(of_strong, 1), np.maximum(1 - of_strong, 0) / (of_weak + TINY)
-    return gram(vectors, strong, strong_scale) + gram(vectors, weak, weak_scale)
+    projected = gram(vectors, weak, weak_scale)
+    projected += gram(vectors, strong, strong_scale)
+    return projected
 
 
 def gram(vectors: Floats, values: Floats, scale: Floats) -> Floats:

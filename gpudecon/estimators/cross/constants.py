@@ -30,6 +30,6 @@ HALT_SHARE, HALT_GAPS = 0.04, 25  # a halt outlasts this share of the others' tr
 SHARED_HOURS = 0.85  # of the time that either an asset or the usual session covers
 CLOCK_STEPS = 32  # in a half hour, on which clocks are compared
 MOST_HOURS_APART = 14
-CLOCK_Z = 5.0  # a false flag is rarer than one in 30,000 assets
+CLOCK_Z = 5.5  # by chance, about one asset in a million passes it at some shift
 CLOCK_RIVAL = 0.7  # of the agreement without a shift; half of the assets may be on each clock
 LEAD_Z = 4.5  # a false lead is rarer than one in 500 pairs

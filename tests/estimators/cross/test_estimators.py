@@ -92,7 +92,7 @@ def test_projection_keeps_a_noisy_assets_loading():
     rng = np.random.default_rng(0)
     error = np.triu(rng.standard_normal((60, 60)), 1) * np.where(np.arange(60) < 20, 0.2, 0.02)[:, None]
     noisy = np.clip(np.where(np.eye(60), 1, 0.4 + error + error.T), -1, 1)
-    found = _eigenvalues.semidefinite(noisy)
+    found = _eigenvalues.semidefinite(noisy.copy())
     assert np.linalg.eigvalsh(noisy)[0] < -0.5
     assert np.linalg.eigvalsh(found)[0] > -1e-12
     assert_allclose(np.diag(found), 1, atol=1e-12)
