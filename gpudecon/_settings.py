@@ -46,7 +46,7 @@ class Settings:
         ESTIMATION,
         None,
         str,
-        "Standard measures beside ours: names, all or none. Tune one as in five_minute:seconds=60. "
+        "Standard measures beside ours: names, all, library or none. Tune one as in five_minute:seconds=60. "
         f"By default {MEASURES}.",
     )
     min_ticks: int = _option(ESTIMATION, 50, int, "Days with fewer clean ticks are not estimated.", least=MIN_TICKS)

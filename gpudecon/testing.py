@@ -48,17 +48,21 @@ def check_weights(weights: Weights) -> None:
 
 
 def check_measure(measure: Measure) -> None:
-    """It is near the truth on days without noise, goes as the square of the price's unit, and ignores its batch."""
+    """It is near the truth on days without noise, goes as the square of the price's unit, and ignores its batch.
+
+    Only the last is asked of a measure that is not of the `whole_variance`, and that it gives a number.
+    """
     days = [gd.simulate(n, noise_scale=0, seed=n) for n in (23_400, 3_000, 9_000)]
     with (
         _contracts.blamed("measure", measure.name),
         warnings.catch_warnings(action="ignore", category=gd.GpudeconWarning),
     ):
         alone = [gd.realized_measure(day.y, day.times, measure=measure).value for day in days]
-        truths = [day.integrated_volatility for day in days]
-        np.testing.assert_allclose(np.log(alone), np.log(truths), atol=np.log(2), err_msg="far from the truth")
-        scaled = gd.realized_measure(3 * days[1].y + 1, days[1].times, measure=measure).value
-        np.testing.assert_allclose(scaled, 9 * alone[1], rtol=1e-5, err_msg="the unit of the price matters")
+        if measure.whole_variance:
+            truths = [day.integrated_volatility for day in days]
+            np.testing.assert_allclose(np.log(alone), np.log(truths), atol=np.log(2), err_msg="far from the truth")
+            scaled = gd.realized_measure(3 * days[1].y + 1, days[1].times, measure=measure).value
+            np.testing.assert_allclose(scaled, 9 * alone[1], rtol=1e-5, err_msg="the unit of the price matters")
         frames = [day.to_frame(symbol) for day, symbol in zip(days, "ABC", strict=True)]
         batches = [
             gd.analyze(part, measures=[measure], workers=1).summary[measure.name][0] for part in (frames[1:], frames[1])

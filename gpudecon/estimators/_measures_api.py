@@ -44,6 +44,7 @@ def realized_measure(
     five_minute, bipower, median: `seconds` between prices, and `subsample`, the number of grids or False for one.
     two_scale: the `slow` and the `fast` lag. realized_kernel: `bandwidth` in lags, and `flat_top`.
     preaveraged, preaveraged_bipower: `theta`, the window over the root of the returns' number. qmle: `order`.
+    The semivariances, quarticity, realized_skewness and realized_kurtosis: as five_minute. realized_range: `seconds`.
     """
     chosen, given = resolve(Measure, measure), {name: value for name, value in tuning.items() if value is not None}
     with _opened(y, times, backend) as (day, daily, shared):
@@ -56,6 +57,7 @@ def realized_measure(
     lags, variances, kept = daily.signature()
     return RealizedMeasure(
         measure=chosen.name,
+        whole_variance=chosen.whole_variance,
         value=float(found.value[0]),
         stderr=float(found.stderr[0]),
         tuning={name: values[0].item() for name, values in found.tuning.items()},

@@ -8,22 +8,32 @@ from gpudecon import _checks
 from gpudecon._errors import InputError
 from gpudecon._settings import MEASURES
 from gpudecon.hooks._objects import Measure
-from gpudecon.hooks._registry import available, resolve
+from gpudecon.hooks._registry import available, only_in_library, resolve
 
 _FORM = "as in five_minute:seconds=60, or {'five_minute': {'seconds': 60}}"
 
 
 def measures(choice: object) -> dict[Measure, dict[str, Any]]:
-    """From names, objects, "all" or "none", as a list, a text or a mapping to tuning. None gives the usual ones."""
+    """From names, objects, "all", "library" or "none", as a list, a text or a mapping to tuning."""
     found: dict[Measure, dict[str, Any]] = {}
     for item, tuning in _items(MEASURES if choice is None else choice):
-        if item in ("all", "none") and tuning:
+        group = _group(item)
+        if group is not None and tuning:
             raise InputError(f"{item!r} takes no tuning. Name each measure that is tuned, {_FORM}.")
-        for measure in available(Measure) if item == "all" else [] if item == "none" else [resolve(Measure, item)]:
+        for measure in [resolve(Measure, item)] if group is None else group:
             if tuning and found.get(measure, tuning) not in ({}, tuning):
                 raise InputError(f"The measure {measure.name!r} is given twice, with other tuning. Give it once.")
             found[measure] = tuning or found.get(measure, {})
     return found
+
+
+def _group(word: object) -> list[Measure] | None:
+    """The measures that a word for several stands for."""
+    every = available(Measure)
+    usual = [measure for measure in every if not only_in_library(measure)]
+    if word == "library" and all(measure.name != word for measure in every):
+        return usual + [measure for measure in every if measure not in usual]
+    return usual if word == "all" else [] if word == "none" else None
 
 
 def _items(choice: object) -> Iterator[tuple[Any, dict[str, Any]]]:

@@ -149,6 +149,8 @@ class Measure:
     `(value, stderr)`, or `(value, stderr, tuning)` with the numbers that it chose. NaN means that it has no answer.
     If `batched`, it is `estimate(days, **tuning)`: a generator that gets its sums from `Days`, as in
     `sums = yield from days.variogram(lags)`, and returns the same with an array over days for each number.
+    Set `whole_variance` to False if it estimates something else, as a semivariance or a skewness does. It is then not
+    checked against the true variance, nor drawn beside the volatility.
     """
 
     name: str
@@ -156,6 +158,7 @@ class Measure:
     _: KW_ONLY
     batched: bool = False
     needs_times: bool = False
+    whole_variance: bool = True
     description: str = ""
 
 
@@ -191,6 +194,9 @@ class Days(Protocol):
 
     def prices_at(self, seconds: ArrayLike) -> Request[Floats]:
         """The last log price by [day, k] seconds from the day's first tick."""
+
+    def ranges(self, seconds: ArrayLike) -> Request[tuple[Floats, Ints]]:
+        """Between each two of the rising [day, k] seconds: the highest log price less the lowest, and the returns."""
 
     def together(self, *requests: Request[Any]) -> Request[list[Any]]:
         """Several requests, for one wait on a GPU."""

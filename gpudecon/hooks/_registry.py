@@ -24,6 +24,11 @@ _HOOKS: dict[type, str] = {
     Measure: "gpudecon_measures",
     Covariance: "gpudecon_covariances",
 }
+# These came after plugins could have their names, so such a plugin's measure takes the place of ours.
+_LIBRARY = (
+    "downside_semivariance", "upside_semivariance", "quarticity", "realized_skewness", "realized_kurtosis",
+    "realized_range",
+)  # fmt: skip
 _BUILT_IN = (
     "gpudecon.hooks._builtin",
     "gpudecon.estimators.measures._builtin",
@@ -83,7 +88,7 @@ class _Registry:
             raise PluginError(f"its hook must return gpudecon.hooks.{cls.__name__} objects, not {item!r}")
         info = PluginInfo(cls.__name__.lower(), item.name, package, version, item.description, None, plugin in _by_hand)
         for _, other, taken in self.entries:
-            if taken is not None and (other.kind, other.name) == (info.kind, info.name):
+            if taken is not None and (other.kind, other.name) == (info.kind, info.name) and not _yields(other):
                 self._refuse(plugin, info, f"{other.package} already has that name; rename or uninstall one")
                 return
         try:
@@ -154,7 +159,18 @@ def registered_by_hand() -> bool:
 
 
 def available(cls: type[T]) -> list[T]:
-    return [item for _, _, item in _registry().entries if isinstance(item, cls)]
+    found = [(info, item) for _, info, item in _registry().entries if isinstance(item, cls)]
+    taken = {info.name for info, _ in found if not _yields(info)}
+    return [item for info, item in found if not (_yields(info) and info.name in taken)]
+
+
+def _yields(info: PluginInfo) -> bool:
+    return (info.kind, info.package) == ("measure", "gpudecon") and info.name in _LIBRARY
+
+
+def only_in_library(measure: Measure) -> bool:
+    """Whether "all" leaves the measure out, since it keeps the meaning that it had before those were added."""
+    return _yields(origin(measure))
 
 
 def resolve(cls: type[T], choice: object) -> T:
@@ -164,8 +180,8 @@ def resolve(cls: type[T], choice: object) -> T:
     kind = cls.__name__.lower()
     if not isinstance(choice, str):
         raise PluginError(f"{kind} must be a name or a gpudecon.hooks.{cls.__name__}, not {choice!r}.")
-    for _, info, item in _registry().entries:
-        if info.name == choice and isinstance(item, cls):
+    for item in available(cls):
+        if item.name == choice:
             return item
     names = ", ".join(item.name for item in available(cls))
     broken = "".join(

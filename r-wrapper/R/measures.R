@@ -6,7 +6,8 @@
 #'
 #' @inheritParams noise_density
 #' @param measure `"five_minute"`, `"bipower"`, `"median"`, `"two_scale"`, `"realized_kernel"`, `"preaveraged"`,
-#'   `"preaveraged_bipower"`, `"qmle"`, or a plugin's.
+#'   `"preaveraged_bipower"`, `"qmle"`, or a plugin's. The library adds `"downside_semivariance"`,
+#'   `"upside_semivariance"`, `"quarticity"`, `"realized_skewness"`, `"realized_kurtosis"` and `"realized_range"`.
 #' @param ... The measure's tuning, which is otherwise automatic: `seconds` and `subsample`; `slow` and `fast`;
 #'   `bandwidth` and `flat_top`; `theta`; or `order`.
 #' @param level The chance of any false jump in the day.

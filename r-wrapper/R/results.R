@@ -111,6 +111,7 @@ draw_volatility <- function(results, days, draw, kind) {
   bounds <- volatility_bounds(days$integrated_volatility, days$integrated_volatility_stderr)
   draw_days(days, a_year(cbind(days$integrated_volatility, bounds)), draw, "Volatility (percent a year)")
   measures <- unlist(strsplit(c(results$manifest$settings$measures, ""), ","))
+  measures <- setdiff(measures, unlist(results$manifest$not_variances))
   beside <- intersect(switch(kind, measures = measures, jumps = "continuous_volatility"), names(days))
   colours <- grDevices::hcl.colors(max(length(beside), 2L), "Dark 3")
   for (i in seq_along(beside)) graphics::points(days$date, a_year(days[[beside[i]]]), pch = 4L, col = colours[i])

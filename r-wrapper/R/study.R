@@ -18,7 +18,7 @@
 #' @param progress Whether to show a bar in a terminal.
 #' @param xi The neighbourhood's size, in seconds or ticks.
 #' @param min_ticks Days with fewer clean ticks are not estimated.
-#' @param measures Standard measures to give beside ours: names from [plugins()], `"all"` or `"none"`.
+#' @param measures Standard measures to give beside ours: names from [plugins()], `"all"`, `"library"` or `"none"`.
 #'   By default `"five_minute"`, `"realized_kernel"` and `"preaveraged"`. A list tunes them, as in
 #'   `list("bipower", five_minute = list(seconds = 60))`.
 #' @param days_per_year For annualising.

@@ -83,3 +83,39 @@ def qmle(y, times, order):
 
 def remedi(y, lag, k):
     return np.mean([(y[i + lag] - y[i + lag + k]) * (y[i] - y[i - 2 * k]) for i in range(2 * k, len(y) - k - lag)])
+
+
+def _over_grids(y, times, seconds, subsample, term):
+    return np.mean(
+        [np.sum(term(sampled_returns(y, times, seconds, seconds * i / subsample))) for i in range(subsample)]
+    )
+
+
+def downside_semivariance(y, times, **grids):
+    return _over_grids(y, times, **grids, term=lambda r: r[r < 0] ** 2)
+
+
+def upside_semivariance(y, times, **grids):
+    return _over_grids(y, times, **grids, term=lambda r: r[r > 0] ** 2)
+
+
+def quarticity(y, times, **grids):
+    return len(sampled_returns(y, times, grids["seconds"])) / 3 * _over_grids(y, times, **grids, term=lambda r: r**4)
+
+
+def realized_skewness(y, times, **grids):
+    m = len(sampled_returns(y, times, grids["seconds"]))
+    return math.sqrt(m) * _over_grids(y, times, **grids, term=lambda r: r**3) / five_minute(y, times, **grids) ** 1.5
+
+
+def realized_kurtosis(y, times, **grids):
+    return 3 * quarticity(y, times, **grids) / five_minute(y, times, **grids) ** 2
+
+
+def realized_range(y, times, seconds):
+    total = 0
+    for start in np.arange(times[0] // seconds * seconds, times[-1], seconds):
+        prices = [*y[times <= start][-1:], *y[(times > start) & (times <= start + seconds)]]
+        if k := len(prices) - 1:
+            total += np.ptp(prices) ** 2 / (4 * math.log(2) - 3.719 / k**0.5 + 2.714 / k - 0.768 / k**1.5)
+    return total

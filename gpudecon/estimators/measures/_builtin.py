@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from gpudecon.estimators.measures import _kernel, _preaveraged, _qmle, _sampled, _two_scale
+from gpudecon.estimators.measures import _kernel, _library, _preaveraged, _qmle, _sampled, _two_scale
 from gpudecon.hooks._objects import Measure
 from gpudecon.hooks._specs import hookimpl
 
@@ -10,6 +10,7 @@ from gpudecon.hooks._specs import hookimpl
 @hookimpl
 def gpudecon_measures() -> list[Measure]:
     by_ticks, by_clock = partial(Measure, batched=True), partial(Measure, batched=True, needs_times=True)
+    other = partial(by_clock, whole_variance=False)
     return [
         by_clock("five_minute", _sampled.realized_variance, description="Subsampled realized variance"),
         by_clock("bipower", _sampled.bipower, description="Five-minute bipower variation; leaves out jumps"),
@@ -19,4 +20,12 @@ def gpudecon_measures() -> list[Measure]:
         by_ticks("preaveraged", _preaveraged.variance, description="Pre-averaged realized variance"),
         by_ticks("preaveraged_bipower", _preaveraged.bipower, description="Pre-averaged bipower; leaves out jumps"),
         by_ticks("qmle", _qmle.estimate, description="Quasi-likelihood with moving-average noise"),
+        other(
+            "downside_semivariance", partial(_library.semivariance, -1), description="Of falling five-minute returns"
+        ),
+        other("upside_semivariance", partial(_library.semivariance, 1), description="Of rising five-minute returns"),
+        other("quarticity", _library.quarticity, description="From fourth powers of five-minute returns"),
+        other("realized_skewness", partial(_library.standardised, 3), description="Of five-minute returns"),
+        other("realized_kurtosis", partial(_library.standardised, 4), description="Of five-minute returns"),
+        by_clock("realized_range", _library.realized_range, description="From five-minute highs and lows"),
     ]

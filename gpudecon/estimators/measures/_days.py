@@ -88,6 +88,18 @@ class BatchDays:
             raise InputError("This measure samples by the clock, so it needs times. Give times.")
         return self.prices(self.batch.last_ticks(np.asarray(seconds, np.float64)) - self.batch.starts[:, None])
 
+    def ranges(self, seconds: ArrayLike) -> Task[tuple[Floats, Ints]]:
+        if not self.batch.timed:
+            raise InputError("This measure samples by the clock, so it needs times. Give times.")
+        (y,) = yield (self.batch.y,)
+        places = self.batch.last_ticks(np.asarray(seconds, np.float64))
+        # reduceat takes each stretch up to the next one's first tick, so that tick is added.
+        high, low = (
+            end(end.reduceat(y, places.ravel()).reshape(places.shape)[:, :-1], y[places[:, 1:]])
+            for end in (np.maximum, np.minimum)
+        )
+        return high - low, np.diff(places)
+
     def together(self, *requests: Task[Any]) -> Task[list[Any]]:
         return _batch.together(*requests)
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpudecon._errors import InputError
 from gpudecon._intervals import critical_value, volatility_interval
 from gpudecon._types import Floats, Ints
 from gpudecon._words import counted
@@ -41,6 +42,7 @@ class RealizedMeasure(_Result):
     signature_lags: Floats
     signature: Floats
     seconds_per_tick: float | None
+    whole_variance: bool = True
 
     def __float__(self) -> float:
         return self.value
@@ -53,6 +55,10 @@ class RealizedMeasure(_Result):
         """Draw the volatility signature, with this measure and its 95% interval."""
         from gpudecon.plots import _day_plots
 
+        if not self.whole_variance:
+            raise InputError(
+                f"{self.measure} is not the day's variance, so it has no place on the signature. Print it."
+            )
         curve = self.signature_lags, self.signature
         return _day_plots.signature(ax, *curve, self.value, self.conf_int(), self.seconds_per_tick, label=self.measure)
 

@@ -37,8 +37,9 @@ _OF_BIPOWER = _Efficiency(2.61, 0.4, True)  # this gain and the next are fitted 
 _OF_MEDIANS = _Efficiency(2.96, 0.4, True)
 
 
-class _Grids(NamedTuple):
-    sizes: Floats  # of the returns, as [day, start, step]
+class Grids(NamedTuple):
+    returns: Floats  # as [day, start, step]
+    sizes: Floats  # of those
     inside: Floats  # 1 for the steps that lie in the day
     steps: Floats  # of the first grid; NaN if there are under three
     noise_variance: Floats
@@ -59,10 +60,13 @@ class _Grids(NamedTuple):
         moving = self.mean(self.inside * (self.sizes > 0))
         return np.asarray(value * (self.mean(self.inside) - moving) / np.maximum(moving, 1))
 
+    def left(self, gain: float) -> float:
+        """The share of one grid's variance that these grids leave, if very many would take off the share `gain`."""
+        return 1 - gain + gain / int(self.sizes.shape[1]) ** 2
+
     def result(self, value: Floats, fourths: Floats, efficiency: _Efficiency) -> tuple[Floats, Floats, dict[str, Any]]:
         """`fourths` estimates the quarticity over the number of steps, which is at least value^2 over that number."""
-        left = 1 - efficiency.gain + efficiency.gain / self.sizes.shape[1] ** 2
-        variance = efficiency.factor * np.maximum(fourths, value * value / self.steps) * left
+        variance = efficiency.factor * np.maximum(fourths, value * value / self.steps) * self.left(efficiency.gain)
         of_noise, of_staleness = (
             2 * self.noise_variance * self.steps,
             efficiency.needs_moves * self.staleness_bias(value),
@@ -70,21 +74,30 @@ class _Grids(NamedTuple):
         return value, np.sqrt(variance + of_noise**2 + of_staleness**2), self.tuning
 
 
-def _grids(days: Days, seconds: float | None, subsample: bool | int | None) -> Request[_Grids]:
-    step = SECONDS if seconds is None else _checks.positive("seconds", seconds)
-    many = subsample is None or (isinstance(subsample, bool | np.bool_) and subsample)
-    starts = STARTS if many else _checks.whole("subsample", subsample or 1, 1)
+def clock_steps(days: Days, step: float, starts: int) -> tuple[Floats, Floats]:
+    """The seconds from a round time to each day's first tick, and the day's steps; NaN if those are under three."""
     late = days.opening % step
     steps = np.ceil((days.seconds + late) / step - 1e-12)
     if steps.max() * starts > _MOST_POINTS:
         raise InputError(f"seconds={step:g} cuts the day into too many steps. Raise it, and give times in seconds.")
-    grids = (np.arange(-1, int(steps.max()) + 2) + np.arange(starts)[:, None] / starts) * step - late[:, None, None]
+    return late, np.where(steps >= _FEWEST_STEPS, steps, np.nan)
+
+
+def grids_of(days: Days, seconds: float | None, subsample: bool | int | None) -> Request[Grids]:
+    step = SECONDS if seconds is None else _checks.positive("seconds", seconds)
+    many = subsample is None or (isinstance(subsample, bool | np.bool_) and subsample)
+    starts = STARTS if many else _checks.whole("subsample", subsample or 1, 1)
+    late, steps = clock_steps(days, step, starts)
+    points = np.arange(-1, int(np.nanmax(steps, initial=_FEWEST_STEPS)) + 2)
+    grids = (points + np.arange(starts)[:, None] / starts) * step - late[:, None, None]
     prices = (yield from days.prices_at(grids.reshape(len(late), -1))).reshape(grids.shape)
     inside = (grids[..., 1:] > 0) & (grids[..., :-1] < days.seconds[:, None, None] - 1e-9)
-    return _Grids(
-        np.abs(np.diff(prices)),
+    returns = np.diff(prices)
+    return Grids(
+        returns,
+        np.abs(returns),
         1.0 * inside,
-        np.where(steps >= _FEWEST_STEPS, steps, np.nan),
+        steps,
         days.noise_variance,
         {"seconds": step, "subsample": starts},
     )
@@ -92,21 +105,21 @@ def _grids(days: Days, seconds: float | None, subsample: bool | int | None) -> R
 
 def realized_variance(days: Days, seconds: float | None = None, subsample: bool | int | None = None) -> Estimate:
     """The sum of r^2."""
-    grids = yield from _grids(days, seconds, subsample)
+    grids = yield from grids_of(days, seconds, subsample)
     squares = grids.sizes**2
     return grids.result(grids.mean(squares) + 0 * grids.steps, grids.mean(squares * squares) / 3, _OF_SQUARES)
 
 
 def bipower(days: Days, seconds: float | None = None, subsample: bool | int | None = None) -> Estimate:
     """(pi / 2) m / (m - 1) times the sum of |r_i r_(i + 1)|, for m steps."""
-    grids = yield from _grids(days, seconds, subsample)
+    grids = yield from grids_of(days, seconds, subsample)
     value = math.pi / 2 * grids.mean(grids.sizes[..., 1:] * grids.sizes[..., :-1]) * grids.steps / (grids.steps - 1)
     return grids.result(value, _MEDIAN_QUARTICITY * grids.mean(grids.medians() ** 4), _OF_BIPOWER)
 
 
 def median(days: Days, seconds: float | None = None, subsample: bool | int | None = None) -> Estimate:
     """A constant times m / (m - 2) times the sum of the squared medians of three adjoining |r|, for m steps."""
-    grids = yield from _grids(days, seconds, subsample)
+    grids = yield from grids_of(days, seconds, subsample)
     squares = grids.medians() ** 2
     value = _MEDIAN * grids.mean(squares) * grids.steps / (grids.steps - 2)
     return grids.result(value, _MEDIAN_QUARTICITY * grids.mean(squares * squares), _OF_MEDIANS)

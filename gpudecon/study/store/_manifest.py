@@ -53,6 +53,7 @@ def new(settings: Settings, sources: Sequence[Source]) -> dict[str, Any]:
         "package_version": __version__,
         "complete": False,
         "settings": _stored(settings),
+        "not_variances": [measure.name for measure in measures(settings.measures) if not measure.whole_variance],
         "plugins": plugins_used(settings, {}),
         "inputs": [{"file": source.name, "stamp": source.stamp} for source in sources],
     }

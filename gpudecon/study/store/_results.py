@@ -76,7 +76,10 @@ class Results:
         return self.summary.filter(pl.col("status") == "ok", _records.of_symbols(symbol))
 
     def _measures(self) -> list[str]:
-        return _records.measures_of(self.manifest)
+        """Those that estimate the day's variance, and so can stand beside the volatility."""
+        return [
+            name for name in _records.measures_of(self.manifest) if name not in self.manifest.get("not_variances", ())
+        ]
 
     def _problems(self) -> list[str]:
         return [
