@@ -8,7 +8,7 @@ import polars as pl
 
 from gpudecon._errors import ConstantPriceError, DeviceLostError, describe
 from gpudecon._settings import Settings
-from gpudecon._types import Mask
+from gpudecon._types import Floats, Mask
 from gpudecon._version import __version__
 from gpudecon.backends._protocol import Backend
 from gpudecon.backends._requests import SAME_PRICE
@@ -98,8 +98,17 @@ def rows(
         doubts = [clean.doubts[day] for day in np.flatnonzero(chosen).tolist()]
         columns |= dict(zip(COUNTS, clean.counts[chosen].T, strict=True))
         columns |= {"prices": np.where(clean.quoted[chosen], "quotes", "trades").tolist(), "suspicion": doubts}
+        columns |= {name: prices[chosen] for name, prices in _open_to_close(clean).items()}
         if any(doubts) and found["status"] == "ok":
             flags = [found["flags"]] if isinstance(found["flags"], str) else found["flags"]
             marked = zip(flags, doubts, strict=True)
             columns["flags"] = [f"suspect_prices;{own}".rstrip(";") if doubt else own for own, doubt in marked]
     return _frames.frame(columns, len(days))
+
+
+def _open_to_close(clean: CleanDays) -> dict[str, Floats]:
+    traded, ends = clean.n > 0, np.cumsum(clean.n)
+    prices = np.full((4, len(ends)), np.nan)
+    first, last = clean.prices[(ends - clean.n)[traded]], clean.prices[ends[traded] - 1]
+    prices[:, traded] = first, clean.high[traded], clean.low[traded], last
+    return dict(zip(("open", "high", "low", "close"), prices, strict=True))

@@ -21,7 +21,7 @@ SUMMARY = pl.Schema(
     | {"method_revision": pl.Int64, "noise_skewness": pl.Float64, "jump_count": pl.Int64}
     | dict.fromkeys(("jump_variation", "continuous_volatility"), pl.Float64)
     | {"prices": pl.String, "suspicion": pl.String}
-    | dict.fromkeys(("noise_kurtosis_stderr", "noise_skewness_stderr"), pl.Float64)
+    | dict.fromkeys(("noise_kurtosis_stderr", "noise_skewness_stderr", "open", "high", "low", "close"), pl.Float64)
 )
 CLOCKS = ("jump_times", "jump_end_times", "path_times", "intraday_start")  # nanoseconds on the local clock
 KEPT_TICKS = ("kept_gaps", "kept_prices")  # for covariances: the nanoseconds since the tick before, or since 1970
