@@ -188,6 +188,15 @@ def report(folder: Folder) -> None:
 
 
 @app.command()
+def export(
+    folder: Folder,
+    path: Annotated[Path, typer.Argument(metavar="PATH", help="A .csv, .parquet, .xlsx, .dta or .tex file.")],
+) -> None:
+    """Write the summary for Excel, Stata or another program; or a LaTeX table of means by symbol."""
+    print(gd.load_results(folder).export(path))
+
+
+@app.command()
 def demo(
     days: Annotated[int, typer.Option(min=1)] = 5,
     method: str = "adaptive",

@@ -14,9 +14,9 @@ import polars as pl
 
 import gpudecon as gd
 from gpudecon import _checks
+from gpudecon._spreadsheets import as_csv
 from gpudecon.cli._covariance import square_table
 from gpudecon.cli._printing import print_table, say
-from gpudecon.cli._tables import as_csv
 from gpudecon.ticks._sources import MANIFEST
 
 _TRUE_VALUES = (
@@ -74,7 +74,7 @@ def _write(out: Path | None, truth: Path | None, days: Iterator[tuple[pl.DataFra
             if parquet:
                 frames.append(ticks)
             else:
-                file.write(as_csv(ticks).encode().partition(b"\n")[2] if index else as_csv(ticks).encode())
+                file.write(as_csv(ticks, header=not index).encode())
         if parquet:
             pl.concat(frames).write_parquet(file)
     if truth:

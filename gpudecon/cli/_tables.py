@@ -1,17 +1,16 @@
 """Prints frames as tables, CSV or JSON."""
 
-import re
 import sys
 from collections.abc import Sequence
 
 import polars as pl
 
+from gpudecon._spreadsheets import as_csv
 from gpudecon.cli._printing import print_table, printable, say
 from gpudecon.ticks._telling import what_was_read, why_chosen
 
 _FEW_DAYS, _MANY_THIN = 3, 20
 _IF_ASKED = ("beta",)
-_FORMULA = r"^([=+\-@\t\r])"
 _COMPACT = {
     "symbol": "symbol",
     "date": "date",
@@ -26,12 +25,6 @@ _COMPACT = {
     "jump_count": "jumps",
     "flags": "flags",
 }
-
-
-def as_csv(frame: pl.DataFrame) -> str:
-    """A spreadsheet would run text that starts like a formula, so such text gets an apostrophe, in headings too."""
-    guarded = frame.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'${1}"))
-    return guarded.rename(lambda name: re.sub(_FORMULA, r"'\1", name)).write_csv()
 
 
 def _cell(value: object, digits: int) -> str:

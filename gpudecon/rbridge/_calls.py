@@ -232,7 +232,7 @@ def _table(rows: list[Any]) -> pl.DataFrame:
 
 ON_TABLES = (
     "analyze", "read_ticks", "load_results", "densities", "inspect_ticks", "clean_ticks", "day", "report", "forget",
-    "realized_covariance", "covariance", "simulate_market",
+    "realized_covariance", "covariance", "simulate_market", "export",
 )  # fmt: skip
 CALLS: dict[str, Callable[..., Any]] = {
     "noise_cf": gd.noise_cf,
@@ -257,6 +257,7 @@ CALLS: dict[str, Callable[..., Any]] = {
     "lead_lag": _lead_lag,
     "simulate_market": _simulate_market,
     "report": lambda path, **where: str(_reopened(**where).report(path)),
+    "export": lambda path, **where: str(_reopened(**where).export(path)),
     "flags": lambda: pl.DataFrame({"flag": list(gd.FLAGS), "meaning": list(gd.FLAGS.values())}),
     "load_results": lambda folder: _results(gd.load_results(folder)),
     "densities": lambda folder, symbol: gd.load_results(folder).densities(symbol),

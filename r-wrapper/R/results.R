@@ -66,6 +66,24 @@ report <- function(x, path = NULL) {
   invisible(call_python("report", c(whereabouts(x), list(path = if (!is.null(path)) path.expand(path)))))
 }
 
+#' Export a study's summary
+#'
+#' The file appears whole or not at all, and users' text stays text in it.
+#'
+#' @param results Results from [analyze()] or [load_results()], or their folder.
+#' @param path Its ending chooses the format: `.csv`, `.parquet`, `.xlsx`, `.dta` for Stata, or `.tex` for a LaTeX
+#'   table of means by symbol.
+#' @return The path, invisibly.
+#' @examples
+#' if (has_backend()) {
+#'   results <- analyze(simulate_market()$ticks, measures = "library")
+#'   cat(readLines(export_results(results, tempfile(fileext = ".tex"))), sep = "\n")
+#' }
+#' @export
+export_results <- function(results, path) {
+  invisible(call_python("export", c(whereabouts(results), list(path = path.expand(path)))))
+}
+
 whereabouts <- function(results) {
   if (is.character(results)) results <- list(folder = results)
   list(folder = results$folder, stored = results$stored)

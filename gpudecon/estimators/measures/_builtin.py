@@ -21,11 +21,17 @@ def gpudecon_measures() -> list[Measure]:
         by_ticks("preaveraged_bipower", _preaveraged.bipower, description="Pre-averaged bipower; leaves out jumps"),
         by_ticks("qmle", _qmle.estimate, description="Quasi-likelihood with moving-average noise"),
         other(
-            "downside_semivariance", partial(_library.semivariance, -1), description="Of falling five-minute returns"
+            "downside_semivariance",
+            partial(_library.semivariance, -1),
+            description="Squares of falling five-minute returns",
         ),
-        other("upside_semivariance", partial(_library.semivariance, 1), description="Of rising five-minute returns"),
-        other("quarticity", _library.quarticity, description="From fourth powers of five-minute returns"),
-        other("realized_skewness", partial(_library.standardised, 3), description="Of five-minute returns"),
-        other("realized_kurtosis", partial(_library.standardised, 4), description="Of five-minute returns"),
-        by_clock("realized_range", _library.realized_range, description="From five-minute highs and lows"),
+        other(
+            "upside_semivariance",
+            partial(_library.semivariance, 1),
+            description="Squares of rising five-minute returns",
+        ),
+        other("quarticity", _library.quarticity, description="Quarticity from five-minute returns"),
+        other("realized_skewness", partial(_library.standardised, 3), description="Skewness of five-minute returns"),
+        other("realized_kurtosis", partial(_library.standardised, 4), description="Kurtosis of five-minute returns"),
+        by_clock("realized_range", _library.realized_range, description="Variance from five-minute highs and lows"),
     ]

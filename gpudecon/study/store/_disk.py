@@ -39,12 +39,13 @@ def write_atomically(path: Path, write: Callable[[IO[bytes]], object], in_new_fo
             os.fsync(file.fileno())
         os.replace(draft, path)
     except (OSError, pl.exceptions.PolarsError) as error:
-        with suppress(OSError):
-            draft.unlink()
         raise ResultsError(
             f"Cannot write {path} ({describe(error)}). What was saved is safe: make room or mend the "
             "permissions, and run again."
         ) from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
 
 
 @contextmanager

@@ -25,11 +25,12 @@ from gpudecon.estimators.cross._result import RealizedCovariance
 from gpudecon.hooks import Covariance
 from gpudecon.hooks._registry import resolve
 from gpudecon.study.stages import _per_date, _records
-from gpudecon.study.store import _answers, _day_result, _destination, _disk, _manifest
+from gpudecon.study.store import _answers, _day_result, _destination, _disk, _export, _manifest
 from gpudecon.study.store._dates import DateFiles, Dates
 from gpudecon.study.store._day_result import DayResult
 from gpudecon.ticks._api import CLEANING_SCHEMA, file_errors, file_warnings, suspicions
 from gpudecon.ticks._reading import FILES_SCHEMA
+from gpudecon.ticks._sources import RESULT_FILES, holds_results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -240,6 +241,31 @@ class Results:
         from gpudecon.report import _study_plots
 
         return _study_plots.draw(self, ax, kind, symbol, log)
+
+    def export(self, path: str | os.PathLike[str]) -> Path:
+        """Write the summary for another program. The file appears whole or not at all.
+
+        Parameters
+        ----------
+        path : path
+            Its ending chooses the format: .csv, .parquet, .xlsx, .dta for Stata, or .tex for a LaTeX table of means by
+            symbol. A file that is there is replaced.
+
+        Returns
+        -------
+        pathlib.Path
+
+        Examples
+        --------
+        >>> gd.analyze(gd.simulate().to_frame(), measures="library").export("library.dta").name
+        'library.dta'
+        """
+        _forks.claim_threads()
+        file = Path(path).expanduser()
+        if file.name in RESULT_FILES and holds_results(file.parent):
+            raise InputError(f"{file} is one of a results folder's own files. Choose another name.")
+        _export.write(_export.Summary(self.summary.schema, self.summary.height, lambda: iter([self.summary])), file)
+        return file
 
     def report(self, path: str | os.PathLike[str] | None = None) -> Path:
         """Write one self-contained HTML page; by default report.html in the results folder."""

@@ -8,7 +8,6 @@ from typing import Any
 from gpudecon._errors import TickFileError
 from gpudecon.ticks.formats import _limits
 from gpudecon.ticks.formats._columnar import FrameTable
-from gpudecon.ticks.formats._extras import library
 
 _STARTS = {
     "dta": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00",
@@ -22,7 +21,7 @@ def kind_of(magic: bytes) -> str | None:
 
 
 def table(kind: str, data: Path | bytes, size: int) -> FrameTable:
-    pyreadstat = library("pyreadstat", "pyreadstat", "a SAS or Stata file")
+    import pyreadstat
 
     def read(**options: object) -> Any:
         file = data if isinstance(data, Path) else io.BytesIO(data)

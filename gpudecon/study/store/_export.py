@@ -1,0 +1,135 @@
+"""Writes the summary for other programs. In each format, users' text stays text."""
+
+import datetime as dt
+import json
+import re
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import IO, NamedTuple
+
+import polars as pl
+
+from gpudecon._errors import InputError
+from gpudecon._spreadsheets import as_csv
+from gpudecon.study.store import _disk, _labels, _latex
+
+EXCEL_ROWS, _EXCEL_TEXT = 1_048_575, 32_767  # under the headings; and characters in a cell
+STATA_ROWS = 2_000_000  # chosen: Stata allows more, but its writer holds about 3 KB a row in memory
+_STATA_NAME = 32  # characters
+_STATA_RESERVED = re.compile(r"byte|double|float|if|in|int|long|str\d+|using|with")
+_SHORTER = {"integrated_volatility_time_domain": "integrated_volatility_time"}
+
+
+class Summary(NamedTuple):
+    """`batches` gives the rows in order, a part at a time, and at least one part."""
+
+    schema: pl.Schema
+    height: int
+    batches: Callable[[], Iterator[pl.DataFrame]]
+
+
+def write(summary: Summary, path: Path) -> None:
+    writers = {".csv": _csv, ".parquet": write_parquet, ".xlsx": _excel, ".dta": _stata, ".tex": _tex}
+    if (suffix := path.suffix.lower()) not in writers:
+        raise InputError(f"Cannot tell the format of {path}. End its name in one of {', '.join(writers)}.")
+    if not path.parent.is_dir():
+        raise InputError(f"There is no folder {path.parent}. Make it, or choose another path.")
+    if summary.height > (most := {".xlsx": EXCEL_ROWS, ".dta": STATA_ROWS}.get(suffix, summary.height)):
+        raise InputError(
+            f"The summary has {summary.height:,} rows, and a {suffix} export holds {most:,}. Export .csv or .parquet."
+        )
+    if suffix == ".xlsx" and any(_longest_text(rows) > _EXCEL_TEXT for rows in summary.batches()):
+        raise InputError(f"Some text is over a cell's {_EXCEL_TEXT:,} characters. Export .csv or .parquet.")
+    _disk.write_atomically(path, partial(writers[suffix], summary))
+
+
+def _longest_text(rows: pl.DataFrame) -> int:
+    return int(rows.select(pl.max_horizontal(pl.col(pl.String).str.len_chars().max())).item() or 0)
+
+
+def _csv(summary: Summary, file: IO[bytes]) -> None:
+    for number, rows in enumerate(summary.batches()):
+        file.write(as_csv(rows, header=not number).encode())
+
+
+def write_parquet(summary: Summary, file: IO[bytes]) -> None:
+    from pyarrow import parquet
+
+    labels = {"gpudecon-labels": json.dumps(_labels.of(summary.schema.names()))}
+    with parquet.ParquetWriter(
+        file, summary.schema.to_frame().to_arrow().schema.with_metadata(labels), compression="zstd"
+    ) as writer:
+        for rows in summary.batches():
+            writer.write_table(rows.to_arrow())
+
+
+def _excel(summary: Summary, file: IO[bytes]) -> None:
+    """A sheet of the rows, and one of the labels. Text is written as such, whatever it looks like."""
+    import xlsxwriter
+
+    options = {
+        "constant_memory": True,
+        "default_date_format": "yyyy-mm-dd",
+        "use_zip64": True,
+        "nan_inf_to_errors": True,
+    }
+    book = xlsxwriter.Workbook(file, options)
+    sheet, labels = book.add_worksheet("summary"), book.add_worksheet("labels")
+    writers = {
+        str: sheet.write_string,
+        dt.date: sheet.write_datetime,
+        int: sheet.write_number,
+        float: sheet.write_number,
+    }
+    for place, (name, label) in enumerate(_labels.of(summary.schema.names()).items()):
+        sheet.write_string(0, place, name)
+        sheet.set_column(place, place, max(len(name), 11) + 1)
+        labels.write_string(place, 0, name)
+        labels.write_string(place, 1, label)
+    labels.set_column(0, 1, 40)
+    sheet.freeze_panes(1, 2)
+    for number, row in enumerate((row for rows in summary.batches() for row in rows.iter_rows()), start=1):
+        for place, value in enumerate(row):
+            if value is not None:
+                writers[type(value)](number, place, value)
+    try:
+        book.close()
+    except xlsxwriter.exceptions.FileCreateError as error:
+        raise OSError(str(error)) from error
+
+
+def stata_names(columns: Sequence[str]) -> list[str]:
+    """Distinct, of up to 32 characters, and none of Stata's own words. A long one loses its middle."""
+    names: list[str] = []
+    for column in columns:
+        name = _SHORTER.get(column, column) + "_" * bool(_STATA_RESERVED.fullmatch(column))
+        for copy in range(1, len(columns) + 2):
+            marked = name + f"_{copy}" * (copy > 1)
+            if (short := marked if len(marked) <= _STATA_NAME else f"{marked[:21]}_{marked[-10:]}") not in names:
+                names.append(short)
+                break
+    return names
+
+
+def _stata(summary: Summary, file: IO[bytes]) -> None:
+    import pyreadstat
+
+    columns = summary.schema.names()
+    # Stata has no missing text, and its widest whole numbers have 32 bits.
+    rows = pl.concat(summary.batches()).with_columns(pl.col(pl.String).fill_null(""), pl.col(pl.Int64).cast(pl.Int32))
+    rows.columns = stata_names(columns)
+    with tempfile.TemporaryDirectory() as scratch:  # it writes only to a path
+        draft = Path(scratch, "summary.dta")
+        try:
+            pyreadstat.write_dta(rows, draft, "gpudecon summary", list(_labels.of(columns).values()), version=14)
+        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
+            raise OSError(str(error)) from error
+        with draft.open("rb") as written:
+            shutil.copyfileobj(written, file)
+
+
+def _tex(summary: Summary, file: IO[bytes]) -> None:
+    file.write(_latex.means_by_symbol(summary.batches(), summary.schema.names()).encode())
