@@ -92,6 +92,10 @@ class Settings:
             raise InputError(f"start, {self.start}, is after end, {self.end}. Swap them.")
 
 
+class QuoteSettings(Settings):
+    """For the quotes beside a study's trades. Under these, a plain table's one price is taken as a mid."""
+
+
 def _checked(name: str, value: Any, about: Mapping[str, Any]) -> object:
     if about["choices"]:
         return _checks.one_of(name, value, about["choices"])

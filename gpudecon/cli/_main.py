@@ -52,6 +52,12 @@ def _with_settings(group: str | None) -> Callable[[F], F]:
     return decorate
 
 
+def _named(pairs: list[str]) -> dict[str, str]:
+    if unnamed := [pair for pair in pairs if "=" not in pair]:
+        raise gd.InputError(f"--quote-option takes a name and a value, as tz=UTC, not {unnamed[0]!r}.")
+    return {name.lstrip("-").replace("-", "_"): value for name, _, value in (pair.partition("=") for pair in pairs)}
+
+
 def _version(wanted: bool) -> None:
     if wanted:
         print(f"gpudecon {gd.__version__}")
@@ -78,6 +84,12 @@ def analyze(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the results in --out.")] = False,
     workers: Annotated[int | None, typer.Option(help="Batches of days at a time; by default one a core.")] = None,
     scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
+    quotes: Annotated[
+        list[str] | None, typer.Option(metavar="PATH", help="Quotes to set beside the trades. Repeat it for more.")
+    ] = None,
+    quote_option: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="A reading option for the quotes alone, as tz=UTC.")
+    ] = None,
     **options: Any,
 ) -> None:
     """Estimate the noise and the volatility of each symbol-day."""
@@ -86,7 +98,9 @@ def analyze(
 
     _checks.one_of("format", form, FORMATS)
     _checks.one_of("show", show, _SHOWN)
-    results = study(paths, out, overwrite, workers, scheduler, True, options)
+    results = study(
+        paths, out, overwrite, workers, scheduler, True, options, quotes or None, _named(quote_option or [])
+    )
     _tables.say_what_was_read(results.files, results.cleaning)
     if show == "summary":
         _tables.print_summary(results.summary, results._measures(), form)

@@ -10,7 +10,7 @@ from gpudecon.cli._printing import print_table, printable, say
 from gpudecon.ticks._telling import what_was_read, why_chosen
 
 _FEW_DAYS, _MANY_THIN = 3, 20
-_IF_ASKED = ("beta",)
+_IF_ASKED = ("beta", "effective_spread")
 _COMPACT = {
     "symbol": "symbol",
     "date": "date",

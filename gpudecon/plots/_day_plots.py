@@ -63,6 +63,7 @@ def density(
     *,
     title: str = "",
     log: bool,
+    trade_minus_mid: Floats | None = None,
     **style: Any,
 ) -> Axes:
     ax = prepared(ax, title, "Noise (basis points)", "Density (per basis point)")
@@ -86,6 +87,10 @@ def density(
         half_width = max(half_width, LEAST_TICKS * tick)
         _whole_ticks(ax, x, values, tick, half_width, line.get_color())
         peak *= 1.15  # room for the longer legend
+    if trade_minus_mid is not None:
+        centres, heights = trade_minus_mid
+        ax.plot(BP * centres, heights / BP, drawstyle="steps-mid", color=ORANGE, linewidth=1, label="Trade less mid")
+        half_width, peak = max(half_width, reach(centres, heights, log)), 1.1 * max(peak, heights.max())
     frame_densities(ax, half_width, peak, log)
     return ax
 

@@ -23,6 +23,7 @@ from gpudecon.estimators.cross._result import told_lead
 from gpudecon.hooks import Kernel, Neighbourhood, Weights
 from gpudecon.study._analyze import study
 from gpudecon.study.stages._records import NO_DAYS
+from gpudecon.study.store._dates import Dates
 from gpudecon.ticks._telling import what_was_read, why_chosen
 
 _MOST_DENSITIES = 5000  # days; for more, R fetches a symbol's from the folder when it draws them
@@ -102,6 +103,8 @@ def _results(results: gd.Results) -> dict[str, Any]:
 def _stored(results: gd.Results) -> dict[str, Any]:
     """Results without a folder, as bytes that R can keep and hand back."""
     tables = {"days": results._days.collect(), "files": results.files}
+    tables |= {"dates": pl.concat(results._dates.tables.values())} if results._dates.tables else {}
+    tables |= {} if results._quotes is None else {"quotes": results._quotes.collect()}
     kept: dict[str, Any] = {
         name: table.write_ipc(None, compression="zstd").getvalue() for name, table in tables.items()
     }
@@ -114,7 +117,11 @@ def _reopened(folder: str | None, stored: dict[str, Any] | None) -> gd.Results:
             raise gd.InputError("These results were saved by an older version, without their days. Analyse again.")
         return gd.load_results(folder)
     days = pl.concat([NO_DAYS, pl.read_ipc(stored["days"])], how="diagonal")  # an older release had fewer columns
-    return gd.Results(days.lazy(), pl.read_ipc(stored["files"]), json.loads(stored["manifest"]), None)
+    quotes = pl.read_ipc(stored["quotes"]).lazy() if "quotes" in stored else None
+    manifest = json.loads(stored["manifest"])
+    dates = Dates()
+    dates.take(pl.read_ipc(stored["dates"]).partition_by("date") if "dates" in stored else [])
+    return gd.Results(days.lazy(), pl.read_ipc(stored["files"]), manifest, None, dates, quotes)
 
 
 def _day(symbol: str, date: str, **where: Any) -> dict[str, Any]:
@@ -189,7 +196,8 @@ def _analyze(**arguments: Any) -> dict[str, Any]:
             )
         arguments["workers"] = 1  # R may only be called from its own thread
     own = [arguments.pop(name) for name in ("source", "out", "overwrite", "workers", "scheduler", "progress")]
-    results = study(*own, options=arguments)  # type: ignore[misc]
+    of_quotes = {name: arguments.pop(name) for name in ("quotes", "quote_options")}
+    results = study(*own, options=arguments, **of_quotes)  # type: ignore[misc]
     found = _results(results)
     return found | {"told": (*found["told"], results._tally_in_words())} if results.folder else found
 

@@ -6,9 +6,11 @@ import shlex
 
 from gpudecon import _settings
 
-_NAMES = "|".join(name.replace("_", "-") for name in (*_settings.names(), "out", "overwrite", "workers", "scheduler"))
+_NAMES = "|".join(
+    name.replace("_", "-") for name in (*_settings.names(), "out", "overwrite", "workers", "scheduler", "quotes")
+)
 # A value is quoted, or is not one of the words with which a sentence goes on.
-_GOES_ON = "and|or|one|if|takes|to|has|names"
+_GOES_ON = "and|or|one|if|takes|to|has|names|sets"
 _OPTION = re.compile(rf"--({_NAMES})(?![\w-])(?: ('[^']*'|(?!(?:{_GOES_ON})\b)[^\s;]*[^\s;.,)]))?")
 _WORDS = {
     "`gpudecon flags`": "flags()",
@@ -41,6 +43,7 @@ def _call(command: re.Match[str]) -> str:
 
 def for_r(message: str) -> str:
     message = re.sub(r"(?:(?<=these work: )|(?<=\); or ))(gpudecon analyze )?(.*?)(?= \(reads )", _call, message)
+    message = re.sub(r"--quote-option (\w+)=(\w+)", r'quote_options = list(\1 = "\2")', message)
     message = re.sub(r"`gpudecon forget (.* --end [\d-]+)`", _forget, message)
     message = re.sub(r"(?<=at index )\d+", lambda match: str(int(match[0]) + 1), _OPTION.sub(_argument, message))
     message = re.sub(r"\b(method|backend|neighbourhood)='(\w+)'", r'\1 = "\2"', message)

@@ -24,7 +24,8 @@ _POINTS, _AT_ONCE, _MANY = 81, 1000, 3000
 _FIGURES = (
     "ticks_used", "integrated_volatility", "integrated_volatility_stderr", "noise_variance", "noise_variance_stderr",
     "noise_kurtosis", "noise_skewness", "noise_share", "jump_count", "continuous_volatility",
-    "noise_kurtosis_stderr", "noise_skewness_stderr",
+    "noise_kurtosis_stderr", "noise_skewness_stderr", "quoted_spread", "effective_spread", "trade_minus_mid_variance",
+    "beta", "beta_stderr",
 )  # fmt: skip
 
 
@@ -45,6 +46,15 @@ def _tick_heights(x: Floats, density: Floats, tick: float | None, half_width: fl
         return None
     masses = tick_masses(x, density, None, tick)
     return np.asarray(masses["mass"][np.abs(masses["x"]) <= half_width] / (BP * tick))
+
+
+def _trade_minus_mid(day: Mapping[str, Any]) -> list[Floats]:
+    """The first and last centres of the histogram's bins, and its heights, in basis points."""
+    if not day["mid_x"]:
+        return []
+    centres, heights = np.array(day["mid_x"]), np.array(day["mid_density"])
+    shown = np.abs(centres) <= reach(centres, heights, False)
+    return [BP * centres[shown][[0, -1]], heights[shown] / BP]
 
 
 def _curves(day: Mapping[str, Any], every: int) -> str:
@@ -69,6 +79,7 @@ def _curves(day: Mapping[str, Any], every: int) -> str:
         BP * (path - path[:1])[::every],
         *memory,
         _tick_heights(x, density, day["tick"], half_width),
+        *_trade_minus_mid(day),
     ]
     numbers = [*(f"{number:.4g}" for number in plain), *(f"{when:.0f} {BP * size:.3g}" for when, size in jumps)]
     return "|".join([" ".join(numbers), *map(_packed, packed)])
@@ -81,7 +92,8 @@ def _drawn(results: Study, days: pl.DataFrame) -> Iterator[tuple[int, str]]:
         near = pl.col("symbol").is_in(part["symbol"].unique().to_list()) & pl.col("date").is_in(
             part["date"].unique().to_list()
         )
-        for day in results._read(near, *names).join(part, ["symbol", "date"]).iter_rows(named=True):
+        own = results._read(near, *names).join(part, ["symbol", "date"])
+        for day in own.join(results._trade_minus_mid(near), ["symbol", "date"], "left").iter_rows(named=True):
             yield day["row"], _curves(day, 1 + (chosen.height > _MANY))
 
 
@@ -111,7 +123,7 @@ def of(results: Study) -> dict[str, Any]:
         "year": results.manifest["settings"]["days_per_year"],
         "measures": {name: _rounded(days[name]) for name in measures},
         "text": {name: _coded(days[name]) for name in ("symbol", "date", "status", "flags", "suspicion")},
-        "figures": {name: _rounded(days[name]) for name in _FIGURES},
+        "figures": {name: _rounded(days[name]) for name in _FIGURES if name in days},
         "curves": [curves.get(row, "") for row in range(days.height)],
         "profiles": profiles,
     }

@@ -17,14 +17,14 @@ from gpudecon._errors import EstimateWarning, GpudeconWarning, TickFileError
 from gpudecon._settings import Settings
 from gpudecon._words import counted
 from gpudecon.estimators.core._flags import FLAGS
-from gpudecon.study import _options, _pipeline
+from gpudecon.study import _options, _pipeline, _quotes
 from gpudecon.study.execute import _dask, _pools
 from gpudecon.study.execute._pools import Pool
 from gpudecon.study.ingest import _planning
 from gpudecon.study.stages import _columns, _per_day
 from gpudecon.study.store import _destination, _manifest
 from gpudecon.study.store._folder import Folder
-from gpudecon.study.store._results import Results, mixture
+from gpudecon.study.store._results import Results, in_folder, mixture
 from gpudecon.study.store._store import Store
 from gpudecon.ticks import _sources
 from gpudecon.ticks._api import all_failed, file_warnings, not_found, suspicions, warn_of
@@ -38,6 +38,8 @@ def analyze(
     workers: int | None = None,
     scheduler: Any = None,
     progress: bool = True,
+    quotes: Any = None,
+    quote_options: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Results:
     """Clean the ticks, and estimate the noise and the volatility of each symbol-day.
@@ -50,12 +52,14 @@ def analyze(
     scheduler: a Dask scheduler's address, or a `Client`.
     progress: show a bar when standard error is a terminal, and with `out` say at the end how many days were added,
         replaced and kept. `Results.tally` has those counts.
+    quotes: the bids and asks, or the mids, to set beside the trades; given as `source` is, and perhaps the same.
+    quote_options: reading options in which the quotes differ from the trades, as {"tz": "UTC"}.
     options: the fields of `Settings`.
 
     A file or day that fails is warned of and listed in `Results.errors`. If no file can be read, that raises.
     No run removes a stored day, and one that would be made poorer is kept, with a warning.
     """
-    results = study(source, out, overwrite, workers, scheduler, progress, options)
+    results = study(source, out, overwrite, workers, scheduler, progress, options, quotes, quote_options)
     if progress and results.folder and sys.stderr:
         print(results._tally_in_words(), file=sys.stderr)
     return results
@@ -69,16 +73,20 @@ def study(
     scheduler: Any,
     progress: bool,
     options: Mapping[str, Any],
+    quotes: Any = None,
+    quote_options: Mapping[str, Any] | None = None,
 ) -> Results:
     """`analyze` without its last word, which the command line and R say in their own way."""
     _forks.claim_threads()
     settings = _options.checked(_settings.from_options(options), here=scheduler is None)
     overwrite = _checks.true_or_false("overwrite", overwrite or False)
-    for message in _options.without_effect(out, overwrite, workers, scheduler):
+    for message in _options.without_effect(out, overwrite, workers, scheduler, quotes is None and bool(quote_options)):
         warnings.warn(message, GpudeconWarning, stacklevel=3)
     workers = None if workers is None else _checks.whole("workers", workers, 1)
     with ExitStack() as stack:
-        sources = _sources.expand(source, Path(stack.enter_context(tempfile.TemporaryDirectory())))
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        sources = _sources.expand(source, scratch)
+        quoted, of_quotes = _quotes.given(quotes, quote_options, sources, settings, scratch / "quotes")
         manifest, folder = _manifest.new(settings, sources), None
         if out is not None:
             _check_before_writing(sources, remote=scheduler is not None)
@@ -87,15 +95,21 @@ def study(
                 _destination.opened(Path(out).expanduser().absolute(), manifest, overwrite, names)
             )
         store = folder or Store()
-        with closing(_pool(sources, store, settings, workers, scheduler)) as pool:
+        if of_quotes := of_quotes or _quotes.stored_settings(store):
+            store.quotes = _quotes.opened(store, of_quotes, quoted)
+        with closing(_pool([*sources, *quoted], store, settings, workers, scheduler)) as pool:
             outcome, notes = _pipeline.run(sources, _per_day.estimate, store, settings, pool, progress)
             _pipeline.renew_dates(store, settings, pool)
+            if of_quotes:
+                errors, of_files = _quotes.Matcher(store, sources, settings, pool, progress).run(quoted, of_quotes)
+                manifest |= {"quotes": True, "quote_errors": errors}
+                notes += of_files
         manifest |= {"tally": outcome.tally, "kept": outcome.stand_ins, "notes": notes}
         results = _finished(store, manifest, settings)
         if not any(store.as_read(each) for each in sources):
             raise all_failed([store.entries[each.name].row for each in sources])
         if folder and _destination.publish(folder, results.summary) != results.folder:
-            results = Results(store.days(), store.files(), manifest, folder.path, store.dates)
+            results = in_folder(folder.path, manifest, folder.path)
     warn_of(not_found(settings, {symbol for each in sources for symbol, _ in store.as_read(each)}), stacklevel=4)
     _warn(results)
     return results
@@ -106,13 +120,17 @@ def _pool(
 ) -> Pool:
     if scheduler is not None:
         return _dask.Cluster(settings.backend, scheduler)
-    weight = _planning.weight(source for source in sources if not store.is_current(source))
+    weight = _planning.weight(
+        source for source in sources if not any(each.is_current(source) for each in (store, store.quotes or store))
+    )
     return _pools.start(settings.backend, workers, weight, _columns.one_at_a_time(settings))
 
 
 def _finished(store: Store, manifest: dict[str, Any], settings: Settings) -> Results:
     """Completes the manifest, and writes a folder's tables."""
-    results = Results(store.days(), store.files(), manifest, store.path, store.dates)
+    results = Results(
+        store.days(), store.files(), manifest, store.path, store.dates, store.quotes.days() if store.quotes else None
+    )
     layouts = (name for found in results.files["layout"] if found for name in found.split("; "))
     used: dict[str, Iterable[str]] = {"kernel": results.summary["kernel"].to_list(), "layout": layouts}
     manifest |= {"plugins": _manifest.plugins_used(settings, used), "days": results.cleaning.height, "complete": True}
@@ -135,7 +153,7 @@ def _warn(results: Results) -> None:
     warn_of(file_warnings(results.files.iter_rows(named=True)), stacklevel=5)
     warn_of(results.manifest["notes"], stacklevel=5, listed="the notes in manifest.json")
     warn_of(mixture(results.summary), stacklevel=5)
-    warn_of(list(_of_dates(results)), stacklevel=5)
+    warn_of([*_of_dates(results), *results._of_quotes()], stacklevel=5)
     days = results.summary[["symbol", "date", "suspicion", "status", "flags"]].rows()
     warn_of(suspicions(day[:3] for day in days if day[2]), stacklevel=5)
     flags = [text for *_, status, text in days if status == "ok"]

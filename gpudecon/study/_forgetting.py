@@ -15,7 +15,8 @@ from gpudecon.study import _pipeline
 from gpudecon.study.execute._pools import Pool
 from gpudecon.study.store import _destination, _disk, _manifest
 from gpudecon.study.store._folder import Folder
-from gpudecon.study.store._results import Results
+from gpudecon.study.store._results import in_folder
+from gpudecon.ticks._sources import QUOTES
 
 
 def forget(
@@ -73,19 +74,29 @@ def _chosen(symbols: str | Sequence[str] | None, start: str | dt.date | None, en
 
 def _remove(store: Folder, days: pl.DataFrame, chosen: pl.Expr) -> None:
     """The days go last, so that after a kill none of them looks lost, or comes back by itself."""
+    _drop(store, days)
+    store.export(in_folder(store.path, store.manifest, store.path, without=chosen)._tables())
+    for date in days["date"].unique():
+        store.dates.remove(date)
+    store.remove(chosen)
+    if _disk.parts(quotes := store.path / QUOTES):
+        earlier = _manifest.read(quotes)
+        _drop(Folder(quotes, dict(earlier), earlier), days).remove(chosen)
+    stored = store.manifest["settings"]
+    of_dates = Settings(covariance=stored.get("covariance", False), market=stored.get("market"))
+    if of_dates.covariance or of_dates.market:
+        _pipeline.renew_dates(store, of_dates, Pool("auto"))
+        store.export(in_folder(store.path, store.manifest, store.path)._tables())
+    store.write_manifest(
+        days=store.days().unique(["symbol", "date"]).select(pl.len()).collect().item(), notes=[], kept=[], tally=None
+    )
+
+
+def _drop(store: Folder, days: pl.DataFrame) -> Folder:
+    """Their files no longer claim the days, and so are read again when they are next given."""
     keys = set(days.select("symbol", pl.col("date").to_physical()).iter_rows())
     store.drop_day_parts(
         [(name, key) for name, entry in store.entries.items() for key in entry.day_parts.keys() & keys]
     )
     store.save()
-    left = Results(store.days().filter(~chosen), store.files(), store.manifest, store.path, store.dates)
-    store.export(left._tables())
-    for date in days["date"].unique():
-        store.dates.remove(date)
-    store.remove(chosen)
-    stored = store.manifest["settings"]
-    of_dates = Settings(covariance=stored.get("covariance", False), market=stored.get("market"))
-    if of_dates.covariance or of_dates.market:
-        _pipeline.renew_dates(store, of_dates, Pool("auto"))
-        store.export(Results(store.days(), store.files(), store.manifest, store.path, store.dates)._tables())
-    store.write_manifest(days=left.cleaning.height, notes=[], kept=[], tally=None)
+    return store

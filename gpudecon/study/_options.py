@@ -50,7 +50,11 @@ def _check_measures(wanted: Mapping[Measure, Mapping[str, Any]], market: str | N
                 try_tuning(measure, tuning, cpu_backend())
 
 
-def without_effect(out: object, overwrite: bool, workers: int | None, scheduler: object) -> Iterator[str]:
+def without_effect(
+    out: object, overwrite: bool, workers: int | None, scheduler: object, quote_options: bool
+) -> Iterator[str]:
+    if quote_options:
+        yield "--quote-option has no effect without --quotes."
     if overwrite and out is None:
         yield "--overwrite has no effect without --out, since nothing is stored."
     if workers is not None and scheduler is not None:

@@ -126,13 +126,13 @@ def not_found(settings: Settings, symbols: set[str]) -> list[str]:
     return [f"No ticks were found for {listing}. Check --symbols and the dates."] * bool(absent)
 
 
-def suspicions(days: Iterable[Sequence[object]]) -> list[str]:
+def suspicions(days: Iterable[Sequence[object]], what: str = "Suspect prices") -> list[str]:
     """From rows of symbol, date and doubt: each doubt once."""
     found: defaultdict[object, list[str]] = defaultdict(list)
     for symbol, date, doubt in days:
         found[doubt].append(f"{symbol} {date}")
     return [
-        f"Suspect prices on {own[0]}{f' and {len(own) - 1:,} more days' * (len(own) > 1)}: {doubt}"
+        f"{what} on {own[0]}{f' and {len(own) - 1:,} more days' * (len(own) > 1)}: {doubt}"
         for doubt, own in found.items()
     ]
 

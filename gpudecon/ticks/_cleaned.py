@@ -11,7 +11,7 @@ import polars as pl
 
 from gpudecon import _settings
 from gpudecon._errors import TickFileError
-from gpudecon._settings import SELECTION, Settings
+from gpudecon._settings import SELECTION, QuoteSettings, Settings
 from gpudecon._types import Floats, Ints
 from gpudecon.ticks.days import _cleaning
 from gpudecon.ticks.days._cleaning import CleanDays
@@ -91,6 +91,7 @@ def read(path: Path, size: int, settings: Settings, notes: list[str]) -> Stored 
         if about["version"] > _VERSION:
             raise TickFileError("A later gpudecon cleaned it. Upgrade gpudecon, or clean the raw files again.")
         others = [name for name, value in _options(settings).items() if about["options"].get(name) != value]
+        others = [name for name in others if name != "prices" or not isinstance(settings, QuoteSettings)]
         if fixed := [name for name in others if name not in _CLOCKS]:
             raise TickFileError(
                 f"It was cleaned already, so --{fixed[0].replace('_', '-')} can no longer apply. "

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from gpudecon._errors import GpudeconError, InputError, TickFileError, describe
-from gpudecon._settings import SELECTION, Settings
+from gpudecon._settings import SELECTION, QuoteSettings, Settings
 from gpudecon.hooks import Layout, TickFormat
 from gpudecon.hooks._registry import resolve
 from gpudecon.ticks import _cleaned, _remedies, _shapes
@@ -223,6 +223,8 @@ def _reasons(table: Table, layout: Layout, form: TickFormat) -> Iterator[tuple[s
 def _open(table: Table, source: Source, member: str, settings: Settings, account: Account) -> RowReader:
     name, path = _names(source, member)
     layout, form = _recognition.recognise(table, name, path, settings, account.warnings)
+    if isinstance(settings, QuoteSettings) and (mids := _recognition.as_mids(table, layout, form, settings)):
+        form, settings = mids, replace(settings, prices=None)
     if table.code_pages and not settings.price_column and not all(map(str.isascii, form.price)):
         raise _garbled(table)  # the names that cannot be read may include a symbol's
     account.reasons += [reason for reason in _reasons(table, layout, form) if reason not in account.reasons]

@@ -149,3 +149,14 @@ def test_covariance_from_ticks_and_from_results(run, tmp_path):
     assert "--estimator cannot apply" in run("covariance", "results", "--estimator", "five_minute")[2]
     out = run("covariance", "results", "--date", "2024-01-02", "--show", "correlation")[1]
     assert f"{right.correlation[0, 1]:.3f}" in out
+
+
+def test_quotes_and_export(run, tmp_path):
+    trades = day(1)
+    trades.write_csv(tmp_path / "trades.csv")
+    trades.select("symbol", "time", lo=pl.col("price") - 1, hi=pl.col("price") + 1).write_csv(tmp_path / "q.csv")
+    words = "analyze", "trades.csv", "--quotes", "q.csv", "--out", "results", "--measures", "library"
+    assert "NAME=VALUE" not in run(*words, "--quote-option", "price-column=lo,hi")[2]
+    assert run(*words, "--quote-option", "UTC")[0] == 2
+    assert run("export", "results", "all.csv")[:2] == (0, "all.csv\n")
+    assert pl.read_csv(tmp_path / "all.csv")["quoted_spread"][0] == pytest.approx(0.02, rel=0.1)

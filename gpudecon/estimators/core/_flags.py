@@ -43,6 +43,11 @@ FLAGS: Mapping[str, str] = MappingProxyType(
         "short_day": (
             "There are under 200 ticks, so standard errors and the other flags are rough. Average over days."
         ),
+        "quotes_mismatch": (
+            "Most trades lie outside their quotes, so the day has no spreads. The column quote_suspicion names the "
+            "likely offset between the clocks, or says that the instruments differ."
+        ),
+        "suspect_quotes": "The quotes do not look like one instrument's, so doubt the spreads. See quote_suspicion.",
         # Those of an asset in a covariance matrix, or with a beta
         "too_few_ticks": "The asset has fewer ticks than min_ticks, so its row is empty. Lower that, or leave it out.",
         "constant_price": "The asset's price never moves, so it has no correlations, and its row is empty.",

@@ -1,1 +1,1 @@
-"""Several series at once: the covariance of many assets."""
+"""Several series at once: the covariance of many assets, and trades against quotes."""

@@ -111,6 +111,7 @@ function drawDay(holder, row, day) {
   const unseen = flagsOf(row).includes("noise_not_identified"), variance = 1e8 * figure("noise_variance", row);
   const normal = x.map(at => Math.exp((-at * at) / (2 * variance)) / Math.sqrt(2 * Math.PI * variance));
   const ticks = day.tickHeights.map((_, i) => day.tick * (i - (day.tickHeights.length - 1) / 2));
+  const mids = day.midHeights.map((_, i) => day.midEnds[0] + (i * (day.midEnds[1] - day.midEnds[0])) / (day.midHeights.length - 1 || 1));
   const hidden = { type: "rect", x0: -day.tick, x1: day.tick, y0: 0, y1: 1, yref: "paper", fillcolor: "#eee", line: { width: 0 }, layer: "below" };
   chart(holder, {
     title: unseen ? "Density of price movement: no noise seen" : "The noise's density",
@@ -119,6 +120,7 @@ function drawDay(holder, row, day) {
     traces: [
       ...banded("Density", x, day.density, ends(-1), ends(1), BLUE),
       ...(day.tickHeights.length ? [line("Mass on each tick", ticks, day.tickHeights, BLUE, { line: { color: BLUE, shape: "hvh", width: 1 } })] : []),
+      ...(mids.length ? [line("Trade less mid", mids, day.midHeights, ORANGE, { line: { color: ORANGE, shape: "hvh", width: 1 } })] : []),
       ...(variance > 0 ? [line("Normal, same variance", x, normal, GREY, { line: { color: GREY, dash: "dash", width: 1 } })] : []),
     ],
     x: { title: "Basis points" }, y: { title: "Per basis point", rangemode: "tozero" }, more: { shapes: day.tick ? [hidden] : [] },

@@ -2,7 +2,7 @@
 "use strict";
 const data = JSON.parse(document.getElementById("data").textContent);
 const text = (name, row) => data.text[name].names[data.text[name].codes[row]];
-const figure = (name, row) => data.figures[name][row];
+const figure = (name, row) => data.figures[name]?.[row] ?? null;
 const isOk = row => text("status", row) === "ok";
 const flagsOf = row => (isOk(row) ? text("flags", row).split(";").filter(Boolean) : []);
 const aYear = variance => (variance === null ? null : 100 * Math.sqrt(data.year * Math.max(variance, 0)));
@@ -19,8 +19,8 @@ function curvesOf(row) {
   if (!data.curves[row]) return null;
   const [plain, ...packed] = data.curves[row].split("|");
   const [halfWidth, tick, secondsPerTick, ...jumps] = plain.split(" ").map(Number);
-  const [density, margin, logLags, logSignature, seconds, path, memory, memoryError, tickHeights] = packed.map(unpacked);
-  return { halfWidth, tick, secondsPerTick, jumps, density, margin, logLags, logSignature, seconds, path, memory, memoryError, tickHeights };
+  const [density, margin, logLags, logSignature, seconds, path, memory, memoryError, tickHeights, midEnds = [], midHeights = []] = packed.map(unpacked);
+  return { halfWidth, tick, secondsPerTick, jumps, density, margin, logLags, logSignature, seconds, path, memory, memoryError, tickHeights, midEnds, midHeights };
 }
 
 // As volatility_interval does it.

@@ -45,6 +45,7 @@ function showDay(row) {
   const day = curvesOf(row), own = name => figure(name, row), percent = variance => shown(aYear(variance), 1, "%");
   const error = (name, digits) => (own(`${name}_stderr`) === null ? "" : ` (s.e. ${shown(own(`${name}_stderr`), digits)})`);
   const withError = (name, digits) => shown(own(name), digits) + error(name, digits);
+  const spread = name => (own(name) === null ? "" : shown(1e4 * own(name), 2, " bp"));
   find("#date").value = row;
   find("#day h2").textContent = `${text("symbol", row)} on ${text("date", row)}`;
   const facts = !isOk(row) ? [["Status", text("status", row)]] : [
@@ -53,6 +54,7 @@ function showDay(row) {
     ["Jumps", shown(own("jump_count"))], ["Noise sd", shown(basisPoints(own("noise_variance")), 2, " bp")],
     ["Noise skewness", withError("noise_skewness", 2)], ["Noise kurtosis", withError("noise_kurtosis", 1)],
     ["Noise's share of returns", shown(100 * own("noise_share"), 0, "%")],
+    ["Quoted spread", spread("quoted_spread")], ["Effective spread", spread("effective_spread")], ["Beta", withError("beta", 2)],
     ...Object.entries(data.measures).map(([name, values]) => [name, percent(values[row])]),
   ];
   find("#day dl").replaceChildren(...[...facts, ["Ticks", shown(own("ticks_used"))]].filter(([, value]) => value).map(([name, value]) => {

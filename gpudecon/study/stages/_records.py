@@ -32,8 +32,8 @@ SCHEMA = pl.Schema(
     {**SUMMARY, **dict.fromkeys(COUNTS, pl.Int64())}
     | dict.fromkeys(("cutoff", "tick", "seconds_per_tick"), pl.Float64())
     | {"in_session": pl.Boolean(), "fingerprint": pl.UInt64(), "package_version": pl.String(), "run": pl.Int64()}
-    | {"tuning_names": pl.String(), "sources": pl.String()}
-    | dict.fromkeys((*CURVES, "measure_values", "measure_stderrs"), pl.List(pl.Float64))
+    | {"tuning_names": pl.String(), "sources": pl.String(), "trades_fingerprint": pl.UInt64()}
+    | dict.fromkeys((*CURVES, "measure_values", "measure_stderrs", "spreads"), pl.List(pl.Float64))
     | dict.fromkeys((*CLOCKS, "kept_gaps"), pl.List(pl.Int64))
 )
 NO_DAYS = SCHEMA.to_frame()

@@ -13,14 +13,14 @@ from gpudecon.ticks._sources import DATES
 
 class Dates:
     def __init__(self) -> None:
-        self._tables: dict[dt.date, pl.DataFrame] = {}
+        self.tables: dict[dt.date, pl.DataFrame] = {}
 
     def take(self, tables: Sequence[pl.DataFrame]) -> None:
-        self._tables |= {table["date"][0]: table for table in tables}
+        self.tables |= {table["date"][0]: table for table in tables}
 
     def get(self, date: dt.date, *columns: str) -> pl.DataFrame | None:
         """None if it is missing or damaged, since it can be made again from the days."""
-        return self._tables.get(date)
+        return self.tables.get(date)
 
     def is_current(self, days: pl.DataFrame) -> bool:
         """Whether the date's table was made of just these days."""
@@ -35,6 +35,7 @@ class Dates:
 
 class DateFiles(Dates):
     def __init__(self, folder: Path) -> None:
+        super().__init__()
         self._folder = folder / DATES
 
     def take(self, tables: Sequence[pl.DataFrame]) -> None:

@@ -52,6 +52,7 @@ class DayResult:
     path: pl.DataFrame = field(repr=False, default_factory=pl.DataFrame)
     tuning: Mapping[str, float] = field(repr=False, default_factory=dict)
     jump_end_times: pl.Series | None = field(repr=False, default=None)
+    trade_minus_mid: pl.DataFrame = field(repr=False, default_factory=pl.DataFrame)
 
     def _title(self, needed: Sized = (1,)) -> str:
         if self.status != "ok":
@@ -66,13 +67,16 @@ class DayResult:
         """On tied prices, a row for each whole number of `ticks`: its `x`, the `mass` there, and its `stderr`."""
         return pl.DataFrame(tick_masses(self.x, self.density, self.density_stderr, self.tick))
 
-    def plot(self, ax: Axes | None = None, *, log: bool = False, **style: Any) -> Axes:
-        """Draw the noise's density in basis points, with its band, beside a normal of the same variance."""
+    def plot(self, ax: Axes | None = None, *, log: bool = False, quotes: bool = True, **style: Any) -> Axes:
+        """Draw the noise's density in basis points, with its band, beside a normal of the same variance.
+
+        If the day has quotes, trade less mid is drawn too, unless `quotes` is false.
+        """
         from gpudecon.plots import _day_plots
 
-        return _day_plots.density(
-            ax, self.x, self.density, self.flags, self.density_stderr, self.tick, title=self._title(), log=log, **style
-        )
+        curve = self.x, self.density, self.flags, self.density_stderr, self.tick
+        beside = self.trade_minus_mid.to_numpy().T if quotes and self.trade_minus_mid.height else None
+        return _day_plots.density(ax, *curve, title=self._title(), log=log, trade_minus_mid=beside, **style)
 
     def plot_cf(self, ax: Axes | None = None) -> Axes:
         """Draw the characteristic function, with the cut-off marked."""
@@ -126,11 +130,14 @@ def from_row(row: Mapping[str, Any], summary: Mapping[str, Any]) -> DayResult:
         symbol=row["symbol"],
         date=row["date"],
         status=row["status"],
-        flags=tuple(filter(None, row["flags"].split(";"))) if row["status"] == "ok" else (),
+        flags=tuple(filter(None, summary["flags"].split(";"))) if row["status"] == "ok" else (),
         summary=summary,
         cleaning={name: row[name] for name in COUNTS},
         jumps=table("time", "jump_times", size="jump_sizes"),
         jump_end_times=ends,
+        trade_minus_mid=pl.DataFrame(
+            {name: pl.Series(row.get(f"mid_{name}", ()), dtype=pl.Float64) for name in ("x", "density")}
+        ),
         path=table("time", "path_times", log_price="path"),
         intraday=table("start", "intraday_start", **{name: f"intraday_{name}" for name in daily.PROFILE}),
         tuning=dict(zip((row["tuning_names"] or "").split(","), row["measure_tuning"] or (), strict=False)),

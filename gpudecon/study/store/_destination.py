@@ -12,9 +12,8 @@ import polars as pl
 
 from gpudecon._errors import ResultsError
 from gpudecon.study.store import _disk, _manifest
-from gpudecon.study.store._dates import DateFiles
 from gpudecon.study.store._folder import Folder
-from gpudecon.ticks._sources import MANIFEST, RESULT_FILES
+from gpudecon.ticks._sources import MANIFEST, QUOTES, RESULT_FILES
 
 _DRAFT, _READY = ".replacement", ".replacement-ready"
 
@@ -49,11 +48,9 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def _own_files(folder: Path) -> list[Path]:
-    return [
-        *(folder / name for name in RESULT_FILES if name != MANIFEST),
-        *_disk.parts(folder),
-        *_disk.date_files(folder),
-    ]
+    tables = [folder / name for name in RESULT_FILES if name != MANIFEST]
+    of_quotes = [folder / QUOTES / MANIFEST, *_own_files(folder / QUOTES)] if (folder / QUOTES).is_dir() else []
+    return [*tables, *_disk.parts(folder), *_disk.date_files(folder), *of_quotes]
 
 
 def _open(folder: Path, manifest: dict[str, Any], overwrite: bool, files: Collection[str]) -> Folder:
@@ -96,7 +93,7 @@ def publish(store: Folder, summary: pl.DataFrame) -> Path:
         )
     store.path.rename(folder / _READY)
     _finish_swap(folder)
-    store.path, store.dates = folder, DateFiles(folder)
+    store.path = folder
     return folder
 
 
@@ -127,7 +124,7 @@ def _finish_swap(folder: Path) -> None:
             file.unlink(missing_ok=True)
         (folder / "days").mkdir(exist_ok=True)
         for file in filter(Path.exists, _own_files(ready)):
-            (folder / file.relative_to(ready)).parent.mkdir(exist_ok=True)
+            (folder / file.relative_to(ready)).parent.mkdir(parents=True, exist_ok=True)
             try:
                 os.link(file, folder / file.relative_to(ready))
             except OSError:  # no links on this file system

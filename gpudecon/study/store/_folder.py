@@ -32,6 +32,7 @@ class Folder(Store):
         self.dates: DateFiles = DateFiles(path)
         self._saved_day_parts = self._new_day_parts = 0
         last_run, settled_run = ((earlier or {}).get(name, 0) for name in ("run", "settled_run"))
+        self.settled_run = settled_run
         with _disk.readable(path):
             self._last_part = max((int(part.stem[5:]) for part in _disk.parts(path)), default=0)
             days = self.days().drop(_records.CURVES).collect()

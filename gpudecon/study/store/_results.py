@@ -24,13 +24,13 @@ from gpudecon.estimators.cross._date import check_count
 from gpudecon.estimators.cross._result import RealizedCovariance
 from gpudecon.hooks import Covariance
 from gpudecon.hooks._registry import resolve
-from gpudecon.study.stages import _per_date, _records
+from gpudecon.study.stages import _matching, _per_date, _records
 from gpudecon.study.store import _answers, _day_result, _destination, _disk, _export, _manifest
 from gpudecon.study.store._dates import DateFiles, Dates
 from gpudecon.study.store._day_result import DayResult
 from gpudecon.ticks._api import CLEANING_SCHEMA, file_errors, file_warnings, suspicions
 from gpudecon.ticks._reading import FILES_SCHEMA
-from gpudecon.ticks._sources import RESULT_FILES, holds_results
+from gpudecon.ticks._sources import QUOTES, RESULT_FILES, holds_results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,19 +54,30 @@ class Results:
         manifest: Mapping[str, Any],
         folder: Path | None,
         dates: Dates | None = None,
+        quotes: pl.LazyFrame | None = None,
     ) -> None:
         self._days, self.manifest, self.folder, self._dates = days, manifest, folder, dates or Dates()
+        self._quotes = quotes
         self.files = files[FILES_SCHEMA.names()]
         table = self._one_a_day(days.drop(_records.CURVES)).collect()
         self.summary = self._summary_of(table.filter("in_session"))
         self.cleaning = table[CLEANING_SCHEMA.names()]
 
     def _summary_of(self, days: pl.DataFrame) -> pl.DataFrame:
-        summary = days.select(_records.summary_columns(self.manifest))
-        if not self.manifest["settings"].get("market"):
-            return summary
-        betas = self._dates.betas(summary["date"].unique().to_list())
-        return summary.join(betas, ["symbol", "date"], "left", maintain_order="left")
+        summary = days.select(*_records.summary_columns(self.manifest), "fingerprint")
+        if self.manifest["settings"].get("market"):
+            betas = self._dates.betas(summary["date"].unique().to_list())
+            summary = summary.join(betas, ["symbol", "date"], "left", maintain_order="left")
+        if self._quotes is not None:
+            summary = _matching.beside(summary, self._quotes)
+        return summary.drop("fingerprint")
+
+    def _trade_minus_mid(self, days: pl.Expr) -> pl.DataFrame:
+        """Those days' histograms of trade less mid, as the lists `mid_x` and `mid_density`."""
+        own = self._read(days, "fingerprint").lazy()
+        records = _records.NO_DAYS.lazy() if self._quotes is None else self._quotes.filter(days, status="matched")
+        curves = records.select("symbol", "date", fingerprint="trades_fingerprint", mid_x="x", mid_density="density")
+        return own.join(curves, ["symbol", "date", "fingerprint"]).unique(["symbol", "date"]).collect()
 
     def _one_a_day(self, days: pl.LazyFrame) -> pl.LazyFrame:
         """In order. Only a folder can hold the records of an unfinished run."""
@@ -88,8 +99,24 @@ class Results:
             *suspicions(self.summary.select("symbol", "date", "suspicion").drop_nulls().rows()),
             *self.manifest.get("notes", ()),
             *mixture(self.summary),
+            *self._of_quotes(),
             *file_warnings(self.files.iter_rows(named=True)),
         ]
+
+    def _of_quotes(self) -> list[str]:
+        """The days that have no spreads, and why."""
+        if self._quotes is None:
+            return []
+        days = self.summary.filter(prices="trades")
+        doubted = days.select("symbol", "date", "quote_suspicion").drop_nulls().rows()
+        said = [f"{message}." for message in suspicions(doubted, "Doubtful quotes")]
+        if (
+            lacking := days.filter(pl.col("trades_matched", "quote_suspicion").is_null().pipe(pl.all_horizontal))
+        ).height:
+            example = " ".join(map(str, lacking.select("symbol", "date").row(0)))
+            share = f"{lacking.height:,} of {counted(days.height, 'day')}"
+            said.append(f"There are no quotes for {share} of trades, such as {example}, so those have no spreads.")
+        return said
 
     def _tables(self) -> dict[str, pl.DataFrame]:
         """Those that a folder has as files of their own."""
@@ -138,7 +165,12 @@ class Results:
         """The reason for each file and day that failed."""
         days = self.summary[["symbol", "date", "status", "flags"]].iter_rows()
         failed = [f"{symbol} {date}: {why}" for symbol, date, status, why in days if status == "failed"]
-        return [*file_errors(self.files.iter_rows(named=True)), *failed, *self.manifest.get("kept", ())]
+        return [
+            *file_errors(self.files.iter_rows(named=True)),
+            *failed,
+            *self.manifest.get("kept", ()),
+            *self.manifest.get("quote_errors", ()),
+        ]
 
     def _read(self, chosen: pl.Expr, *columns: str) -> pl.DataFrame:
         _forks.claim_threads()
@@ -149,10 +181,14 @@ class Results:
     def day(self, symbol: str, date: dt.date | str) -> DayResult:
         """One symbol-day, with its curves."""
         date = _checks.date(str(date)[:10])  # which takes timestamps of any kind
-        found = self._read((pl.col("symbol") == str(symbol)) & (pl.col("date") == date), *_records.SCHEMA.names()[2:])
+        chosen = (pl.col("symbol") == str(symbol)) & (pl.col("date") == date)
+        found = self._read(chosen, *_records.SCHEMA.names()[2:])
         if found.is_empty():
             raise InputError(f"There is no day {symbol!r} {date}. The summary lists those there are.")
-        return _day_result.from_row(found.row(0, named=True), self._summary_of(found).row(0, named=True))
+        histogram = self._trade_minus_mid(chosen).to_dicts() if self._quotes is not None else []
+        return _day_result.from_row(
+            found.row(0, named=True) | dict(*histogram), self._summary_of(found).row(0, named=True)
+        )
 
     def covariance(self, date: dt.date | str, *, conditioned: bool = False) -> RealizedCovariance:
         """The covariance matrix of one date's symbols, as `realized_covariance` gives it.
@@ -294,6 +330,14 @@ def mixture(summary: pl.DataFrame) -> list[str]:
     ] * (len(counts) > 1)
 
 
+def in_folder(holder: Path, manifest: Mapping[str, Any], folder: Path, without: pl.Expr | None = None) -> Results:
+    """`holder` has the files, which is `folder` unless a swap was cut short. The days `without` are left out."""
+    days, quotes = _disk.scan_parts(_disk.parts(holder)), _disk.parts(holder / QUOTES)
+    days = days if without is None else days.filter(~without)
+    matched = _disk.scan_parts(quotes) if quotes or manifest.get("quotes") else None
+    return Results(days, _disk.read_files(holder), manifest, folder, DateFiles(holder), matched)
+
+
 def load_results(folder: str | os.PathLike[str]) -> Results:
     """Open a results folder, finished or not. Curves are read from it when they are asked for."""
     _forks.claim_threads()
@@ -301,9 +345,7 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
     holder = _destination.holder(path)
     manifest = _manifest.read(holder)
     with _disk.readable(path):
-        results = Results(
-            _disk.scan_parts(_disk.parts(holder)), _disk.read_files(holder), manifest, path, DateFiles(holder)
-        )
+        results = in_folder(holder, manifest, path)
     for message in mixture(results.summary):
         warnings.warn(message, DataWarning, stacklevel=2)
     if not manifest["complete"]:

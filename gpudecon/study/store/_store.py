@@ -3,7 +3,7 @@
 import datetime as dt
 import os
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from pathlib import Path
 from typing import NamedTuple
 
@@ -60,7 +60,8 @@ class Store:
     path: Path | None = None
 
     def __init__(self) -> None:
-        self.run = 1
+        self.run, self.settled_run = 1, 0
+        self.quotes: Store | None = None  # the days of quotes that are set beside these
         self.fingerprints: set[int] = set()  # of the days that need no estimate
         self.stored: dict[Key, Stored] = {}
         self.entries: dict[str, Entry] = {}
@@ -134,6 +135,14 @@ class Store:
             self.entries[name] = entry._replace(stamp=entry.stamp and OUTDATED)
             if not entry.day_parts and not os.path.exists(name):
                 del self.entries[name]
+
+    def reopen(self, keys: Set[Key]) -> set[str]:
+        """Has those days done again when their files are next given, and returns the names of those files."""
+        records = self.days().select("symbol", pl.col("date").to_physical(), "fingerprint").collect()
+        self.fingerprints -= {fingerprint for *key, fingerprint in records.iter_rows() if tuple(key) in keys}
+        names = {name for name, entry in self.entries.items() if not keys.isdisjoint(entry.day_parts)}
+        self.entries |= {name: self.entries[name]._replace(stamp=OUTDATED) for name in names}
+        return names
 
     def finish(self, expected: Mapping[Key, int]) -> Outcome:
         """Keeps one record of each day that is expected or was stored: the expected one, unless that has failed."""

@@ -27,6 +27,7 @@ class CleanDays(NamedTuple):
     doubts: list[str | None]
     low: Floats
     high: Floats
+    spreads: Floats | None = None  # log ask less log bid, if they were asked for; NaN on days of plain prices
 
     @property
     def n(self) -> Ints:
@@ -40,7 +41,7 @@ class CleanDays(NamedTuple):
         return CleanDays(*kept, doubts, self.low[days], self.high[days])
 
 
-def clean(days: Sequence[Sequence[Piece]]) -> CleanDays:
+def clean(days: Sequence[Sequence[Piece]], with_spreads: bool = False) -> CleanDays:
     """A day is looked at alone only if it has several origins, quotes or labels, is out of order or spans over 10%."""
     unquoted, doubts = np.zeros((len(days), len(QUOTE_RULES)), np.int64), list[str | None]([None] * len(days))
     groups = list(days)
@@ -56,6 +57,7 @@ def clean(days: Sequence[Sequence[Piece]]) -> CleanDays:
             groups[number] = [piece]
     every, whole = [piece for pieces in groups for piece in pieces], [pieces[0] for pieces in groups]
     times, prices = np.concatenate([piece.times for piece in every]), np.concatenate([piece.prices for piece in every])
+    spreads = np.concatenate([_log_spreads(piece) for piece in every]) if with_spreads else None
     firsts = np.cumsum([0, *map(len, groups[:-1])])
     passed = np.add.reduceat([len(piece.times) for piece in every], firsts)
     dropped = np.add.reduceat(np.array([piece.dropped for piece in every]), firsts)
@@ -73,8 +75,10 @@ def clean(days: Sequence[Sequence[Piece]]) -> CleanDays:
         misprints[day] = len(wrong[-1])
     if misprints.any():
         times, prices = (np.delete(values, np.concatenate(wrong)) for values in (times, prices))
+        spreads = None if spreads is None else np.delete(spreads, np.concatenate(wrong))
     used = passed - misprints
     if misprints.any() or (least_step <= 0).any():
+        spreads = None if spreads is None else _medians(times, spreads, used)[1]
         times, prices, used = _medians(times, prices, used)
         low, high, squares, _ = _surveyed(times, prices, used)
     read = passed + dropped.sum(axis=1) + unquoted.sum(axis=1)
@@ -87,7 +91,13 @@ def clean(days: Sequence[Sequence[Piece]]) -> CleanDays:
     quoted = np.array([day.sides is not None for day in whole])
     for day, found in done.items():
         counts[day], quoted[day], doubts[day] = found
-    return CleanDays(times, prices, counts, quoted, doubts, low, high)
+    return CleanDays(times, prices, counts, quoted, doubts, low, high, spreads)
+
+
+def _log_spreads(piece: Piece) -> Floats:
+    if piece.spreads is None:
+        return np.full(len(piece.prices), np.nan)
+    return np.log1p(piece.spreads / (piece.prices - piece.spreads / 2))
 
 
 def _surveyed(times: Ints, prices: Floats, n: Ints) -> Floats:
@@ -127,11 +137,11 @@ def _whole(pieces: Sequence[Piece]) -> tuple[Piece, list[int], str | None]:
     if day.repeat is not None:
         _unfold(day.times, day.repeat)
     rows: Ints | slice = np.argsort(day.times, kind="stable") if (day.times[1:] < day.times[:-1]).any() else slice(None)
-    prices, counts = day.prices[rows], [0, 0, 0]
+    prices, spreads, counts = day.prices[rows], None, [0, 0, 0]
     labels = {label: codes for label, codes in day.labels.items() if not isinstance(codes, int)}
     if day.sides is not None:
-        mids, kept, counts = _quotes.mids(day.sides[rows])
-        rows, prices = np.arange(len(kept))[rows][kept], mids[kept]
+        mids, widths, kept, counts = _quotes.mids(day.sides[rows])
+        rows, prices, spreads = np.arange(len(kept))[rows][kept], mids[kept], widths[kept]
     times, doubt = day.times[rows], None
     if len(times):
         doubt = _plausibility.of_labels(prices, {label: codes[rows] for label, codes in labels.items()})
@@ -142,7 +152,7 @@ def _whole(pieces: Sequence[Piece]) -> tuple[Piece, list[int], str | None]:
         _, tables = np.unique([piece.origin for piece in pieces], return_inverse=True)
         origins = np.repeat(tables, [len(piece.times) for piece in pieces])
         doubt = doubt or _plausibility.of_origins(prices, origins[rows])
-    return replace(day, times=times, prices=prices), [beside, *counts], copied or doubt
+    return replace(day, times=times, prices=prices, spreads=spreads), [beside, *counts], copied or doubt
 
 
 def _unfold(times: Ints, repeat: Ints) -> None:

@@ -7,8 +7,8 @@ from gpudecon._types import Floats, Mask
 _STUB = 50  # times the day's median spread
 
 
-def mids(sides: Floats) -> tuple[Floats, Mask, list[int]]:
-    """The mids, which rows to keep, and how many are one-sided, crossed and stubs.
+def mids(sides: Floats) -> tuple[Floats, Floats, Mask, list[int]]:
+    """The mids, the spreads, which rows to keep, and how many are one-sided, crossed and stubs.
 
     A blank side is unchanged, and 0 is none. Where sides come in turn, one that passes the other is not yet crossed.
     """
@@ -25,4 +25,4 @@ def mids(sides: Floats) -> tuple[Floats, Mask, list[int]]:
         spread = -spread
     crossed, open_spreads = whole & (spread < 0) & ~blank.any(axis=1), spread[whole & (spread > 0)]
     stub = whole & (spread > _STUB * np.median(open_spreads) * (1 + 1e-9) if len(open_spreads) else False)
-    return bid / 2 + ask / 2, whole & ~crossed & ~stub, [int(rows.sum()) for rows in (~whole, crossed, stub)]
+    return bid / 2 + ask / 2, spread, whole & ~crossed & ~stub, [int(rows.sum()) for rows in (~whole, crossed, stub)]

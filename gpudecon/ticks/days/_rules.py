@@ -65,6 +65,7 @@ class Piece:
     repeat: Ints | None = None  # see Placed
     extent: tuple[int, int] | None = None  # the first and last time, where dropped rows may lie beyond the kept
     sides: Floats | None = None  # of quotes, as [row, bid or ask]; their `prices` only mark the rows
+    spreads: Floats | None = None  # ask less bid, once the day is whole and its `prices` are the mids
     offset: int = 0  # nanoseconds by which the first row's clock is ahead, if the table gives offsets and no zone
     origin: str = ""  # the file, and the table within it
     labels: dict[Label, Ints | int] = field(default_factory=dict)

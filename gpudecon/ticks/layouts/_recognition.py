@@ -1,6 +1,7 @@
 """Chooses a table's layout, and applies the user's choice of columns."""
 
 import dataclasses
+import re
 from functools import cache, lru_cache
 
 from gpudecon._errors import InputError, PluginError, TickFileError
@@ -10,7 +11,7 @@ from gpudecon.hooks._contracts import recognised_format
 from gpudecon.hooks._registry import available, origin, resolve
 from gpudecon.ticks.formats._table import Table, key
 from gpudecon.ticks.formats._top import Top
-from gpudecon.ticks.layouts import _generic, _row_types, _time_columns
+from gpudecon.ticks.layouts import _generic, _row_types, _time_columns, _vocabulary
 
 
 def preview_of(table: Table, name: str = "", path: str = "") -> Preview:
@@ -70,6 +71,19 @@ def recognise(table: Table, name: str, path: str, settings: Settings, notes: lis
             raise TickFileError("It has no exchange column. Leave out --exchange.")
         return layout, dataclasses.replace(form, symbol=symbol or form.symbol)
     raise TickFileError(f"It is not in the layout {layouts[-1].name!r}. Leave out --layout, or name the columns.")
+
+
+def as_mids(table: Table, layout: Layout, form: TickFormat, settings: Settings) -> TickFormat | None:
+    """For a table that is given as quotes and has no bids and asks: its mids, unless it is known to hold trades."""
+    if len(form.price) != 1 or form.quotes or form.row_type:
+        return None
+    if settings.price_column:
+        return form
+    if layout.name not in (_generic.NAME, "highfrequency"):
+        return None
+    if named := [name for name in table.columns if re.fullmatch(_vocabulary.MIDS, name)]:
+        return dataclasses.replace(form, price=(named[0],), condition=None, correction=None)
+    return None if form.condition or form.correction else form
 
 
 @lru_cache(maxsize=4)

@@ -25,7 +25,8 @@ OPENS, HIGHS, LOWS, CLOSES = (
         "close|end|c|schluss|收[盘盤][价價]?|終値|종가|закрытие",
     )
 )
-OTHER_PRICES = (r"mid(price|quote)?", r"(?!.*(log|bid|ask|strike|change)).*price.*", r"close|rate|value")
+MIDS = r"mid(price|quote)?"
+OTHER_PRICES = (MIDS, r"(?!.*(log|bid|ask|strike|change)).*price.*", r"close|rate|value")
 BIDS = (r"(best)?bid0*1?(price|px)?0*1?|pricebid|bp",)
 ASKS = (r"(best)?(ask|ofr|offer)0*1?(price|px)?0*1?|priceask|ap",)
 # Whatever their values, these are not prices.
