@@ -4,12 +4,12 @@ to_python <- function(value, name, functions = character()) {
     NULL
   } else if (is.function(value)) {
     as_callback(value, name, functions)
-  } else if (name == "source") {
+  } else if (name %in% c("source", "quotes")) {
     as_source(value)
   } else if (name == "stored") {
     value
-  } else if (name == "tuning") {
-    Map(as_option, value, names(value))
+  } else if (name %in% c("tuning", "quote_options")) {
+    Map(as_option, as.list(value), names(value))
   } else if (name == "measures") {
     as_measures(value)
   } else if (name %in% c("y", "times", "s", "x")) {

@@ -7,7 +7,7 @@
 #' @param ... Passed on to the drawing functions, as `log = TRUE` for the density.
 #' @return A list with the day's `summary`, `cleaning`, `flags` and curves, and the data frames `jumps`, `intraday`
 #'   and `path`, whose times are on the local clock. `jump_spans` adds each jump's `end_time`.
-#'   On tied prices, `tick_masses` is the noise's mass on each tick.
+#'   On tied prices, `tick_masses` is the noise's mass on each tick. With quotes, `trade_minus_mid` is a histogram.
 #' @examples
 #' if (has_backend()) {
 #'   day <- simulate_ticks(5000)
@@ -36,7 +36,7 @@ plot.gpudecon_day <- function(x, kind = c("density", "cf", "signature", "jumps",
   after <- pmin(findInterval(x$jump_spans$end_time, x$path$time, left.open = TRUE) + 1L, nrow(x$path))
   drawn <- switch(match.arg(kind),
     density = as_class("density", x = x$x, density = x$density, conf_int = x$band, tick = x$tick,
-                       tick_masses = x$tick_masses),
+                       tick_masses = x$tick_masses, trade_minus_mid = x$trade_minus_mid),
     cf = return(plot_cf(x, ...)),
     signature = as_class("volatility", signature_lags = x$signature_lags, signature = x$signature,
                          value = x$summary$integrated_volatility, conf_int = x$conf_int,

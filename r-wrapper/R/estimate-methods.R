@@ -155,7 +155,8 @@ basis_points <- 1e4
 plot.gpudecon_density <- function(x, log = FALSE, xlim = NULL, xlab = "Noise (basis points)",
                                   ylab = "Density (per basis point)", ...) {
   shown <- x$density > 1e-3 * max(x$density)
-  if (is.null(xlim)) xlim <- basis_points * range(x$x[shown])
+  mids <- x$trade_minus_mid
+  if (is.null(xlim)) xlim <- basis_points * range(x$x[shown], mids$x[mids$density > 1e-2 * max(mids$density, 0)])
   height <- replace(x$density, log & !shown, NA) / basis_points
   plot(basis_points * x$x, height, type = "l", log = if (log) "y" else "", xlim = xlim, xlab = xlab, ylab = ylab, ...)
   if (!is.null(x$conf_int)) {
@@ -171,6 +172,11 @@ plot.gpudecon_density <- function(x, log = FALSE, xlim = NULL, xlab = "Noise (ba
     graphics::mtext("The tick hides the shape between the dotted lines; steps are each tick's mass", cex = 0.8)
     lines(basis_points * (x$tick_masses$x - x$tick / 2), x$tick_masses$mass / (basis_points * x$tick), type = "s",
           col = "#1f5fa8")
+  }
+  if (NROW(mids)) {
+    edges <- mids$x - c(diff(mids$x), 0)[1L] / 2
+    lines(basis_points * edges, mids$density / basis_points, type = "s", col = "#c8571b")
+    graphics::legend("topright", c("Noise", "Trade less mid"), col = c("black", "#c8571b"), lty = 1L, bty = "n")
   }
   invisible(x)
 }

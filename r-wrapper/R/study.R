@@ -24,6 +24,9 @@
 #' @param days_per_year For annualising.
 #' @param covariance Whether to store each date's covariance matrix, which [covariance()] then gives.
 #' @param market A symbol, on which each day then gets a `beta` in the summary.
+#' @param quotes Bids and asks, or mids, to set beside the trades; given as `source` is. The summary then has
+#'   `quoted_spread`, `effective_spread`, `realized_spread`, `price_impact` and `trade_minus_mid_variance`.
+#' @param quote_options Reading options in which the quotes differ from the trades, as `list(tz = "UTC")`.
 #' @param layout A layout's name from [plugins()]; by default it is recognised.
 #' @param time_column,price_column,symbol_column Names or numbers of columns. Two times are the date and the
 #'   time of day; two prices are the bid and the ask.
@@ -66,7 +69,7 @@ analyze <- function(source, out = NULL, overwrite = FALSE, workers = NULL, sched
                     exchange = NULL, conditions = "regular", symmetric = TRUE,
                     measures = NULL,
                     prices = NULL, keep = NULL, symbols = NULL, start = NULL, end = NULL,
-                    covariance = FALSE, market = NULL) {
+                    covariance = FALSE, market = NULL, quotes = NULL, quote_options = NULL) {
   found <- call_python("analyze", arguments_of(environment()))
   message(paste(found$told, collapse = "\n"))
   structure(found, class = "gpudecon_results")

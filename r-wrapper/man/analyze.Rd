@@ -49,7 +49,9 @@ analyze(
   start = NULL,
   end = NULL,
   covariance = FALSE,
-  market = NULL
+  market = NULL,
+  quotes = NULL,
+  quote_options = NULL
 )
 
 read_ticks(
@@ -187,7 +189,7 @@ time of day; two prices are the bid and the ask.}
 
 \item{symmetric}{Whether to take the noise as symmetric. \code{FALSE} estimates its skew too.}
 
-\item{measures}{Standard measures to give beside ours: names from \code{\link[=plugins]{plugins()}}, \code{"all"} or \code{"none"}.
+\item{measures}{Standard measures to give beside ours: names from \code{\link[=plugins]{plugins()}}, \code{"all"}, \code{"library"} or \code{"none"}.
 By default \code{"five_minute"}, \code{"realized_kernel"} and \code{"preaveraged"}. A list tunes them, as in
 \code{list("bipower", five_minute = list(seconds = 60))}.}
 
@@ -200,6 +202,11 @@ By default \code{"five_minute"}, \code{"realized_kernel"} and \code{"preaveraged
 \item{covariance}{Whether to store each date's covariance matrix, which \code{\link[=covariance]{covariance()}} then gives.}
 
 \item{market}{A symbol, on which each day then gets a \code{beta} in the summary.}
+
+\item{quotes}{Bids and asks, or mids, to set beside the trades; given as \code{source} is. The summary then has
+\code{quoted_spread}, \code{effective_spread}, \code{realized_spread}, \code{price_impact} and \code{trade_minus_mid_variance}.}
+
+\item{quote_options}{Reading options in which the quotes differ from the trades, as \code{list(tz = "UTC")}.}
 
 \item{folder}{A results folder.}
 }

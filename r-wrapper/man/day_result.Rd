@@ -33,7 +33,7 @@ plot_cf(x, ...)
 \value{
 A list with the day's \code{summary}, \code{cleaning}, \code{flags} and curves, and the data frames \code{jumps}, \code{intraday}
 and \code{path}, whose times are on the local clock. \code{jump_spans} adds each jump's \code{end_time}.
-On tied prices, \code{tick_masses} is the noise's mass on each tick.
+On tied prices, \code{tick_masses} is the noise's mass on each tick. With quotes, \code{trade_minus_mid} is a histogram.
 }
 \description{
 \code{plot_cf()} draws the characteristic function of a day, or of a result of \code{\link[=noise_density]{noise_density()}}.

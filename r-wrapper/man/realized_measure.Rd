@@ -21,7 +21,8 @@ noise_autocovariance(y, times = NULL, lags = 10, gap = NULL, backend = "auto")
 \item{times}{Sorted numbers or \code{POSIXct}. Without them ticks are one unit apart.}
 
 \item{measure}{\code{"five_minute"}, \code{"bipower"}, \code{"median"}, \code{"two_scale"}, \code{"realized_kernel"}, \code{"preaveraged"},
-\code{"preaveraged_bipower"}, \code{"qmle"}, or a plugin's.}
+\code{"preaveraged_bipower"}, \code{"qmle"}, or a plugin's. The library adds \code{"downside_semivariance"},
+\code{"upside_semivariance"}, \code{"quarticity"}, \code{"realized_skewness"}, \code{"realized_kurtosis"} and \code{"realized_range"}.}
 
 \item{backend}{\code{"auto"}, \code{"numpy"}, \code{"numba"}, \code{"cupy"}, or \code{"cupy:1"} for a given GPU.}
 

@@ -149,3 +149,21 @@ test_that("every option reaches Python", {
     expect_error(do.call(analyze, c(list(tick_table()), nonsense)), class = "gpudecon_error", info = name)
   }
 })
+
+test_that("quotes are set beside trades, and the summary is exported", {
+  trades <- tick_table()
+  quotes <- data.frame(DT = trades$DT - 1, SYMBOL = "SIM", BID = trades$PRICE * 0.999, OFR = trades$PRICE * 1.001)
+  results <- quietly(suppressMessages(
+    analyze(trades, quotes = quotes, quote_options = list(conditions = "all"), measures = "library")
+  ))
+  expect_equal(results$summary$quoted_spread, log(1.001 / 0.999), tolerance = 1e-6)
+  day <- day_result(results, "SIM", "2024-01-02")
+  expect_gt(nrow(day$trade_minus_mid), 0L)
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  plot(day)
+  plot(results, "measures")
+  written <- utils::read.csv(export_results(results, tempfile(fileext = ".csv")))
+  columns <- c("quoted_spread", "quarticity", "close")
+  expect_equal(written[columns], results$summary[columns])
+})
