@@ -43,13 +43,13 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_name_option_and_flag_is_documented():
-    reference, tutorial = ((TOP / "docs" / name).read_text() for name in ("reference.md", "tutorial.md"))
+    reference = (TOP / "docs/reference.md").read_text()
     assert [name for name in (*gd.__all__, *_settings.names()) if name not in reference] == ["__version__"]
-    assert all(f"`{flag}`" in tutorial + (TOP / "docs/covariance.md").read_text() for flag in gd.FLAGS)
+    assert all(f"`{flag}`" in "".join(page.read_text() for page in PAGES) for flag in gd.FLAGS)
     assert f"version: {gd.__version__}" in (TOP / "CITATION.cff").read_text()
 
 
-@pytest.mark.parametrize("page", ["method.md", "measures.md", "covariance.md"])
+@pytest.mark.parametrize("page", ["method.md", "measures.md", "covariance.md", "quotes.md", "library.md"])
 def test_the_functions_that_a_page_names_exist(page):
     named = set(re.findall(r"`(_[a-z_]+|[A-Z][a-z]+)\.([a-z_]+)`", (TOP / "docs" / page).read_text()))
     sources = {path: path.read_text() for path in (TOP / "gpudecon").rglob("*.py")}
