@@ -5,10 +5,13 @@ In the sine transform s of the returns, the likelihood is sum (log f + s^2 / f),
 day's first and last returns give. No transform of a whole day is taken.
 """
 
+from functools import lru_cache
+from typing import NamedTuple
+
 import numpy as np
 
 from gpudecon._types import Floats, Ints, Mask
-from gpudecon.estimators.core._arrays import at, clip
+from gpudecon.estimators.core._arrays import clip, times_table
 from gpudecon.estimators.measures import _limits
 from gpudecon.hooks._objects import Days
 
@@ -16,6 +19,8 @@ from gpudecon.hooks._objects import Days
 _MOST_ORDER, _MOST_GIVEN_ORDER = 10, 100
 _RETURNS_AN_ORDER, _RETURNS_A_GIVEN_ORDER = 20, 4
 _STEPS = 14  # of Fisher scoring
+_CONVERGED = 1e-11  # a gain this small moves v by a millionth of its standard error
+_HOPE = 4  # a fit goes on while this many times its last gain would make it the best
 _REACH = 24  # lags for each tick over which the coefficients of 1 / f fall by a factor of e
 _STEEPEST = 1.5  # the factor by which f may change between adjoining frequencies
 _POINTS_A_DIP = 16  # frequencies across the dip of f at 0, which bounds the noise at the start
@@ -61,51 +66,83 @@ def _power(sums: Floats, ends: list[Floats], n: Ints) -> Floats:
     return np.asarray((2 * np.fft.rfft(terms, 4 * length).real - terms[:, :1]) / last)
 
 
-def _basis(size: int, orders: Ints) -> Floats:
-    """[order, parameter, frequency]: f is 1 times v, plus (2 - 2 cos x) times the noise's spectrum.
+class _Basis(NamedTuple):
+    """f is 1 times v, plus g = 2 - 2 cos x times the noise's spectrum, gamma_0 + 2 sum gamma_h cos(h x)."""
 
-    That is gamma_0 + 2 sum gamma_h cos(h x). Rows past an order's own parameters are 0.
-    """
-    x = np.linspace(0, np.pi, size)
-    waves = (2 - 2 * np.cos(x)) * np.cos(np.arange(orders[-1] + 1)[:, None] * x)
-    basis = np.vstack([np.ones_like(x), waves[:1], 2 * waves[1:]])
-    return np.asarray(basis * (np.arange(len(basis)) <= orders[:, None] + 1)[..., None])
+    terms: Floats  # [parameter, frequency]
+    waves: Floats  # [frequency, k]: 1, g cos(h x) and g^2 cos(h x), which span the products of two terms
+    products: Floats  # [k, parameter * parameter]: those products, in the waves
 
 
-def _cost(beta: Floats, basis: Floats, power: Floats, counts: Floats) -> tuple[Floats, Floats]:
-    """f, and the sum of counts log f + power / f, which is minus twice the log likelihood, as [day, order].
+@lru_cache(maxsize=32)
+def _basis(size: int, top: int) -> _Basis:
+    """For orders up to `top`. As 2 cos(a) cos(b) = cos(a + b) + cos(a - b), few waves give the whole information."""
+    x, lags = np.linspace(0, np.pi, size), np.arange(top + 1)
+    g, cosines, factor = 2 - 2 * np.cos(x), np.cos(np.arange(2 * top + 1)[:, None] * x), np.where(lags, 2.0, 1.0)
+    waves = np.vstack([np.ones_like(x), g * cosines[lags], g * g * cosines])
+    products, (a, b) = np.zeros((len(waves), top + 2, top + 2)), np.meshgrid(lags, lags)
+    products[0, 0, 0] = 1
+    products[1 + lags, 0, 1 + lags] = products[1 + lags, 1 + lags, 0] = factor
+    for lag in (a + b, np.abs(a - b)):
+        products[top + 2 + lag, 1 + a, 1 + b] += factor[a] * factor[b] / 2
+    return _Basis(waves[: top + 2] * np.append(1, factor)[:, None], waves.T.copy(), products.reshape(len(waves), -1))
+
+
+def _cost(beta: Floats, basis: _Basis, power: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    """f as [fit, frequency], and the sum of counts log f + power / f, which is minus twice the log likelihood.
 
     Where f dips more sharply than the coefficients in hand can follow, that is not the likelihood, and is infinite.
     """
-    f = (beta[..., None, :] @ basis)[..., 0, :]
-    allowed: Mask = np.all((f[..., 1:] < _STEEPEST * f[..., :-1]) & (f[..., :-1] < _STEEPEST * f[..., 1:]), axis=-1)
-    f = np.where(allowed[..., None], np.abs(f), 1.0)
-    return f, np.where(allowed & (beta[..., 0] > 0), (counts * np.log(f) + power / f).sum(axis=-1), np.inf)
+    f = times_table(beta, basis.terms)
+    steepest = _STEEPEST * f
+    allowed: Mask = np.all(f[:, 1:] < steepest[:, :-1], axis=1) & np.all(f[:, :-1] < steepest[:, 1:], axis=1)
+    f[~allowed] = 1.0
+    return f, np.where(allowed & (beta[:, 0] > 0), np.vecdot(counts, np.log(f)) + np.vecdot(power, 1 / f), np.inf)
+
+
+def _scoring(f: Floats, basis: _Basis, power: Floats, counts: Floats, used: Mask) -> tuple[Floats, Floats]:
+    """The information I = sum counts t t' / f^2 for the terms t, and the next parameters, I^-1 sum power t / f^2.
+
+    Parameters that are not `used` by a fit's order stay at 0.
+    """
+    weight, size = 1 / (f * f), used.shape[1]
+    information = times_table(times_table(counts * weight, basis.waves), basis.products).reshape(-1, size, size)
+    information = np.where(used[:, None] & used[..., None], information, np.eye(size))
+    target = times_table(power * weight, basis.terms.T) * used
+    return information, np.linalg.solve(information, target[..., None])[..., 0]
 
 
 def _fitted(power: Floats, noise: Floats, n: Ints, orders: Ints) -> tuple[Floats, Floats, Ints]:
     """v, its variance and AIC's order, by Fisher scoring for all orders at once. A step that does not help is halved.
 
-    `power` and the first `noise` variance are in units of the pilot's v.
+    `power` and the first `noise` variance are in units of the pilot's v. A fit is one order on one day. It stops when
+    it has converged, or when what it can still gain is far from making it the day's best.
     """
-    size = power.shape[1]
-    basis = _basis(size, orders)
-    unused = np.eye(basis.shape[1]) * ~np.any(basis, axis=2, keepdims=True)  # keeps the information invertible
-    counts = np.repeat(((n + 1) / (size - 1))[:, None, None], size, axis=2)  # of the transform's terms at each point
-    counts[..., [0, -1]] /= 2
-    power = counts * power[:, None]
-    counts[..., [0, -1]] -= 0.5  # the transform has no term at 0 or at pi, where s is 0 but log f is not
+    size, (day, order) = power.shape[1], np.array(np.meshgrid(np.arange(len(n)), orders, indexing="ij")).reshape(2, -1)
+    basis, used = _basis(size, int(orders[-1])), np.arange(orders[-1] + 2) <= order[:, None] + 1
+    counts = np.repeat(((n + 1) / (size - 1))[:, None], size, axis=1)  # of the transform's terms at each point
+    counts[:, [0, -1]] /= 2
+    power = counts * power
+    counts[:, [0, -1]] -= 0.5  # the transform has no term at 0 or at pi, where s is 0 but log f is not
 
-    beta = np.zeros((len(n), len(orders), basis.shape[1]))
-    beta[..., 0], beta[..., 1] = 1.0, clip(noise, 0, (size / _POINTS_A_DIP) ** 2)[:, None]
-    (f, best), step = _cost(beta, basis, power, counts), np.ones(beta.shape[:2])
+    beta, step, going = np.zeros(used.shape), np.ones(len(day)), np.arange(len(day))
+    beta[:, 0], beta[:, 1] = 1.0, clip(noise, 0, (size / _POINTS_A_DIP) ** 2)[day]
+    f, best = (each[day] for each in _cost(beta[:: len(orders)], basis, power, counts))
+    information = np.empty((*used.shape, used.shape[1]))
     for _ in range(_STEPS):
-        information = (basis * (counts / (f * f))[..., None, :]) @ basis.swapaxes(1, 2) + unused
-        scored = np.linalg.solve(information, basis @ (power / (f * f))[..., None])[..., 0]
-        tried = beta + step[..., None] * (scored - beta)
-        new_f, new = _cost(tried, basis, power, counts)
-        better = new < best
-        beta, f = np.where(better[..., None], tried, beta), np.where(better[..., None], new_f, f)
-        best, step = np.minimum(new, best), np.where(better, np.minimum(2 * step, 1), step / 2)
-    chosen = (best + 2 * orders).argmin(axis=1)
-    return at(beta[..., 0], chosen), 2 * np.abs(np.linalg.inv(at(information, chosen))[:, 0, 0]), orders[chosen]
+        own = power[day[going]], counts[day[going]]
+        information[going], scored = _scoring(f[going], basis, *own, used[going])
+        change = scored - beta[going]
+        tried = beta[going] + step[going, None] * change
+        new_f, new = _cost(tried, basis, *own)
+        better = new < best[going]
+        beta[going[better]], f[going[better]], best[going[better]] = tried[better], new_f[better], new[better]
+        step[going] = np.where(better, np.minimum(2 * step[going], 1), step[going] / 2)
+
+        gain = np.einsum("fa,fab,fb->f", change, information[going], change)  # twice what this step was to bring
+        aic = (best + 2 * order).reshape(len(n), -1)
+        hopeful = aic.ravel()[going] - _HOPE * gain <= aic.min(axis=1)[day[going]]
+        if not len(going := going[(gain > _CONVERGED) & hopeful]):
+            break
+    chosen = aic.argmin(axis=1) + len(orders) * np.arange(len(n))
+    return beta[chosen, 0], 2 * np.abs(np.linalg.inv(information[chosen])[:, 0, 0]), order[chosen]
