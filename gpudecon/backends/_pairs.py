@@ -40,26 +40,6 @@ class Pairs:
         """Mean number of partners a tick."""
         return self.count / self.n
 
-    def within_lags(self, first: int, last: int) -> Pairs:
-        """The pairs whose lag lies in first..last."""
-        first, last = max(first, self.first), min(last, self.last)
-        if self.ranges is None or first > last:
-            return Pairs(self.n, first, last)
-        ticks = np.arange(self.n)
-        start = np.minimum(np.maximum(self.ranges[0], ticks + first), self.n)
-        return Pairs(self.n, first, last, (start, np.maximum(np.minimum(self.ranges[1], ticks + last + 1), start)))
-
-    def added_to(self, smaller: Pairs) -> Pairs | None:
-        """The pairs that extend `smaller` to these, or None if these do not simply extend it."""
-        if self.ranges is None and smaller.ranges is None:
-            extends = self.first == smaller.first <= smaller.last <= self.last
-            return Pairs(self.n, smaller.last + 1, self.last) if extends else None
-        if self.ranges is None or smaller.ranges is None:
-            return None
-        (start, stop), (old_start, old_stop) = self.ranges, smaller.ranges
-        extends = np.array_equal(start, old_start) and bool((stop >= old_stop).all())
-        return Pairs(self.n, self.first, self.last, (old_stop, stop)) if extends else None
-
 
 class LagWeights:
     """The weight of each lag in a multiscale sum: a main run, and the two lags of the end correction.

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 from gpudecon._types import DeviceArray, Floats, Ints
 from gpudecon.backends._pairs import LagWeights, Pairs
+from gpudecon.backends._queries import Query
 from gpudecon.backends._requests import Request
 
 
@@ -63,6 +64,9 @@ class Backend(Protocol):
 
     # Sums over any pairs of one day, for the paper's method and `noise_cf`. Here d is y[l] - y[j] over a pair.
 
+    def answer(self, queries: Sequence[Query]) -> list[Floats]:
+        """What the primitives below give for the queries of many days."""
+
     def cosine_grid(self, y: DeviceArray, groups: Sequence[Pairs], step: float, count: int) -> Floats:
         """Sums of cos(m step d) for m < count, a row for each group of pairs."""
 
@@ -89,9 +93,6 @@ class Backend(Protocol):
 
         `width` is a multiple of eight.
         """
-
-    def bin_counts(self, values: DeviceArray, spacing: float, size: int) -> Floats:
-        """Linear binning of values onto a periodic grid."""
 
     def invert(self, cf: Floats, step: float, size: int) -> Floats:
         """The inverse Fourier transform of an even cf(m step), at x = 2 pi k / (size step), k <= size / 2."""

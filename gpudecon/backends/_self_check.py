@@ -36,7 +36,6 @@ def _primitives(backend: Backend) -> dict[str, Floats]:
             "variogram": backend.variogram(y, 50),
             "return sums": np.array(backend.moves(y, 2, 1e-9)),
             "swings": backend.swings(y, 48),
-            "binning": backend.bin_counts(y, 0.7, 16),
             "inversion": backend.invert(np.exp(-s), 0.5, 32),
         }
 

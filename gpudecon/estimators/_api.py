@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 from gpudecon import _checks
 from gpudecon._errors import EstimateWarning, InputError
 from gpudecon._types import Floats
-from gpudecon.estimators._one_day import OneDay
+from gpudecon.estimators._one_day import OneDay, OnePaperDay
 from gpudecon.estimators.core import _cf, _mistakes, _neighbours
+from gpudecon.estimators.core._batch import run
 from gpudecon.estimators.core._day import Day, opened
 from gpudecon.estimators.core._estimates import IntegratedVolatility, NoiseDensity, NoiseMoments
 from gpudecon.estimators.core._flags import FLAGS
 from gpudecon.estimators.core._inputs import finite_array
 from gpudecon.estimators.core._neighbours import Xi
 from gpudecon.estimators.core._tuning import Tuning, checked_orders
-from gpudecon.estimators.paper._estimator import Paper
 from gpudecon.hooks import Kernel, Neighbourhood, Weights
 
 E = TypeVar("E", NoiseDensity, NoiseMoments, IntegratedVolatility)
@@ -30,11 +30,11 @@ def _warned(estimate: E) -> E:
     return estimate
 
 
-def _estimator(day: Day, method: str, **tuning: Any) -> OneDay | Paper:
+def _estimator(day: Day, method: str, **tuning: Any) -> OneDay | OnePaperDay:
     adaptive = _checks.one_of("method", method, ("adaptive", "paper")) == "adaptive"
     checked = Tuning(**tuning)
     checked.check_for(method)
-    return (OneDay if adaptive else Paper)(day, checked)
+    return (OneDay if adaptive else OnePaperDay)(day, checked)
 
 
 def noise_cf(
@@ -56,7 +56,7 @@ def noise_cf(
     with opened(y, times, backend, min_ticks=3) as day:
         _mistakes.warn(day, y, xi)
         near = _neighbours.chosen(day, xi, neighbourhood)
-        means = _cf.at(day, near.pairs if near else day.adjacent, frequencies.ravel())
+        means = run(day, _cf.at(day, near.pairs if near else day.adjacent, frequencies.ravel()))
     return np.sqrt(np.abs(means)).reshape(frequencies.shape)
 
 

@@ -1,4 +1,4 @@
-"""The adaptive method on a batch of one day, with its results as objects."""
+"""Either method on a batch of one day, with its results as objects."""
 
 from typing import Any, TypeVar
 
@@ -10,17 +10,40 @@ from gpudecon.estimators.core._day import Day
 from gpudecon.estimators.core._estimates import IntegratedVolatility, NoiseDensity, NoiseMoments
 from gpudecon.estimators.core._moment_set import shape_fields
 from gpudecon.estimators.core._tuning import Tuning
+from gpudecon.estimators.core.pilot import _pilot
 from gpudecon.estimators.daily import Daily
 from gpudecon.estimators.measures import _jumps
+from gpudecon.estimators.paper._estimator import prepared
 from gpudecon.hooks import Weights
 from gpudecon.hooks._registry import resolve
 
 T = TypeVar("T")
 
 
-class OneDay:
+class OnePaperDay:
     def __init__(self, day: Day, tuning: Tuning) -> None:
-        self._daily = Daily(Batch.of(day), tuning, day)
+        self._day = day
+        self._paper = run(day, prepared(day, tuning, self._jumps_dominate))
+
+    def _jumps_dominate(self) -> bool:
+        batch = Batch.of(self._day)
+        return bool(run(batch, _jumps.dominate(batch, run(batch, _pilot.measure(batch))))[0])
+
+    def density(self) -> NoiseDensity:
+        return run(self._day, self._paper.density())
+
+    def moments(self, orders: tuple[int, ...]) -> NoiseMoments:
+        return run(self._day, self._paper.moments(orders))
+
+    def volatility(self, domain: str) -> IntegratedVolatility:
+        return run(self._day, self._paper.volatility(domain))
+
+
+class OneDay:
+    """The adaptive method."""
+
+    def __init__(self, day: Day, tuning: Tuning) -> None:
+        self._daily = Daily(Batch.of(day), tuning, [day])
 
     def _run(self, task: Task[T]) -> tuple[T, tuple[str, ...]]:
         daily = self._daily
@@ -37,7 +60,7 @@ class OneDay:
             "backend": daily.batch.backend.name,
             "n_ticks": int(daily.batch.n[0]),
             "xi": float(daily.xi(lags)[0]),
-            "neighbourhood": daily.near.name if daily.near else None,
+            "neighbourhood": daily.near[0].name if daily.near else None,
             "noise_share": float(daily.noise_share[0]),
             "flags": flags + ("negative_estimate",) * negative,
             "automatic": daily.tuning.automatic(*tuned),

@@ -19,9 +19,13 @@ def _gaussian(u: Any, xp: Any) -> Any:
     return xp.exp(-0.5 * u * u)
 
 
-def _reach(ends: Floats, xi: float) -> float:
+def reach(times: Floats, xi: float) -> float:
     """Without the slack, rounding loses pairs whose gap is exactly xi. Within a day it is below a nanosecond."""
-    return xi + (2 * math.ulp(max(abs(ends[0]), abs(ends[1]))) + 1e-11 * xi)
+    return xi + (2 * math.ulp(max(abs(times[0]), abs(times[-1]))) + 1e-11 * xi)
+
+
+def is_window(rule: Neighbourhood) -> bool:
+    return rule.ranges is _window
 
 
 def longest_lag(rule: Neighbourhood, n: int, times: Callable[[], Floats] | None, xi: float) -> int | None:
@@ -34,20 +38,20 @@ def longest_lag(rule: Neighbourhood, n: int, times: Callable[[], Floats] | None,
     if rule.ranges is not _window:
         return None
     if times is None:
-        return int(min(_reach(np.array([0.0, n - 1.0]), xi), n))
+        return int(min(reach(np.array([0.0, n - 1.0]), xi), n))
     t = times()
-    reach = _reach(t[[0, -1]], xi)
-    last = int(t.searchsorted(t[0] + reach, side="right")) - 1
+    span = reach(t, xi)
+    last = int(t.searchsorted(t[0] + span, side="right")) - 1
     for low in range(0, n - last, 1 << 14):
         part = t[low : low + (1 << 14) + last + 1]
-        limit = part[: len(part) - last] + reach
+        limit = part[: len(part) - last] + span
         if (part[last:] > limit).any() or (part[last + 1 :] <= limit[:-1]).any():
             return None
     return last
 
 
 def _window(times: Floats, xi: float) -> tuple[Ints, Ints]:
-    return np.arange(1, len(times) + 1), np.searchsorted(times, times + _reach(times[[0, -1]], xi), side="right")
+    return np.arange(1, len(times) + 1), np.searchsorted(times, times + reach(times, xi), side="right")
 
 
 def _next_ticks(times: Floats, xi: float) -> tuple[Ints, Ints]:

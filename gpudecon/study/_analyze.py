@@ -123,7 +123,7 @@ def _pool(
     weight = _planning.weight(
         source for source in sources if not any(each.is_current(source) for each in (store, store.quotes or store))
     )
-    return _pools.start(settings.backend, workers, weight, _columns.one_at_a_time(settings))
+    return _pools.start(settings.backend, workers, weight, _columns.by_pairs(settings))
 
 
 def _finished(store: Store, manifest: dict[str, Any], settings: Settings) -> Results:

@@ -106,10 +106,6 @@ def test_cosine_grid_counts_long_runs_of_ties_and_wraps_far_pairs(run):
         assert_allclose(run("cosine_grid", y, [pairs], 3.0, 33)[0] / pairs.count, expected, rtol=0, atol=1e-9)
 
 
-def test_bin_counts_share_between_neighbours_and_wrap(run):
-    assert_allclose(run("bin_counts", np.array([0.5, 2.0, -1.0, 17.0]), 2.0, 4), [1.75, 1.75, 0, 0.5], atol=1e-14)
-
-
 def test_invert_gives_the_normal_density(backend):
     with backend.activate():
         found = backend.invert(np.exp(-0.5 * (0.25 * np.arange(40)) ** 2), 0.25, 128)

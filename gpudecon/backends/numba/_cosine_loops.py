@@ -15,6 +15,8 @@ from gpudecon.backends.numba._waves import versine_sine
 _BATCH = 256  # pairs between the histogram's two passes
 _GROUP = 4 * LANES  # what the first leaves of a vector of pairs: their bins' addresses, t, t^2 and t^4
 _POWERS = 8
+_FFT_TERMS = 64  # measured: terms of the series that cost as much as a bin does in FFTs
+_ROTATIONS = 64
 _BIN_BYTES = 8 * _POWERS
 _SIGNS = (-1.0) ** LANE_NUMBERS
 # For |x| < 1, max(row b, x) is x for the powers that have bit b, and 1 in the others.
@@ -98,33 +100,30 @@ def histogram(
 
 @allocating
 def sum_series(table: Floats, count: int) -> Floats:
-    """Sum a Taylor histogram's series bin by bin. Empty if so many bins are in use that FFTs are quicker."""
-    used = len(table)
-    while used and table[used - 1, 0] == 0:
-        used -= 1
-    if used * count > 128 * len(table):
+    """Sum a folded Taylor histogram's series over the bins in use. Empty if they are so many that FFTs are quicker."""
+    used, size = np.empty(len(table) // 2 + 1, np.int64), 0
+    for b in range(len(used)):
+        used[size] = b
+        size += table[b, 0] != 0
+    if size * count > _FFT_TERMS * len(table):
         return np.empty(0)
-    out = np.empty(count + LANES)
-    for m in range(len(out)):
-        out[m] = m / len(table)
-    for m in range(0, count, LANES):
-        frequency = load(out, m)
-        theta = frequency * math.tau
-        square = theta * theta
-        c2, c3 = square * (-1 / 2), square * theta * (-1 / 6)
-        c4, c5 = square * c2 * (-1 / 12), square * c3 * (-1 / 20)
-        c6, c7 = square * c4 * (-1 / 30), square * c5 * (-1 / 42)
-        step_versine, step_sine = versine_sine(frequency)
-        step_cosine, cosine, sine, result = 1.0 - step_versine, splat(1.0), splat(0.0), splat(0.0)
-        for b in range(used):
-            if b % 64 == 0:  # rotating drifts, so start afresh now and then
-                versine, sine = versine_sine(frequency * b)
-                cosine = 1.0 - versine
-            even = fma(c6, table[b, 6], fma(c4, table[b, 4], fma(c2, table[b, 2], table[b, 0])))
-            odd = fma(c7, table[b, 7], fma(c5, table[b, 5], fma(c3, table[b, 3], theta * table[b, 1])))
-            result = result + (cosine * even - sine * odd)
-            cosine, sine = cosine * step_cosine - sine * step_sine, sine * step_cosine + cosine * step_sine
-        store(out, m, result)
+    out, turn = np.zeros(count + LANES), 1 / len(table)
+    for b in used[:size]:
+        t0, t2, t4, t6 = table[b, 0], table[b, 2] * (-1 / 2), table[b, 4] * (1 / 24), table[b, 6] * (-1 / 720)
+        t1, t3, t5, t7 = table[b, 1], table[b, 3] * (-1 / 6), table[b, 5] * (1 / 120), table[b, 7] * (-1 / 5040)
+        step_versine, step_sine = versine_sine(splat(LANES * b * turn))
+        step_cosine = 1.0 - step_versine
+        for low in range(0, count, _ROTATIONS * LANES):  # rotating drifts, so start afresh now and then
+            frequency = (load(LANE_NUMBERS, 0) + low) * turn
+            versine, sine = versine_sine(frequency * b)
+            cosine, theta = 1.0 - versine, frequency * math.tau
+            for m in range(low, min(low + _ROTATIONS * LANES, count), LANES):
+                square = theta * theta
+                even = fma(fma(fma(square, t6, t4), square, t2), square, t0)
+                odd = fma(fma(fma(square, t7, t5), square, t3), square, t1) * theta
+                store(out, m, fma(cosine, even, load(out, m)) - sine * odd)
+                cosine, sine = cosine * step_cosine - sine * step_sine, sine * step_cosine + cosine * step_sine
+                theta = theta + LANES * math.tau * turn
     return out[:count]
 
 

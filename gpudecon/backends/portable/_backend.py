@@ -13,6 +13,7 @@ import numpy as np
 from gpudecon._types import DeviceArray, Floats, Ints
 from gpudecon.backends._pairs import LagWeights, Pairs
 from gpudecon.backends._protocol import Moves
+from gpudecon.backends._queries import PRIMITIVES, Inversion, Query
 from gpudecon.backends._requests import Request
 from gpudecon.backends.portable import _batch_sums, _taylor, _windows
 from gpudecon.backends.portable._arrays import Arrays
@@ -39,6 +40,15 @@ class PortableBackend(Arrays):
         size = 1 << (bins + len(weights[:bins]) - 1).bit_length()
         response = self.to_device(np.fft.rfft(weights[:bins], size))
         return xp.fft.irfft(xp.fft.rfft(x, n=size, axis=1) * response, n=size, axis=1)[:, :bins]
+
+    def answer(self, queries: Sequence[Query]) -> list[Floats]:
+        """One after another, which on a CPU costs nothing and keeps each series in the cache."""
+        return [
+            getattr(self, PRIMITIVES[type(query)])(
+                query.cf if isinstance(query, Inversion) else self.to_device(query.y), *query[1:]
+            )
+            for query in queries
+        ]
 
     def cosine_grid(self, y: DeviceArray, groups: Sequence[Pairs], step: float, count: int) -> Floats:
         if any(_taylor.prefix_sums_are_cheaper(pairs.width, count) for pairs in groups):
@@ -100,6 +110,7 @@ class PortableBackend(Arrays):
     def cosine_sums(self, y: DeviceArray, pairs: Pairs, s: Floats) -> Floats:
         return self.to_host(_windows.cosine_sums(self, y, pairs, s))
 
+    @np.errstate(over="ignore", invalid="ignore")  # of very high orders, which the caller reports
     def power_sums(self, y: DeviceArray, groups: Sequence[Pairs], n_orders: int, unit: float, block: int) -> Floats:
         if any(pairs.width > _windows.WIDE for pairs in groups):
             both = self.xp.stack([_windows.power_sums(self, y, g, n_orders, unit, block) for g in groups])
@@ -174,16 +185,6 @@ class PortableBackend(Arrays):
         blocks, rest = xp.reshape(y[:whole], (whole // width, width)), y[whole:]
         low, high = (xp.concat([end(blocks, axis=1), xp.stack([end(rest)] * 2)]) for end in (xp.min, xp.max))
         return self.to_host(xp.maximum(high[:-1], high[1:]) - xp.minimum(low[:-1], low[1:]))
-
-    def bin_counts(self, values: DeviceArray, spacing: float, size: int) -> Floats:
-        xp = self.xp
-        position = (values / spacing) % size
-        below = xp.floor(position)
-        index, share = xp.astype(below, xp.int64), position - below
-        counts = self.zeros(size)
-        self.scatter_add(counts, index % size, 1 - share)
-        self.scatter_add(counts, (index + 1) % size, share)
-        return self.to_host(counts)
 
     def invert(self, cf: Floats, step: float, size: int) -> Floats:
         spectrum = self.to_device(cf.astype(np.complex128))

@@ -44,9 +44,9 @@ class SchemeTerms(NamedTuple):
 
 
 def estimate(
-    batch: Batch, pilot: Pilot, scheme: Weights, n_scales: int | None, cf: Callable[[Floats], Floats] | None
+    batch: Batch, pilot: Pilot, scheme: Weights, n_scales: int | None, cf: Callable[[Floats], Task[Floats]] | None
 ) -> Task[Volatility]:
-    """`cf` gives the mean cosines of a single day's chosen pairs; by default they are of adjacent ticks."""
+    """`cf` gives the mean cosines of chosen pairs at [day, point] frequencies; by default ticks are adjacent."""
     blend, n = pilot.blend if n_scales is None else _given(pilot, scheme, n_scales), batch.n
     terms = scheme_terms(scheme, blend, n)
     blend = _fitting(blend, terms, n, scheme)
@@ -60,8 +60,10 @@ def estimate(
     waves, squares = sums.reshape(2, len(n), -1)
     squares = np.where(beyond[:, None], squares, pilot.squared_differences(weights.shape[1]))
 
-    # Every s d is below 0.1, so one term of the mean cosine's series is enough.
-    mean_cosines = cf(s_max[0] * DESIGN)[None, :] if cf else 1 - SQUARES * (s_max**2 * pilot.unit / 2)[:, None]
+    if cf:
+        mean_cosines = yield from cf(s_max[:, None] * DESIGN)
+    else:  # every s d is below 0.1, so one term of the mean cosine's series is enough
+        mean_cosines = 1 - SQUARES * (s_max**2 * pilot.unit / 2)[:, None]
     gain, expected = regression_gain(np.abs(mean_cosines), rule), expectation(weights, n)
     value, time_domain = gain * total(weights * waves) / expected, total(weights * squares) / expected
     return Volatility(value, time_domain, stderr(weights / expected[:, None], blend, pilot), blend)

@@ -1,8 +1,8 @@
 """Days end to end on a backend, and the rounds in which estimators get their sums.
 
-An estimator is a generator. It yields the device arrays that it has asked the backend for, and is sent them back
-on the host. Several run in step, so a round costs one wait for the device however many days and estimators it has.
-What is decided between rounds is array code over the days.
+An estimator is a generator. It yields the device arrays that it has asked the backend for, or queries for sums over one
+day's pairs, and is sent the sums on the host. Several run in step, so a round costs one wait for the device however
+many days and estimators it has. What is decided between rounds is array code over the days.
 """
 
 from collections.abc import Callable, Generator, Sequence
@@ -14,11 +14,15 @@ import numpy as np
 from gpudecon._compile import allocating, writable
 from gpudecon._types import DeviceArray, Floats, Ints
 from gpudecon.backends._protocol import Backend
+from gpudecon.backends._queries import Query
 from gpudecon.estimators.core._arrays import whole
 from gpudecon.estimators.core._day import DAY, Day
 
 T = TypeVar("T")
-Task: TypeAlias = Generator[Sequence[DeviceArray], list[Floats], T]
+Task: TypeAlias = Generator[Sequence[DeviceArray | Query], list[Floats], T]
+
+# Days that go in step hold their pairs at once. Chosen to stay near the CPU's cache; and to fill a GPU, in 400 MB.
+_TICKS_IN_STEP, _ON_A_GPU, _MOST_IN_STEP = 1 << 14, 1 << 20, 128
 
 
 class Batch:
@@ -116,10 +120,32 @@ def together(*tasks: Task[Any]) -> Task[list[Any]]:
         answers = {number: [next(fetched) for _ in arrays] for number, arrays in asked.items()}
 
 
-def run(batch: Batch, task: Task[T]) -> T:
+def asked(query: Query) -> Task[Floats]:
+    return (yield (query,))[0]
+
+
+def each_day(batch: Batch, tasks: Sequence[Task[T]]) -> Task[list[T]]:
+    """The results of a task for each of the batch's days. As many go in step as memory allows."""
+    most, found, begin = _ON_A_GPU if batch.backend.room() else _TICKS_IN_STEP, [], 0
+    while begin < len(tasks):
+        end = begin + max(int(batch.n[begin : begin + _MOST_IN_STEP].cumsum().searchsorted(most)), 1)
+        found += yield from together(*tasks[begin:end])
+        begin = end
+    return found
+
+
+def run(days: Batch | Day, task: Task[T]) -> T:
     try:
-        asked = next(task)
+        wanted = next(task)
         while True:
-            asked = task.send(batch.backend.fetch(asked))
+            wanted = task.send(_round(days.backend, wanted))
     except StopIteration as done:
         return done.value  # type: ignore[no-any-return]
+
+
+def _round(backend: Backend, wanted: Sequence[DeviceArray | Query]) -> list[Floats]:
+    queries: list[Any] = [each for each in wanted if isinstance(each, tuple)]
+    if len(queries) in (0, len(wanted)):
+        return backend.answer(wanted) if queries else backend.fetch(wanted)
+    answers, sums = iter(backend.answer(queries)), iter(backend.fetch([a for a in wanted if not isinstance(a, tuple)]))
+    return [next(answers if isinstance(each, tuple) else sums) for each in wanted]

@@ -1,11 +1,14 @@
 """The empirical characteristic function of differences, mean cos(s d), at the frequencies wanted."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from gpudecon._types import Floats
 from gpudecon.backends._pairs import Pairs
+from gpudecon.backends._queries import CosineGrid, CosineSums, PowerSums
+from gpudecon.estimators.core._batch import Task, asked
 from gpudecon.estimators.core._day import Day
 
 # On a grid with step |d| <= _PHASE, interpolation through 12 points is within 2e-11 of every cosine.
@@ -15,46 +18,63 @@ _ONES = np.ones(_POINTS)
 _BARYCENTRIC = np.array([(-1.0) ** i * math.comb(_POINTS - 1, i) for i in range(_POINTS)])
 
 
-def on_grid(day: Day, pairs: Pairs, step: float, count: int) -> Floats:
+def on_grid(day: Day, pairs: Pairs, step: float, count: int) -> Task[Floats]:
     """At s = m step, for m < count."""
-    return np.asarray(day.backend.cosine_grid(day.y, [pairs], step, count)[0] / pairs.count)
+    return (yield from asked(CosineGrid(day.y, [pairs], step, count)))[0] / pairs.count  # type: ignore[no-any-return]
 
 
-class Curve:
-    """At any s from 0 to `top`: interpolated from a fine grid, or summed directly if that takes over `most`."""
+def _summed(day: Day, pairs: Pairs, s: Floats) -> Task[Floats]:
+    return (yield from asked(CosineSums(day.y, pairs, s))) / pairs.count
 
-    def __init__(self, day: Day, pairs: Pairs, top: float, most: int = 1 << 16) -> None:
-        self._day, self._pairs, self._top = day, pairs, top
-        intervals = max(math.ceil(min(top * _largest_difference(day, pairs) / _PHASE, 1e9)), 32)
-        self._step = top / intervals
-        self._grid = None if intervals > most else on_grid(day, pairs, self._step, intervals + _POINTS)
-        self.batch = 64 if self._grid is None else 1 << 16  # points that are cheap to ask for at once
 
-    def scan(self) -> tuple[Floats, Floats]:
+class Curve(NamedTuple):
+    """At any s from 0 to `top`: interpolated from a fine `grid` with that `step`, or summed directly without one."""
+
+    day: Day
+    pairs: Pairs
+    top: float
+    step: float
+    grid: Floats | None
+
+    @property
+    def cheap_points(self) -> int:
+        """How many are cheap to ask for at once."""
+        return 64 if self.grid is None else 1 << 16
+
+    def scan(self) -> Task[tuple[Floats, Floats]]:
         """Frequencies from 0 to `top`, and the values there."""
-        if self._grid is None:
-            return np.linspace(0, self._top, 129), on_grid(self._day, self._pairs, self._top / 128, 129)
-        values = self._grid[: 1 - _POINTS]
-        return self._step * np.arange(len(values)), values
+        if self.grid is None:
+            return np.linspace(0, self.top, 129), (yield from on_grid(self.day, self.pairs, self.top / 128, 129))
+        values = self.grid[: 1 - _POINTS]
+        return self.step * np.arange(len(values)), values
 
-    def __call__(self, s: Floats) -> Floats:
-        if self._grid is None:
-            return self._day.backend.cosine_sums(self._day.y, self._pairs, s) / self._pairs.count
-        position = s / self._step
+    def at(self, s: Floats) -> Task[Floats]:
+        if self.grid is None:
+            return (yield from _summed(self.day, self.pairs, s))
+        position = s / self.step
         points = position.astype(np.int64)[:, None] + _OFFSETS
         weights = _BARYCENTRIC / (position[:, None] - points + 1e-200)
-        return np.asarray(np.vecdot(weights, self._grid.take(np.abs(points))) / (weights @ _ONES))
+        return np.asarray(np.vecdot(weights, self.grid.take(np.abs(points))) / (weights @ _ONES))
 
 
-def _largest_difference(day: Day, pairs: Pairs) -> float:
+def curve(day: Day, pairs: Pairs, top: float, most: int = 1 << 16) -> Task[Curve]:
+    """It has a grid unless that would take over `most` points."""
+    largest = yield from _largest_difference(day, pairs)
+    intervals = max(math.ceil(min(top * largest / _PHASE, 1e9)), 32)
+    grid = None if intervals > most else (yield from on_grid(day, pairs, top / intervals, intervals + _POINTS))
+    return Curve(day, pairs, top, top / intervals, grid)
+
+
+def _largest_difference(day: Day, pairs: Pairs) -> Task[float]:
     """An upper bound."""
     largest = day.returns.largest
     if pairs.last <= 16:
         return pairs.last * largest
-    return largest * float(day.backend.power_sums(day.y, [pairs], 4, largest, day.n)[0, 0, -1] ** (1 / 8))
+    eighth_powers = (yield from asked(PowerSums(day.y, [pairs], 4, largest, day.n)))[0, 0, -1]
+    return largest * float(eighth_powers ** (1 / 8))
 
 
-def at(day: Day, pairs: Pairs, s: Floats) -> Floats:
+def at(day: Day, pairs: Pairs, s: Floats) -> Task[Floats]:
     """At any frequencies, by the cheapest route."""
     s = np.abs(s)
     top = float(s.max(initial=0))
@@ -63,7 +83,8 @@ def at(day: Day, pairs: Pairs, s: Floats) -> Floats:
     intervals = round(min(top / s[s > 1e-12 * top].min(), 1e9))
     index = np.rint(s * (intervals / top))
     if intervals <= 4 * len(s) and np.abs(s - index * (top / intervals)).max() <= 4 * math.ulp(top):
-        return on_grid(day, pairs, top / intervals, intervals + 1)[index.astype(np.int64)]
+        return (yield from on_grid(day, pairs, top / intervals, intervals + 1))[index.astype(np.int64)]
     if len(s) <= 16:
-        return day.backend.cosine_sums(day.y, pairs, s) / pairs.count
-    return Curve(day, pairs, top, most=max(day.n * len(s) // 1024, 1024))(s)
+        return (yield from _summed(day, pairs, s))
+    whole = yield from curve(day, pairs, top, most=max(day.n * len(s) // 1024, 1024))
+    return (yield from whole.at(s))

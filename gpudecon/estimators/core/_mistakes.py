@@ -28,10 +28,10 @@ def _of_values(day: Day) -> Iterator[str]:
     sample = day.backend.to_host(day.y[:: max(day.n // _SAMPLE, 1)])
     if len(sample) < 16:
         return
-    halves = 2e5 * sample  # a price or a mid has five decimals at most; a log has no end of them
-    if sample.min() > _LARGEST_LOG or (sample.min() > 0 and np.abs(halves - np.rint(halves)).max() < 1e-6):
+    least, halves = sample.min(), 2e5 * sample  # a price or a mid has five decimals at most; a log has no end of them
+    if least > _LARGEST_LOG or (least > 0 and np.abs(halves - np.rint(halves)).max() < 1e-6):
         yield "y looks like prices, but it must be log prices. Pass log(y); only analyze takes prices."
-    elif day.mean_square > 1.5 * sample.var() > 6 * sample.mean() ** 2:
+    elif least <= 0 and day.mean_square > 1.5 * sample.var() > 6 * sample.mean() ** 2:
         yield "y looks like returns, but it must be log prices. Pass their cumulative sum."
 
 

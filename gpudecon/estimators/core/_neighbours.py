@@ -8,12 +8,13 @@ from typing import TypeAlias
 import numpy as np
 
 from gpudecon import _checks
+from gpudecon._compile import allocating, writable
 from gpudecon._errors import InputError
-from gpudecon._types import Floats
+from gpudecon._types import Floats, Ints
 from gpudecon.backends._pairs import Pairs
 from gpudecon.estimators.core._day import Day
 from gpudecon.hooks import Neighbourhood
-from gpudecon.hooks._builtin import longest_lag
+from gpudecon.hooks._builtin import is_window, longest_lag, reach
 from gpudecon.hooks._contracts import partner_ranges
 from gpudecon.hooks._registry import resolve
 
@@ -44,16 +45,54 @@ def lags(day: Day, first: int, last: int) -> Neighbours:
     return Neighbours(pairs, pairs.last * day.mean_gap, None)
 
 
-def pairs_within(day: Day, rule: Neighbourhood, xi: float, times: Floats | None = None) -> Pairs:
-    """Of the day's ticks, or of a series made from them that has its own `times`."""
-    xi += day.time_rounding if rule.unit == "time" else 0
+def pairs_within(day: Day, rule: Neighbourhood, xi: float) -> Pairs:
+    last = longest_lag(rule, day.n, (lambda: day.times) if day.timed else None, _with_rounding(day, rule, xi))
+    if last is not None:
+        return Pairs(day.n, 1, last)
+    (start,), (stop,) = ranges_within(day, rule, [xi], day.times, 1, day.n)
+    return Pairs.from_ranges(start, stop)
 
-    def own() -> Floats:
-        return day.times if times is None else times
 
-    n = day.n if times is None else len(times)
-    last = longest_lag(rule, n, own if day.timed or times is not None else None, xi)
-    return Pairs.from_ranges(*partner_ranges(rule, own(), xi)) if last is None else Pairs(n, 1, last)
+def _with_rounding(day: Day, rule: Neighbourhood, xi: float) -> float:
+    return xi + day.time_rounding if rule.unit == "time" else xi
+
+
+def ranges_within(
+    day: Day, rule: Neighbourhood, sizes: Sequence[float], times: Floats, first: int, last: int
+) -> tuple[Ints, Ints]:
+    """Where each tick's partners start and stop, as [xi, tick], among those at lags `first` to `last`.
+
+    `times` are the day's, or those of a series that is made from it. `start` has one row if xi does not move it.
+    """
+    sizes, ticks = [_with_rounding(day, rule, xi) for xi in sizes], np.arange(len(times))
+    if is_window(rule):
+        reaches = np.array([reach(times, xi) for xi in sizes])
+        return np.minimum(ticks + first, len(times))[None], _window_stops(writable(times), reaches, first, last)
+    start, stop = np.stack([partner_ranges(rule, times, xi) for xi in sizes], axis=1)
+    start = np.minimum(np.maximum(start, ticks + first), len(times))
+    return start, np.maximum(np.minimum(stop, ticks + last + 1), start)
+
+
+@allocating
+def _window_stops(times: Floats, reaches: Floats, first: int, last: int) -> Ints:
+    """As [reach, tick]: the first later tick that is out of reach, held within the lags `first` to `last` + 1.
+
+    The built-in rule gives the same by binary searches, which took a fifth of the paper's method.
+    """
+    n, stops = len(times), np.empty((len(reaches), len(times)), np.int64)
+    for row in range(len(reaches)):
+        stop = 0
+        for j in range(n):
+            stop, end, limit = min(max(stop, j + first), n), min(j + last + 1, n), times[j] + reaches[row]
+            if stop + 4 <= end:  # without branches, which bursts would mispredict
+                near = (times[stop] <= limit) + (times[stop + 1] <= limit)
+                stop += near + (times[stop + 2] <= limit) + (times[stop + 3] <= limit)
+            elif stop < end:
+                stop += times[stop] <= limit
+            while stop < end and times[stop] <= limit:
+                stop += 1
+            stops[row, j] = stop
+    return stops
 
 
 def chosen(day: Day, xi: Xi, neighbourhood: object, count: int = 1) -> Neighbours | None:
@@ -84,10 +123,22 @@ def xi_for_counts(day: Day, rule: Neighbourhood, counts: Sequence[int]) -> list[
     """The xi that gives each mean number of later neighbours. On bursty times, far below count x mean gap."""
     if rule.unit == "ticks":
         return [float(count) for count in counts]
-    reach = min(_REACH, day.n // 2)
-    anchors = np.arange(0, day.n - reach, max((day.n - reach) // _ANCHORS, 1))[:, None]
-    spans = np.sort(day.times[anchors + np.arange(1, reach + 1)] - day.times[anchors], axis=None)
-    shortest = spans[min(int(np.searchsorted(spans, 0, side="right")), len(spans) - 1)]
-    if shortest == 0:
+    lags, times = min(_REACH, day.n // 2), day.times
+    anchors = np.arange(0, day.n - lags, max((day.n - lags) // _ANCHORS, 1))
+    later = times.searchsorted(times[anchors], side="right")
+    moved = later <= anchors + lags
+    if not moved.any():
         raise InputError("Nearly all ticks share a time. Leave out times, or use neighbourhood='ticks'.")
-    return [float(max(spans[min(count, reach) * len(anchors) - 1], shortest)) for count in counts]
+    shortest = (times[later[moved]] - times[anchors[moved]]).min()
+    spans = _shortest_spans(times, anchors, lags, min(max(counts), lags))
+    return [float(max(spans[min(count, lags) * len(anchors) - 1], shortest)) for count in counts]
+
+
+def _shortest_spans(times: Floats, anchors: Ints, lags: int, count: int) -> Floats:
+    """Of the spans from each anchor to its next `lags` ticks, at least the shortest `count` an anchor, sorted."""
+    # If half of the anchors have 2 count ticks within some span, there are enough within it.
+    wide, half = min(2 * count, lags), len(anchors) // 2 if 2 * count <= lags else len(anchors) - 1
+    enough = np.partition(times[anchors + wide] - times[anchors], half)[half]
+    within = np.minimum(times.searchsorted(times[anchors] + reach(times, enough), side="right") - anchors - 1, lags)
+    ends = np.arange(within.sum()) + np.repeat(anchors + 1 - (within.cumsum() - within), within)
+    return np.sort(times[ends] - np.repeat(times[anchors], within))

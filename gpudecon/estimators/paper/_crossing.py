@@ -1,31 +1,37 @@
 """Where the empirical characteristic function of differences first falls to a level near 1."""
 
 import math
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from gpudecon._types import Floats
 from gpudecon.backends._pairs import Pairs
-from gpudecon.estimators.core._cf import Curve
+from gpudecon.backends._queries import PowerSums
+from gpudecon.estimators.core import _cf
+from gpudecon.estimators.core._batch import Task, asked
 from gpudecon.estimators.core._day import Day
-
-Crossing = tuple[float, Callable[[Floats], Floats]]
+from gpudecon.estimators.core._quadrature import DESIGN
 
 _ORDERS, _REMAINDER = 8, 2e-10
-_POWERS = np.arange(2.0 * _ORDERS, 0, -2)
+_DESIGN_POWERS = DESIGN[:, None] ** np.arange(2.0, 2 * _ORDERS + 1, 2)
 _SERIES = np.array([(-1) ** k / math.factorial(2 * k) for k in range(1, _ORDERS + 1)])
 
 
-def first_crossing(day: Day, pairs: Pairs, level: float) -> Crossing:
-    """The first such s, and the function up to there."""
-    return (_by_series(day, pairs, 1 - level) if pairs.last <= 16 else None) or _by_search(day, pairs, level)
+class Crossing(NamedTuple):
+    top: float  # the first such s, in 1 / log price
+    cf: Floats  # the function at `top` times DESIGN
 
 
-def _by_series(day: Day, pairs: Pairs, fall: float) -> Crossing | None:
+def first_crossing(day: Day, pairs: Pairs, level: float) -> Task[Crossing]:
+    found = (yield from _by_series(day, pairs, 1 - level)) if pairs.last <= 16 else None
+    return found or (yield from _by_search(day, pairs, level))
+
+
+def _by_series(day: Day, pairs: Pairs, fall: float) -> Task[Crossing | None]:
     """From the moments, if no outlier spoils their series in x = (s unit)^2. Its last term bounds its remainder."""
     unit = math.sqrt(day.mean_square)
-    terms = (day.backend.power_sums(day.y, [pairs], _ORDERS, unit, day.n)[0, 0] * _SERIES).tolist()
+    terms = ((yield from asked(PowerSums(day.y, [pairs], _ORDERS, unit, day.n)))[0, 0] * _SERIES).tolist()
     if not terms[0]:
         return None
     x = -fall * pairs.count / terms[0]
@@ -38,22 +44,20 @@ def _by_series(day: Day, pairs: Pairs, fall: float) -> Crossing | None:
         for term in series:
             value, slope = value * x + term, slope * x + value
         x -= (fall + value * x) / (value + slope * x)
-
-    def curve(s: Floats) -> Floats:
-        return np.asarray(1 + np.power.outer(s * unit, _POWERS).dot(series))
-
-    return math.sqrt(x) / unit, curve
+    at_top = [term * x**order for order, term in enumerate(reversed(series), start=1)]
+    return Crossing(math.sqrt(x) / unit, 1 + _DESIGN_POWERS.dot(at_top))
 
 
-def _by_search(day: Day, pairs: Pairs, level: float) -> Crossing:
+def _by_search(day: Day, pairs: Pairs, level: float) -> Task[Crossing]:
     top = 1.25 * math.sqrt(1 - level) / min(day.spread, 2 * day.typical_move)
     while True:
-        curve = Curve(day, pairs, top)
-        s, values = curve.scan()
+        curve = yield from _cf.curve(day, pairs, top)
+        s, values = yield from curve.scan()
         if values.min() < level:
             break
         if top * day.typical_move > math.tau:  # so few moves that it never falls that far
-            return float(s[values.argmin()]), curve
+            top = float(s[values.argmin()])
+            return Crossing(top, (yield from curve.at(top * DESIGN)))
         top *= 2
     for _ in range(8):
         below = max(int((values < level).argmax()), 1)
@@ -64,10 +68,11 @@ def _by_search(day: Day, pairs: Pairs, level: float) -> Crossing:
         drop = values[below - 1] - values[below]
         if sag <= 2e-3 * drop or sag < 1e-13:
             break
-        count = min(64 * (below - near), curve.batch)
+        count = min(64 * (below - near), curve.cheap_points)
         s = s[near] + np.arange(count + 1) * ((s[below] - s[near]) / count)
-        values = curve(s)
+        values = yield from curve.at(s)
     # A parabola through the last two points and a neighbour.
     share, bend = (values[below - 1] - level) / max(drop, 1e-30), bends[min(below, len(bends)) - 1]
     share += bend * share * (share - 1) / max(2 * drop, 1e-30)
-    return float(s[below - 1] + min(max(share, 0), 1) * (s[below] - s[below - 1])), curve
+    top = float(s[below - 1] + min(max(share, 0), 1) * (s[below] - s[below - 1]))
+    return Crossing(top, (yield from curve.at(top * DESIGN)))

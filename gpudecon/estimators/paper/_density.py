@@ -7,7 +7,9 @@ import numpy as np
 
 from gpudecon._errors import InputError
 from gpudecon._types import Floats
+from gpudecon.backends._queries import Inversion
 from gpudecon.estimators.core import _cf, _neighbours
+from gpudecon.estimators.core._batch import Task, asked
 from gpudecon.estimators.core._day import Day
 from gpudecon.estimators.core._kernels import falls_to, for_a_tick
 from gpudecon.estimators.core._neighbours import Neighbours, Xi
@@ -33,16 +35,19 @@ class Inverted(NamedTuple):
     cutoff: float
 
 
-def _least_bandwidth(day: Day, kernel: Kernel) -> float:
-    return _ties.effective_tick(day) * for_a_tick(kernel) if day.tied else 0.0
+def _least_bandwidth(day: Day, kernel: Kernel) -> Task[float]:
+    return (yield from _ties.effective_tick(day)) * for_a_tick(kernel) if day.tied else 0.0
 
 
-def estimate(day: Day, kernel: Kernel, bandwidth: float | None, xi: Xi, neighbourhood: object, seed: int) -> Inverted:
+def estimate(
+    day: Day, kernel: Kernel, bandwidth: float | None, xi: Xi, neighbourhood: object, seed: int
+) -> Task[Inverted]:
     rule = _neighbours.rule_for(neighbourhood)
     neighbours = None if xi is None else _neighbours.chosen(day, xi, rule)
     if bandwidth is None or neighbours is None:
         given = neighbours.xi if neighbours else None
-        found, size = _extrapolation.choose(day, kernel, rule, given, _least_bandwidth(day, kernel), seed)
+        least = yield from _least_bandwidth(day, kernel)
+        found, size = yield from _extrapolation.choose(day, kernel, rule, given, least, seed)
         bandwidth, neighbours = bandwidth or found, neighbours or _neighbours.chosen(day, size, rule)
     assert neighbours is not None
     support = kernel_support(kernel)
@@ -54,10 +59,10 @@ def estimate(day: Day, kernel: Kernel, bandwidth: float | None, xi: Xi, neighbou
             "Give it in the unit of y, or leave it out."
         )
     step = support / (bandwidth * intervals)
-    cf = np.sqrt(np.abs(_cf.on_grid(day, neighbours.pairs, step, intervals * 3 // 2)))
+    cf = np.sqrt(np.abs((yield from _cf.on_grid(day, neighbours.pairs, step, intervals * 3 // 2))))
     smoothed = cf[: intervals + 1] * kernel_values(kernel, np.linspace(0, support, intervals + 1))
     smoothed[-1] /= 2  # the trapezoid rule
-    spacing, values, shown = _invert(day, smoothed, step)
+    spacing, values, shown = yield from _invert(day, smoothed, step)
     thinned = slice(0, shown, -(-shown // _MOST_POINTS))
     s = step * np.arange(len(cf))
     return Inverted(
@@ -65,7 +70,7 @@ def estimate(day: Day, kernel: Kernel, bandwidth: float | None, xi: Xi, neighbou
     )
 
 
-def _invert(day: Day, cf: Floats, step: float) -> tuple[float, Floats, int]:
+def _invert(day: Day, cf: Floats, step: float) -> Task[tuple[float, Floats, int]]:
     """The spacing, the density at its multiples, and how many of those span the noise."""
     weights = np.abs(cf)
     detail = step * math.sqrt(max(weights @ np.arange(len(cf)) ** 2 / weights.sum(), 1.0))
@@ -73,4 +78,4 @@ def _invert(day: Day, cf: Floats, step: float) -> tuple[float, Floats, int]:
     size = 1 << math.ceil(math.log2(max(math.tau * detail / (0.05 * step), 2 * len(cf))))
     spacing = math.tau / (size * step)
     shown = math.ceil(_REACH * max(day.spread, 0.5 / detail) / spacing)
-    return spacing, day.backend.invert(cf, step, size), min(shown, size // 2)
+    return spacing, (yield from asked(Inversion(cf, step, size))), min(shown, size // 2)

@@ -5,84 +5,115 @@ best bandwidths h_1 and h_2 for these extrapolate to h = h_1^2 / h_2 for the noi
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any
+import operator
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpudecon._errors import InputError
-from gpudecon._types import DeviceArray, Floats
+from gpudecon._types import DeviceArray, Floats, Ints
 from gpudecon.backends._pairs import Pairs
+from gpudecon.backends._queries import CosineGrid
 from gpudecon.estimators.core import _neighbours
+from gpudecon.estimators.core._batch import Task, asked, together
 from gpudecon.estimators.core._day import Day
 from gpudecon.estimators.paper import _sheather_jones
 from gpudecon.hooks import Kernel, Neighbourhood
-from gpudecon.hooks._contracts import kernel_values
+from gpudecon.hooks._contracts import kernel_support, kernel_values
 
 # For each level, the ticks that are summed to make pairs at lag 1, 2, ...; the last serves all longer lags.
 SURROGATES = {1: ((0, 2), (0, 1)), 2: ((0, 2, 4, 6), (0, 1, 4, 5), (0, 1, 2, 6), (0, 1, 2, 3))}
+# All chosen.
 _NEIGHBOUR_COUNTS = (1, 2, 3, 4, 6, 8, 11, 16)
-_FREQUENCIES, _BANDWIDTHS = 512, 256
+_FREQUENCIES, _BANDWIDTHS, _BLOCKS = 512, 256, 8
+_MOST_RANGES = 1 << 23  # values of xi times ticks, that are held at once
+
+
+class Surrogates(NamedTuple):
+    """A level's series end to end. Under each xi, place j is paired with those from start[xi, j] up to stop[xi, j]."""
+
+    y: DeviceArray
+    start: Ints
+    stop: Ints
 
 
 def choose(
     day: Day, kernel: Kernel, rule: Neighbourhood, xi: float | None, least: float, seed: int
-) -> tuple[float, float]:
+) -> Task[tuple[float, float]]:
     """(h, xi), with h at least `least`. A given xi is kept."""
-    first, second = _pilot_samples(day, seed)
-    widths = [_pilot_width(day, sample, least) for sample in (first, second)]
+    samples = _pilot_samples(day, seed)
+    widths = [_pilot_width(day, sample, least) for sample in samples]
     # Beyond 4 / width the pilot is nothing; 16 steps span the noise's own fall.
     step = min(4 / (min(widths) * _FREQUENCIES), 1 / (4 * day.spread))
     s = step * np.arange(_FREQUENCIES)
     bandwidths = np.geomspace(0.5 / s[-1], 8 * max(day.spread, least), _BANDWIDTHS)
-    smoothing = kernel_values(kernel, bandwidths[:, None] * s)
-
-    def errors(level: int, sample: DeviceArray, sizes: Sequence[float]) -> Floats:
-        """Integrated squared errors by Parseval, less a constant, as [xi, bandwidth]."""
-        pilot = _sample_cf(day, sample, step) * np.exp(-0.5 * (s * widths[level - 1]) ** 2)
-        cf = np.sqrt(np.abs(surrogate_cf(day, level, rule, sizes, step, _FREQUENCIES)))
-        table = (cf * cf) @ (smoothing * smoothing).T - 2 * (cf * pilot) @ smoothing.T
-        if np.isnan(table).all():
-            raise InputError("xi leaves too few pairs to choose a bandwidth. Raise xi, or give a bandwidth.")
-        return np.where(np.isnan(table), np.inf, table)
-
     sizes = [xi] if xi is not None else sorted(set(_neighbours.xi_for_counts(day, rule, _NEIGHBOUR_COUNTS)))
-    best, column = divmod(int(errors(1, first, sizes).argmin()), _BANDWIDTHS)
-    h_1, h_2 = bandwidths[column], bandwidths[errors(2, second, [sizes[best]]).argmin()]
+
+    pilots = (_pilot_cf(day, sample, width, s) for sample, width in zip(samples, widths, strict=True))
+    cf_1, pilot_1, pilot_2 = yield from together(surrogate_cf(day, 1, rule, sizes, step, _FREQUENCIES), *pilots)
+    smoothing = _smoothing(kernel, bandwidths, s)
+    best, column = divmod(int(_squared_errors(cf_1, pilot_1, smoothing).argmin()), _BANDWIDTHS)
+    cf_2 = yield from surrogate_cf(day, 2, rule, [sizes[best]], step, _FREQUENCIES)
+    h_1, h_2 = bandwidths[column], bandwidths[_squared_errors(cf_2, pilot_2, smoothing).argmin()]
     return max(float(h_1**2 / h_2), least), sizes[best]
 
 
-def surrogate_cf(day: Day, level: int, rule: Neighbourhood, sizes: Sequence[float], step: float, count: int) -> Floats:
-    """Mean cosines of the level's differences for each rising xi; NaN where there are no pairs."""
-    sums, totals = np.zeros((len(sizes), count)), np.zeros((len(sizes), 1))
-    for series, times, first, last in _surrogates(day, level):
-        previous = None
-        for row, size in enumerate(sizes):
-            pairs = _neighbours.pairs_within(day, rule, size, times).within_lags(first, last)
-            # A wider window only adds pairs, so only those are summed.
-            added = None if previous is None else pairs.added_to(previous)
-            if added is None:
-                added, running = pairs, np.zeros(count)
-            if added.count:
-                running = running + day.backend.cosine_grid(series, [added], step, count)[0]
-            sums[row] += running
-            totals[row] += pairs.count
-            previous = pairs
-    return sums / np.where(totals > 0, totals, np.nan)
+def _smoothing(kernel: Kernel, bandwidths: Floats, s: Floats) -> list[Floats]:
+    """The kernel's transform at h s, in blocks of [bandwidth, frequency]. Each ends with the kernel's support."""
+    blocks, support = bandwidths.reshape(_BLOCKS, -1, 1), kernel_support(kernel)
+    return [kernel_values(kernel, h * s[: s.searchsorted(support / h.item(0)) + 1]) for h in blocks]
 
 
-def _surrogates(day: Day, level: int) -> Iterator[tuple[DeviceArray, Floats, int, int]]:
-    """Each series of the level, its times, and the lags it serves."""
+def _squared_errors(mean_cosines: Floats, pilot: Floats, smoothing: list[Floats]) -> Floats:
+    """The integral of (estimate - pilot)^2 by Parseval, less a constant, as [xi, bandwidth].
 
+    With K the kernel's transform, that is the sum over frequencies of (cf K)^2 - 2 cf K pilot.
+    """
+    square = np.abs(mean_cosines)
+    cross = 2 * np.sqrt(square) * pilot
+    table = np.hstack([square[:, : k.shape[1]] @ (k * k).T - cross[:, : k.shape[1]] @ k.T for k in smoothing])
+    if np.isnan(table).all():
+        raise InputError("xi leaves too few pairs to choose a bandwidth. Raise xi, or give a bandwidth.")
+    return np.where(np.isnan(table), np.inf, table)
+
+
+def surrogate_cf(
+    day: Day, level: int, rule: Neighbourhood, sizes: Sequence[float], step: float, count: int
+) -> Task[Floats]:
+    """Mean cosines of the level's differences as [xi, frequency], for rising xi; NaN where there are no pairs."""
+    means, at_once = [], max(_MOST_RANGES // day.n, 1)
+    for low in range(0, len(sizes), at_once):
+        y, start, stop = _surrogates(day, level, rule, sizes[low : low + at_once])
+        # If a larger xi only adds pairs, as a wider window does, only those are summed.
+        nested = (start[1:] == start[0]).all() and (stop[1:] >= stop[:-1]).all()
+        longest = int(((stop[-1] if nested else stop) - np.arange(stop.shape[1])).max())
+        begins = [start[0], *stop[:-1]] if nested else start
+        groups = [Pairs(len(ends), 1, longest, (own, ends)) for own, ends in zip(begins, stop, strict=True)]
+        sums, pairs = (yield from asked(CosineGrid(y, groups, step, count))), np.array([[g.count] for g in groups])
+        sums, pairs = (sums.cumsum(axis=0), pairs.cumsum(axis=0)) if nested else (sums, pairs)
+        means.append(sums / np.where(pairs > 0, pairs, np.nan))
+    return np.concatenate(means)
+
+
+def _surrogates(day: Day, level: int, rule: Neighbourhood, sizes: Sequence[float]) -> Surrogates:
     def summed(values: Any, offsets: tuple[int, ...]) -> Any:
-        # From the first value, so that sums of a high level lose no digits.
-        parts = (values[offset : day.n - offsets[-1] + offset] - values[0] for offset in offsets)
-        return sum(parts, 0.0)
+        return reduce(operator.add, (values[offset : day.n - offsets[-1] + offset] for offset in offsets))
 
+    # From the first value, so that sums of a high level lose no digits.
+    y, elapsed, starts, stops = day.y - day.y[0], day.times - day.times[0], [], []
+    series: list[DeviceArray] = []
     for lag, offsets in enumerate(SURROGATES[level], start=1):
+        times = summed(elapsed, offsets) / len(offsets) + day.times[0]
         last = day.n if lag == len(SURROGATES[level]) else lag
-        times = summed(day.times, offsets) / len(offsets) + day.times[0]
-        yield summed(day.y, offsets) / math.sqrt(len(offsets)), times, lag, last
+        start, stop = _neighbours.ranges_within(day, rule, sizes, times, lag, last)
+        for ends in (start, stop) if series else ():
+            ends += sum(earlier.shape[0] for earlier in series)
+        series.append(summed(y, offsets) / math.sqrt(len(offsets)))
+        starts.append(start)
+        stops.append(stop)
+    return Surrogates(day.backend.xp.concat(series), np.concatenate(starts, axis=1), np.concatenate(stops, axis=1))
 
 
 def _pilot_samples(day: Day, seed: int) -> tuple[DeviceArray, DeviceArray]:
@@ -91,19 +122,27 @@ def _pilot_samples(day: Day, seed: int) -> tuple[DeviceArray, DeviceArray]:
     first = (day.y[1:] - day.y[:-1]) / math.sqrt(2)
     if gaps.std() > gaps.mean() / 2 and len(gaps) >= 200:
         # Rounded, so that gaps which are equal stay so in any unit of time.
-        shortest = np.argsort(np.round(gaps / gaps.mean(), 6), kind="stable")[: len(gaps) // 4]
-        first = backend.xp.take(first, backend.to_device(np.sort(shortest)))
+        first = backend.sample(first, _smallest(np.round(gaps / gaps.mean(), 6), len(gaps) // 4))
     others = np.random.default_rng(seed).integers(first.shape[0], size=first.shape[0])
-    return first, (first - backend.xp.take(first, backend.to_device(others))) / math.sqrt(2)
+    return first, (first - backend.sample(first, others)) / math.sqrt(2)
+
+
+def _smallest(values: Floats, count: int) -> Ints:
+    """The places of the `count` smallest, in order. Of equal values the earlier are taken."""
+    limit = np.partition(values, count - 1)[count - 1]
+    chosen = values < limit
+    chosen[np.flatnonzero(values == limit)[: count - np.count_nonzero(chosen)]] = True
+    return np.flatnonzero(chosen)
 
 
 def _pilot_width(day: Day, sample: DeviceArray, least: float) -> float:
     """On ties Sheather-Jones collapses, so the pilots obey the same floor as the estimate."""
-    return max(_sheather_jones.bandwidth(day.backend, sample), least) or day.spread * sample.shape[0] ** -0.2
+    return _sheather_jones.bandwidth(day.backend.to_host(sample), least) or day.spread * sample.shape[0] ** -0.2
 
 
-def _sample_cf(day: Day, sample: DeviceArray, step: float) -> Floats:
-    """Mean cosines of the values themselves, each paired with a zero."""
+def _pilot_cf(day: Day, sample: DeviceArray, width: float, s: Floats) -> Task[Floats]:
+    """The transform of the sample's Gaussian kernel estimate: mean cos(s x) exp{-(s width)^2 / 2}."""
     xp, n = day.backend.xp, sample.shape[0]
-    series = xp.concat([xp.zeros_like(sample), sample])
-    return np.asarray(day.backend.cosine_grid(series, [Pairs(2 * n, n, n)], step, _FREQUENCIES)[0] / n)
+    with_zeros = xp.concat([xp.zeros_like(sample), sample])  # so that each value is a pair's difference
+    (sums,) = yield from asked(CosineGrid(with_zeros, [Pairs(2 * n, n, n)], s[1], len(s)))
+    return np.asarray(sums / n * np.exp(-0.5 * (s * width) ** 2))

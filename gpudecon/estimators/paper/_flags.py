@@ -1,18 +1,17 @@
 """The flags of a day under the paper's method."""
 
 import math
+from collections.abc import Callable
 
 from gpudecon.estimators.core import _flags
-from gpudecon.estimators.core._batch import Batch, run
 from gpudecon.estimators.core._day import Day
-from gpudecon.estimators.core.pilot import _pilot
 from gpudecon.estimators.measures import _jumps
 from gpudecon.estimators.paper._signature import Signature, clustering
 
 _FEW_JUMPS, _JUMP_DEVIATIONS, _SEEN = 10, 5.0, 2.5
 
 
-def of_day(day: Day, signature: Signature) -> tuple[str, ...]:
+def of_day(day: Day, signature: Signature, jumps_dominate: Callable[[], bool]) -> tuple[str, ...]:
     correlation = signature.variogram[2] / (2 * signature.variogram[1]) - 1
     raised = {
         "noise_not_identified": not signature.identified,
@@ -20,15 +19,10 @@ def of_day(day: Day, signature: Signature) -> tuple[str, ...]:
         and correlation > _SEEN * math.sqrt(clustering(day.coarse_moves(4)) / day.n),
         "dependent_noise": signature.dependent,
         "tick_bound": day.tied,
-        "jumps": _may_have_jumps(day, signature) and _dominated_by_jumps(Batch.of(day)),
+        "jumps": _may_have_jumps(day, signature) and jumps_dominate(),
         "short_day": day.n < _flags.SHORT_DAY,
     }
     return tuple(flag for flag, holds in raised.items() if holds)
-
-
-def _dominated_by_jumps(batch: Batch) -> bool:
-    pilot = run(batch, _pilot.measure(batch))
-    return bool(run(batch, _jumps.dominate(batch, pilot))[0])
 
 
 def _may_have_jumps(day: Day, signature: Signature) -> bool:

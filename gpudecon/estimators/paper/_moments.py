@@ -8,6 +8,8 @@ import numpy as np
 
 from gpudecon._types import Floats
 from gpudecon.backends._pairs import Pairs
+from gpudecon.backends._queries import PowerSums
+from gpudecon.estimators.core._batch import Task, asked
 from gpudecon.estimators.core._day import Day
 
 _BLOCKS = 256
@@ -22,12 +24,12 @@ def from_differences(differences: Sequence[Any]) -> list[Any]:
     return moments
 
 
-def estimate(day: Day, pairs: Pairs, orders: Sequence[int]) -> tuple[Floats, Floats]:
+def estimate(day: Day, pairs: Pairs, orders: Sequence[int]) -> Task[tuple[Floats, Floats]]:
     """The delta method carries the errors of the mean powers through the recursion."""
     unit, block, n_orders = math.sqrt(day.mean_square), _block_size(day.n), max(orders) // 2
     rows = [order // 2 - 1 for order in orders]
+    (sums,) = yield from asked(PowerSums(day.y, [pairs], n_orders, unit, block))
     with np.errstate(over="ignore", invalid="ignore"):  # the caller reports it
-        sums = day.backend.power_sums(day.y, [pairs], n_orders, unit, block)[0]
         counts = _pairs_by_block(pairs, block)[:, None]
         means = sums.sum(axis=0) / counts.sum()
         # A complex step gives the exact Jacobian of a polynomial.

@@ -15,6 +15,8 @@ import numpy as np
 
 from gpudecon._types import Floats
 from gpudecon.backends._protocol import Moves
+from gpudecon.backends._queries import Variogram
+from gpudecon.estimators.core._batch import Task, asked
 from gpudecon.estimators.core._day import Day
 from gpudecon.estimators.paper import _spectrum
 
@@ -60,15 +62,15 @@ def clustering(moves: Moves) -> float:
     return max(moves.steps * moves.fourth_powers / (3 * moves.squares**2), 1.0) if moves.squares else 1.0
 
 
-def mean_squares(day: Day, max_lag: int) -> Floats:
-    return day.backend.variogram(day.y, max_lag) / day.pairs_by_lag(max_lag)
+def mean_squares(day: Day, max_lag: int) -> Task[Floats]:
+    return (yield from asked(Variogram(day.y, max_lag))) / day.pairs_by_lag(max_lag)
 
 
-def measure(day: Day) -> Signature:
+def measure(day: Day) -> Task[Signature]:
     """Starts with a short ladder, and goes up to sqrt(n) only on a day that climbs near its top."""
     root = math.isqrt(day.n)
     deepest = min(root, _FIRST_DEEPEST)
-    variogram = mean_squares(day, min(deepest + 40, day.n // 2))
+    variogram = yield from mean_squares(day, min(deepest + 40, day.n // 2))
     pilot_scales = min(root, len(variogram) - 1)
     pilot = float(_slope_weights(pilot_scales).dot(variogram[1 : pilot_scales + 1]))
     adjacent = variogram.item(1)
@@ -78,7 +80,9 @@ def measure(day: Day) -> Signature:
         if skips[-1] + n_scales >= len(variogram):
             needed = skips[-1] + n_scales + n_scales // 4
             # Long variograms come by FFT, where lags up to the next power of two are free.
-            variogram = mean_squares(day, min(needed if needed < 384 else 1 << needed.bit_length(), day.n // 2))
+            variogram = yield from mean_squares(
+                day, min(needed if needed < 384 else 1 << needed.bit_length(), day.n // 2)
+            )
         signature = _climb(day, variogram, n_scales, _ladder(n_scales, skips, _NEAR if day.tied else _FAR))
         # The pilot is rough, and blind to dependent noise, so N is checked against what the ladder found.
         better = _scales_for(day, _long_run_variance(signature.noise_covariances), signature.tick_variance)

@@ -8,9 +8,11 @@ import numpy as np
 from gpudecon._errors import InputError
 from gpudecon._types import Floats
 from gpudecon.backends._pairs import LagWeights, Pairs
+from gpudecon.backends._queries import MultiscaleSums
 from gpudecon.estimators.core import _quadrature
+from gpudecon.estimators.core._batch import Task, asked
 from gpudecon.estimators.core._day import Day
-from gpudecon.estimators.core._quadrature import DESIGN, SQUARES
+from gpudecon.estimators.core._quadrature import SQUARES
 from gpudecon.estimators.paper import _crossing, _signature, _spectrum
 from gpudecon.estimators.paper._signature import Signature
 from gpudecon.hooks import Weights
@@ -38,33 +40,29 @@ def _uncorrected(scheme: Weights, n_ticks: int, n_scales: int) -> LagWeights:
     return LagWeights(scales, a / scales, ends, (0.0, 0.0))
 
 
-def time_domain(day: Day, signature: Signature, weights: LagWeights) -> float:
+def time_domain(day: Day, signature: Signature, weights: LagWeights) -> Task[float]:
     """sum_K w_K sum_j (Y_(j + K) - Y_j)^2."""
     size = len(weights.dense)
     known = size <= len(signature.variogram)
-    variogram = signature.variogram[:size] if known else _signature.mean_squares(day, size - 1)
+    variogram = signature.variogram[:size] if known else (yield from _signature.mean_squares(day, size - 1))
     return float(weights.dense @ (variogram * day.pairs_by_lag(size - 1)))
 
 
-def frequency_domain(day: Day, signature: Signature, pairs: Pairs, weights: LagWeights) -> float:
+def frequency_domain(day: Day, signature: Signature, pairs: Pairs, weights: LagWeights) -> Task[float]:
     """The regression up to S, where the characteristic function first falls to 0.99."""
-    top, curve = _crossing.first_crossing(day, pairs, _LEVEL)
+    top, cf = yield from _crossing.first_crossing(day, pairs, _LEVEL)
     block = -(-max(weights.longest, math.isqrt(day.n) // 2) // 8) * 8
     size = day.n * max(signature.tick_variance, 0.0) or day.mean_square
     allowed = _TOLERANCE * size * top**2 / (block * weights.absolute)
     rule = _quadrature.shortest_rule(top * day.backend.swings(day.y, block), allowed)
-    return _regress(_minus_g(day, weights, top, rule), top, curve(top * DESIGN))
+    at_nodes = yield from asked(MultiscaleSums(day.y, weights, top * rule.nodes))  # of -Re G
+    return _regress(rule.to_design.dot(at_nodes), top, cf)
 
 
 def _regress(minus_g: Floats, top: float, cf: Floats) -> float:
     """Least squares of Re G(s_j) on -s_j^2 |cf(s_j)| / 2, without an intercept."""
     regressor = SQUARES * np.abs(cf)
     return 2 * float(regressor.dot(minus_g) / regressor.dot(regressor)) / top**2
-
-
-def _minus_g(day: Day, weights: LagWeights, top: float, rule: _quadrature.Rule) -> Floats:
-    """-Re G(s_j), through its values at the rule's nodes."""
-    return np.asarray(rule.to_design.dot(day.backend.multiscale_sums(day.y, weights, top * rule.nodes)))
 
 
 def stderr(day: Day, signature: Signature, weights: LagWeights) -> float:

@@ -2,50 +2,54 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 
 import numpy as np
 
-from gpudecon._settings import Settings
+from gpudecon._settings import MIN_TICKS, Settings
 from gpudecon._types import Floats, Mask
 from gpudecon.backends._protocol import Backend
+from gpudecon.backends._select import cpu_backend
 from gpudecon.estimators import daily
 from gpudecon.estimators.core._arrays import whole
 from gpudecon.estimators.core._batch import Batch, run
-from gpudecon.estimators.core._day import opened
+from gpudecon.estimators.core._day import Day
 from gpudecon.estimators.core._tuning import Tuning
 from gpudecon.estimators.cross import _panel
 from gpudecon.estimators.daily import Daily, Row
 from gpudecon.estimators.measures import _days, _intraday, _jumps
-from gpudecon.estimators.paper._estimator import Paper
 from gpudecon.hooks import Weights
 from gpudecon.hooks._choosing import measures
 from gpudecon.hooks._registry import resolve
+from gpudecon.study.stages import _paper
 from gpudecon.study.stages._frames import Columns, Curve, Ragged
 from gpudecon.ticks.days._cleaning import CleanDays
 from gpudecon.ticks.layouts._sessions import to_wall
 
-_CF_POINTS, _PATH = 96, 96
+_PATH = 96  # points of the stored path of prices
 
 
-def one_at_a_time(settings: Settings) -> bool:
-    """The paper's bandwidth search and the neighbourhood plugins take a single day."""
+def by_pairs(settings: Settings) -> bool:
+    """Whether each day has pairs of its own, which makes it several times as costly."""
     return settings.method == "paper" or settings.xi is not None or settings.neighbourhood is not None
 
 
+def _singly(days: CleanDays, y: Floats, backend: Backend) -> list[Day]:
+    """On the host, whatever device does the heavy sums."""
+    host, ends = cpu_backend() if backend.name == "cupy" else backend, days.n.cumsum()[:-1]
+    each = zip(np.split(y, ends), np.split(days.times.view("M8[ns]"), ends), strict=True)
+    return [Day(own, times, host, MIN_TICKS) for own, times in each]
+
+
 def estimate(days: CleanDays, zones: Sequence[str | None], settings: Settings, backend: Backend) -> Columns:
-    tuning, y = Tuning.of(settings), np.log(days.prices)
-    with ExitStack() as stack:
-        if one_at_a_time(settings):
-            day = stack.enter_context(opened(y, days.times.view("M8[ns]"), backend))
-            batch = Batch.from_ticks(backend, day.y, days.times, days.n)
-        else:
-            day, _ = None, stack.enter_context(backend.activate())
-            batch = Batch.from_ticks(backend, y, days.times, days.n)
-        paper = _paper(Paper(day, tuning)) if day and settings.method == "paper" else None
-        estimates = Daily(batch, tuning, None if paper else day)
-        row = estimates.row(measures(settings.measures), adaptive=not paper)
-    found, jumps, memory = paper or _adaptive(estimates, row), row.jumps, row.autocovariances
+    tuning, y, adaptive = Tuning.of(settings), np.log(days.prices), settings.method == "adaptive"
+    singly = _singly(days, y, backend) if by_pairs(settings) else []
+    with backend.activate():
+        batch = Batch.from_ticks(backend, y, days.times, days.n)
+        estimates = Daily(batch, tuning, singly if adaptive else ())
+        row = estimates.row(measures(settings.measures), adaptive)
+        dominant = _jumps.dominant(estimates.pilot, row.jumps)
+        found = _adaptive(estimates, row, dominant) if adaptive else _paper.columns(batch, singly, tuning, dominant)
+    jumps, memory = row.jumps, row.autocovariances
     value, variation = found["integrated_volatility"], jumps.variation(len(batch))
     # The paper's estimate is left as it is published, and may be less than the jumps.
     continuous = row.variation.continuous if row.variation else np.maximum(value - variation, np.minimum(value, 0))
@@ -136,7 +140,7 @@ def _named(flags: Mapping[str, Mask]) -> list[str]:
     return [";".join(itertools.compress(flags, day)) for day in np.column_stack(list(flags.values())).tolist()]
 
 
-def _adaptive(estimates: Daily, row: Row) -> Columns:
+def _adaptive(estimates: Daily, row: Row, dominant_jumps: Mask) -> Columns:
     assert row.variation
     assert row.density
     batch, pilot, volatility, density = estimates.batch, estimates.pilot, row.variation, row.density
@@ -159,7 +163,7 @@ def _adaptive(estimates: Daily, row: Row) -> Columns:
         "bandwidth": density.bandwidth,
         "xi": estimates.xi(3 * estimates.design.distance),
         "kernel": [density.kernels[tied].name for tied in pilot.ties.tied.tolist()],
-        "flags": _named(estimates.flags(_jumps.dominant(pilot, row.jumps)) | {"negative_estimate": negative}),
+        "flags": _named(estimates.flags(dominant_jumps) | {"negative_estimate": negative}),
         "cutoff": density.cutoff,
         "tick": np.where(pilot.ties.tied, pilot.ties.tick_size, np.nan),
         "seconds_per_tick": batch.gap,
@@ -170,27 +174,4 @@ def _adaptive(estimates: Daily, row: Row) -> Columns:
         "cf": Curve(density.cf, trusted),
         "signature_lags": Curve(lags, kept),
         "signature": Curve(variances, kept),
-    }
-
-
-def _paper(method: Paper) -> Columns:
-    volatility, density, moments = method.volatility("frequency"), method.density(), method.moments((2, 4))
-    shown = int(np.searchsorted(density.s, 1.5 * density.cutoff)) + 1
-    thinned, (second, fourth) = slice(0, shown, -(-shown // _CF_POINTS)), moments.values.tolist()
-    curves = {"x": density.x, "density": density.density, "s": density.s[thinned], "cf": density.cf[thinned]}
-    curves |= {"signature_lags": volatility.signature_lags, "signature": volatility.signature}
-    return {
-        "realized_variance": method.day.returns.squares,
-        "integrated_volatility": np.array([volatility.value]),
-        "integrated_volatility_stderr": volatility.stderr,
-        "integrated_volatility_time_domain": method.volatility("time").value,
-        "noise_variance": second,
-        "noise_variance_stderr": moments.stderr[:1],
-        "noise_fourth_moment": fourth,
-        "noise_kurtosis": fourth / second**2 if min(second, fourth) > 0 else None,
-        "noise_kurtosis_stderr": moments.kurtosis_stderr,
-        "flags": ";".join(dict.fromkeys((*volatility.flags, *moments.flags))),
-        "seconds_per_tick": volatility.seconds_per_tick,
-        **{name: getattr(density, name) for name in ("noise_share", "bandwidth", "xi", "kernel", "cutoff", "tick")},
-        **{name: Curve(values[None, :]) for name, values in curves.items()},
     }

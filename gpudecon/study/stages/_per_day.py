@@ -43,15 +43,14 @@ def estimate(
     """
     _keep_freed_memory()
     clean = None
-    if len(days) == 1 or not _columns.one_at_a_time(settings):
-        try:
-            clean = _cleaning.clean([day.pieces for day in days])
-            return list(_by_status(days, clean, settings, backend, figures or _columns.estimate))
-        except DeviceLostError:
-            raise
-        except Exception as error:
-            if len(days) == 1:
-                return [rows(days, np.ones(1, bool), clean, settings, {"status": "failed", "flags": describe(error)})]
+    try:
+        clean = _cleaning.clean([day.pieces for day in days])
+        return list(_by_status(days, clean, settings, backend, figures or _columns.estimate))
+    except DeviceLostError:
+        raise
+    except Exception as error:
+        if len(days) == 1:
+            return [rows(days, np.ones(1, bool), clean, settings, {"status": "failed", "flags": describe(error)})]
     clean, middle = None, len(days) // 2
     halves = estimate(days[:middle], settings, backend, figures) + estimate(days[middle:], settings, backend, figures)
     # In one chunk. Pickling would join the chunks while it holds the GIL, which freeing their buffers needs: a hang.
@@ -70,6 +69,8 @@ def _by_status(
             found = figures(clean.only(usable), zones, settings, get_backend(backend))
             yield rows(days, usable, clean, settings, found | {"status": "ok"})
         except ConstantPriceError:
+            if len(days) > 1:  # halving finds which it is
+                raise
             constant |= usable
     if few.any():
         yield rows(days, few, clean, settings, {"status": "too_few_ticks"})

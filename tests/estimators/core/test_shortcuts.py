@@ -9,6 +9,7 @@ from gpudecon.backends._pairs import Pairs
 from gpudecon.backends._requests import Variograms
 from gpudecon.estimators.adaptive import _volatility
 from gpudecon.estimators.core import _quadrature
+from gpudecon.estimators.core._batch import run
 from gpudecon.estimators.core._day import opened
 from gpudecon.estimators.core._quadrature import DESIGN, SQUARES
 from gpudecon.estimators.measures import _jumps
@@ -45,10 +46,10 @@ def test_first_crossing_by_either_route(make, last, spike):
     y[700] += spike
     d = literal.differences(y, literal.listed(pairs))
     with opened(y, None, "numba") as day:
-        top, curve = _crossing.first_crossing(day, pairs, 0.99)
-        assert_allclose(curve(top * DESIGN), literal.mean_cosines(d, top * DESIGN), rtol=0, atol=1e-9)
+        top, cf = run(day, _crossing.first_crossing(day, pairs, 0.99))
+        assert_allclose(cf, literal.mean_cosines(d, top * DESIGN), rtol=0, atol=1e-9)
         if spike in (0, 1):
-            assert (_crossing._by_series(day, pairs, 0.01) is None) == bool(spike)
+            assert (run(day, _crossing._by_series(day, pairs, 0.01)) is None) == bool(spike)
     assert top == pytest.approx(literal.first_crossing(d), rel=1e-7)
 
 

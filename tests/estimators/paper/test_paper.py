@@ -1,13 +1,17 @@
 """The paper's bandwidth algorithms and standard errors against literal versions."""
 
+from dataclasses import replace
+
 import numpy as np
+import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
 import gpudecon as gd
 from gpudecon.backends._pairs import Pairs
+from gpudecon.estimators.core._batch import run
 from gpudecon.estimators.core._day import opened
-from gpudecon.estimators.core._neighbours import rule_for
+from gpudecon.estimators.core._neighbours import rule_for, xi_for_counts
 from gpudecon.estimators.paper import _extrapolation, _moments, _sheather_jones, _ties
 from tests.support import days, literal
 
@@ -31,14 +35,61 @@ def test_surrogate_differences_follow_algorithms_2_and_3(level, make):
                     d.append((y[j + lag + offsets].sum() - y[j + offsets].sum()) / np.sqrt(len(offsets)))
         expected.append(literal.mean_cosines(np.array(d), 50.0 * np.arange(40)))
     with opened(y, times, "numba") as day:
-        assert_allclose(_extrapolation.surrogate_cf(day, level, rule_for(None), sizes, 50.0, 40), expected, atol=1e-9)
+        for rule in (rule_for(None), replace(rule_for(None), ranges=lambda *given: rule_for(None).ranges(*given))):
+            found = run(day, _extrapolation.surrogate_cf(day, level, rule, sizes, 50.0, 40))
+            assert_allclose(found, expected, atol=1e-9)  # the built-in window takes a route of its own
 
 
-def test_sheather_jones(backend):
+def test_a_rule_whose_larger_xi_drops_pairs(monkeypatch):
+    def ranges(times, xi):
+        start = np.minimum(np.arange(len(times)) + int(xi), len(times))
+        return start, np.minimum(start + 2, len(times))
+
+    rule, sizes = gd.hooks.Neighbourhood("skipping", ranges, "ticks"), [1.0, 2.0, 5.0]
+    with opened(*days.bursty(150), "numba") as day:
+        together = run(day, _extrapolation.surrogate_cf(day, 1, rule, sizes, 50.0, 40))
+        monkeypatch.setattr(_extrapolation, "_MOST_RANGES", 1)
+        assert_allclose(together, run(day, _extrapolation.surrogate_cf(day, 1, rule, sizes, 50.0, 40)), atol=1e-12)
+
+
+@pytest.mark.parametrize("n", [16, 40, 700, 5000])
+@pytest.mark.parametrize("grain", [1e-9, 1, 20])
+def test_xi_for_counts_is_the_quantile_of_all_spans(n, grain):
+    y, times = days.bursty(n)
+    times, lags, counts = np.floor(times / grain) * grain + (np.arange(n) > 3), min(256, n // 2), (1, 3, 8, 16)
+    anchors = np.arange(0, n - lags, max((n - lags) // 1024, 1))[:, None]
+    spans = np.sort(times[anchors + np.arange(1, lags + 1)] - times[anchors], axis=None)
+    right = [max(spans[min(count, lags) * len(anchors) - 1], spans[spans > 0][0]) for count in counts]
+    with opened(y, times, "numba") as day:
+        assert xi_for_counts(day, rule_for(None), counts) == right
+        assert xi_for_counts(day, rule_for(None), [1]) == right[:1]
+
+
+def test_smallest_is_a_stable_sort():
+    values = np.random.default_rng(0).integers(0, 9, 200).astype(float)
+    for count in (1, 50, 200):
+        assert _extrapolation._smallest(values, count).tolist() == sorted(values.argsort(kind="stable")[:count])
+
+
+@pytest.mark.parametrize("options", [{"method": "paper"}, {"xi": 40}, {"method": "paper", "neighbourhood": "ticks"}])
+def test_a_day_in_a_batch_is_that_day_alone(options):
+    designs = [{}, {"tick_size": 0.02}, {"spacing": "poisson", "n_jumps": 1}, {"noise_ar": 0.7}]
+    drawn = [gd.simulate(900 + 300 * seed, seed=seed, **design) for seed, design in enumerate(designs)]
+    frames = [day.to_frame(f"S{number}") for number, day in enumerate(drawn)]
+    together = gd.analyze(frames, workers=1, **options).summary
+    assert set(together["status"]) == {"ok"}
+    assert together.equals(pl.concat(gd.analyze(frame, **options).summary for frame in frames))
+    for frame, row in zip(frames, together.iter_rows(named=True), strict=True):
+        series = np.log(frame["price"].to_numpy()), frame["time"].to_numpy()
+        assert gd.integrated_volatility(*series, **options).value == pytest.approx(row["integrated_volatility"])
+        assert gd.noise_density(*series, **options).bandwidth == pytest.approx(row["bandwidth"])
+
+
+def test_sheather_jones():
     for x in (np.random.default_rng(0).standard_t(3, 400), np.append(np.linspace(0, 1, 300) ** 2, 1e5)):
-        with backend.activate():
-            found = _sheather_jones.bandwidth(backend, backend.to_device(x))
+        found = _sheather_jones.bandwidth(x)
         assert found == pytest.approx(literal.sheather_jones(x), rel=2e-3)
+        assert [_sheather_jones.bandwidth(x, found * k) for k in (0.99, 1.01, 9)] == [found, found * 1.01, found * 9]
 
 
 @pytest.mark.parametrize("options", [{"noise_scale": 0}, {"noise_scale": 0, "bounce": 0.75}, {"noise_scale": 0.001}])
@@ -46,7 +97,7 @@ def test_effective_tick_is_the_tick(options):
     day = gd.simulate(tick_size=0.01, start_price=20, **options)
     with opened(day.y, None, "numba") as series:
         assert series.tied
-        tick = _ties.effective_tick(series)
+        tick = run(series, _ties.effective_tick(series))
     assert tick == pytest.approx(0.01 / np.exp(day.y.mean()), rel=0.05)
     for method in ("paper", "adaptive"):
         found = gd.noise_density(day.y, method=method)
