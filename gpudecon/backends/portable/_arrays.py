@@ -1,13 +1,15 @@
 """An array namespace and a device, with the few operations that the array API leaves out."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from gpudecon._types import DeviceArray, Floats, Ints
+
+T = TypeVar("T")
 
 
 class Arrays:
@@ -19,6 +21,9 @@ class Arrays:
 
     def worker(self) -> AbstractContextManager[object]:
         return nullcontext()
+
+    def apart(self, work: Callable[[], T]) -> T:
+        return work()
 
     def room(self) -> int | None:
         return None
@@ -46,6 +51,18 @@ class Arrays:
         running = xp.cumulative_sum(xp.take(weights, order), include_initial=True)
         at_edges = xp.take(running, xp.searchsorted(xp.take(index, order), self.arange(0, sums.shape[0] + 1)))
         sums += at_edges[1:] - at_edges[:-1]
+
+    def irfft(self, spectra: DeviceArray, size: int) -> DeviceArray:
+        """Along the last axis, for an even `size`. It changes `spectra`.
+
+        NumPy ignores the imaginary parts of the first and the last frequency. cuFFT's result is undefined unless they
+        are zero.
+        """
+        xp = self.xp
+        if xp is not np:
+            ends = slice(0, min(spectra.shape[-1], size // 2 + 1), size // 2)
+            spectra[..., ends] = xp.astype(xp.real(spectra[..., ends]), xp.complex128)
+        return xp.fft.irfft(spectra, n=size, axis=-1)
 
     def fetch(self, arrays: Sequence[DeviceArray]) -> list[Floats]:
         """To the host, with one wait for the device."""

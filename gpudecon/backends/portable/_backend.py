@@ -27,7 +27,7 @@ class PortableBackend(Arrays):
         return getattr(_batch_sums, request.name())(self, y, request)
 
     def invert_rows(self, spectra: Any, size: int) -> DeviceArray:
-        return self.xp.fft.irfft(self.to_device(spectra), n=size, axis=-1)
+        return self.irfft(self.to_device(spectra if self.xp is np else spectra.copy()), size)
 
     def bin_sums(self, values: Floats, places: Ints, shape: tuple[int, int]) -> DeviceArray:
         sums = self.zeros(math.prod(shape))
@@ -39,7 +39,7 @@ class PortableBackend(Arrays):
         xp, bins = self.xp, x.shape[1]
         size = 1 << (bins + len(weights[:bins]) - 1).bit_length()
         response = self.to_device(np.fft.rfft(weights[:bins], size))
-        return xp.fft.irfft(xp.fft.rfft(x, n=size, axis=1) * response, n=size, axis=1)[:, :bins]
+        return self.irfft(xp.fft.rfft(x, n=size, axis=1) * response, size)[:, :bins]
 
     def answer(self, queries: Sequence[Query]) -> list[Floats]:
         """One after another, which on a CPU costs nothing and keeps each series in the cache."""
@@ -188,4 +188,4 @@ class PortableBackend(Arrays):
 
     def invert(self, cf: Floats, step: float, size: int) -> Floats:
         spectrum = self.to_device(cf.astype(np.complex128))
-        return self.to_host(self.xp.fft.irfft(spectrum, n=size)[: size // 2 + 1] * (size * step / math.tau))
+        return self.to_host(self.irfft(spectrum, size)[: size // 2 + 1] * (size * step / math.tau))

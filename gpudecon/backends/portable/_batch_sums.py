@@ -166,7 +166,7 @@ def variograms(arrays: Arrays, y: DeviceArray, request: Variograms) -> DeviceArr
         width = z.shape[1]
         lags = arrays.arange(0, min(longest, width - 1))[None, :]
         power = xp.abs(xp.fft.rfft(z[:, 1:] - z[:, :-1], n=width, axis=1)) ** 2
-        lagged = xp.fft.irfft(xp.astype(power, xp.complex128), n=width, axis=1)[:, : lags.shape[1]]
+        lagged = arrays.irfft(xp.astype(power, xp.complex128), width)[:, : lags.shape[1]]
         # Summing twice counts z as constant beyond its ends; the pairs that reach there are taken off again.
         back = xp.maximum(stack.row.length - 1 - lags, 0) + width * arrays.arange(0, z.shape[0])[:, None]
         outside = (z[:, : lags.shape[1]] - z[:, :1]) ** 2 + (arrays.pick(xp.reshape(z, (-1,)), back) - z[:, -1:]) ** 2

@@ -37,4 +37,4 @@ def _step_products(backend: Arrays, y: DeviceArray, lags: int, wave: Callable[..
             onward += previous * rows[0, :]
         spectrum += xp.sum(mirror * rows, axis=0) + half_turn * onward
         previous = mirror[-1, :]
-    return xp.fft.irfft(spectrum, n=2 * row)[:lags]
+    return backend.irfft(spectrum, 2 * row)[:lags]

@@ -16,8 +16,9 @@ ROUNDING = 2.0**-53
 
 
 def typical(xp: Any, y: DeviceArray) -> DeviceArray:
-    """A centre for y that no single outlier can move."""
-    return xp.sort(xp.stack([y[0], y[y.shape[0] // 2], y[-1]]))[1]
+    """A centre for y that no single outlier can move: the median of the first, the middle and the last."""
+    first, middle, last = y[0], y[y.shape[0] // 2], y[-1]
+    return xp.maximum(xp.minimum(first, middle), xp.minimum(xp.maximum(first, middle), last))
 
 
 def _stretches(backend: Arrays, pairs: Pairs, size: int) -> Iterator[tuple[int, int, DeviceArray, DeviceArray]]:
