@@ -29,7 +29,6 @@ if _TYPE_CHECKING:
     from gpudecon import hooks, testing
     from gpudecon._market_simulation import MarketSimulation, simulate_market
     from gpudecon._settings import Settings
-    from gpudecon.backends._doctor import BackendStatus, doctor
     from gpudecon.estimators._api import integrated_volatility, noise_cf, noise_density, noise_moments
     from gpudecon.estimators._measures_api import intraday, jumps, noise_autocovariance, realized_measure
     from gpudecon.estimators.core._estimates import IntegratedVolatility, NoiseDensity, NoiseMoments
@@ -41,6 +40,7 @@ if _TYPE_CHECKING:
     from gpudecon.study._analyze import analyze
     from gpudecon.study._clean import clean_ticks
     from gpudecon.study._covariance import realized_covariance
+    from gpudecon.study._doctor import BackendStatus, doctor
     from gpudecon.study._forgetting import forget
     from gpudecon.study.store._day_result import DayResult
     from gpudecon.study.store._results import Results, load_results
@@ -51,7 +51,7 @@ _HOMES = {
     "estimators.cross._result": ("RealizedCovariance",),
     "study._covariance": ("realized_covariance",),
     "_settings": ("Settings",),
-    "backends._doctor": ("BackendStatus", "doctor"),
+    "study._doctor": ("BackendStatus", "doctor"),
     "estimators._api": ("integrated_volatility", "noise_cf", "noise_density", "noise_moments"),
     "estimators.core._estimates": ("IntegratedVolatility", "NoiseDensity", "NoiseMoments"),
     "estimators.core._flags": ("FLAGS",),

@@ -57,6 +57,10 @@ class DeviceLostError(BackendError):
     """A GPU that stopped answering. No later day would fare better on it."""
 
 
+class DeviceFullError(DeviceLostError):
+    """A GPU whose memory has run out. A smaller batch may still fit."""
+
+
 OUT_OF_MEMORY = "It needs more memory than this process's limit. Raise that, lower --workers, or split the input."
 
 

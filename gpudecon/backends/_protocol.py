@@ -1,13 +1,15 @@
 """What the estimators ask of a backend."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from gpudecon._types import DeviceArray, Floats, Ints
 from gpudecon.backends._pairs import LagWeights, Pairs
 from gpudecon.backends._queries import Query
 from gpudecon.backends._requests import Request
+
+T = TypeVar("T")
 
 
 class Moves(NamedTuple):
@@ -33,6 +35,9 @@ class Backend(Protocol):
     def worker(self) -> AbstractContextManager[object]:
         """The context for one of several days that run side by side."""
 
+    def apart(self, work: Callable[[], T]) -> T:
+        """Does work that activates the backend, and leaves the caller's current GPU as it was."""
+
     def room(self) -> int | None:
         """On a device, the ticks that a batch may have."""
 
@@ -52,7 +57,7 @@ class Backend(Protocol):
         """As [row, part, sum]."""
 
     def invert_rows(self, spectra: Any, size: int) -> DeviceArray:
-        """The inverse real FFT of each row of a complex host array."""
+        """The inverse real FFT of each row of a complex host array. The ends of a row count as real."""
 
     # Sums over the bins of a clock, for the covariance of many assets. Their arrays are [asset, bin], on the device.
 

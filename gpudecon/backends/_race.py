@@ -1,4 +1,7 @@
-"""Times a batch's sums on the CPU and on a GPU, once for each machine, so that "auto" takes the one that wins."""
+"""Times a study's work on the CPU and on a GPU, once for each machine, so that "auto" takes the one that wins.
+
+Reading is left out of both sides: processes do it, on the same cores, whichever backend they feed.
+"""
 
 import ctypes
 import json
@@ -8,7 +11,9 @@ import platform
 import sys
 import time
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from importlib import util
 from pathlib import Path
 from typing import NamedTuple
@@ -36,6 +41,13 @@ class Pace(NamedTuple):
         return self.fixed + self.per_tick * ticks
 
 
+class Trial(NamedTuple):
+    """`seconds(backend, days)` is the time that a batch of that many days costs a study, from raw ticks to rows."""
+
+    kind: str  # of study
+    seconds: Callable[[str, int], float]
+
+
 def _seconds(backend: Backend, days: int) -> float:
     """The sums of the default analysis, with their copies, in its three rounds."""
     prices = np.random.default_rng(0).standard_normal(days * TICKS).cumsum()
@@ -55,8 +67,13 @@ def _seconds(backend: Backend, days: int) -> float:
     return time.perf_counter() - began
 
 
-def pace(backend: Backend) -> Pace:
-    small, large = (min(_seconds(backend, days) for _ in range(3)) for days in DAYS)
+def nanoseconds_per_tick(backend: Backend) -> float:
+    """Of the sums alone."""
+    return 1e9 * min(backend.apart(partial(_seconds, backend, DAYS[1])) for _ in range(3)) / (DAYS[1] * TICKS)
+
+
+def pace(trial: Trial, backend: str) -> Pace:
+    small, large = (min(trial.seconds(backend, days) for _ in range(2)) for days in DAYS)
     per_tick = max(large - small, 0.0) / ((DAYS[1] - DAYS[0]) * TICKS)
     return Pace(max(small - per_tick * DAYS[0] * TICKS, 0.0), per_tick)
 
@@ -75,11 +92,11 @@ def _notebook() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "gpudecon", "backends.json")
 
 
-def _machine() -> str:
+def _machine(trial: Trial) -> str:
     spec = None if "cupy" in sys.modules else util.find_spec("cupy")
     cupy = spec.origin if spec else getattr(sys.modules.get("cupy"), "__file__", None)
     installed = cupy and os.stat(cupy).st_mtime_ns
-    return repr((platform.node(), cores(), os.environ.get("CUDA_VISIBLE_DEVICES"), __version__, installed))
+    return repr((platform.node(), cores(), os.environ.get("CUDA_VISIBLE_DEVICES"), __version__, installed, trial.kind))
 
 
 def _may_have_a_gpu() -> bool:
@@ -98,18 +115,18 @@ def _remembered() -> dict[str, float]:
         return {}
 
 
-def remember(ticks: float) -> None:
+def remember(trial: Trial, ticks: float) -> None:
     with suppress(OSError, RuntimeError):  # then the next run times them again
-        known = _remembered() | {_machine(): ticks}
+        known = _remembered() | {_machine(trial): ticks}
         _notebook().parent.mkdir(parents=True, exist_ok=True)
         _notebook().write_text(json.dumps(known), encoding="utf-8")
 
 
-def best(ticks: int) -> str:
+def best(ticks: int, trial: Trial) -> str:
     """The backend for that much work."""
     if ticks < WORTH_ASKING or not _may_have_a_gpu():
         return "auto"
-    least = _remembered().get(_machine())
+    least = _remembered().get(_machine(trial))
     if least is not None and ticks < least:
         return "auto"
     try:
@@ -117,9 +134,9 @@ def best(ticks: int) -> str:
     except BackendError:  # CuPy without a GPU is common, and no fault
         return "auto"
     try:
-        gpu = get_backend("cupy")
+        get_backend("cupy")
         if least is None:
-            remember(least := break_even(pace(cpu_backend()), pace(gpu)))
+            remember(trial, least := break_even(pace(trial, cpu_backend().name), pace(trial, "cupy")))
     except BackendError as error:
         warnings.warn(f"Using the CPU. {error}", BackendWarning, stacklevel=4)
         return "auto"

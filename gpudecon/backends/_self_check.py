@@ -5,6 +5,7 @@ import numpy as np
 from gpudecon._types import Floats
 from gpudecon.backends._pairs import LagWeights, Pairs
 from gpudecon.backends._protocol import Backend
+from gpudecon.backends._queries import PRIMITIVES, CosineSums, MultiscaleSums, Variogram
 from gpudecon.backends._requests import REQUESTS
 from gpudecon.backends.portable._backend import PortableBackend
 
@@ -19,12 +20,13 @@ def _primitives(backend: Backend) -> dict[str, Floats]:
     lags = np.arange(2, 41)
     weights = LagWeights(lags, np.linspace(-1, 2, len(lags)), lags[:2], np.array([0.2, -0.1]))
     s = np.linspace(0.01, 1, 8)
+    queries = CosineSums(series, groups[1], s), Variogram(series, 50), MultiscaleSums(series, weights, s[:2])
     with backend.activate():
         y = backend.to_device(series)
         origin, length = np.array([20, 900]), np.array([700, 1500])
         batch = {f"batched {kind.name()}": backend.sums(y, kind.example(origin, length)) for kind in REQUESTS}
         batch["batched windows"] = batch["batched windows"][..., :-1]  # the place of a tie is anyone's choice
-        batch["batched inversion"] = backend.invert_rows(np.exp(-s + 1j * s)[None, :], 32)
+        batch["batched inversion"] = backend.invert_rows(np.exp(-s + 1j * (s - s[0]))[None, :], 32)
         batch["sums over bins"] = binned = backend.bin_sums(series, rng.integers(0, 150, _N), (3, 50))
         batch["lagged sums"] = backend.lagged_sums(binned, s)
         batch["matrix product"] = binned @ binned.T
@@ -37,11 +39,12 @@ def _primitives(backend: Backend) -> dict[str, Floats]:
             "return sums": np.array(backend.moves(y, 2, 1e-9)),
             "swings": backend.swings(y, 48),
             "inversion": backend.invert(np.exp(-s), 0.5, 32),
+            **{f"{PRIMITIVES[type(query)]} in a batch": backend.answer([query, query])[1] for query in queries},
         }
 
 
 def disagreements(backend: Backend) -> list[str]:
     """The primitives that differ."""
-    found, right = _primitives(backend), _primitives(PortableBackend())
+    found, right = backend.apart(lambda: _primitives(backend)), _primitives(PortableBackend())
     errors = {name: np.abs(found[name] - sums).max() / np.abs(sums).max() for name, sums in right.items()}
     return [name for name, error in errors.items() if not error <= _TOLERANCE]

@@ -299,14 +299,28 @@ def flags() -> None:
 
 
 @app.command()
-def doctor() -> None:
+def doctor(
+    report: Annotated[
+        Path | None,
+        typer.Option(help="Also compare whole studies on each GPU with the CPU, and write the outcome here."),
+    ] = None,
+) -> None:
     """Check which backends work, time them, and say how to mend the others."""
     print(f"gpudecon {gd.__version__}, Python {sys.version.split()[0]}")
-    for status in gd.doctor():
+    for status in (statuses := gd.doctor()):
         state = "unavailable" if not status.usable else "works, and is the default" if status.default else "works"
         pace = status.nanoseconds_per_tick
         timing = f" A batch's sums take {pace:,.0f} ns a tick." if pace else ""
         print(f"{status.backend}: {state}. {status.detail}{timing}")
+    if report:
+        from gpudecon.study import _conformance
+        from gpudecon.study.store._disk import write_atomically
+
+        found = _conformance.report(statuses)
+        print(f"\n{found.text}")
+        write_atomically(report, lambda file: file.write(found.text.encode()))
+        print(f"Wrote {report}. Please send it to us.")
+        raise typer.Exit(0 if found.passed else 1)
 
 
 def _refuse_repeats(words: list[str]) -> None:

@@ -13,7 +13,7 @@ from gpudecon._types import Floats
 from gpudecon.estimators._one_day import OneDay, OnePaperDay
 from gpudecon.estimators.core import _cf, _mistakes, _neighbours
 from gpudecon.estimators.core._batch import run
-from gpudecon.estimators.core._day import Day, opened
+from gpudecon.estimators.core._day import Day, leaving_the_device, opened
 from gpudecon.estimators.core._estimates import IntegratedVolatility, NoiseDensity, NoiseMoments
 from gpudecon.estimators.core._flags import FLAGS
 from gpudecon.estimators.core._inputs import finite_array
@@ -26,7 +26,7 @@ E = TypeVar("E", NoiseDensity, NoiseMoments, IntegratedVolatility)
 
 def _warned(estimate: E) -> E:
     for flag in estimate.flags:
-        warnings.warn(f"{flag}: {FLAGS[flag]}", EstimateWarning, stacklevel=3)
+        warnings.warn(f"{flag}: {FLAGS[flag]}", EstimateWarning, stacklevel=5)
     return estimate
 
 
@@ -37,6 +37,7 @@ def _estimator(day: Day, method: str, **tuning: Any) -> OneDay | OnePaperDay:
     return (OneDay if adaptive else OnePaperDay)(day, checked)
 
 
+@leaving_the_device
 def noise_cf(
     y: ArrayLike,
     s: ArrayLike,
@@ -60,6 +61,7 @@ def noise_cf(
     return np.sqrt(np.abs(means)).reshape(frequencies.shape)
 
 
+@leaving_the_device
 def noise_density(
     y: ArrayLike,
     times: ArrayLike | None = None,
@@ -97,6 +99,7 @@ def noise_density(
     return _warned(found if points is None else found._at(points))
 
 
+@leaving_the_device
 def noise_moments(
     y: ArrayLike,
     times: ArrayLike | None = None,
@@ -120,6 +123,7 @@ def noise_moments(
     return _warned(found)
 
 
+@leaving_the_device
 def integrated_volatility(
     y: ArrayLike,
     times: ArrayLike | None = None,

@@ -16,7 +16,7 @@ from gpudecon._intervals import checked_level
 from gpudecon.backends._protocol import Backend
 from gpudecon.estimators.core import _mistakes
 from gpudecon.estimators.core._batch import Batch, run, together
-from gpudecon.estimators.core._day import Day, opened
+from gpudecon.estimators.core._day import Day, leaving_the_device, opened
 from gpudecon.estimators.core._tuning import Tuning
 from gpudecon.estimators.daily import Daily
 from gpudecon.estimators.measures import _jumps
@@ -31,10 +31,11 @@ _PATH = 2000
 def _opened(y: Any, times: Any, backend: str) -> Iterator[tuple[Day, Daily, dict[str, Any]]]:
     """The day, its estimates, and the fields that every result has."""
     with opened(y, _mistakes.dated_index(y) if times is None else times, backend) as day:
-        _mistakes.warn(day, y, stacklevel=5)
+        _mistakes.warn(day, y, stacklevel=7)
         yield day, Daily(Batch.of(day), Tuning()), {"backend": day.backend.name, "n_ticks": day.n}
 
 
+@leaving_the_device
 def realized_measure(
     y: ArrayLike, times: ArrayLike | None = None, *, measure: str | Measure, backend: str = "auto", **tuning: Any
 ) -> RealizedMeasure:
@@ -78,6 +79,7 @@ def try_tuning(measure: Measure, tuning: Mapping[str, Any], backend: Backend) ->
         run(daily.batch, daily.measure(measure, tuning))
 
 
+@leaving_the_device
 def jumps(y: ArrayLike, times: ArrayLike | None = None, *, level: float = 0.01, backend: str = "auto") -> Jumps:
     """The day's jumps, and its volatility without them. `level` is the chance of any false jump in a day."""
     level = checked_level(level, _jumps.LEVEL)
@@ -103,6 +105,7 @@ def jumps(y: ArrayLike, times: ArrayLike | None = None, *, level: float = 0.01, 
     )
 
 
+@leaving_the_device
 def intraday(y: ArrayLike, times: ArrayLike | None = None, *, minutes: float = 30, backend: str = "auto") -> Intraday:
     """The volatility and the noise's variance in each interval of the clock. `times` are seconds or datetimes."""
     minutes = _checks.positive("minutes", minutes)
@@ -117,6 +120,7 @@ def intraday(y: ArrayLike, times: ArrayLike | None = None, *, minutes: float = 3
     )
 
 
+@leaving_the_device
 def noise_autocovariance(
     y: ArrayLike, times: ArrayLike | None = None, *, lags: int = 10, gap: int | None = None, backend: str = "auto"
 ) -> NoiseAutocovariance:

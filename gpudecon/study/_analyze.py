@@ -17,7 +17,7 @@ from gpudecon._errors import EstimateWarning, GpudeconWarning, TickFileError
 from gpudecon._settings import Settings
 from gpudecon._words import counted
 from gpudecon.estimators.core._flags import FLAGS
-from gpudecon.study import _options, _pipeline, _quotes
+from gpudecon.study import _options, _pipeline, _quotes, _trial
 from gpudecon.study.execute import _dask, _pools
 from gpudecon.study.execute._pools import Pool
 from gpudecon.study.ingest import _planning
@@ -123,7 +123,7 @@ def _pool(
     weight = _planning.weight(
         source for source in sources if not any(each.is_current(source) for each in (store, store.quotes or store))
     )
-    return _pools.start(settings.backend, workers, weight, _columns.by_pairs(settings))
+    return _pools.start(settings.backend, workers, weight, _trial.of(settings), _columns.by_pairs(settings))
 
 
 def _finished(store: Store, manifest: dict[str, Any], settings: Settings) -> Results:

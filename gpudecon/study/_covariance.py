@@ -18,7 +18,7 @@ from gpudecon.estimators.cross._date import check_count
 from gpudecon.estimators.cross._result import RealizedCovariance
 from gpudecon.hooks import Covariance
 from gpudecon.hooks._registry import resolve
-from gpudecon.study import _pipeline
+from gpudecon.study import _pipeline, _trial
 from gpudecon.study.execute import _pools
 from gpudecon.study.ingest import _planning
 from gpudecon.study.ingest._day_parts import Entry
@@ -85,9 +85,9 @@ def realized_covariance(
         weight = _planning.weight(sources)
         thin = chosen is resolve(Covariance, _per_date.ESTIMATOR) and weight > _ALL_TICKS_UP_TO
         stage, store = partial(_per_day.estimate, figures=partial(_columns.for_covariance, thin=thin)), _OneDate()
-        with closing(_pools.start(backend, None, weight)) as pool:
+        with closing(_pools.start(backend, None, weight, _trial.of(settings))) as pool:
             _pipeline.run(sources, stage, store, settings, pool, progress=False)
-    found = _per_date.estimated(store.surrender(settings), chosen, conditioned, pool.backend)
+    found = _per_date.estimated(store.surrender(settings), chosen, conditioned, pool.backend, backend == "auto")
     for doubt in found._doubts():
         warnings.warn(doubt, EstimateWarning, stacklevel=2)
     return found

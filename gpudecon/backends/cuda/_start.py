@@ -4,9 +4,10 @@ import warnings
 from importlib import import_module
 from typing import Any
 
-from gpudecon._errors import BackendError, BackendWarning, describe
+from gpudecon._errors import BackendError, BackendWarning, DeviceFullError, describe
 from gpudecon.backends._self_check import disagreements
-from gpudecon.backends.cuda._backend import CupyBackend, FusedBackend
+from gpudecon.backends.cuda._backend import CupyBackend, apart
+from gpudecon.backends.cuda._fused import FusedBackend
 
 _INSTALL = "pip install 'cupy-cuda{}x[ctk]'"
 _COMPUTE_CAPABILITY = (75, 76)  # cudaDevAttrComputeCapabilityMajor and Minor
@@ -84,12 +85,18 @@ def start(gpu: int) -> CupyBackend:
     if gpu >= count:
         raise BackendError(f"There is no GPU {gpu}; this machine has {count}, numbered from 0.")
     _check_architecture(gpu)
+    return apart(gpu, lambda: _checked(gpu))
+
+
+def _checked(gpu: int) -> CupyBackend:
     try:
         fused = FusedBackend(gpu)
         wrong = disagreements(fused)
         if not wrong:
             return fused
         problem = f"disagree with the CPU in {', '.join(wrong)}"
+    except DeviceFullError:
+        raise
     except Exception as error:
         problem = f"failed ({_brief(error)})"
     remedy = "Reinstall CuPy with its libraries: " + _INSTALL.format(_import_cupy().cuda.nvrtc.getVersion()[0])
@@ -104,6 +111,17 @@ def start(gpu: int) -> CupyBackend:
     portable.fallback = message
     warnings.warn(message, BackendWarning, stacklevel=2)
     return portable
+
+
+def description(gpu: int) -> str:
+    """The device, and the versions of what drives it."""
+    cupy = _import_cupy()
+    runtime = cupy.cuda.runtime
+    capability = ".".join(str(runtime.deviceGetAttribute(attribute, gpu)) for attribute in _COMPUTE_CAPABILITY)
+    return (
+        f"{runtime.getDeviceProperties(gpu)['name'].decode()}, compute capability {capability}; "
+        f"CuPy {cupy.__version__}, CUDA {runtime.runtimeGetVersion()}, driver {_driver_version(cupy)}"
+    )
 
 
 def current_gpu() -> int:

@@ -32,7 +32,7 @@ __device__ __forceinline__ double slid(const double* y, long long j, long long h
 }
 
 // Each thread slides along its own run of positions.
-extern "C" __global__ void __launch_bounds__(THREADS, 1)
+extern "C" __global__ void __launch_bounds__(THREADS, BLOCKS_AT_ONCE)
 windows(const double* prices, const double* rows, int most_parts, int width, double* out) {
     __shared__ double largest[THREADS];
     __shared__ double place[THREADS];
@@ -65,7 +65,7 @@ windows(const double* prices, const double* rows, int most_parts, int width, dou
 }
 
 // Four powers at a time.
-extern "C" __global__ void __launch_bounds__(THREADS, 1)
+extern "C" __global__ void __launch_bounds__(THREADS, BLOCKS_AT_ONCE)
 triples(const double* prices, const double* rows, int most_parts, int width, double* out) {
     const Triples row(rows, blockIdx.x / most_parts);
     const Part part = part_of(row, row.parts, blockIdx.x % most_parts);
@@ -101,8 +101,8 @@ triples(const double* prices, const double* rows, int most_parts, int width, dou
     }
 }
 
-// Chebyshev's recurrence, with every frequency's sum in a register.
-extern "C" __global__ void __launch_bounds__(THREADS, 1)
+// Chebyshev's recurrence, with every frequency's sum in a register. One more block at once would make them spill.
+extern "C" __global__ void __launch_bounds__(THREADS, BLOCKS_AT_ONCE - 1)
 cosines(const double* prices, const double* rows, int most_parts, int width, double* out) {
     const Cosines row(rows, blockIdx.x / most_parts);
     const Part part = part_of(row, row.parts, blockIdx.x % most_parts);
@@ -127,7 +127,7 @@ cosines(const double* prices, const double* rows, int most_parts, int width, dou
     }
 }
 
-extern "C" __global__ void __launch_bounds__(THREADS, 1)
+extern "C" __global__ void __launch_bounds__(THREADS, BLOCKS_AT_ONCE)
 products(const double* prices, const double* rows, int most_parts, int width, double* out) {
     const Products row(rows, blockIdx.x / most_parts);
     const Part part = part_of(row, row.parts, blockIdx.x % most_parts);
@@ -143,7 +143,7 @@ products(const double* prices, const double* rows, int most_parts, int width, do
 
 // A row's block takes THREADS lags of one of its parts, a thread for each lag. The ticks pass through shared
 // memory a tile at a time, as points (sin, 1 - cos) / s, whose squared distance is the term that is wanted.
-extern "C" __global__ void __launch_bounds__(THREADS, 1)
+extern "C" __global__ void __launch_bounds__(THREADS, BLOCKS_AT_ONCE)
 variograms(const double* prices, const double* rows, int parts, int width, double* out) {
     __shared__ double points[2][THREADS + THREADS + THREADS];
     const int tiles = (width + THREADS - 1) / THREADS, t = threadIdx.x;

@@ -1,6 +1,7 @@
 // What the other files share. NVRTC has no standard headers, so they all use built-in types only.
 
 #define TERMS 8
+#define BLOCKS_AT_ONCE 4  // on a multiprocessor, which leaves a thread 128 registers
 
 // Every thread of the block must call this. Thread p < TERMS gets the block's sum of values[p].
 __device__ __forceinline__ double block_sum(const double (&values)[TERMS]) {

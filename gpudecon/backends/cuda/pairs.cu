@@ -1,14 +1,24 @@
-// Sums over pairs of ticks. Tick j pairs with start[j] <= l < stop[j] if `listed`, else with lags first..last.
+// Sums over pairs of ticks, for many series at once. `splits` blocks share each row of the table in _pair_sums.py.
 // block.cu comes before this file.
 
 struct Range {
     long long begin, end;
 };
 
-__device__ __forceinline__ Range partners(long long j, const long long* start, const long long* stop,
-                                          int listed, long long n, long long first, long long last) {
-    if (listed) return Range{start[j], stop[j]};
-    return Range{j + first, j + last + 1 < n ? j + last + 1 : n};
+// The ticks from `low` up to `high` of a series of n. Tick j pairs with ranges[listed + j] <= l < ranges[listed + n + j];
+// or, if `listed` is negative, with the lags from `first` to `last`.
+struct Row {
+    double origin, n, first, last, listed, low, high, scale;
+};
+
+__device__ __forceinline__ Range partners(const Row& row, const long long* ranges, long long j) {
+    const long long n = (long long)row.n, listed = (long long)row.listed, end = j + (long long)row.last + 1;
+    if (listed >= 0) return Range{ranges[listed + j], ranges[listed + n + j]};
+    return Range{j + (long long)row.first, end < n ? end : n};
+}
+
+__device__ __forceinline__ long long first_tick(const Row& row, int splits) {
+    return (long long)row.low + (long long)(blockIdx.x % splits) * THREADS + threadIdx.x;
 }
 
 __device__ __forceinline__ void add_powers(double (&sums)[TERMS], double t) {
@@ -20,30 +30,32 @@ __device__ __forceinline__ void add_powers(double (&sums)[TERMS], double t) {
     }
 }
 
-__device__ __forceinline__ void flush(double (&sums)[TERMS], double* bin) {
+__device__ __forceinline__ void flush(double (&sums)[TERMS], double* bin, long long bins) {
 #pragma unroll
     for (int p = 0; p < TERMS; ++p) {
-        atomicAdd(bin + p, sums[p]);
+        atomicAdd(bin + p * bins, sums[p]);
         sums[p] = 0;
     }
 }
 
-// The Taylor histogram of _taylor.py, added to tables[copy][bin][power]. It takes no sines.
+// The Taylor histogram of _taylor.py, added to tables[row][copy][power][bin]. It takes no sines.
 // Real pairs are mostly 0 or one tick apart. Ties are only counted, bin 0 and the latest other bin stay in
-// registers, and blocks spread their remaining atomics over several copies of the table.
-extern "C" __global__ void __launch_bounds__(THREADS, 1)
-taylor_histogram(const double* y, const long long* start, const long long* stop, int listed, long long n,
-                 long long first, long long last, double scale, int bins, int copies, double* tables) {
-    double* table = tables + (long long)(blockIdx.x % copies) * bins * TERMS;
+// registers, and a long row's blocks spread their remaining atomics over several copies of its table.
+extern "C" __global__ void __launch_bounds__(THREADS, BLOCKS_AT_ONCE)
+taylor_histogram(const double* prices, const long long* ranges, const double* rows, int splits, int bins, int copies,
+                 double* tables) {
+    const long long number = blockIdx.x / splits;
+    const Row row = ((const Row*)rows)[number];
+    const double* y = prices + (long long)row.origin;
+    double* table = tables + (number * copies + blockIdx.x % splits % copies) * bins * TERMS;
     double central[TERMS] = {}, latest[TERMS] = {};
     long long ties = 0;
     int latest_bin = 0;
-    const long long stride = (long long)gridDim.x * THREADS;
-    for (long long j = (long long)blockIdx.x * THREADS + threadIdx.x; j < n; j += stride) {
-        const Range range = partners(j, start, stop, listed, n, first, last);
+    for (long long j = first_tick(row, splits); j < (long long)row.high; j += (long long)splits * THREADS) {
+        const Range range = partners(row, ranges, j);
         const double own = y[j];
         for (long long l = range.begin; l < range.end; ++l) {
-            const double position = fabs(y[l] - own) * scale;
+            const double position = fabs(y[l] - own) * row.scale;
             if (position == 0) {
                 ++ties;
                 continue;
@@ -55,37 +67,32 @@ taylor_histogram(const double* y, const long long* start, const long long* stop,
                 add_powers(central, position - nearest);
                 continue;
             }
-            if (latest_bin != 0 && bin != latest_bin) flush(latest, table + (long long)latest_bin * TERMS);
+            if (latest_bin != 0 && bin != latest_bin) flush(latest, table + latest_bin, bins);
             latest_bin = bin;
             add_powers(latest, position - nearest);
         }
     }
-    if (latest_bin != 0) flush(latest, table + (long long)latest_bin * TERMS);
+    if (latest_bin != 0) flush(latest, table + latest_bin, bins);
     central[0] += (double)ties;
     const double sum = block_sum(central);
-    if (threadIdx.x < TERMS) atomicAdd(table + threadIdx.x, sum);
+    if (threadIdx.x < TERMS) atomicAdd(table + (long long)threadIdx.x * bins, sum);
 }
 
-// Sums of (scale d)^2k for `count` <= TERMS orders after the first `done`, without atomics.
-// `splits` CUDA blocks share each run of `block` ticks, and write out[run][split][order].
-extern "C" __global__ void __launch_bounds__(THREADS, 1)
-pair_powers(const double* y, const long long* start, const long long* stop, int listed, long long n,
-            long long first, long long last, double scale, long long block, int splits, int done, int count,
-            double* out) {
-    const long long low = (long long)(blockIdx.x / splits) * block;
-    const long long high = low + block < n ? low + block : n;
-    const long long offset = (long long)(blockIdx.x % splits) * THREADS + threadIdx.x;
+// Sums of (scale d)^2k for the TERMS orders after the first `done`, without atomics, as out[row][split][order].
+extern "C" __global__ void __launch_bounds__(THREADS, BLOCKS_AT_ONCE)
+pair_powers(const double* prices, const long long* ranges, const double* rows, int splits, int done, double* out) {
+    const Row row = ((const Row*)rows)[blockIdx.x / splits];
+    const double* y = prices + (long long)row.origin;
     double sums[TERMS] = {};
-    for (long long j = low + offset; j < high; j += (long long)splits * THREADS) {
-        const Range range = partners(j, start, stop, listed, n, first, last);
+    for (long long j = first_tick(row, splits); j < (long long)row.high; j += (long long)splits * THREADS) {
+        const Range range = partners(row, ranges, j);
         const double own = y[j];
         for (long long l = range.begin; l < range.end; ++l) {
-            const double d = (y[l] - own) * scale, square = d * d;
+            const double d = (y[l] - own) * row.scale, square = d * d;
             double term = square;
             for (int k = 0; k < done; ++k) term *= square;
 #pragma unroll
             for (int k = 0; k < TERMS; ++k) {
-                if (k >= count) break;
                 sums[k] += term;
                 term *= square;
             }

@@ -1,10 +1,10 @@
 """One checked series on its backend, with the plain facts that every estimator needs."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial, wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from gpudecon.backends._pairs import Pairs
 from gpudecon.backends._protocol import Backend, Moves
 from gpudecon.backends._select import get_backend
 from gpudecon.estimators.core import _inputs
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 _COMMON_TIES = 0.05
 _SAMPLE = 1024
@@ -132,12 +134,27 @@ class Day:
         return 2 * float(np.spacing(np.abs(self._times[[0, -1]]).max()))
 
 
+def _backend_for(y: Any, backend: object) -> Backend:
+    """A CuPy series stays on its own device, unless another is named."""
+    own = _inputs.on_gpu(y) and backend in ("auto", "cupy")
+    return get_backend(f"cupy:{_inputs.gpu_of(y)}" if own else backend)
+
+
+def leaving_the_device(estimator: F) -> F:
+    """For a public function of `y` and `backend`: the caller's current GPU stays as it was."""
+
+    @wraps(estimator)
+    def call(*arguments: Any, **options: Any) -> Any:
+        y, backend = arguments[0] if arguments else options.get("y"), options.get("backend", "auto")
+        return _backend_for(y, backend).apart(partial(estimator, *arguments, **options))
+
+    return cast(F, call)
+
+
 @contextmanager
 def opened(y: Any, times: Any, backend: object, min_ticks: int = MIN_TICKS) -> Iterator[Day]:
-    """The day on its backend. A CuPy series stays on its own device."""
-    if _inputs.on_gpu(y) and backend in ("auto", "cupy"):
-        backend = f"cupy:{_inputs.gpu_of(y)}"
-    chosen = get_backend(backend)
+    """The day on its backend."""
+    chosen = _backend_for(y, backend)
     if not (_inputs.on_gpu(y) and chosen.name == "cupy" and _inputs.is_real(y)):
         y = _inputs.real_array("y", y)
     with chosen.activate():

@@ -19,7 +19,7 @@ def dated_index(y: Any) -> Any:
     return index if getattr(getattr(index, "dtype", None), "kind", None) == "M" else None
 
 
-def warn(day: Day, y: Any, xi: object = None, stacklevel: int = 3) -> None:
+def warn(day: Day, y: Any, xi: object = None, stacklevel: int = 5) -> None:
     for message in (*_of_values(day), *_of_times(day, y, xi)):
         warnings.warn(message, DataWarning, stacklevel=stacklevel)
 

@@ -47,7 +47,7 @@ class Tuning:
             raise InputError("The paper's method takes the noise as symmetric. For skew, use method='adaptive'.")
         if method == "adaptive" and self.seed:
             message = "seed has no effect, since the adaptive method draws nothing at random. It serves method='paper'."
-            warnings.warn(message, GpudeconWarning, stacklevel=4)
+            warnings.warn(message, GpudeconWarning, stacklevel=6)
 
     def automatic(self, *names: str) -> tuple[str, ...]:
         return tuple(name for name in (*names, "xi", "neighbourhood") if getattr(self, name) is None)

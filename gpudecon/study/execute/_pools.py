@@ -7,24 +7,26 @@ import signal
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
 from gpudecon._errors import BackendError, BackendWarning
+from gpudecon._settings import Settings
 from gpudecon.backends import _race
 from gpudecon.backends._select import cpu_backend, get_backend
 from gpudecon.backends.cuda._start import gpu_count
 from gpudecon.hooks._registry import registered_by_hand
 from gpudecon.study.execute import _tasks
-from gpudecon.study.ingest import _jobs
+from gpudecon.study.ingest import _jobs, _planning
 
 WORTH_PROCESSES = 32 << 20  # bytes of ticks, done a day at a time; less is done before a process has started
 _BATCHING_GAINS, _FREE_THREADS = 8, 2  # batches are so much quicker, and so many threads seldom wait for each other
 WORTH_THREADS = 2 << 20
 _BATCHES_A_GPU, _BYTES_A_TICK = 2, 20
+_MOST_HANDED_OVER = 48 << 20  # bytes of a job whose ticks pass from a process to a thread at once
 _ONE_THREAD = dict.fromkeys(
     ("POLARS_MAX_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
 )
@@ -46,6 +48,10 @@ class Pool:
 
     def run_here(self, task: Task, *arguments: Any) -> Any:
         return task(*arguments, self.backend)
+
+    def reader(self) -> _tasks.Reader:
+        """How a task gets the days of its job."""
+        return _jobs.read
 
     def batch_ticks(self) -> int:
         return _jobs.BATCH_TICKS if self.remote else _tasks.batch_ticks(self.backend)
@@ -76,7 +82,7 @@ class _Threads(Pool):
     def submit(self, task: Task, *arguments: Any) -> Future[Any]:
         backend = next(self._backends)
         # With no other batch about, a long day may use the idle cores.
-        call = partial(as_worker, task) if self._started or backend.startswith("cupy") else task
+        call = partial(as_worker, task) if self._started or get_backend(backend).name == "cupy" else task
         self._started = True
         return self._executor.submit(call, *arguments, backend)
 
@@ -120,18 +126,44 @@ def _interrupts_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
+def _processes(count: int) -> Any:
+    import loky
+
+    return loky.ProcessPoolExecutor(count, initializer=_watch_parent, initargs=(os.getpid(),), env=_ONE_THREAD)
+
+
+class _FedThreads(_Threads):
+    """Threads drive the GPUs, so that each device has one context. Processes read for them, in parallel."""
+
+    def __init__(self, backends: Sequence[str], width: int) -> None:
+        super().__init__(backends, width)
+        with _interrupts_held():
+            self._readers = _processes(width)
+            self._readers.submit(int)  # which starts them
+
+    def reader(self) -> _tasks.Reader:
+        return self._read
+
+    def _read(self, job: _jobs.Job, settings: Settings) -> Iterable[Any]:
+        """A long file is read here, as a stream. So is any job once a reader has died."""
+        if job.share or _planning.weight(job.sources) <= _MOST_HANDED_OVER:
+            with suppress(BrokenExecutor):
+                return list(self._readers.submit(_tasks.read_whole, job, settings).result())
+        return _jobs.read(job, settings)
+
+    def close(self) -> None:
+        super().close()
+        self._readers.shutdown(kill_workers=True)
+
+
 class _Processes(Pool):
     """On many files, threads would queue for the interpreter. This process works too, while the others start."""
 
     def __init__(self, backend: str, width: int) -> None:
-        import loky
-
         super().__init__(backend)
         self.width = width
         with _interrupts_held():
-            self._executor = loky.ProcessPoolExecutor(
-                width - 1, initializer=_watch_parent, initargs=(os.getpid(),), env=_ONE_THREAD
-            )
+            self._executor = _processes(width - 1)
             self._executor.submit(warm_up, backend).add_done_callback(self._open)
 
     def _open(self, warmed: Future[None]) -> None:
@@ -154,20 +186,32 @@ def _cores() -> int:
     return int(loky.cpu_count())  # heeds affinity and container quotas
 
 
-def start(backend: str, workers: int | None, work_bytes: int, by_the_day: bool = False) -> Pool:
-    chosen = _race.best(work_bytes // _BYTES_A_TICK) if backend == "auto" else backend
-    if get_backend(chosen).name == "cupy":
-        gpus = [backend]
-        if backend in ("auto", "cupy"):
-            gpus = [name for gpu in range(gpu_count()) if _usable(name := f"cupy:{gpu}")]
-        width = workers or max(_BATCHES_A_GPU * len(gpus), _cores())  # these threads read and clean too
-        return _Threads(gpus, width) if width > 1 else Pool(chosen)
+def start(
+    backend: str, workers: int | None, work_bytes: int, trial: _race.Trial | None = None, by_pairs: bool = False
+) -> Pool:
+    """`trial` times such a study, if "auto" may take a GPU. `by_pairs` says that its days are costly."""
+    chosen = _race.best(work_bytes // _BYTES_A_TICK, trial) if backend == "auto" and trial else backend
+    gpus = _gpus(backend) if str(getattr(chosen, "name", chosen)).startswith("cupy") else []
+    enough = WORTH_PROCESSES * (1 if by_pairs and not gpus else _BATCHING_GAINS)
+    may_use_processes = work_bytes >= enough and not registered_by_hand()
+    if gpus:  # even one worker is a thread, which leaves the caller's device alone
+        width = workers or max(_BATCHES_A_GPU * len(gpus), _cores())
+        return (_FedThreads if may_use_processes and width > 1 else _Threads)(gpus, width)
+    name = get_backend(backend).name
     if workers == 1 or work_bytes < min(WORTH_THREADS, WORTH_PROCESSES) or (width := workers or _cores()) == 1:
         return Pool(backend)
-    enough = WORTH_PROCESSES * (1 if by_the_day else _BATCHING_GAINS)
-    if work_bytes < enough or (width <= _FREE_THREADS and not by_the_day) or registered_by_hand():
+    if not may_use_processes or (width <= _FREE_THREADS and not by_pairs):
         return _Threads([backend], width)
-    return _Processes(get_backend(backend).name, width)
+    return _Processes(name, width)
+
+
+def _gpus(backend: str) -> list[str]:
+    """Those that work. Only "auto" may find none."""
+    if backend != "auto":
+        get_backend(backend)
+    if backend not in ("auto", "cupy"):
+        return [backend]
+    return [name for gpu in range(gpu_count()) if _usable(name := f"cupy:{gpu}")]
 
 
 def _usable(backend: str) -> bool:

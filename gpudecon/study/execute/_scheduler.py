@@ -35,7 +35,7 @@ class Scheduler:
     def __init__(
         self, settings: Settings, pool: Pool, stage: Stage | DateStage, sink: Sink, progress: Progress
     ) -> None:
-        self._stage, self._job = stage, partial(_tasks.run, cast(Stage, stage))
+        self._stage, self._job = stage, partial(_tasks.run, cast(Stage, stage), pool.reader())
         self._sliced: _slices.SlicedFile | None = None
         self._settings, self._pool, self._sink, self._progress = settings, pool, sink, progress
         self._out: dict[Future[Any], tuple[Task, Any]] = {}

@@ -1,6 +1,6 @@
 """The task that a worker is given. It runs alike in this process, in a worker process and on a Dask worker."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import polars as pl
 
@@ -14,15 +14,23 @@ from gpudecon.study.ingest._jobs import FileSlice, Job
 # From a batch of whole days, the settings and a backend's name, to rows of the table of days.
 Stage = Callable[[Sequence[Gathered], Settings, str], list[pl.DataFrame]]
 DateStage = Callable[[pl.DataFrame, Settings, str], list[pl.DataFrame]]  # from one date's rows to its own table
+Reader = Callable[[Job, Settings], Iterable[Gathered | Entry | FileSlice]]
 
 
 def batch_ticks(backend: str) -> int:
     return get_backend(backend).room() or _jobs.BATCH_TICKS
 
 
-def run(stage: Stage, job: Job, settings: Settings, backend: str) -> list[pl.DataFrame | Entry | FileSlice]:
-    """Reads the job's files, and takes their days through the stage, in one place."""
+def run(
+    stage: Stage, read: Reader, job: Job, settings: Settings, backend: str
+) -> list[pl.DataFrame | Entry | FileSlice]:
+    """Reads the job's files, and takes their days through the stage."""
     results: list[pl.DataFrame | Entry | FileSlice] = []
-    for item in _jobs.batched(_jobs.read(job, settings), batch_ticks(backend)):
+    for item in _jobs.batched(read(job, settings), batch_ticks(backend)):
         results += stage(item, settings, backend) if isinstance(item, list) else [item]
     return results
+
+
+def read_whole(job: Job, settings: Settings) -> list[Gathered | Entry | FileSlice]:
+    """For a process that only reads."""
+    return list(_jobs.read(job, settings))

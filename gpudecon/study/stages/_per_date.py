@@ -1,14 +1,16 @@
 """Work on all the symbols of one date, from their rows of the table of days: the covariance matrix, and betas."""
 
 import hashlib
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from gpudecon._errors import BackendWarning, DeviceLostError
 from gpudecon._settings import Settings
-from gpudecon.backends._select import get_backend
+from gpudecon.backends._select import cpu_backend, get_backend
 from gpudecon.estimators.cross import _betas
 from gpudecon.estimators.cross._date import Date, Matrix
 from gpudecon.estimators.cross._panel import Asset
@@ -86,12 +88,25 @@ def _of_market(date: Date, symbols: list[str], market: str) -> dict[str, object]
     }
 
 
-def estimated(days: pl.DataFrame, estimator: Covariance, conditioned: bool, backend: str) -> RealizedCovariance:
+def estimated(
+    days: pl.DataFrame, estimator: Covariance, conditioned: bool, backend: str, else_on_cpu: bool = False
+) -> RealizedCovariance:
     chosen, every, day = get_backend(backend), assets(days), days["date"][0]
     del days  # a market's ticks are held once, if the caller has let them go
-    with chosen.activate():
-        date = Date(every, estimator, chosen)
-        matrix = date.matrix(conditioned)
+
+    def work() -> tuple[Date, Matrix]:
+        with chosen.activate():
+            date = Date(every, estimator, chosen)
+            return date, date.matrix(conditioned)
+
+    try:
+        date, matrix = chosen.apart(work)
+    except DeviceLostError as error:
+        if not else_on_cpu:
+            raise
+        warnings.warn(f"{error} Going on with the CPU.", BackendWarning, stacklevel=3)
+        chosen = cpu_backend()
+        date, matrix = work()
     about = {"date": day, "estimator": estimator.name, "conditioned": conditioned, "backend": chosen.name}
     return _result(every, matrix, date.flags, date.clock_offset.tolist(), about)
 

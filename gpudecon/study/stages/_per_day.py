@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import polars as pl
 
-from gpudecon._errors import ConstantPriceError, DeviceLostError, describe
+from gpudecon._errors import ConstantPriceError, DeviceFullError, DeviceLostError, describe
 from gpudecon._settings import Settings
 from gpudecon._types import Floats, Mask
 from gpudecon._version import __version__
@@ -46,9 +46,11 @@ def estimate(
     try:
         clean = _cleaning.clean([day.pieces for day in days])
         return list(_by_status(days, clean, settings, backend, figures or _columns.estimate))
-    except DeviceLostError:
-        raise
     except Exception as error:
+        if isinstance(error, DeviceLostError) and not isinstance(error, DeviceFullError):
+            raise
+        if len(days) == 1 and isinstance(error, DeviceFullError) and settings.backend == "auto":
+            raise  # the CPU takes over
         if len(days) == 1:
             return [rows(days, np.ones(1, bool), clean, settings, {"status": "failed", "flags": describe(error)})]
     clean, middle = None, len(days) // 2

@@ -5,11 +5,13 @@ import warnings
 from dataclasses import dataclass, replace
 
 from gpudecon._errors import BackendError, BackendWarning, describe
+from gpudecon._settings import Settings
 from gpudecon.backends import _race
 from gpudecon.backends._select import cpu_backend, get_backend
 from gpudecon.backends._self_check import disagreements
 from gpudecon.backends.cuda._backend import CupyBackend
 from gpudecon.backends.cuda._start import gpu_count
+from gpudecon.study import _trial
 
 
 @dataclass(frozen=True)
@@ -33,19 +35,17 @@ def doctor() -> list[BackendStatus]:
         gpus = ["cupy"]
     with warnings.catch_warnings(action="ignore", category=BackendWarning):  # the details say it
         found = {name: _examine(name) for name in ("numpy", "numba", *gpus)}
-        paces = {name: _race.pace(get_backend(name)) for name, status in found.items() if status.usable}
+        sums = {name: _race.nanoseconds_per_tick(get_backend(name)) for name, status in found.items() if status.usable}
     cpu = default = cpu_backend().name
-    if cpu in paces and (gpu := next((name for name in gpus if name in paces), None)):
-        _race.remember(least := _race.break_even(paces[cpu], paces[gpu]))
+    if cpu in sums and (gpu := next((name for name in gpus if name in sums), None)):
+        trial = _trial.of(Settings())
+        _race.remember(trial, least := _race.break_even(_race.pace(trial, cpu), _race.pace(trial, gpu)))
         verdict = f"It loses to this machine's {_race.cores()} cores."
         if least < math.inf:
             default, verdict = gpu, f"auto takes it from {max(least, _race.WORTH_ASKING):,.0f} ticks."
         found[gpu] = replace(found[gpu], detail=f"{found[gpu].detail} {verdict}")
-    ticks = _race.DAYS[1] * _race.TICKS
-    for name, pace in paces.items():
-        found[name] = replace(
-            found[name], default=name == default, nanoseconds_per_tick=1e9 * pace.seconds(ticks) / ticks
-        )
+    for name, nanoseconds in sums.items():
+        found[name] = replace(found[name], default=name == default, nanoseconds_per_tick=nanoseconds)
     return list(found.values())
 
 
