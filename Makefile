@@ -8,7 +8,7 @@ HAS_R = Rscript -e 'for (name in c("reticulate", "testthat", "xts", "data.table"
 	>/dev/null 2>&1
 export GPUDECON_TICKS ?= $(abspath ../shared/ticks)
 
-.PHONY: demo test test-r test-oldest lint r dev dev-r r-packages
+.PHONY: demo test test-r test-gpu test-oldest lint r dev dev-gpu dev-r r-packages
 
 demo: $(VENV)/installed
 	$(BIN)/gpudecon demo --out demo-results
@@ -27,13 +27,18 @@ test-r: dev dev-r
 	grep -E 'FAIL [0-9]+' build/r/gpudecon.Rcheck/tests/testthat.Rout | tail -n 1
 	! grep -E '^Status:.*(ERROR|WARNING)' build/r/gpudecon.Rcheck/00check.log
 
+# The real CuPy on a stand-in for CUDA's driver, with two devices and then with one.
+test-gpu: dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto -m gpu --stand-in 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto -m gpu --stand-in 1 tests/backends/cuda/test_devices.py
+
 # The quick tests, on the oldest numerical stack that pyproject.toml allows.
 test-oldest:
 	$(PYTHON) -m venv build/oldest
 	build/oldest/bin/pip install --quiet --no-compile . array-api-strict pandas pytest pytest-timeout pytest-xdist \
 		$$(sed -nE 's/^  "(matplotlib|numba|numpy|plotly|polars|pyarrow|scipy)>=([0-9.]+)",/\1==\2.*/p' pyproject.toml)
 	NUMBA_CACHE_DIR=build/oldest/cache OPENBLAS_NUM_THREADS=1 build/oldest/bin/pytest -q -n auto \
-		-k 'not emulated and not strict and not small and not browser' tests/backends/test_batch_sums.py tests/report \
+		-k 'not strict and not small and not browser' tests/backends/test_batch_sums.py tests/report \
 		tests/study/stages tests/ticks/days/test_days.py tests/ticks/layouts tests/ticks/test_real_files.py
 
 lint: dev
@@ -55,6 +60,10 @@ r-packages:
 	@echo $(R_PACKAGES)
 
 dev: $(VENV)/developed
+
+# The stand-in depends on how this version of CuPy is linked. CUDA's runtime package brings the headers.
+dev-gpu: dev
+	$(BIN)/pip install --quiet 'cupy-cuda13x==14.2.*' 'nvidia-cuda-nvrtc==13.*' 'nvidia-cuda-runtime==13.*'
 
 # The R package knows which rpy2 suits the installed R.
 dev-r: dev

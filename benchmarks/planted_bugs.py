@@ -44,7 +44,7 @@ def passes(copy: Path) -> bool:
     tests = sorted(
         copy.glob("tests/estimators/*/test_*.py"), key=lambda path: path.stem[5:] not in ("formulas", "pilot")
     )
-    command = [sys.executable, "-m", "pytest", "-xq", "-k", "not emulated and not strict and not small", *tests]
+    command = [sys.executable, "-m", "pytest", "-xq", "-k", "not strict and not small", *tests]
     return subprocess.run(command, cwd=copy, capture_output=True).returncode == 0
 
 

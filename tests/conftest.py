@@ -1,21 +1,30 @@
 import contextlib
 import ctypes
 import os
-import shutil
 from pathlib import Path
 
 import array_api_strict
 import pytest
 
 import gpudecon as gd
-from gpudecon.backends import _race
 from gpudecon.backends._select import get_backend
-from gpudecon.backends.cuda._backend import CupyBackend, FusedBackend
+from gpudecon.backends.cuda._backend import CupyBackend
+from gpudecon.backends.cuda._fused import FusedBackend
 from gpudecon.backends.numba._backend import NumbaBackend
 from gpudecon.backends.portable._backend import PortableBackend
-from tests.support.fake_cupy import FakeGpu
+from tests.support import stand_in
 
 os.environ["MPLBACKEND"] = "Agg"
+MACHINE = pytest.StashKey()
+
+
+def pytest_addoption(parser):
+    parser.addoption("--stand-in", type=int, default=0, metavar="GPUS", help="run CuPy on a stand-in for CUDA's driver")
+
+
+def pytest_configure(config):
+    if (gpus := config.getoption("stand_in")) and not stand_in.lacking():
+        config.stash[MACHINE] = stand_in.install(gpus)
 
 
 @pytest.fixture(scope="session")
@@ -43,9 +52,7 @@ def real_ticks(need):
         "strict",
         "numba",
         "numba-small-pieces",
-        "emulated-cuda",
-        "emulated-cupy",
-        pytest.param("gpu", marks=pytest.mark.gpu),
+        *(pytest.param(name, marks=pytest.mark.gpu) for name in ("cuda-small-chunks", "cupy", "cuda")),
     ]
 )
 def backend(request):
@@ -57,37 +64,40 @@ def backend(request):
             return PortableBackend(array_api_strict, array_api_strict.Device("device1"))
         case "numba-small-pieces":
             return NumbaBackend(piece=512)
-        case "emulated-cuda":
-            request.getfixturevalue("device")
-            return FusedBackend(0, most_chunk=8192)
-        case "emulated-cupy":
-            request.getfixturevalue("device")
-            return CupyBackend(0)
-        case "gpu":
+        case "cuda-small-chunks":
+            return FusedBackend(request.getfixturevalue("gpu").gpu, most_chunk=8192)
+        case "cupy":
+            return CupyBackend(request.getfixturevalue("gpu").gpu)
+        case "cuda":
             return request.getfixturevalue("gpu")
     return get_backend(request.param)
 
 
 @pytest.fixture
-def gpu():
-    """A physical GPU. The driver is asked directly, so that a fault in our own start fails and does not skip."""
+def gpu(pytestconfig, need):
+    """A GPU or its stand-in. The driver is asked directly, so that a fault in our own start fails and does not skip."""
+    if pytestconfig.getoption("stand_in"):
+        need(MACHINE in pytestconfig.stash, stand_in.lacking())
     count = ctypes.c_int()
     with contextlib.suppress(OSError):
         driver = ctypes.CDLL("libcuda.so.1")
         driver.cuInit(0)
         driver.cuDeviceGetCount(ctypes.byref(count))
     if not count.value:
-        pytest.skip("no NVIDIA driver shows a device")
+        pytest.skip("no NVIDIA driver shows a device; `make test-gpu` runs this on a stand-in")
     return get_backend("cupy")
 
 
 @pytest.fixture
-def device(need, monkeypatch, tmp_path):
-    """Two emulated GPUs in place of CuPy."""
-    monkeypatch.setattr(_race, "_notebook", lambda: tmp_path / "backends.json")
-    monkeypatch.setattr(_race, "DAYS", (1, 2))
-    need(shutil.which("g++"), "install g++ to emulate CUDA")
-    return FakeGpu(monkeypatch)
+def machine(pytestconfig, gpu):
+    """The stand-in's GPUs, with nothing counted yet. They are sound again after the test."""
+    if MACHINE not in pytestconfig.stash:
+        pytest.skip("`make test-gpu` runs this, on a stand-in for CUDA's driver")
+    machine = pytestconfig.stash[MACHINE]
+    capacity = machine.capacity
+    machine.counts.clear(), machine.uploads.clear()
+    yield machine
+    machine.capacity, machine.fault = capacity, None
 
 
 @pytest.fixture

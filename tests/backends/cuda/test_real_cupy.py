@@ -1,10 +1,18 @@
-"""The start on the real CuPy wheel. Only the driver's answers are faked, as far as the first touch of a device."""
+"""The start on machines that have no GPU, no driver, or no CuPy."""
 
+import os
+import re
+import shutil
 import subprocess
 import sys
 from importlib.util import find_spec
+from pathlib import Path
 
 import pytest
+
+import gpudecon as gd
+from gpudecon.backends._select import get_backend
+from gpudecon.study.execute import _dask
 
 START = """
 import cupy
@@ -33,7 +41,7 @@ except Exception as error:
 
 @pytest.fixture(autouse=True)
 def real_cupy(need):
-    need(find_spec("cupy"), "pip install cupy-cuda13x nvidia-cuda-nvrtc")
+    need(find_spec("cupy"), "install CuPy: make dev-gpu")
 
 
 @pytest.mark.parametrize(
@@ -49,3 +57,37 @@ def test_the_start_reaches_the_device(backend, major, said):
     code = START.format(backend=backend, major=major)
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert said in done.stdout, done.stdout + done.stderr
+
+
+def test_plain_dask_workers_take_their_machines_gpus_in_turn():
+    addresses = [f"tcp://{host}:{port}" for host in ("a", "b") for port in (1, 2, 3)]
+    assert [_dask.gpu_for(address, addresses, 2) for address in addresses] == [0, 1, 0, 0, 1, 0]
+
+
+def test_missing_cupy_has_its_remedy(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    with pytest.raises(gd.BackendError, match=r"CuPy is not installed.*pip install"):
+        get_backend("cupy")
+
+
+def test_real_cupy_without_a_driver():
+    if "No NVIDIA driver" not in gd.doctor()[-1].detail:
+        pytest.skip("this machine has a driver")
+    command = [sys.executable, "-m", "gpudecon", "demo", "--days", "1"]
+    quiet = subprocess.run(command, capture_output=True, text=True)
+    assert (quiet.returncode, re.findall("(?i)cupy|gpu |driver|warning", quiet.stderr)) == (0, [])
+    assert "numba" in quiet.stdout
+    asked = subprocess.run([*command, "--backend", "cupy"], capture_output=True, text=True)
+    assert asked.returncode == 2
+    assert "No NVIDIA driver" in asked.stderr
+    assert "Traceback" not in asked.stderr
+
+
+def test_gpu_tests_fail_where_a_driver_shows_a_device(tmp_path, need):
+    need(shutil.which("g++"), "install g++")
+    code = 'extern "C" { int cuInit(int) { return 0; } int cuDeviceGetCount(int* n) { *n = 1; return 0; } }'
+    subprocess.run(["g++", "-shared", "-xc++", "-", "-o", tmp_path / "libcuda.so.1"], input=code.encode(), check=True)
+    test = f"{Path(__file__).with_name('test_devices.py')}::test_each_thread_has_its_own_chunk"
+    command = [sys.executable, "-m", "pytest", "-qm", "gpu", "-p", "no:cacheprovider", test]
+    done = subprocess.run(command, env=os.environ | {"LD_LIBRARY_PATH": str(tmp_path)}, capture_output=True, text=True)
+    assert (done.returncode, "skipped" in done.stdout) == (1, False), done.stdout

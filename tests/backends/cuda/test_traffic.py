@@ -1,0 +1,72 @@
+"""Whole studies on a GPU: that they agree with the CPU on real days, and how many launches and waits they take."""
+
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import gpudecon as gd
+from gpudecon.study._conformance import largest_difference
+from tests.support import days
+
+pytestmark = pytest.mark.gpu
+
+
+@pytest.fixture(scope="module")
+def us2007(real_ticks, need):
+    file = real_ticks.parent / "real-days" / "us2007-trades.parquet"
+    need(file.exists(), "put the folder real-days beside that of GPUDECON_TICKS")
+    return gd.read_ticks(file).select("symbol", "time", "price")
+
+
+@pytest.fixture(scope="module")
+def real_days(us2007):
+    """The first 1,000 clean ticks of each of 100 days."""
+    days = us2007.with_columns(day=pl.format("{} {}", pl.col("time").dt.date(), "symbol").rank("dense"))
+    return days.filter(pl.int_range(pl.len()).over("day") < 1000, pl.col("day") <= 100).drop("day")
+
+
+def agreeing(ticks, **options):
+    found, right = (gd.analyze(ticks, backend=name, workers=1, **options) for name in ("cupy:0", "numba"))
+    figures = (each.summary.select(pl.col(pl.Float64)).to_numpy() for each in (found, right))
+    assert largest_difference(*figures) < 1e-6
+    assert_frame_equal(*(each.summary.select(pl.exclude(pl.Float64)).drop("backend") for each in (found, right)))
+    assert largest_difference(*(each.densities()[["x", "density"]].to_numpy() for each in (found, right))) < 1e-6
+    assert set(found.summary["backend"]) == {"cupy"}
+    return found, right
+
+
+@pytest.mark.parametrize(("options", "launches"), [({}, 35), ({"method": "paper"}, 200), ({"xi": 10}, 50)])
+def test_a_hundred_real_days_agree_and_take_few_launches(machine, real_days, options, launches):
+    assert agreeing(real_days, **options)[0].summary.height == 100
+    assert machine.counts["launches"] <= launches
+
+
+def test_all_measures_and_the_covariances_agree_on_real_days(gpu, us2007):
+    date = us2007["time"].min().date()
+    ticks = us2007.filter(pl.col("time").dt.date() == date, pl.col("symbol").rank("dense") <= 5)
+    found, right = agreeing(ticks, measures="library", covariance=True, market=ticks["symbol"][0])
+    matrices = found.covariance(date), right.covariance(date)
+    assert len(matrices[0].symbols) > 2
+    for name in ("correlation", "correlation_stderr"):
+        np.testing.assert_allclose(*(getattr(matrix, name) for matrix in matrices), atol=1e-9)
+
+
+@pytest.mark.parametrize(("jumps", "waits"), [(0, 4), (1, 5)])  # jumps need a second pass
+def test_a_thousand_days_take_a_few_launches_and_waits(machine, jumps, waits):
+    few = [gd.simulate(53, tick_size=0.05, n_jumps=jumps * i % 2, jump_size=0.2, seed=i).to_frame() for i in range(4)]
+    frame = pl.concat(few[i % 4].with_columns(symbol=pl.lit(f"S{i:03}")) for i in range(1000))
+    assert agreeing(frame)[0].summary["jump_count"].max() == jumps
+    assert machine.counts["launches"] <= 35
+    assert machine.counts["waits"] <= waits
+    assert machine.uploads.count(8 * frame.height) == 1
+
+
+def test_traffic_does_not_grow_with_lags_or_frequencies(machine):
+    (y, times), seen = days.bursty(3000), set()
+    for xi in (1.0, 10.0, 100.0):
+        for count in (20, 700):
+            machine.counts.clear(), machine.uploads.clear()
+            gd.noise_cf(y, np.linspace(0, 900, count), times, xi=xi, backend="cupy")
+            seen.add((len(machine.uploads), machine.counts["waits"]))
+    assert len(seen) == 1
