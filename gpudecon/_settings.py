@@ -51,6 +51,7 @@ class Settings:
     )
     min_ticks: int = _option(ESTIMATION, 50, int, "Days with fewer clean ticks are not estimated.", least=MIN_TICKS)
     days_per_year: float = _option(ESTIMATION, 252.0, float, "For annualising; 365 suits crypto.")
+    curves: bool = _option(ESTIMATION, True, bool, "Keep each day's curves; if not, only its figures and jumps.")
     covariance: bool = _option(ESTIMATION, False, bool, "Store the covariance matrix of each date's symbols.")
     market: str | None = _option(ESTIMATION, None, str, "The symbol on which each day gets a beta, as SPY.")
 

@@ -101,16 +101,16 @@ def analyze(
     results = study(
         paths, out, overwrite, workers, scheduler, True, options, quotes or None, _named(quote_option or [])
     )
-    _tables.say_what_was_read(results.files, results.cleaning)
+    _tables.say_what_was_read(results.files, results._totals())
     if show == "summary":
-        _tables.print_summary(results.summary, results._measures(), form)
+        _tables.print_summary(results, form)
     else:
         _tables.print_frame(results.jumps if show == "jumps" else getattr(results, show)(), form)
     if out:
         say(f"Results are in {out}. `gpudecon report` on that folder draws them.")
         say(results._tally_in_words())
     if results.errors:
-        raise typer.Exit(2 if (results.summary["status"] == "failed").all() else 1)
+        raise typer.Exit(2 if (results._tables.counts("status")["status"] == "failed").all() else 1)
 
 
 @app.command()

@@ -1,5 +1,6 @@
 """Prints frames as tables, CSV or JSON."""
 
+import itertools
 import sys
 from collections.abc import Sequence
 
@@ -7,9 +8,10 @@ import polars as pl
 
 from gpudecon._spreadsheets import as_csv
 from gpudecon.cli._printing import print_table, printable, say
+from gpudecon.study.store._results import Results
 from gpudecon.ticks._telling import what_was_read, why_chosen
 
-_FEW_DAYS, _MANY_THIN = 3, 20
+_FEW_DAYS, _MANY_THIN, _MOST_PRINTED = 3, 20, 1000
 _IF_ASKED = ("beta", "effective_spread")
 _COMPACT = {
     "symbol": "symbol",
@@ -42,19 +44,36 @@ def print_frame(frame: pl.DataFrame, form: str) -> None:
         sys.stdout.write(as_csv(frame) if form == "csv" else frame.write_json() + "\n")
 
 
-def print_summary(summary: pl.DataFrame, measures: Sequence[str], form: str) -> None:
-    """A table of a few days has every field. One of many has the main ones; CSV and JSON always have all."""
+def print_summary(results: Results, form: str) -> None:
+    """CSV and JSON have every row, and are printed a batch at a time."""
+    batches = results._tables.batches("summary")
+    if form == "csv":
+        sys.stdout.writelines(as_csv(rows, header=not number) for number, rows in enumerate(batches))
+    elif form == "json":
+        texts = (rows.write_json()[1:-1] for rows in batches if rows.height)
+        sys.stdout.writelines(
+            itertools.chain("[", ("," * (number > 0) + text for number, text in enumerate(texts)), "]\n")
+        )
+    elif results.folder and (days := int(results._tables.counts("status")["days"].sum())) > _MOST_PRINTED:
+        _print_days(next(batches).head(_MANY_THIN), results._measures())
+        print(f"... and {days - _MANY_THIN:,} more days, which --format csv lists.")
+    else:
+        _print_days(results.summary, results._measures())
+
+
+def _print_days(summary: pl.DataFrame, measures: Sequence[str]) -> None:
+    """A table of a few days has every field. One of many has the main ones."""
     thin = summary["status"] == "too_few_ticks"
-    if form != "table":
-        print_frame(summary, form)
-    elif 0 < summary.height <= _FEW_DAYS:
+    if 0 < summary.height <= _FEW_DAYS:
         rows = [[column.name, *(_cell(value, 9) or "-" for value in column)] for column in summary]
         print_table([printable(cell) for cell in rows[0]], rows[1:])
     else:
         shown = summary.filter(~thin) if thin.sum() > _MANY_THIN else summary
         asked = {name: name.replace("_", "\n") for name in (*measures, *_IF_ASKED) if name in summary.columns}
         headings = {name: heading for name, heading in (_COMPACT | asked).items() if name != "flags"}
-        print_frame(shown.select(*(pl.col(name).alias(heading) for name, heading in headings.items()), "flags"), form)
+        print_frame(
+            shown.select(*(pl.col(name).alias(heading) for name, heading in headings.items()), "flags"), "table"
+        )
         if shown.height < summary.height:
             print(f"... and {thin.sum():,} days with too_few_ticks, which --format csv lists.")
 

@@ -24,6 +24,7 @@ from gpudecon.hooks import Kernel, Neighbourhood, Weights
 from gpudecon.study._analyze import study
 from gpudecon.study.stages._records import NO_DAYS
 from gpudecon.study.store._dates import Dates
+from gpudecon.study.store._tables import Tables
 from gpudecon.ticks._telling import what_was_read, why_chosen
 
 _MOST_DENSITIES = 5000  # days; for more, R fetches a symbol's from the folder when it draws them
@@ -81,7 +82,8 @@ def _plain(function: Callable[..., Any]) -> Callable[..., dict[str, Any]]:
 
 
 def _results(results: gd.Results) -> dict[str, Any]:
-    few = results.folder is None or (results.summary["status"] == "ok").sum() <= _MOST_DENSITIES
+    curves = results._settings.get("curves", True)
+    few = curves and (results.folder is None or (results.summary["status"] == "ok").sum() <= _MOST_DENSITIES)
     return {
         "summary": results.summary,
         "cleaning": results.cleaning,
@@ -89,7 +91,7 @@ def _results(results: gd.Results) -> dict[str, Any]:
         "densities": results.densities() if few else None,
         "jumps": results.jumps,
         "jump_spans": results.jump_spans(),
-        "intraday": results.intraday().with_columns(pl.col("start").dt.to_string("%H:%M")),
+        "intraday": results.intraday().with_columns(pl.col("start").dt.to_string("%H:%M")) if curves else None,
         "autocovariances": results.autocovariances() if few else None,
         "told": tuple(what_was_read(results.files, results.cleaning)),
         "stored": None if results.folder else _stored(results),
@@ -102,9 +104,10 @@ def _results(results: gd.Results) -> dict[str, Any]:
 
 def _stored(results: gd.Results) -> dict[str, Any]:
     """Results without a folder, as bytes that R can keep and hand back."""
-    tables = {"days": results._days.collect(), "files": results.files}
-    tables |= {"dates": pl.concat(results._dates.tables.values())} if results._dates.tables else {}
-    tables |= {} if results._quotes is None else {"quotes": results._quotes.collect()}
+    own = results._tables
+    tables = {"days": own.days().collect(), "files": results.files}
+    tables |= {"dates": pl.concat(own.dates.tables.values())} if own.dates.tables else {}
+    tables |= {} if (quotes := own.quotes()) is None else {"quotes": quotes.collect()}
     kept: dict[str, Any] = {
         name: table.write_ipc(None, compression="zstd").getvalue() for name, table in tables.items()
     }
@@ -121,7 +124,7 @@ def _reopened(folder: str | None, stored: dict[str, Any] | None) -> gd.Results:
     manifest = json.loads(stored["manifest"])
     dates = Dates()
     dates.take(pl.read_ipc(stored["dates"]).partition_by("date") if "dates" in stored else [])
-    return gd.Results(days.lazy(), pl.read_ipc(stored["files"]), manifest, None, dates, quotes)
+    return gd.Results(Tables(days.lazy(), manifest, dates, quotes), pl.read_ipc(stored["files"]), manifest, None)
 
 
 def _day(symbol: str, date: str, **where: Any) -> dict[str, Any]:

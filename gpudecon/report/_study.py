@@ -12,10 +12,16 @@ Symbols = str | Sequence[str] | None
 class Study(Protocol):
     """`Results` is one, and documents these."""
 
-    summary: pl.DataFrame
-    cleaning: pl.DataFrame
     files: pl.DataFrame
-    manifest: Mapping[str, Any]
+
+    @property
+    def summary(self) -> pl.DataFrame: ...
+
+    @property
+    def cleaning(self) -> pl.DataFrame: ...
+
+    @property
+    def manifest(self) -> Mapping[str, Any]: ...
 
     def day(self, symbol: str, date: dt.date | str) -> Any: ...
 

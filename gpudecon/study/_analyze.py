@@ -24,10 +24,11 @@ from gpudecon.study.ingest import _planning
 from gpudecon.study.stages import _columns, _per_day
 from gpudecon.study.store import _destination, _manifest
 from gpudecon.study.store._folder import Folder
-from gpudecon.study.store._results import Results, in_folder, mixture
+from gpudecon.study.store._results import Results, in_folder, revisions
 from gpudecon.study.store._store import Store
+from gpudecon.study.store._tables import StoredTables, Tables
 from gpudecon.ticks import _sources
-from gpudecon.ticks._api import all_failed, file_warnings, not_found, suspicions, warn_of
+from gpudecon.ticks._api import all_failed, file_warnings, not_found, warn_of, with_something_to_say
 
 
 def analyze(
@@ -106,11 +107,12 @@ def study(
                 notes += of_files
         manifest |= {"tally": outcome.tally, "kept": outcome.stand_ins, "notes": notes}
         results = _finished(store, manifest, settings)
-        if not any(store.as_read(each) for each in sources):
-            raise all_failed([store.entries[each.name].row for each in sources])
-        if folder and _destination.publish(folder, results.summary) != results.folder:
+        if not store.any_read(sources):
+            raise all_failed(store.files().filter(pl.col("file").is_in([each.name for each in sources])).to_dicts())
+        if settings.symbols:
+            warn_of(not_found(settings, store.symbols_read(sources)), stacklevel=4)
+        if folder and _destination.publish(folder, results._failed()) != results.folder:
             results = in_folder(folder.path, manifest, folder.path)
-    warn_of(not_found(settings, {symbol for each in sources for symbol, _ in store.as_read(each)}), stacklevel=4)
     _warn(results)
     return results
 
@@ -120,24 +122,26 @@ def _pool(
 ) -> Pool:
     if scheduler is not None:
         return _dask.Cluster(settings.backend, scheduler)
-    weight = _planning.weight(
-        source for source in sources if not any(each.is_current(source) for each in (store, store.quotes or store))
-    )
+    weight = _planning.weight((store.quotes or store).unread(store.unread(sources)))
     return _pools.start(settings.backend, workers, weight, _trial.of(settings), _columns.by_pairs(settings))
 
 
 def _finished(store: Store, manifest: dict[str, Any], settings: Settings) -> Results:
     """Completes the manifest, and writes a folder's tables."""
-    results = Results(
-        store.days(), store.files(), manifest, store.path, store.dates, store.quotes.days() if store.quotes else None
-    )
-    layouts = (name for found in results.files["layout"] if found for name in found.split("; "))
-    used: dict[str, Iterable[str]] = {"kernel": results.summary["kernel"].to_list(), "layout": layouts}
-    manifest |= {"plugins": _manifest.plugins_used(settings, used), "days": results.cleaning.height, "complete": True}
     if isinstance(store, Folder):
-        store.export(results._tables())
+        store.export()
+        tables: Tables = StoredTables(store.path, manifest | {"complete": True}, store.shelf)
+    else:
+        tables = Tables(store.days(), manifest, store.dates, store.quotes.days() if store.quotes else None)
+    counts = tables.counts("status", "method_revision", "kernel")
+    layouts = (name for found in store.files()["layout"].unique() if found for name in found.split("; "))
+    used: dict[str, Iterable[str]] = {"kernel": counts["kernel"].to_list(), "layout": layouts}
+    manifest |= {"plugins": _manifest.plugins_used(settings, used), "revisions": revisions(counts)}
+    if isinstance(store, Folder):
         store.settle()
-    return results
+    else:
+        manifest |= {"days": tables.whole("cleaning").height, "complete": True}
+    return Results(tables, store.files(), manifest, store.path)
 
 
 def _check_before_writing(sources: list[_sources.Source], remote: bool) -> None:
@@ -149,27 +153,27 @@ def _check_before_writing(sources: list[_sources.Source], remote: bool) -> None:
 
 def _warn(results: Results) -> None:
     """One warning for all the flags, however many days there are."""
-    warn_of(results.errors, stacklevel=5)
-    warn_of(file_warnings(results.files.iter_rows(named=True)), stacklevel=5)
-    warn_of(results.manifest["notes"], stacklevel=5, listed="the notes in manifest.json")
-    warn_of(mixture(results.summary), stacklevel=5)
-    warn_of([*_of_dates(results), *results._of_quotes()], stacklevel=5)
-    days = results.summary[["symbol", "date", "suspicion", "status", "flags"]].rows()
-    warn_of(suspicions(day[:3] for day in days if day[2]), stacklevel=5)
-    flags = [text for *_, status, text in days if status == "ok"]
-    counts = Counter(flag for text in flags for flag in text.split(";") if flag)
+    for messages in (results.errors, file_warnings(with_something_to_say(results.files))):
+        warn_of(messages, stacklevel=5)
+    warn_of(results._tables.manifest["notes"], stacklevel=5, listed="the notes in manifest.json")
+    warn_of([*results._mixture(), *_of_dates(results._tables), *results._of_quotes()], stacklevel=5)
+    warn_of(results._suspicions(), stacklevel=5)
+    flagged, counts = results._tables.counts("status", "flags").filter(status="ok"), Counter[str]()
+    for _, flags, days in flagged.iter_rows():
+        counts.update(dict.fromkeys(filter(None, flags.split(";")), days))
     if counts:
         listing = ", ".join(f"{flag} on {count:,}" for flag, count in counts.most_common())
-        message = f"Flags on the {len(flags):,} estimated day(s): {listing}. `gpudecon flags` says what each means."
+        estimated = counted(int(flagged["days"].sum()), "estimated day")
+        message = f"Flags on the {estimated}: {listing}. `gpudecon flags` says what each means."
         warnings.warn(message, EstimateWarning, stacklevel=4)
 
 
-def _of_dates(results: Results) -> Iterator[str]:
+def _of_dates(tables: Tables) -> Iterator[str]:
     """What a study of betas should know without looking at each date."""
-    if not (market := results.manifest["settings"]["market"]):
+    if not (market := tables.manifest["settings"]["market"]):
         return
-    days = results.summary.filter(status="ok")
+    days = tables.where((pl.col("status") == "ok") & pl.col("beta").is_null(), "symbol", "date", "market_flags")
     for flag in ("no_market", "no_overlap", "clock_offset"):
-        if (own := days.filter(pl.col("market_flags").str.contains(flag), pl.col("beta").is_null())).height:
+        if (own := days.filter(pl.col("market_flags").str.contains(flag))).height:
             example = " ".join(map(str, own.select("symbol", "date").row(0)))
             yield f"There is no beta on {market} for {counted(own.height, 'day')}, such as {example}. {FLAGS[flag]}"

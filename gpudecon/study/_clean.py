@@ -49,7 +49,7 @@ def clean_ticks(
         drafts = Path(stack.enter_context(_drafts_in(folder)))
         pool = stack.enter_context(closing(_pools.start(cpu_backend().name, workers, _planning.weight(sources))))
         _pipeline.run(sources, partial(_clean_files.write, drafts), store, settings, pool, progress)
-        days, files = store.days().sort("symbol", "date").collect(), store.files()
+        days, files = store.days().sort("symbol", "date").collect(), store.files().drop("stamp")
         if days.is_empty():
             raise all_failed(files.to_dicts())
         _publish(days, drafts, folder, settings)

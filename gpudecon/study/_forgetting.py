@@ -15,7 +15,6 @@ from gpudecon.study import _pipeline
 from gpudecon.study.execute._pools import Pool
 from gpudecon.study.store import _destination, _disk, _manifest
 from gpudecon.study.store._folder import Folder
-from gpudecon.study.store._results import in_folder
 from gpudecon.ticks._sources import QUOTES
 
 
@@ -74,29 +73,21 @@ def _chosen(symbols: str | Sequence[str] | None, start: str | dt.date | None, en
 
 def _remove(store: Folder, days: pl.DataFrame, chosen: pl.Expr) -> None:
     """The days go last, so that after a kill none of them looks lost, or comes back by itself."""
-    _drop(store, days)
-    store.export(in_folder(store.path, store.manifest, store.path, without=chosen)._tables())
+    keys = days.select("symbol", "date").unique()
+    store.write_manifest(tables=None)
+    store.forget_files_of(keys)
+    store.export(without=chosen)
     for date in days["date"].unique():
         store.dates.remove(date)
-    store.remove(chosen)
+    store.remove(keys)
     if _disk.parts(quotes := store.path / QUOTES):
         earlier = _manifest.read(quotes)
-        _drop(Folder(quotes, dict(earlier), earlier), days).remove(chosen)
-    stored = store.manifest["settings"]
+        of_quotes = Folder(quotes, dict(earlier), earlier)
+        of_quotes.forget_files_of(keys)
+        of_quotes.remove(keys)
+    stored, store.changed_dates = store.manifest["settings"], None
     of_dates = Settings(covariance=stored.get("covariance", False), market=stored.get("market"))
-    if of_dates.covariance or of_dates.market:
-        _pipeline.renew_dates(store, of_dates, Pool("auto"))
-        store.export(in_folder(store.path, store.manifest, store.path)._tables())
-    store.write_manifest(
-        days=store.days().unique(["symbol", "date"]).select(pl.len()).collect().item(), notes=[], kept=[], tally=None
-    )
-
-
-def _drop(store: Folder, days: pl.DataFrame) -> Folder:
-    """Their files no longer claim the days, and so are read again when they are next given."""
-    keys = set(days.select("symbol", pl.col("date").to_physical()).iter_rows())
-    store.drop_day_parts(
-        [(name, key) for name, entry in store.entries.items() for key in entry.day_parts.keys() & keys]
-    )
-    store.save()
-    return store
+    _pipeline.renew_dates(store, of_dates, Pool("auto"))
+    store.export()
+    left = store.days().unique(["symbol", "date"]).select(pl.len()).collect(engine="streaming").item()
+    store.write_manifest(days=left, notes=[], kept=[], tally=None, revisions=None, date_files=store.dates.sizes())

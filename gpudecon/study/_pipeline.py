@@ -22,7 +22,8 @@ from gpudecon.study.execute._tasks import Stage
 from gpudecon.study.ingest import _jobs, _planning
 from gpudecon.study.ingest._day_parts import Entry
 from gpudecon.study.stages import _per_date
-from gpudecon.study.store._joining import Joiner
+from gpudecon.study.store._joining import Joiner, Plan
+from gpudecon.study.store._shelf import Box
 from gpudecon.study.store._store import Outcome, Store
 from gpudecon.ticks._sources import Source
 
@@ -38,26 +39,33 @@ def run(
     Each file is read once, and each day goes through the stage as soon as it looks whole. Only when all files have
     been seen can a day be known to lie in several of them; those few days take the same way a second time.
     """
-    unread = [source for source in sources if not store.is_current(source)]
-    store.take([store.entries[source.name] for source in sources if store.is_current(source)])
+    unread, given, notes = store.unread(sources), {source.name: source for source in sources}, []
+    store.give(sources)
     try:
         with progress_bar(sum(source.size for source in unread), progress) as bar:
             scheduler = Scheduler(
                 settings, pool, stage, _within_limit(store.take) if settings.covariance else store.take, bar
             )
-            scheduler.run(_planning.first_pass(unread, store.fingerprints, pool.width))
-            plan = Joiner(store, sources, partial(_jobs.scan, settings=settings)).plan()
-            scheduler.run(list(_planning.second_pass(plan.missing, pool.width if pool.remote else 1)))
-        for key, holders in plan.missing.items():
-            if plan.expected[key] not in store.fingerprints:
-                reason = "It changed while it was being read. Run again when it is complete."
-                store.take([_jobs.failed(source, reason) for source in holders])
-        store.drop_day_parts(plan.replaced)
-        return store.finish(plan.expected), plan.notes
+            scheduler.run(_planning.first_pass(unread, store.known(pool.remote), pool.width))
+            for _ in store.windows():
+                plan = Joiner(store, given, partial(_jobs.scan, settings=settings)).plan()
+                scheduler.run(list(_planning.second_pass(plan.missing, pool.width if pool.remote else 1)))
+                _settle(plan, store)
+                notes += plan.notes
+        return store.outcome(), notes
     except BaseException:
         with suppress(GpudeconError):
             store.save()
         raise
+
+
+def _settle(plan: Plan, store: Store) -> None:
+    for key, holders in plan.missing.items():
+        if plan.expected[key] not in store.fingerprints:
+            reason = "It changed while it was being read. Run again when it is complete."
+            store.take([_jobs.failed(source, reason) for source in holders])
+    store.drop_day_parts(plan.replaced)
+    store.finish(plan.expected)
 
 
 def _within_limit(take: Sink) -> Sink:
@@ -85,13 +93,14 @@ def renew_dates(store: Store, settings: Settings, pool: Pool) -> None:
 
 def _outdated(store: Store, settings: Settings) -> Iterator[pl.DataFrame]:
     """Each such date's days. Several dates are read at once, since a stored part may hold a few days of each."""
-    shown = store.days().filter("in_session")
-    dates = shown.select(_per_date.IDENTITY).sort("date").collect().partition_by("date")
-    sizes = {days["date"][0]: days.height for days in dates if not store.dates.is_current(days)}
+    sizes = store.sizes_of_dates()
     for date, size in sizes.items() if settings.covariance else ():
         check_count(size, date)
     groups = np.cumsum(list(sizes.values())) // _DAYS_AT_ONCE
     for _, group in itertools.groupby(zip(groups, sizes, strict=True), key=lambda pair: pair[0]):
-        wanted = [date for _, date in group]
-        days = shown.filter(pl.col("date").is_between(wanted[0], wanted[-1])).select(_per_date.NEEDED).collect()
-        yield from (days.filter(date=date).rechunk() for date in wanted)
+        dates = [date for _, date in group]
+        shown = store.days(Box.of_dates(dates[0], dates[-1])).filter("in_session", pl.col("date").is_in(dates))
+        each_date = shown.select(_per_date.IDENTITY).sort("date").collect().partition_by("date")
+        if wanted := [days["date"][0] for days in each_date if not store.dates.is_current(days)]:
+            days = shown.filter(pl.col("date").is_in(wanted)).select(_per_date.NEEDED).collect()
+            yield from (days.filter(date=date).rechunk() for date in wanted)

@@ -26,7 +26,7 @@ from gpudecon.study.store import _disk, _manifest
 from gpudecon.study.store._folder import Folder
 from gpudecon.study.store._store import Store
 from gpudecon.ticks import _reading, _sources
-from gpudecon.ticks._api import file_errors, file_warnings
+from gpudecon.ticks._api import file_errors, file_warnings, with_something_to_say
 from gpudecon.ticks._sources import QUOTES, Source
 
 _OF_TRADES_ALONE = ("layout", "price_column", "keep", "prices")  # options that the quotes do not inherit
@@ -107,16 +107,18 @@ class Matcher:
         aside first, and the few days of quotes that turn out to need older ones are read a second time.
         """
         wanted = self._outdated()
-        if not all(map(self._quotes.is_current, sources)):
-            new = self._trades().filter(pl.col("run") > self._store.settled_run if self._quotes.entries else True)
+        if self._quotes.unread(sources):
+            new = self._trades().filter(
+                pl.col("run") > self._store.settled_run if self._quotes.files().height else True
+            )
             wanted = pl.concat([wanted, new.drop("run").collect()]).unique(_KEY)
         notes = self._round(wanted, sources, settings)
         if (late := self._outdated().join(wanted, _KEY, "anti")).height:
+            self._quotes.begin_again()
             notes += self._round(late, sources, settings)
         if isinstance(self._quotes, Folder):
-            self._quotes.write_manifest(days=self._quotes.days().select(pl.len()).collect().item())
             self._quotes.settle()
-        files = self._quotes.files().to_dicts()
+        files = with_something_to_say(self._quotes.files())
         advice = " These are the quotes, which take an option as --quote-option NAME=VALUE."
         errors = [error + advice * ("--" in error) for error in file_errors(files)]
         return errors, list(dict.fromkeys([*notes, *file_warnings(files)]))

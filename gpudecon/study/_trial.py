@@ -37,7 +37,7 @@ def ticks(days: int, n: int) -> pl.DataFrame:
 
 def _gathered(days: int) -> list[Gathered]:
     with tempfile.TemporaryDirectory() as scratch:
-        job = _jobs.Job(_sources.expand(ticks(days, _race.TICKS), Path(scratch)), np.empty(0, np.uint64))
+        job = _jobs.Job(_sources.expand(ticks(days, _race.TICKS), Path(scratch)))
         return [day for day in _jobs.read(job, Settings()) if isinstance(day, Gathered)]
 
 

@@ -111,6 +111,10 @@ def all_failed(files: Sequence[Mapping[str, Any]]) -> TickFileError:
     return TickFileError(" ".join(shown) + f" The other {others:,} files failed too." * bool(others))
 
 
+def with_something_to_say(files: pl.DataFrame) -> list[dict[str, Any]]:
+    return files.filter(files["error"].is_not_null() | files["warning"].is_not_null()).to_dicts()
+
+
 def file_errors(files: Iterable[Mapping[str, Any]]) -> list[str]:
     return [f"{file['file']}: {file['error']}" for file in files if file["error"]]
 

@@ -20,6 +20,7 @@ from gpudecon.ticks.formats import _offsets
 MANIFEST, FORMAT = "manifest.json", "gpudecon-results"
 DATES = "covariance"  # the folder in which results have a file for each date
 QUOTES = "matched-quotes"  # and the one that has their days of quotes
+INDEX = "resume-index"  # and the one that says where each day lies, and what each input holds
 RESULT_FILES = (MANIFEST, "summary.parquet", "cleaning.parquet", "files.parquet", "jumps.parquet", "report.html")
 _NOT_TICKS = re.compile(
     r"^[._~]|read_?me|^licen[cs]e|_orderbook_\d+\.|^(manifest|metadata|condition|symbology)\.json$|_candles_\w+\.bi5$|"
@@ -111,7 +112,7 @@ def _walk(top: str) -> Iterator[Path]:
             continue
         seen.add(real)
         if MANIFEST in names and holds_results(Path(folder)):
-            names, below[:] = list(set(names) - set(RESULT_FILES)), set(below) - {"days", DATES, QUOTES}
+            names, below[:] = list(set(names) - set(RESULT_FILES)), set(below) - {"days", DATES, QUOTES, INDEX}
         below[:] = sorted(name for name in below if not name.startswith((".", "__")))
         yield from (Path(folder, name) for name in sorted(names) if not is_side_file(name))
     yield from (Path(error.filename) for error in unreadable)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from gpudecon._words import counted
 from gpudecon.ticks.days._rules import MEANINGS
 
 _MOST_KINDS = 5
@@ -18,8 +19,8 @@ def what_was_read(files: pl.DataFrame, cleaning: pl.DataFrame) -> Iterator[str]:
     )
     for layout, time, price, symbol, zone, session, count in read.head(_MOST_KINDS).rows():
         yield (
-            f"Read {count:,} file(s) as {layout}: time {time}; price {price}; symbol {symbol or 'from the name'}; "
-            f"zone {zone or 'not stated'}; session {session}."
+            f"Read {counted(count, 'file')} as {layout}: time {time}; price {price}; "
+            f"symbol {symbol or 'from the name'}; zone {zone or 'not stated'}; session {session}."
         )
     if read.height > _MOST_KINDS:
         yield (f"Read files of {read.height - _MOST_KINDS:,} more kinds.")

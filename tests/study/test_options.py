@@ -1,5 +1,6 @@
 """Every option changes the result or is refused, in Python and on the command line."""
 
+import contextlib
 import json
 import sys
 
@@ -39,6 +40,9 @@ CASES = {
     "measures": ("five_minute:seconds=60", TICKS, {"measures": "five_minute"}),
     "min_ticks": (500, TICKS, {}),
     "days_per_year": (365.0, TICKS, {}),
+    "curves": (False, TICKS, {}),
+    "covariance": (True, TICKS, {}),
+    "market": ("BB", TICKS, {}),
     "layout": ("lobster", TICKS, {}),
     "time_column": ("late", CODED, {}),
     "price_column": ("bid", CODED, {}),
@@ -62,12 +66,20 @@ CASES = {
 }
 
 
+def beside_the_summary(results):
+    found = []
+    for read in (lambda: results.densities().rows(), lambda: results.covariance("2024-01-02").matrix.tolist()):
+        with contextlib.suppress(gd.InputError):
+            found.append(read())
+    return found
+
+
 def in_python(file, options):
     try:
         results = gd.analyze(file, **options)
     except gd.GpudeconError:
         return None
-    return json.loads(results.summary.write_json()), results.densities().rows()
+    return json.loads(results.summary.write_json()), beside_the_summary(results)
 
 
 def in_the_shell(file, options):
@@ -78,7 +90,7 @@ def in_the_shell(file, options):
     done = CliRunner().invoke(app, ["analyze", str(file), "--format=json", f"--out={file}-{len(str(words))}", *words])
     if isinstance(done.exception, gd.GpudeconError):
         return None
-    return json.loads(done.stdout), gd.load_results(f"{file}-{len(str(words))}").densities().rows()
+    return json.loads(done.stdout), beside_the_summary(gd.load_results(f"{file}-{len(str(words))}"))
 
 
 @pytest.mark.parametrize("name", _settings.names())

@@ -1,5 +1,6 @@
 """Gives jobs to a pool, keeps it busy, recovers from its failures, and hands on what comes back."""
 
+import itertools
 import logging
 import math
 import warnings
@@ -8,7 +9,6 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from functools import partial
 from typing import Any, cast
 
-import numpy as np
 import polars as pl
 
 from gpudecon._errors import BackendError, BackendWarning, DeviceLostError, GpudeconError, describe
@@ -52,7 +52,7 @@ class Scheduler:
             if on_disk and (slices := self._count_slices(job)) > 1:
                 if self._read_in_slices(job, slices):
                     continue
-                job = Job(job.sources, np.sort(np.concatenate([job.known, *self._done])))
+                job = Job(job.sources, _jobs.KnownSet(itertools.chain(*self._done), job.known))
             if on_disk and (self._pool.remote or _planning.weight(job.sources) <= most):
                 self._dispatch(self._job, job, left=len(jobs) - done)
             else:

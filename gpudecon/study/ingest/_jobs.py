@@ -1,13 +1,12 @@
 """Reads files into whole days, and puts those in batches."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpudecon._errors import ResultsError, TickFileError
 from gpudecon._settings import Settings
@@ -31,6 +30,21 @@ class FileSlice(NamedTuple):
     tail: list[Piece]
 
 
+Known = Callable[[Key, int], bool]  # whether the day of that key and fingerprint needs no estimate
+
+
+class KnownSet:
+    """Those with the given fingerprints, and those that were known `before`."""
+
+    def __init__(self, fingerprints: Iterable[int] = (), before: Known | None = None) -> None:
+        self._sorted, self._before = np.sort(np.fromiter(fingerprints, np.uint64)), before
+
+    def __call__(self, key: Key, fingerprint: int) -> bool:
+        place = self._sorted.searchsorted(np.uint64(fingerprint)) if len(self._sorted) else 0
+        listed = place < len(self._sorted) and int(self._sorted[place]) == fingerprint
+        return bool(listed or (self._before and self._before(key, fingerprint)))
+
+
 @dataclass
 class Job:
     """Files to read. A first pass takes each alone, and hands on days as soon as they look whole.
@@ -40,14 +54,13 @@ class Job:
     """
 
     sources: list[Source]
-    known: NDArray[np.uint64]  # sorted fingerprints that need no estimate
+    known: Known | None = None
     split: Mapping[Key, Sequence[str]] | None = None
     share: tuple[int, int] | None = None
     account: Account | None = field(default=None, init=False)  # of the file being read
 
     def is_new(self, day: Gathered) -> bool:
-        place = self.known.searchsorted(np.uint64(day.fingerprint))
-        return bool(place == len(self.known) or int(self.known[place]) != day.fingerprint)
+        return not (self.known and self.known(day.pieces[0].key, day.fingerprint))
 
 
 def read(job: Job, settings: Settings) -> Iterator[Gathered | Entry | FileSlice]:

@@ -2,11 +2,9 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
-import numpy as np
-
-from gpudecon.study.ingest._jobs import Job
+from gpudecon.study.ingest._jobs import Job, Known
 from gpudecon.ticks._sources import Source
 from gpudecon.ticks.days._rules import Key
 
@@ -19,10 +17,8 @@ def weight(sources: Iterable[Source]) -> int:
     return sum(source.size * (1 if source.name.lower().endswith(_TEXT) else 5) for source in sources)
 
 
-def first_pass(sources: Sequence[Source], known: Collection[int], workers: int) -> list[Job]:
-    """`known` are the fingerprints of days that need no estimate."""
-    fingerprints = np.array(sorted(known), dtype=np.uint64)
-    return [Job(group, fingerprints) for group in _grouped(sources, workers)]
+def first_pass(sources: Sequence[Source], known: Known, workers: int) -> list[Job]:
+    return [Job(group, known) for group in _grouped(sources, workers)]
 
 
 def _grouped(sources: Sequence[Source], workers: int) -> Iterator[list[Source]]:
@@ -60,4 +56,4 @@ def second_pass(split: dict[Key, list[Source]], shares: int) -> Iterator[Job]:
         for start in range(0, len(keys), size):
             part = keys[start : start + size]
             needed = sorted({source for key in part for source in split[key]}, key=lambda source: source.name)
-            yield Job(needed, np.empty(0, np.uint64), {key: sorted(s.name for s in split[key]) for key in part})
+            yield Job(needed, None, {key: sorted(s.name for s in split[key]) for key in part})

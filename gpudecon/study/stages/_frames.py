@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from gpudecon._types import Ints, Mask
-from gpudecon.study.stages._records import SCHEMA
+from gpudecon._types import Floats, Ints, Mask
+from gpudecon.study.stages._records import ROUNDED, SCHEMA
 
 Columns = dict[str, Any]  # each an array, a list, a Curve, a Ragged, or one value for all days; NaN means null
 _PLAIN: dict[Any, tuple[Any, str]] = {
@@ -42,6 +42,13 @@ class Ragged(NamedTuple):
 
     values: Any
     sizes: Ints
+
+
+def rounded(values: Floats) -> Floats:
+    """To 21 significant bits, so within 5e-7, by Veltkamp's splitting. Doubles that end in four zero bytes compress."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        large = values * (2.0**32 + 1)
+        return np.where(np.isfinite(large), large - (large - values), values)
 
 
 def _bits(flags: Any) -> Any:
@@ -74,7 +81,7 @@ def _column(name: str, values: Any, days: int) -> Any:
         return pa.nulls(days, pa.large_list(kind) if listed else kind)
     if listed:
         flat, sizes = values.ragged() if isinstance(values, Curve) else values
-        children = [_numbers(flat, kind, stored)]
+        children = [_numbers(rounded(flat) if name in ROUNDED else flat, kind, stored)]
         return pa.Array.from_buffers(pa.large_list(kind), days, [None, _offsets(sizes)], children=children)
     values = values if isinstance(values, np.ndarray | list | tuple) else [values] * days
     return _texts(values, kind) if stored == "text" else _numbers(values, kind, stored)

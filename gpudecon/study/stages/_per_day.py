@@ -16,7 +16,7 @@ from gpudecon.backends._select import get_backend
 from gpudecon.estimators.core._tuning import REVISIONS
 from gpudecon.study.ingest import _day_parts
 from gpudecon.study.ingest._gathering import Gathered
-from gpudecon.study.stages import _columns, _frames
+from gpudecon.study.stages import _columns, _frames, _records
 from gpudecon.study.stages._frames import Columns
 from gpudecon.ticks.days import _cleaning
 from gpudecon.ticks.days._cleaning import CleanDays
@@ -106,6 +106,7 @@ def rows(
             flags = [found["flags"]] if isinstance(found["flags"], str) else found["flags"]
             marked = zip(flags, doubts, strict=True)
             columns["flags"] = [f"suspect_prices;{own}".rstrip(";") if doubt else own for own, doubt in marked]
+    columns |= dict.fromkeys(() if settings.curves else _records.DRAWN)
     return _frames.frame(columns, len(days))
 
 

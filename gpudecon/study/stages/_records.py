@@ -28,6 +28,8 @@ KEPT_TICKS = ("kept_gaps", "kept_prices")  # for covariances: the nanoseconds si
 CURVES = (
     *DAY_CURVES, "jump_sizes", "path", *(f"intraday_{name}" for name in PROFILE), *CLOCKS, "measure_tuning", *KEPT_TICKS
 )  # fmt: skip
+DRAWN = (*DAY_CURVES, "path", "path_times", "intraday_start", *(f"intraday_{name}" for name in PROFILE))  # optional
+ROUNDED = {*DRAWN} - {*CLOCKS, "path"}
 SCHEMA = pl.Schema(
     {**SUMMARY, **dict.fromkeys(COUNTS, pl.Int64())}
     | dict.fromkeys(("cutoff", "tick", "seconds_per_tick"), pl.Float64())

@@ -47,5 +47,10 @@ class DateFiles(Dates):
     def get(self, date: dt.date, *columns: str) -> pl.DataFrame | None:
         return _disk.read_if_sound(self._folder / f"{date}.parquet", *columns)
 
+    def sizes(self) -> list[int]:
+        """The number of files and their bytes, by which a run sees that none has gone."""
+        files = _disk.date_files(self._folder.parent)
+        return [len(files), sum(file.stat().st_size for file in files)]
+
     def remove(self, date: dt.date) -> None:
         (self._folder / f"{date}.parquet").unlink(missing_ok=True)

@@ -22,6 +22,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+NO_CURVES = "These results were stored without their curves. Analyse the ticks again, without --no-curves."
+_CURVES = (*daily.DAY_CURVES, "intraday", "path")
+
+
 @dataclass(frozen=True, eq=False)
 class DayResult:
     """One symbol-day: its `summary` row, its `cleaning` counts, and its curves, which are empty unless it is ok.
@@ -119,14 +123,23 @@ class DayResult:
         return _measure_plots.autocovariance(ax, self.autocovariance, self.autocovariance_stderr, title)
 
 
-def from_row(row: Mapping[str, Any], summary: Mapping[str, Any]) -> DayResult:
+class _WithoutCurves(DayResult):
+    """An empty curve would pass for a result, so asking for one is an error."""
+
+    def __getattribute__(self, name: str) -> Any:
+        if name in _CURVES:
+            raise InputError(NO_CURVES)
+        return super().__getattribute__(name)
+
+
+def from_row(row: Mapping[str, Any], summary: Mapping[str, Any], has_curves: bool) -> DayResult:
     def table(clock: str, stored: str, **figures: str) -> pl.DataFrame:
         times = pl.Series(clock, row[stored] or [], pl.Int64).cast(pl.Datetime("ns"))
         return pl.DataFrame([times, *(pl.Series(name, row[kept] or [], pl.Float64) for name, kept in figures.items())])
 
     ends = pl.Series(row["jump_end_times"] or row["jump_times"] or [], dtype=pl.Int64).cast(pl.Datetime("ns"))
     curves: dict[str, Any] = {name: np.array(row[name] or (), dtype=np.float64) for name in daily.DAY_CURVES}
-    return DayResult(
+    return (DayResult if has_curves else _WithoutCurves)(
         symbol=row["symbol"],
         date=row["date"],
         status=row["status"],

@@ -50,7 +50,7 @@ def locked(folder: Path) -> Iterator[None]:
 def _own_files(folder: Path) -> list[Path]:
     tables = [folder / name for name in RESULT_FILES if name != MANIFEST]
     of_quotes = [folder / QUOTES / MANIFEST, *_own_files(folder / QUOTES)] if (folder / QUOTES).is_dir() else []
-    return [*tables, *_disk.parts(folder), *_disk.date_files(folder), *of_quotes]
+    return [*tables, *_disk.parts(folder), *_disk.date_files(folder), *_disk.index_files(folder), *of_quotes]
 
 
 def _open(folder: Path, manifest: dict[str, Any], overwrite: bool, files: Collection[str]) -> Folder:
@@ -74,19 +74,19 @@ def _open(folder: Path, manifest: dict[str, Any], overwrite: bool, files: Collec
         begun = _manifest.read(draft)
         if not _manifest.changes(begun, manifest) and set(_disk.read_files(draft)["file"]) <= set(files):
             resumed = Folder(draft, manifest, begun)
-            resumed.stored.clear()  # its days spare estimates, but only this run's files say what it must hold
+            resumed.only_this_runs_files, resumed.changed_dates = True, None  # its days only spare estimates
             return resumed
     shutil.rmtree(draft, ignore_errors=True)
     draft.mkdir()
     return Folder(draft, manifest, None)
 
 
-def publish(store: Folder, summary: pl.DataFrame) -> Path:
+def publish(store: Folder, failed: pl.DataFrame) -> Path:
     """Puts a finished replacement in place, unless that would lose days to a failure. Returns the folder."""
     if store.path.name != _DRAFT:
         return store.path
     folder = store.path.parent
-    if cause := _loss(store, folder, summary):
+    if cause := _loss(store, folder, failed):
         raise ResultsError(
             f"{cause} The results in {folder} were not replaced, since days would be lost. "
             "Mend that, or leave it out, and run again."
@@ -97,17 +97,15 @@ def publish(store: Folder, summary: pl.DataFrame) -> Path:
     return folder
 
 
-def _loss(store: Folder, folder: Path, summary: pl.DataFrame) -> str | None:
+def _loss(store: Folder, folder: Path, failed: pl.DataFrame) -> str | None:
     """A failed file or day that the present results have."""
-    failed = summary.filter(pl.col("status") == "failed")
     errors: Mapping[str, str] = dict(store.files().drop_nulls("error").select("file", "error").rows())
     with suppress(ResultsError), _disk.readable(folder):  # damaged results may be replaced by anything
-        for entry in _disk.read_entries(folder) if errors else ():
-            name = entry.row["file"]
-            if name in errors and not entry.row["error"]:
+        for name, earlier_error in _disk.read_files(folder).select("file", "error").iter_rows() if errors else ():
+            if name in errors and not earlier_error:
                 return f"{name}: {errors[name]}"
-        done = _disk.scan_parts(_disk.parts(folder)).filter(pl.col("status") == "ok").select("symbol", "date").collect()
-        for symbol, date, why in failed.join(done, ["symbol", "date"]).select("symbol", "date", "flags").rows():
+        done = _disk.scan_parts(_disk.parts(folder)).filter(pl.col("status") == "ok").select("symbol", "date")
+        for symbol, date, why in failed.lazy().join(done, ["symbol", "date"]).collect().rows():
             return f"{symbol} {date}: {why}"
     return None
 

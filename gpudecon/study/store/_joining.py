@@ -1,7 +1,7 @@
 """Decides what each day should be, from this run's files, earlier runs' files and what is stored."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -27,10 +27,10 @@ class Plan:
 
 
 class Joiner:
-    def __init__(self, store: Store, sources: Collection[Source], scan: Scan) -> None:
+    def __init__(self, store: Store, sources: Mapping[str, Source], scan: Scan) -> None:
         self._store, self._scan = store, scan
-        self._given = {source.name for source in sources}
-        self._readable = {source.name: (source, store.as_read(source)) for source in sources}
+        self._given = sources.keys()
+        self._readable = {name: (sources[name], store.as_read(name)) for name in store.entries if name in sources}
 
     def plan(self) -> Plan:
         holders = defaultdict(list)

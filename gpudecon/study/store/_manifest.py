@@ -18,6 +18,7 @@ from gpudecon.study.store import _disk
 from gpudecon.ticks._sources import FORMAT, MANIFEST, Source
 
 FORMAT_VERSION = 3
+_MOST_INPUTS = 10_000
 PLUGGABLE: dict[str, Any] = {"kernel": Kernel, "neighbourhood": Neighbourhood, "weights": Weights, "layout": Layout}
 
 
@@ -55,8 +56,13 @@ def new(settings: Settings, sources: Sequence[Source]) -> dict[str, Any]:
         "settings": _stored(settings),
         "not_variances": [measure.name for measure in measures(settings.measures) if not measure.whole_variance],
         "plugins": plugins_used(settings, {}),
-        "inputs": [{"file": source.name, "stamp": source.stamp} for source in sources],
+        "inputs": inputs(((source.name, source.stamp) for source in sources), len(sources)),
     }
+
+
+def inputs(stamps: Iterable[tuple[Any, ...]], count: int = 0) -> list[dict[str, Any]] | None:
+    """From each file's name and stamp. Very many are left to the table of files, which has the same."""
+    return None if count > _MOST_INPUTS else [{"file": name, "stamp": stamp} for name, stamp in stamps]
 
 
 def plugins_used(settings: Settings, names: Mapping[str, Iterable[str]]) -> list[dict[str, str]]:

@@ -37,7 +37,7 @@ def upgrade(folder: Path, manifest: Mapping[str, Any]) -> bool:
 def _old_day_parts(folder: Path) -> dict[Key, dict[str, DayPart]]:
     """Format 1 listed each file's fingerprints, and format 2 their ticks and hours too."""
     holders: defaultdict[Key, dict[str, DayPart]] = defaultdict(dict)
-    for row in _disk.read_files(folder).iter_rows(named=True):
+    for row in _disk.read_old_files(folder).iter_rows(named=True):
         facts = (row[name] for name in ("fingerprints", "ticks", "first", "last") if name in row)
         for symbol, date, *part in zip(row["symbols"], row["dates"], *facts, strict=True):
             holders[symbol, date][row["file"]] = DayPart(*part)

@@ -6,10 +6,9 @@ import datetime as dt
 import html
 import os
 import warnings
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -24,13 +23,16 @@ from gpudecon.estimators.cross._date import check_count
 from gpudecon.estimators.cross._result import RealizedCovariance
 from gpudecon.hooks import Covariance
 from gpudecon.hooks._registry import resolve
-from gpudecon.study.stages import _matching, _per_date, _records
-from gpudecon.study.store import _answers, _day_result, _destination, _disk, _export, _manifest
-from gpudecon.study.store._dates import DateFiles, Dates
+from gpudecon.study.stages import _per_date, _records
+from gpudecon.study.store import _answers, _day_result, _destination, _disk, _export, _manifest, _tables
+from gpudecon.study.store._dates import Dates
 from gpudecon.study.store._day_result import DayResult
-from gpudecon.ticks._api import CLEANING_SCHEMA, file_errors, file_warnings, suspicions
+from gpudecon.study.store._shelf import KEY, NOWHERE, Box
+from gpudecon.study.store._tables import StoredTables, Tables
+from gpudecon.ticks._api import file_errors, file_warnings, suspicions, with_something_to_say
 from gpudecon.ticks._reading import FILES_SCHEMA
-from gpudecon.ticks._sources import QUOTES, RESULT_FILES, holds_results
+from gpudecon.ticks._sources import RESULT_FILES, holds_results
+from gpudecon.ticks.days._rules import COUNTS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,99 +50,114 @@ class Results:
     """
 
     def __init__(
-        self,
-        days: pl.LazyFrame,
-        files: pl.DataFrame,
-        manifest: Mapping[str, Any],
-        folder: Path | None,
-        dates: Dates | None = None,
-        quotes: pl.LazyFrame | None = None,
+        self, days: pl.LazyFrame | Tables, files: pl.DataFrame, manifest: Mapping[str, Any], folder: Path | None
     ) -> None:
-        self._days, self.manifest, self.folder, self._dates = days, manifest, folder, dates or Dates()
-        self._quotes = quotes
+        self._tables = days if isinstance(days, Tables) else Tables(days, manifest, Dates(), None)
+        self._tables.manifest, self._files, self.folder = manifest, files, folder
         self.files = files[FILES_SCHEMA.names()]
-        table = self._one_a_day(days.drop(_records.CURVES)).collect()
-        self.summary = self._summary_of(table.filter("in_session"))
-        self.cleaning = table[CLEANING_SCHEMA.names()]
 
-    def _summary_of(self, days: pl.DataFrame) -> pl.DataFrame:
-        summary = days.select(*_records.summary_columns(self.manifest), "fingerprint")
-        if self.manifest["settings"].get("market"):
-            betas = self._dates.betas(summary["date"].unique().to_list())
-            summary = summary.join(betas, ["symbol", "date"], "left", maintain_order="left")
-        if self._quotes is not None:
-            summary = _matching.beside(summary, self._quotes)
-        return summary.drop("fingerprint")
+    @cached_property
+    def summary(self) -> pl.DataFrame:
+        """A row for each symbol-day, in the order of both."""
+        return self._tables.whole("summary")
 
-    def _trade_minus_mid(self, days: pl.Expr) -> pl.DataFrame:
+    @cached_property
+    def cleaning(self) -> pl.DataFrame:
+        """For each symbol-day, the number of rows that each cleaning rule dropped."""
+        return self._tables.whole("cleaning")
+
+    @cached_property
+    def manifest(self) -> Mapping[str, Any]:
+        """The versions, settings, plugins and inputs that made the results."""
+        stored = self._tables.manifest
+        if stored.get("inputs", ()) is not None:
+            return stored
+        return {**stored, "inputs": _manifest.inputs(self._files.select("file", "stamp").iter_rows())}
+
+    @property
+    def _settings(self) -> Mapping[str, Any]:
+        return dict(self._tables.manifest["settings"])
+
+    def _trade_minus_mid(self, days: pl.Expr, box: Box | None = None) -> pl.DataFrame:
         """Those days' histograms of trade less mid, as the lists `mid_x` and `mid_density`."""
-        own = self._read(days, "fingerprint").lazy()
-        records = _records.NO_DAYS.lazy() if self._quotes is None else self._quotes.filter(days, status="matched")
+        own, quotes = self._read(days, "fingerprint", box=box).lazy(), self._tables.quotes(box)
+        records = _records.NO_DAYS.lazy() if quotes is None else quotes.filter(days, status="matched")
         curves = records.select("symbol", "date", fingerprint="trades_fingerprint", mid_x="x", mid_density="density")
         return own.join(curves, ["symbol", "date", "fingerprint"]).unique(["symbol", "date"]).collect()
 
-    def _one_a_day(self, days: pl.LazyFrame) -> pl.LazyFrame:
-        """In order. Only a folder can hold the records of an unfinished run."""
-        days = _records.one_a_day(days, self.manifest.get("settled_run", 0)) if self.folder else days
-        return days.sort("symbol", "date")
+    def _check_curves(self) -> None:
+        if not self._settings.get("curves", True):
+            raise InputError(_day_result.NO_CURVES)
 
     def _estimated(self, symbol: Symbols) -> pl.DataFrame:
         return self.summary.filter(pl.col("status") == "ok", _records.of_symbols(symbol))
 
     def _measures(self) -> list[str]:
         """Those that estimate the day's variance, and so can stand beside the volatility."""
-        return [
-            name for name in _records.measures_of(self.manifest) if name not in self.manifest.get("not_variances", ())
-        ]
+        stored = self._tables.manifest
+        return [name for name in _records.measures_of(stored) if name not in stored.get("not_variances", ())]
 
     def _problems(self) -> list[str]:
         return [
             *self.errors,
-            *suspicions(self.summary.select("symbol", "date", "suspicion").drop_nulls().rows()),
-            *self.manifest.get("notes", ()),
-            *mixture(self.summary),
+            *self._suspicions(),
+            *self._tables.manifest.get("notes", ()),
+            *self._mixture(),
             *self._of_quotes(),
-            *file_warnings(self.files.iter_rows(named=True)),
+            *file_warnings(with_something_to_say(self.files)),
         ]
+
+    def _suspicions(self, column: str = "suspicion", what: str = "Suspect prices") -> list[str]:
+        return suspicions(self._tables.where(pl.col(column).is_not_null(), *KEY, column).iter_rows(), what)
+
+    def _failed(self) -> pl.DataFrame:
+        return self._tables.where(pl.col("status") == "failed", *KEY, "flags")
+
+    def _mixture(self) -> list[str]:
+        """A warning, if the days were estimated by different revisions of the method."""
+        counts = self._tables.manifest.get("revisions") if self._tables.manifest["complete"] else None
+        counts = revisions(self._tables.counts("status", "method_revision")) if counts is None else counts
+        listing = ", ".join(f"{count:,} of revision {revision}" for revision, count in counts)
+        return [
+            f"The days come from different revisions of the method ({listing}), so they are not comparable. "
+            "Run again with the older days' files to redo them; the column method_revision says which they are."
+        ] * (len(counts) > 1)
 
     def _of_quotes(self) -> list[str]:
         """The days that have no spreads, and why."""
-        if self._quotes is None:
+        if self._tables.quotes(NOWHERE) is None:
             return []
-        days = self.summary.filter(prices="trades")
-        doubted = days.select("symbol", "date", "quote_suspicion").drop_nulls().rows()
-        said = [f"{message}." for message in suspicions(doubted, "Doubtful quotes")]
-        if (
-            lacking := days.filter(pl.col("trades_matched", "quote_suspicion").is_null().pipe(pl.all_horizontal))
-        ).height:
-            example = " ".join(map(str, lacking.select("symbol", "date").row(0)))
-            share = f"{lacking.height:,} of {counted(days.height, 'day')}"
+        said = [f"{message}." for message in self._suspicions("quote_suspicion", "Doubtful quotes")]
+        unmatched = (pl.col("prices") == "trades") & pl.col("trades_matched").is_null()
+        if (lacking := self._tables.where(unmatched & pl.col("quote_suspicion").is_null(), *KEY)).height:
+            example = " ".join(map(str, lacking.row(0)))
+            days = int(self._tables.counts("prices").filter(prices="trades")["days"].sum())
+            share = f"{lacking.height:,} of {counted(days, 'day')}"
             said.append(f"There are no quotes for {share} of trades, such as {example}, so those have no spreads.")
         return said
 
-    def _tables(self) -> dict[str, pl.DataFrame]:
-        """Those that a folder has as files of their own."""
-        return {"summary": self.summary, "cleaning": self.cleaning, "jumps": self.jumps}
+    def _totals(self) -> pl.DataFrame:
+        """The cleaning counts, summed over the days."""
+        return pl.concat(rows.sum() for rows in self._tables.batches("cleaning", COUNTS)).sum()
 
     @property
     def tally(self) -> dict[str, int] | None:
         """How many days the last run `added`, `replaced` and `kept` as they were; None if that is not known."""
-        return self.manifest.get("tally")
+        return self._tables.manifest.get("tally")
 
     def _tally_in_words(self) -> str:
-        added, replaced, kept = (self.manifest["tally"][name] for name in ("added", "replaced", "kept"))
+        added, replaced, kept = (self._tables.manifest["tally"][name] for name in ("added", "replaced", "kept"))
         return f"Added {counted(added, 'day')}, replaced {replaced:,} and kept {kept:,}."
 
     def _headline(self) -> str:
-        statuses = ", ".join(
-            f"{count:,} {status}" for status, count in sorted(self.summary["status"].value_counts().rows())
-        )
-        return f"Results: {self.summary.height:,} symbol-days ({statuses}), {len(self.errors):,} errors"
+        counts = self._tables.counts("status")
+        statuses = ", ".join(f"{count:,} {status}" for status, count in counts.rows())
+        return f"Results: {counts['days'].sum():,} symbol-days ({statuses}), {counted(len(self.errors), 'error')}"
 
     def _shown(self) -> list[tuple[str, ...]]:
         """The first estimated days' answers, under their headings."""
-        days = self.summary.sort(pl.col("status") != "ok", maintain_order=True).head(_SHOWN)
-        return _answers.table(days)
+        days = next(self._tables.batches("summary"))
+        return _answers.table(days.sort(pl.col("status") != "ok", maintain_order=True).head(_SHOWN))
 
     def __repr__(self) -> str:
         rows = self._shown()
@@ -163,31 +180,30 @@ class Results:
     @property
     def errors(self) -> list[str]:
         """The reason for each file and day that failed."""
-        days = self.summary[["symbol", "date", "status", "flags"]].iter_rows()
-        failed = [f"{symbol} {date}: {why}" for symbol, date, status, why in days if status == "failed"]
         return [
-            *file_errors(self.files.iter_rows(named=True)),
-            *failed,
-            *self.manifest.get("kept", ()),
-            *self.manifest.get("quote_errors", ()),
+            *file_errors(with_something_to_say(self.files)),
+            *(f"{symbol} {date}: {why}" for symbol, date, why in self._failed().iter_rows()),
+            *self._tables.manifest.get("kept", ()),
+            *self._tables.manifest.get("quote_errors", ()),
         ]
 
-    def _read(self, chosen: pl.Expr, *columns: str) -> pl.DataFrame:
+    def _read(self, chosen: pl.Expr, *columns: str, box: Box | None = None) -> pl.DataFrame:
+        """The chosen days' records, which all lie in the box."""
         _forks.claim_threads()
         with _disk.readable(self.folder) if self.folder else nullcontext():
-            days = self._one_a_day(self._days.filter(chosen))
-            return days.select("symbol", "date", *columns).collect()
+            return self._tables.one_a_day(self._tables.days(box).filter(chosen)).select(*KEY, *columns).collect()
 
     def day(self, symbol: str, date: dt.date | str) -> DayResult:
         """One symbol-day, with its curves."""
         date = _checks.date(str(date)[:10])  # which takes timestamps of any kind
-        chosen = (pl.col("symbol") == str(symbol)) & (pl.col("date") == date)
-        found = self._read(chosen, *_records.SCHEMA.names()[2:])
+        box = Box.of_dates(date, date)._replace(symbols=(str(symbol), f"{symbol}\0"))
+        found = self._read(box.holds, *_records.SCHEMA.names()[2:], box=box)
         if found.is_empty():
             raise InputError(f"There is no day {symbol!r} {date}. The summary lists those there are.")
-        histogram = self._trade_minus_mid(chosen).to_dicts() if self._quotes is not None else []
+        histogram = self._trade_minus_mid(box.holds, box).to_dicts() if self._tables.quotes(box) is not None else []
+        summary = self._tables.summary_of(found, box).row(0, named=True)
         return _day_result.from_row(
-            found.row(0, named=True) | dict(*histogram), self._summary_of(found).row(0, named=True)
+            found.row(0, named=True) | dict(*histogram), summary, self._settings.get("curves", True)
         )
 
     def covariance(self, date: dt.date | str, *, conditioned: bool = False) -> RealizedCovariance:
@@ -210,17 +226,19 @@ class Results:
         >>> results.covariance("2024-01-02").symbols
         ['S1', 'S2', 'S3']
         """
-        date, settings = _checks.date(str(date)[:10]), self.manifest["settings"]
+        date, settings = _checks.date(str(date)[:10]), self._settings
         if not (settings.get("covariance") or settings.get("market")):
             raise InputError("These results hold no covariances. Analyse the ticks again, with --covariance.")
-        days = self._read((pl.col("date") == date) & pl.col("in_session"), *_per_date.NEEDED[2:])
+        days = self._read(
+            (pl.col("date") == date) & pl.col("in_session"), *_per_date.NEEDED[2:], box=Box.of_dates(date, date)
+        )
         if days.height < 2:
             raise InputError(
                 f"{date} has {counted(days.height, 'symbol')}, and a covariance needs two. The summary lists the days."
             )
         check_count(days.height, date)
         stored = not _checks.true_or_false("conditioned", conditioned) and settings["covariance"]
-        if stored and self._dates.is_current(days) and (table := self._dates.get(date)) is not None:
+        if stored and self._tables.dates.is_current(days) and (table := self._tables.dates.get(date)) is not None:
             found = _per_date.stored(days, table)
         else:
             found = _per_date.estimated(days, resolve(Covariance, _per_date.ESTIMATOR), conditioned, "auto")
@@ -229,21 +247,18 @@ class Results:
         return found
 
     def _exploded(self, symbol: Symbols, *columns: str) -> pl.DataFrame:
+        self._check_curves()
         chosen = (pl.col("status") == "ok") & _records.of_symbols(symbol)
         return self._read(chosen, *columns).filter(pl.col(columns[0]).list.len() > 0).explode(columns)
 
     @cached_property
     def jumps(self) -> pl.DataFrame:
         """A row for each jump: symbol, date, time of its start on the local clock, and size in log price."""
-        return self.jump_spans().drop("end_time")
+        return self._tables.whole("jumps")
 
     def jump_spans(self) -> pl.DataFrame:
         """The table `jumps`, with the `end_time` at which each is complete."""
-        days = self._read(pl.col("status") == "ok", "jump_times", "jump_sizes", "jump_end_times")
-        ends = pl.coalesce("jump_end_times", "jump_times")  # older releases found each jump at a stroke
-        days = days.select("symbol", "date", time="jump_times", size="jump_sizes", end_time=ends)
-        found = days.filter(pl.col("time").list.len() > 0).explode("time", "size", "end_time")
-        return found.with_columns(pl.col("time", "end_time").cast(pl.Datetime("ns")))
+        return _tables.jump_spans(self._read(pl.col("status") == "ok", *_tables.JUMP_COLUMNS))
 
     def intraday(self, symbol: Symbols = None) -> pl.DataFrame:
         """The mean over a symbol's days, or each symbol's, of the volatility and the noise in each half hour."""
@@ -300,7 +315,8 @@ class Results:
         file = Path(path).expanduser()
         if file.name in RESULT_FILES and holds_results(file.parent):
             raise InputError(f"{file} is one of a results folder's own files. Choose another name.")
-        _export.write(_export.Summary(self.summary.schema, self.summary.height, lambda: iter([self.summary])), file)
+        batches, height = partial(self._tables.batches, "summary"), int(self._tables.counts("status")["days"].sum())
+        _export.write(_export.Summary(next(batches()).schema, height, batches), file)
         return file
 
     def report(self, path: str | os.PathLike[str] | None = None) -> Path:
@@ -316,26 +332,15 @@ class Results:
         return Path(path)
 
 
-def mixture(summary: pl.DataFrame) -> list[str]:
-    """A warning, if the days were estimated by different revisions of the method."""
-    counts = sorted(
-        Counter(
-            revision for status, revision in summary[["status", "method_revision"]].rows() if status == "ok"
-        ).items()
-    )
-    listing = ", ".join(f"{count:,} of revision {revision}" for revision, count in counts)
-    return [
-        f"The days come from different revisions of the method ({listing}), so they are not comparable. "
-        "Run again with the older days' files to redo them; the column method_revision says which they are."
-    ] * (len(counts) > 1)
+def revisions(counts: pl.DataFrame) -> list[list[int]]:
+    """From counts of days by status and more: each revision of the method, and the days that it estimated."""
+    by_revision = counts.filter(status="ok").group_by("method_revision").agg(pl.sum("days")).sort("method_revision")
+    return list(map(list, by_revision.rows()))
 
 
-def in_folder(holder: Path, manifest: Mapping[str, Any], folder: Path, without: pl.Expr | None = None) -> Results:
-    """`holder` has the files, which is `folder` unless a swap was cut short. The days `without` are left out."""
-    days, quotes = _disk.scan_parts(_disk.parts(holder)), _disk.parts(holder / QUOTES)
-    days = days if without is None else days.filter(~without)
-    matched = _disk.scan_parts(quotes) if quotes or manifest.get("quotes") else None
-    return Results(days, _disk.read_files(holder), manifest, folder, DateFiles(holder), matched)
+def in_folder(holder: Path, manifest: Mapping[str, Any], folder: Path) -> Results:
+    """`holder` has the files, which is `folder` unless a swap was cut short."""
+    return Results(StoredTables(holder, manifest), _disk.read_files(holder), manifest, folder)
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
@@ -346,11 +351,11 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
     manifest = _manifest.read(holder)
     with _disk.readable(path):
         results = in_folder(holder, manifest, path)
-    for message in mixture(results.summary):
+    for message in results._mixture():
         warnings.warn(message, DataWarning, stacklevel=2)
     if not manifest["complete"]:
         message = f"The run in {path} did not finish, so days may be missing or partial. Run it again to resume."
         warnings.warn(message, DataWarning, stacklevel=2)
-    elif results.cleaning.height < manifest["days"]:
+    elif isinstance(tables := results._tables, StoredTables) and tables.shelf.rows < manifest["days"]:
         raise ResultsError(f"{path} has lost files from its folder 'days'. Restore them, or run the analysis again.")
     return results

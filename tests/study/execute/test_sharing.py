@@ -100,6 +100,6 @@ def test_many_large_compressed_files_have_a_reader_each(tmp_path, shared, monkey
     for number, part in enumerate(TICKS.iter_slices(-(-TICKS.height // files))):
         (tmp_path / f"{number}.csv.gz").write_bytes(gzip.compress(part.write_csv().encode()))
     right, jobs, run = gd.analyze(TICKS, workers=1), [], _tasks.run
-    monkeypatch.setattr(_tasks, "run", lambda work, job, *rest: jobs.append(job) or run(work, job, *rest))
+    monkeypatch.setattr(_tasks, "run", lambda *given: jobs.append(given[2]) or run(*given))
     assert_same(gd.analyze(tmp_path, workers=workers), right)
     assert sum(job.split is None for job in jobs) == by_workers

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 import gpudecon as gd
 from gpudecon.study.ingest import _jobs
 from gpudecon.study.stages import _per_day
+from gpudecon.study.stages._frames import rounded
 from tests.support.studies import assert_same, day
 
 DESIGNS = [
@@ -49,9 +50,9 @@ def test_a_study_gives_what_the_functions_give(method):
         assert_allclose([found.summary[name], found.summary[f"{name}_stderr"]], [measure.value, measure.stderr])
         assert {key: found.tuning[f"{name}.{key}"] for key in measure.tuning} == measure.tuning
     assert (found.summary["jump_count"], results.jumps["time"].to_numpy().tolist()) == (3, jumps.times.tolist())
-    assert_allclose(found.autocovariance, gd.noise_autocovariance(y).values)
+    assert_allclose(found.autocovariance, rounded(gd.noise_autocovariance(y).values))
     assert results.intraday("S1")["start"][0] == dt.time(9, 30)
-    assert_allclose(results.intraday("S1")["noise_variance"], profile.noise_variance)
+    assert_allclose(results.intraday("S1")["noise_variance"], rounded(profile.noise_variance))
     assert results.intraday("S1")["volatility"].sum() == pytest.approx(found.summary["integrated_volatility"])
     drawn = [found.plot_jumps(), found.plot_intraday(), found.plot_autocovariance(), jumps.plot(), profile.plot()]
     drawn += [results.plot(kind=kind) for kind in ("measures", "jumps", "intraday")]

@@ -17,7 +17,7 @@ import pytest
 import gpudecon as gd
 from gpudecon.study.ingest import _jobs
 from gpudecon.study.stages import _per_day
-from gpudecon.study.store import _disk, _folder, _store
+from gpudecon.study.store import _folder, _ledger, _store
 from tests.support.studies import assert_same, day, stored_days, write_days
 
 VERSION_1 = Path(__file__).parents[1] / "format-1"
@@ -161,16 +161,16 @@ def test_a_killed_run_opens_and_resumes(ticks, out, tmp_path, monkeypatch, compu
 
 
 def test_a_long_table_of_files_is_not_rewritten_for_each_file(tmp_path, out, monkeypatch):
-    paths, writes, write = [tmp_path / f"{number:02}.csv" for number in range(60)], [], _disk.write_entries
+    paths, writes, replace = [tmp_path / f"{number:02}.csv" for number in range(60)], [], os.replace
     for number, path in enumerate(paths):
         day(0, f"S{number}", n=20).write_csv(path)
     monkeypatch.setattr(_store, "SAVE_SECONDS", 0)
     monkeypatch.setattr(_jobs, "BATCH_TICKS", 1)
-    monkeypatch.setattr(_folder, "MANY_DAY_PARTS", 0)
-    monkeypatch.setattr(_disk, "write_entries", lambda to, entries: writes.append(len(entries)) or write(to, entries))
+    monkeypatch.setattr(_ledger, "MANY_FILES", 0)
+    monkeypatch.setattr(os, "replace", lambda draft, path: writes.append(path.name) or replace(draft, path))
     gd.analyze(paths, out=out, workers=1)
-    assert len(writes) < 35
-    assert writes[-1] == gd.load_results(out).files.height == 60
+    assert writes.count("files.parquet") < 35
+    assert gd.load_results(out).files.height == 60
 
 
 @pytest.mark.parametrize("room", [1, 2, 5, 12, 14])

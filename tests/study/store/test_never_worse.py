@@ -117,7 +117,7 @@ def test_overwrite_replaces_nothing_until_it_has_succeeded(tmp_path, out, halves
         gd.analyze(halves, out=out, overwrite=True, n_scales=9)
     assert_same(gd.load_results(out), right)
     assert_same(gd.analyze(halves[0], out=out, overwrite=True, n_scales=9), gd.analyze(halves[0], n_scales=9))
-    assert [path.name for path in out.iterdir() if path.is_dir()] == ["days"]
+    assert [path.name for path in out.iterdir() if path.is_dir()] == ["days", "resume-index"]
 
 
 def test_a_folder_without_days_takes_the_settings_that_its_error_asked_for(tmp_path, out):
