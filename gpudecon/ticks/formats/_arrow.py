@@ -1,9 +1,13 @@
 """Parquet and Arrow files. Polars reads them, but for what only pyarrow does: checksums, and zones that are offsets."""
 
+import datetime as dt
 import io
+import itertools
+import json
 import os
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -20,6 +24,9 @@ from gpudecon.ticks.formats._table import SAMPLE_ROWS, Batch
 MAGIC = b"PAR1", b"ARROW1", b"\xff\xff\xff\xff"
 # Parquet's first page header, in Thrift's compact form: three integers, and a fourth if it has a checksum.
 _CHECKSUMMED = re.compile(rb"PAR1(\x15[\x80-\xff]*[\x00-\x7f]){3}\x15")
+_FEW_CELLS = 100_000
+_EPOCH = dt.date(1970, 1, 1)
+_A_DAY = {None: 1, "milliseconds": 86_400 * 10**3, "microseconds": 86_400 * 10**6, "nanoseconds": 86_400 * 10**9}
 _SEARCHED = 1 << 20  # bytes after the last page, where a sound file has only its indexes and footer
 
 
@@ -31,9 +38,12 @@ def table(data: Path | bytes, magic: bytes, size: int) -> FrameTable:
         metadata = _parquet_metadata(data)
         _limits.check_rows(metadata.num_rows, size)
         if _CHECKSUMMED.match(magic) or has_offset_zone(metadata.schema.to_arrow_schema()):
-            return _CheckedParquet(data, keys)
-        frame = pl.scan_parquet(data, glob=False, hive_partitioning=False)
-    elif magic.startswith(b"ARROW1"):
+            return _CheckedParquet(data, keys, metadata)
+        if metadata.num_rows * metadata.num_columns <= _FEW_CELLS:  # each query costs as much as reading them all
+            whole = pl.read_parquet(data.read_bytes() if isinstance(data, Path) else data)
+            return _Parquet(_with_keys(whole.lazy(), keys).collect() if keys else whole, keys, metadata)
+        return _Parquet(_with_keys(pl.scan_parquet(data, glob=False, hive_partitioning=False), keys), keys, metadata)
+    if magic.startswith(b"ARROW1"):
         frame = _ipc_file(data, size)
     else:
         frame = _ipc_streams(data.read_bytes() if isinstance(data, Path) else data, size)
@@ -82,12 +92,54 @@ def _parquet_metadata(data: Path | bytes) -> Any:
     return metadata
 
 
-class _CheckedParquet(FrameTable):
-    def __init__(self, data: Path | bytes, keys: Mapping[str, str]) -> None:
+class _Parquet(FrameTable):
+    """It can leave out row groups."""
+
+    def __init__(self, frame: pl.DataFrame | pl.LazyFrame, keys: Mapping[str, str], metadata: Any) -> None:
+        super().__init__(frame)
+        self._keys, self._metadata = keys, metadata
+
+    def extremes(self, column: str) -> dict[int, tuple[Any, Any]]:
+        name, metadata, groups = self._names[column], self._metadata, range(self._metadata.num_row_groups)
+        fields = metadata.schema.to_arrow_schema()
+        if name not in fields.names:
+            return dict.fromkeys(groups, (self._keys[name],) * 2)
+        leaves = [metadata.schema.column(place).path for place in range(metadata.num_columns)]
+        if leaves.count(name) != 1:
+            return {}
+        chunks = (metadata.row_group(group).column(leaves.index(name)) for group in groups)
+        found = (_ends(chunk.statistics) for chunk in chunks)
+        return {group: ends for group, ends in enumerate(found) if ends}
+
+    def _stretches(self) -> list[tuple[int, int]]:
+        if not self.skipped:
+            return super()._stretches()
+        ((first, last),), groups = super()._stretches(), range(self._metadata.num_row_groups)
+        edges = [0, *itertools.accumulate(self._metadata.row_group(group).num_rows for group in groups)]
+        wanted = [list(run) for skipped, run in itertools.groupby(groups, self.skipped.__contains__) if not skipped]
+        return [(max(edges[run[0]], first), min(edges[run[-1] + 1], last)) for run in wanted]
+
+
+def _ends(statistics: Any) -> tuple[Any, Any] | None:
+    """Of a column of texts, dates or timestamps that has no nulls. A timestamp gives its date."""
+    if statistics is None or not (statistics.has_min_max and statistics.has_null_count) or statistics.null_count:
+        return None
+    with suppress(OverflowError, UnicodeDecodeError):
+        if statistics.logical_type.type == "STRING":
+            return statistics.min_raw.decode(), statistics.max_raw.decode()
+        if statistics.logical_type.type in ("DATE", "TIMESTAMP"):
+            unit = json.loads(statistics.logical_type.to_json()).get("timeUnit")
+            low, high = (raw // _A_DAY[unit] for raw in (statistics.min_raw, statistics.max_raw))
+            return _EPOCH + dt.timedelta(low), _EPOCH + dt.timedelta(high)
+    return None
+
+
+class _CheckedParquet(_Parquet):
+    def __init__(self, data: Path | bytes, keys: Mapping[str, str], metadata: Any) -> None:
         self._data, self._keys = data, keys
         file = _parquet_file(data)
         head = next(file.iter_batches(SAMPLE_ROWS), None)
-        super().__init__(self._converted(head) if head else pl.DataFrame())
+        super().__init__(self._converted(head) if head else pl.DataFrame(), keys, metadata)
 
     def _converted(self, rows: Any) -> pl.DataFrame:
         return _with_keys(to_polars(pa.table(rows)).lazy(), self._keys).collect()
@@ -96,13 +148,15 @@ class _CheckedParquet(FrameTable):
         file, names, (number, shares) = _parquet_file(self._data), [self._names[name] for name in wanted], self.share
         count = file.metadata.num_row_groups
         groups = range(count * number // shares, count * (number + 1) // shares)
-        row = 1 + sum(file.metadata.row_group(group).num_rows for group in range(groups.start))
         own = [name for name in names if name in file.schema_arrow.names]
-        for rows in file.iter_batches(BATCH_ROWS, list(groups), own) if groups else ():
-            frame = self._converted(rows)[names]
-            frame.columns = list(wanted)
-            yield Batch(frame, row)
-            row += frame.height
+        for skipped, run in itertools.groupby(groups, self.skipped.__contains__):
+            chosen = list(run)
+            row = 1 + sum(file.metadata.row_group(group).num_rows for group in range(chosen[0]))
+            for rows in () if skipped else file.iter_batches(BATCH_ROWS, chosen, own):
+                frame = self._converted(rows)[names]
+                frame.columns = list(wanted)
+                yield Batch(frame, row)
+                row += frame.height
 
 
 def _ipc_file(data: Path | bytes, size: int) -> pl.LazyFrame:

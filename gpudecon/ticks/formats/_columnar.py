@@ -18,7 +18,7 @@ class FrameTable(Table):
     def __init__(self, frame: pl.DataFrame | pl.LazyFrame, has_header: bool = True, first_row: int = 1) -> None:
         self._frame, self._first_row = frame, first_row
         self.height = frame.height if isinstance(frame, pl.DataFrame) else frame.select(pl.len()).collect().item()
-        head = self._rows(0, SAMPLE_ROWS, frame.collect_schema().names())
+        head = frame.head(SAMPLE_ROWS) if isinstance(frame, pl.DataFrame) else frame.head(SAMPLE_ROWS).collect()
         if head.is_empty():
             raise TickFileError("It is empty: it has no rows. Check the export.")
         rows = list(zip(*map(as_text, head), strict=True))
@@ -32,13 +32,18 @@ class FrameTable(Table):
         return self._frame.select(pl.nth(list(places))).slice(offset, count).collect()
 
     def batches(self, wanted: Mapping[str, type[pl.DataType]]) -> Iterator[Batch]:
-        (number, shares), names = self.share, [self._names[name] for name in wanted]
-        end = self.height * (number + 1) // shares
-        for offset in range(self.height * number // shares, end, _DECODED * BATCH_ROWS):
+        names = [self._names[name] for name in wanted]
+        steps = ((low, last) for first, last in self._stretches() for low in range(first, last, _DECODED * BATCH_ROWS))
+        for offset, end in steps:
             decoded = self._rows(offset, min(_DECODED * BATCH_ROWS, end - offset), names)
             decoded.columns = list(wanted)
             for start in range(0, decoded.height, BATCH_ROWS):
                 yield Batch(decoded.slice(start, BATCH_ROWS), self._first_row + offset + start)
+
+    def _stretches(self) -> list[tuple[int, int]]:
+        """Where the rows to read begin and end."""
+        number, shares = self.share
+        return [(self.height * number // shares, self.height * (number + 1) // shares)]
 
     def divide(self, share: tuple[int, int]) -> None:
         self.share = share

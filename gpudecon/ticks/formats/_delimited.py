@@ -1,6 +1,7 @@
 """Text tables. A chunk goes to our parsers if it is plain, to Polars if it is well formed, and else line by line."""
 
 import csv
+import itertools
 import os
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -16,8 +17,9 @@ from gpudecon.ticks.formats import _code_pages, _decoding, _header, _numbers
 from gpudecon.ticks.formats._table import SAMPLE_ROWS, Batch, IndivisibleError, Table
 
 CHUNK_BYTES = 4 << 20
-WORTH_COMPILING = 1 << 17  # bytes
-_HEAD_BYTES, _HEAD_LINES, _LONGEST_FIELD = 1 << 14, 100, 20
+WORTH_COMPILING, FEW_SMALL_CHUNKS = 1 << 17, 32  # bytes; and chunks with fewer
+_small_chunks = itertools.count()
+_SMALL_BYTES, _HEAD_BYTES, _HEAD_LINES, _LONGEST_FIELD = 1 << 17, 1 << 14, 100, 20
 _TRAILER = re.compile(
     r"""[\s,;|"'\x1a]*($|#|```|--|==|\(?[\d,]+ (rows|records|lines)|"""
     r"(end|eof|trailer|(grand )?totals?|summe?|count|rows|records|source|generated|exported|copyright)\b)",
@@ -35,7 +37,10 @@ class DelimitedTable(Table):
     ) -> None:
         """`path` is given if the blocks are that file's own bytes."""
         self._blocks, self._path = blocks, path
-        self.encoding = _decoding.find_encoding(next(blocks(_HEAD_BYTES), b""), encoding)
+        top = next(blocks(_SMALL_BYTES), b"") if path else b""
+        if 0 < len(top) < _SMALL_BYTES:  # it is all of the file, which is then opened no more
+            self._blocks = lambda size: (top[start : start + size] for start in range(0, len(top), size))
+        self.encoding = _decoding.find_encoding(next(self._blocks(_HEAD_BYTES), b""), encoding)
         lines = self._head()
         if not any(map(str.strip, lines)):
             raise TickFileError("It is empty but for blank lines. Check the export or the download.")
@@ -106,7 +111,7 @@ class DelimitedTable(Table):
         self, chunk: bytes, wanted: Mapping[str, type[pl.DataType]], places: Mapping[str, int], line: int
     ) -> Batch | None:
         """A repeated header or a line of bare separators has no time, so it cannot pass."""
-        if len(chunk) < WORTH_COMPILING or not {pl.Datetime, pl.Time, pl.Int64} & set(wanted.values()):
+        if _too_little_so_far(chunk) or not {pl.Datetime, pl.Time, pl.Int64} & set(wanted.values()):
             return None
         try:
             from gpudecon.ticks.formats import _plain_text
@@ -191,6 +196,11 @@ class DelimitedTable(Table):
             if inside < len(row) - 1:
                 return row, reader.line_num
         return _header.split(lines[index], self.separator), 1
+
+
+def _too_little_so_far(chunk: bytes) -> bool:
+    """To load the compiled parsers for. Many small files are worth it too."""
+    return len(chunk) < WORTH_COMPILING and next(_small_chunks) < FEW_SMALL_CHUNKS
 
 
 def _stretch(path: Path, number: int, shares: int, size: int) -> Iterator[bytes]:

@@ -1,15 +1,17 @@
 """Finds a text table's separator, and its header among titles and notes."""
 
 import csv
+import itertools
 import re
 from collections import Counter
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, TypeVar
 
 from gpudecon._errors import TickFileError
 from gpudecon.ticks import _shapes
 from gpudecon.ticks.formats._table import MOST_COLUMNS, key
 
+T = TypeVar("T")
 WHITESPACE = " "
 _SEPARATORS = ("\t", ";", "|", ",")
 _TELLING_NAMES = re.compile(r"time|date|price|^dt$|^bid|^ask|^last$|symbol")
@@ -38,9 +40,13 @@ def _data_count(row: Sequence[str]) -> int:
     return sum(map(_shapes.is_datum, row[:64]))
 
 
+def _last_30(backwards: Iterator[T]) -> list[T]:
+    return list(itertools.islice(backwards, 30))[::-1]
+
+
 def find_separator(lines: Sequence[str]) -> str:
     """The one that cuts rows into the most numbers and times. Whitespace is the last resort."""
-    filled = [line for line in lines if _DIGIT.search(line)][-30:]
+    filled = _last_30(line for line in reversed(lines) if _DIGIT.search(line))
     sample = filled[:: max(len(filled) // 5, 1)] or lines
 
     def score(separator: str) -> tuple[int, int]:
@@ -61,7 +67,7 @@ def find_separator(lines: Sequence[str]) -> str:
 
 
 def find_header(rows: Sequence[Sequence[str]]) -> Header:
-    body = [row for row in rows if _DIGIT.search("".join(row))][-30:]
+    body = _last_30(row for row in reversed(rows) if _DIGIT.search("".join(row)))
     if not body:
         raise TickFileError("It has no rows of data, only a header or other text. Check the export.")
     width = Counter(map(len, body)).most_common(1)[0][0]

@@ -4,7 +4,7 @@ import copy
 import itertools
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -17,7 +17,7 @@ from gpudecon._errors import TickFileError
 from gpudecon._types import Ints, Mask
 
 MOST_COLUMNS, SAMPLE_ROWS = 4096, 40
-_SHOWN = 5
+_SHOWN, _MANY_RUNS = 5, 100_000
 
 
 class NotTicksError(TickFileError):
@@ -26,6 +26,9 @@ class NotTicksError(TickFileError):
 
 class IndivisibleError(TickFileError):
     """The table must be read from its start, and not in shares."""
+
+    def __init__(self, message: str = "It cannot be read in stretches.") -> None:
+        super().__init__(message)
 
 
 class Words(NamedTuple):
@@ -44,6 +47,10 @@ class Words(NamedTuple):
         starts = np.flatnonzero((halves[2:] != halves[:-2]).view(np.uint16)) + 1
         if not len(starts):
             return cls(text.head(1).to_list(), None)
+        if len(starts) > _MANY_RUNS:  # Arrow hashes the rows once, where Polars would twice
+            coded = text.to_arrow().dictionary_encode()
+            values = pl.Series(coded.dictionary).to_list()
+            return cls(values, coded.indices.to_numpy() if len(values) > 1 else None)
         runs = text.gather(np.append(0, starts))
         values = runs.unique(maintain_order=True).to_list()
         codes = runs.cast(pl.Enum(values)).to_physical().to_numpy()
@@ -117,6 +124,7 @@ class Table:
     code_pages: Sequence[str] = ()  # if its header is garbled, those that it may be in, the likeliest first
     grouped_with: str | None = None  # the decimal mark that was taken out with the thousands separators
     share = (0, 1)  # which of how many equal stretches of it `batches` gives
+    skipped: Set[int] = frozenset()  # the groups of rows that `batches` leaves out
 
     def __init__(self, names: Sequence[str] | None, rows: Sequence[Sequence[str]], width: int) -> None:
         if width > MOST_COLUMNS:
@@ -140,6 +148,10 @@ class Table:
 
     def divide(self, share: tuple[int, int]) -> None:
         raise IndivisibleError
+
+    def extremes(self, column: str) -> dict[int, tuple[Any, Any]]:
+        """The least and the greatest text or date in each group of rows, where that is known without reading it."""
+        return {}
 
     def batches(self, wanted: Mapping[str, type[pl.DataType]]) -> Iterator[Batch]:
         """The wanted columns. Their types are hints for text: a column may come as any type."""

@@ -1,7 +1,8 @@
 """Finds the time, price and symbol of any table, by the columns' names and contents. It never picks at random."""
 
 import re
-from collections.abc import Callable, Sequence
+import string
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
@@ -14,6 +15,10 @@ NAME = "table"
 _GIVEN = "you named it"
 _WORD = re.compile(r"(?!(buy|sell|true|false|bid|ask|trade|quote)$)[^\W\d_][\w./=-]+", re.IGNORECASE)
 _EVENING = re.compile(r"(1[7-9]|2[0-3]):")
+_SHAPE = str.maketrans(string.digits + string.ascii_uppercase, "1" * 10 + "A" * 26)
+_MOST_KNOWN = 1000
+Choice = tuple[tuple[str, ...], str]  # columns, and why
+_by_name: dict[Hashable, tuple[Choice, Choice]] = {}
 
 
 def recognise(table: Preview) -> TickFormat | None:
@@ -28,8 +33,7 @@ def guess(
     def named(*names: str) -> str | None:
         return next((name for name in names if name in table.columns), None)
 
-    time, why_time = (_time_columns.with_date(table, time), _GIVEN) if time else _time_columns.choose(table, more)
-    symbols, why_symbol = (symbols, _GIVEN) if symbols else _symbols(table, more, time, priced=bool(price))
+    (time, why_time), (symbols, why_symbol) = _time_and_symbols(table, more, time, symbols, priced=bool(price))
     prices = _evidence.Reading(price, None, _GIVEN) if price else _price_columns.choose(table, more, time, symbols)
     traded = len(prices.price) == 1
     conditions = (name for name in table.columns if re.fullmatch(_vocabulary.CONDITIONS, name))
@@ -50,6 +54,23 @@ def guess(
         exchange=named("ex", "exchange", "venue", "mic"),
         reasons=(("time", why_time), ("price", prices.why), ("symbol", why_symbol)),
     )
+
+
+def _time_and_symbols(
+    table: Preview, more: Callable[[], Preview], time: tuple[str, ...], symbols: tuple[str, ...], priced: bool
+) -> tuple[Choice, Choice]:
+    """What the names settle is found once, for all tables with the same header and the same shapes of cells."""
+    columns = list(zip(*table.rows, strict=True))
+    shapes = frozenset("\n".join(map("\0".join, table.rows)).translate(_SHAPE).split("\n"))
+    key = table.columns, tuple(map(columns.index, columns)), shapes, time, symbols, priced
+    if table.has_header and (known := _by_name.get(key)):
+        return known
+    chosen = (_time_columns.with_date(table, time), _GIVEN) if time else _time_columns.choose(table, more)
+    both = chosen, (symbols, _GIVEN) if symbols else _symbols(table, more, chosen[0], priced)
+    whole = len(chosen[0]) == 1 and _shapes.most(_shapes.DATETIME, table.values(chosen[0][0]))
+    if whole and all(why.startswith("it is named so") for _, why in both) and len(_by_name) < _MOST_KNOWN:
+        _by_name[key] = both
+    return both
 
 
 def _may_have_a_night(table: Preview, time: Sequence[str]) -> bool:

@@ -1,35 +1,44 @@
 """Parses a table's rows, applies the row rules, and cuts them into pieces of symbol-days."""
 
 import datetime as dt
-import itertools
 import re
 from collections.abc import Hashable, Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from gpudecon._settings import Settings
-from gpudecon._types import Ints, Mask
+from gpudecon._types import Mask
 from gpudecon.hooks import Layout, TickFormat
 from gpudecon.hooks._contracts import blamed, columns_of
 from gpudecon.ticks import _shapes
-from gpudecon.ticks.days import _breaks, _rules
-from gpudecon.ticks.days._rules import ROW_RULES, Piece
+from gpudecon.ticks.days import _rules
+from gpudecon.ticks.days._rules import Piece
 from gpudecon.ticks.formats._faults import plainly
 from gpudecon.ticks.formats._numbers import NumberReader
-from gpudecon.ticks.formats._table import Batch, Table, Words
-from gpudecon.ticks.layouts import _generic, _names, _numeric_times, _recognition, _samples, _symbols, _time_columns
+from gpudecon.ticks.formats._table import Batch, IndivisibleError, Table, Words
+from gpudecon.ticks.layouts import (
+    _generic,
+    _names,
+    _numeric_times,
+    _recognition,
+    _samples,
+    _skipping,
+    _symbols,
+    _time_columns,
+)
 from gpudecon.ticks.layouts._dates import EPOCH, DateReader
+from gpudecon.ticks.layouts._grouping import Grouper, Rows
 from gpudecon.ticks.layouts._kinds import KindReader, Prices, listed
 from gpudecon.ticks.layouts._labels import Labels
 from gpudecon.ticks.layouts._numeric_times import DAY
-from gpudecon.ticks.layouts._sessions import Placed, Sessions
+from gpudecon.ticks.layouts._sessions import Sessions
 from gpudecon.ticks.layouts._times import TimeReader, Times, with_offsets
 
-_REPORTED, _SHOWS_ORDER = 5, 40_000
-_NONE_DROPPED = np.zeros(len(ROW_RULES), np.int64)
+_REPORTED = 5
 _PLAIN_TIME = re.compile(r"(\d{4}-\d\d-\d\d[T ])?\d\d:\d\d:\d\d(\.\d+)?(?(1)Z?)")
 _SESSION_DATE = "sessiondate"  # as `read_ticks` writes it
 _EVENING = DAY // 24 * 17
@@ -66,6 +75,7 @@ class RowReader:
         returned = _SESSION_DATE in table.columns and {"symbol", "time", "price"} <= set(table.columns)
         self._has_session_dates = returned and not (settings.session or settings.calendar or settings.tz)
         self.zone: str | None = None
+        self._grouper = Grouper(self._piece)
         self.priced_by = form.price or tuple(filter(None, form.quotes or ()))
         self.rows = self.not_trades = 0
         self.passed_over = False  # for the user's choice of symbols, dates or prices
@@ -126,7 +136,12 @@ class RowReader:
     def pieces(self) -> Iterator[list[Piece]]:
         """The pieces of each batch."""
         self.passed_over = self._ruled_out()
-        for whole in () if self.passed_over else plainly(self._table.batches(self._types())):
+        if self.passed_over:
+            return
+        self.passed_over = _skipping.skip_groups(
+            self._table, self._form, self._settings.symbols, self._first, self._last
+        )
+        for whole in plainly(self._table.batches(self._types())):
             batch = self._prepared(self._selected(whole))
             if not batch.frame.height:
                 continue
@@ -137,13 +152,16 @@ class RowReader:
                 batch, prices = batch.only(prices.wanted), prices.only(prices.wanted)
             if batch.frame.height:
                 self.priced_by = prices.columns
-                yield self._cut(batch, prices)
+                yield from self._cut(batch, prices)
+            if self._grouper.is_holding and self._table.share[1] > 1:  # each stretch would have a part of every day
+                raise IndivisibleError
             self.choices.add((self._kinds.settled, self._times.settled, self._night, self._table.guessed_code_page))
+        yield from self._grouper.rest()
 
     def _selected(self, batch: Batch) -> Batch:
         if self._settings.symbols is not None and self._form.symbol and batch.frame.height:
             symbols, codes = self._symbols(batch)
-            wanted = np.isin(symbols, self._settings.symbols)
+            wanted = np.fromiter(map(set(self._settings.symbols).__contains__, symbols), bool)
             if not wanted.all():
                 self.passed_over = True
                 batch = batch.only(np.zeros(batch.frame.height, bool) if codes is None else wanted[codes])
@@ -172,7 +190,7 @@ class RowReader:
             times = times._replace(values=times.values + extra)
         return with_offsets(times, frame[form.offset], form.tz == "UTC") if form.offset else times
 
-    def _cut(self, batch: Batch, prices: Prices) -> list[Piece]:
+    def _cut(self, batch: Batch, prices: Prices) -> list[list[Piece]]:
         form, frame = self._form, batch.frame
         times = self._read_times(frame)
         if times.values.null_count() or prices.unreadable.any():
@@ -201,7 +219,13 @@ class RowReader:
         if gone is not None and gone.any():
             return self._cut(batch.only(~gone), prices.only(~gone)) if not gone.all() else []
         self.rows, self.zone = self.rows + len(prices.values), placed.zone
-        return list(self._group(batch, placed, prices, symbols))
+        reasons, labels = self._reasons(batch, prices, placed.inside), self._labels.of(batch, prices.sides is not None)
+        clock = placed.inside, placed.repeat, placed.offsets
+        rows = Rows(placed.days, placed.instants, prices.values, reasons, *clock, prices.sides, labels)
+        return list(self._grouper.add(rows, symbols))
+
+    def _piece(self, **own: Any) -> Piece:
+        return Piece(zone=self.zone, origin=self._origin, spare=self._has_spare, undated=self._undated, **own)
 
     def _evening(self, times: Times, symbols: Words) -> Mask | None:
         """A table of trading days shows a night session by going from the evening to the morning of one date."""
@@ -245,55 +269,5 @@ class RowReader:
                 reasons += dropped * (rule - reasons)
         return reasons
 
-    def _group(self, batch: Batch, placed: Placed, prices: Prices, symbols: Words) -> Iterator[Piece]:
-        reasons, labels = self._reasons(batch, prices, placed.inside), self._labels.of(batch, prices.sides is not None)
-        order, edges = _runs(placed.days, symbols)
-        firsts = edges[:-1] if order is None else order[edges[:-1]]
-        codes = [0] * len(firsts) if symbols.codes is None else symbols.codes[firsts].tolist()
-        keys = list(zip((symbols.values[code] for code in codes), placed.days[firsts].tolist(), strict=True))
-        in_turn = order is None and batch.frame.height >= _SHOWS_ORDER and len(set(keys)) == len(keys) > 2
-        offsets = [0] * len(keys) if placed.offsets is None else placed.offsets[firsts].tolist()
-        for key, offset, (low, high) in zip(keys, offsets, itertools.pairwise(edges.tolist()), strict=True):
-            rows = kept = slice(low, high) if order is None else order[low:high]
-            counts, extent = _NONE_DROPPED, None
-            if reasons is not None and (own := reasons[rows]).any():
-                counts, passed = np.bincount(own, minlength=len(ROW_RULES) + 1)[1:], np.flatnonzero(own == 0)
-                kept = low + passed if isinstance(rows, slice) else rows[passed]
-                extent = int(placed.instants[rows].min()), int(placed.instants[rows].max())
-            signed = prices.values[rows] if prices.sides is None else prices.sides[rows]
-            doubt = _breaks.of_negatives(signed) if counts[0] or prices.sides is not None else None
-            yield Piece(
-                key=key,
-                times=placed.instants[kept],
-                prices=prices.values[kept],
-                dropped=counts,
-                traded=placed.inside is None or extent is None or bool(placed.inside[rows].any()),
-                zone=placed.zone,
-                repeat=None if placed.repeat is None else placed.repeat[kept],
-                extent=extent,
-                sides=None if prices.sides is None else prices.sides[kept],
-                offset=offset,
-                origin=self._origin,
-                labels={label: values if isinstance(values, int) else values[kept] for label, values in labels.items()},
-                ended=in_turn and high < batch.frame.height,
-                spare=self._has_spare,
-                undated=self._undated,
-                doubt=doubt,
-            )
-
     def _symbols(self, batch: Batch) -> Words:
         return _symbols.of_rows(batch, self._form.symbol, self._symbol, self._table.guessed_code_page)
-
-
-def _runs(days: Ints, symbols: Words) -> tuple[Ints | None, Ints]:
-    """An order that brings each symbol-day's rows together, if they are interleaved; and where each run begins."""
-    new = days[1:] != days[:-1]
-    if symbols.codes is not None:
-        new |= symbols.codes[1:] != symbols.codes[:-1]
-    edges, order = np.flatnonzero(new) + 1, None
-    keys = days[edges] if symbols.codes is None else days[edges] * len(symbols.values) + symbols.codes[edges]
-    if len(edges) > 16 and len(edges) > 2 * len(np.unique(keys)):
-        keys = (days - days.min()) * len(symbols.values) + (0 if symbols.codes is None else symbols.codes)
-        order = np.argsort(keys.astype(np.uint16) if keys.max() < 1 << 16 else keys, kind="stable")  # by radix
-        edges = np.flatnonzero(np.diff(keys[order])) + 1
-    return order, np.concatenate([[0], edges, [len(days)]])

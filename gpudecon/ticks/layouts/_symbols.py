@@ -1,5 +1,6 @@
 """The symbol of each row."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 
@@ -9,6 +10,7 @@ from gpudecon._errors import TickFileError
 from gpudecon.ticks.formats import _code_pages
 from gpudecon.ticks.formats._table import Batch, Words
 
+_PLAIN = re.compile(r"[!-~]+(?:\n[!-~]+)*")  # lines that need no tidying
 _NO_SUFFIX = ("NA", "NaN", "nan", "None", "null", "NULL", ".", "<NA>")
 
 
@@ -20,6 +22,8 @@ def of_rows(batch: Batch, columns: Sequence[str], default: str, guessed_code_pag
         pairs = (0 if codes is None else codes.astype(np.int64)) * len(others) + (0 if more is None else more)
         found, codes = np.unique(pairs, return_inverse=True)
         written = [f"{written[pair // len(others)]}\x1f{others[pair % len(others)]}" for pair in found.tolist()]
+    if not guessed_code_page and _PLAIN.fullmatch("\n".join(written)) and len(set(written)) == len(written):
+        return Words(written, codes if len(written) > 1 else None)
     tidy = [_tidy(symbol, guessed_code_page) or default for symbol in written]
     index = {symbol: code for code, symbol in enumerate(dict.fromkeys(tidy))}
     if len(index) == 1:
