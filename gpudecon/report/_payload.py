@@ -113,10 +113,13 @@ def of(results: Study) -> dict[str, Any]:
     """If there are too many days, those of the symbols with the most ticks."""
     days = results.summary.sort(pl.col("ticks_used").sum().over("symbol"), descending=True, maintain_order=True)
     days = days.head(MOST_DAYS).sort("symbol", "date").with_row_index("row")
-    measures, curves = results._measures(), dict(_drawn(results, days))
+    has_curves = results.manifest["settings"].get("curves", True)
+    measures, curves = results._measures(), dict(_drawn(results, days) if has_curves else ())
     symbols = days.filter(status="ok")["symbol"].unique(maintain_order=True).to_list()[:MOST_DRAWN]
     profiles = []
-    for (symbol,), own in results.intraday(symbols).group_by("symbol", maintain_order=True) if symbols else ():
+    for (symbol,), own in (
+        results.intraday(symbols).group_by("symbol", maintain_order=True) if symbols and has_curves else ()
+    ):
         clock = np.unwrap(own["start"].to_physical().to_numpy() / 1e9, period=86_400)
         profiles.append([symbol, "|".join(map(_packed, (clock, *(own[name].to_numpy() for name in PROFILE))))])
     return {

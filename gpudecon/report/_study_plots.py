@@ -33,7 +33,8 @@ def draw(results: Study, ax: Axes | None, kind: str, symbol: str | Sequence[str]
         raise InputError("There is no estimated day to plot. The summary gives each symbol and its status.")
     several = days["symbol"].n_unique() > 1
     if kind == "auto":
-        kind = "densities" if days.height <= MOST_OVERLAID else "symbols" if several else "volatility"
+        few = days.height <= MOST_OVERLAID and results.manifest["settings"].get("curves", True)
+        kind = "densities" if few else "symbols" if several else "volatility"
     if kind == "densities":
         return _overlay(results, ax, days, log)
     if kind == "symbols":

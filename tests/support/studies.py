@@ -5,6 +5,7 @@ import polars as pl
 from polars.testing import assert_frame_equal
 
 import gpudecon as gd
+from gpudecon.study.store import _ledger, _manifest, _shelf, _sorting, _store, _tables
 
 
 def day(index, symbol="A", n=400):
@@ -30,3 +31,14 @@ def assert_same(found, right):
 
 def stored_days(folder):
     return pl.read_parquet(folder / "days").height
+
+
+def as_if_large(monkeypatch):
+    """A few days then take the ways that millions would: windows, sorting on disk, and tables of many row groups."""
+    monkeypatch.setattr(_shelf, "WINDOW_ROWS", 1)
+    monkeypatch.setattr(_ledger, "_PART_ROWS", 2)
+    monkeypatch.setattr(_store, "_MOST_UNSAVED", 1)
+    monkeypatch.setattr(_tables, "READ_WHOLE_BYTES", 0)
+    monkeypatch.setattr(_manifest, "_MOST_INPUTS", 1)
+    for name, rows in {"HELD_ROWS": 0, "BATCH_ROWS": 2, "_SLICE_ROWS": 2}.items():
+        monkeypatch.setattr(_sorting, name, rows)

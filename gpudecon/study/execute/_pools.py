@@ -23,7 +23,7 @@ from gpudecon.study.execute import _tasks
 from gpudecon.study.ingest import _jobs, _planning
 
 WORTH_PROCESSES = 32 << 20  # bytes of ticks, done a day at a time; less is done before a process has started
-_BATCHING_GAINS, _FREE_THREADS = 8, 2  # batches are so much quicker, and so many threads seldom wait for each other
+_BATCHING_GAINS = 8  # days without pairs of their own are so much quicker
 WORTH_THREADS = 2 << 20
 _BATCHES_A_GPU, _BYTES_A_TICK = 2, 20
 _MOST_HANDED_OVER = 48 << 20  # bytes of a job whose ticks pass from a process to a thread at once
@@ -200,7 +200,7 @@ def start(
     name = get_backend(backend).name
     if workers == 1 or work_bytes < min(WORTH_THREADS, WORTH_PROCESSES) or (width := workers or _cores()) == 1:
         return Pool(backend)
-    if not may_use_processes or (width <= _FREE_THREADS and not by_pairs):
+    if not may_use_processes:
         return _Threads([backend], width)
     return _Processes(name, width)
 

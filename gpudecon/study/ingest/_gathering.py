@@ -11,7 +11,7 @@ from gpudecon.study.ingest import _day_parts
 from gpudecon.study.ingest._day_parts import DayPart, Parts
 from gpudecon.ticks.days._rules import Key, Piece, merged
 
-MEMORY_BYTES = 96 << 20
+MEMORY_BYTES = 256 << 20
 _PIECE_BYTES = 800  # the Python objects of a piece
 _DAY_TICKS = 1500  # a day's curves and sums take as much memory and time as this many ticks
 
@@ -76,7 +76,11 @@ class Buffer:
             for held in self._held.values():
                 if held.pieces:
                     held.offsets.append(self._file.tell())
-                    pickle.dump(merged(held.pieces), self._file, pickle.HIGHEST_PROTOCOL)
+                    pickle.dump(
+                        merged(held.pieces) if len(held.pieces) > 2 else held.pieces,
+                        self._file,
+                        pickle.HIGHEST_PROTOCOL,
+                    )
                     held.pieces, held.size = [], 0
             self._file.flush()
         except OSError as error:

@@ -18,7 +18,7 @@ from gpudecon.ticks._reading import Account
 from gpudecon.ticks._sources import Source
 from gpudecon.ticks.days._rules import Key, Piece, joined, merged
 
-BATCH_TICKS = 500_000  # on a CPU: enough to spread the interpreter's costs
+BATCH_TICKS = 1_000_000  # on a CPU: enough to spread the interpreter's costs
 
 
 class FileSlice(NamedTuple):

@@ -8,13 +8,14 @@ from gpudecon.study.ingest._jobs import Job, Known
 from gpudecon.ticks._sources import Source
 from gpudecon.ticks.days._rules import Key
 
-_JOB_BYTES, _MOST_FILES = 16 << 20, 64
+_JOB_BYTES, _MOST_FILES = 32 << 20, 256
+_A_FILE = 100_000  # opening and recognising one takes as long as reading so many bytes
 _TEXT = (".csv", ".tsv", ".psv", ".txt", "<stdin>")
 
 
 def weight(sources: Iterable[Source]) -> int:
     """About how many bytes of text the sources stand for."""
-    return sum(source.size * (1 if source.name.lower().endswith(_TEXT) else 5) for source in sources)
+    return sum(_A_FILE + source.size * (1 if source.name.lower().endswith(_TEXT) else 5) for source in sources)
 
 
 def first_pass(sources: Sequence[Source], known: Known, workers: int) -> list[Job]:
@@ -24,11 +25,12 @@ def first_pass(sources: Sequence[Source], known: Known, workers: int) -> list[Jo
 def _grouped(sources: Sequence[Source], workers: int) -> Iterator[list[Source]]:
     """Small files go together, since each task has a cost."""
     most = min(math.ceil(len(sources) / (4 * workers)), _MOST_FILES)
-    group: list[Source] = []
+    group, held = list[Source](), 0
     for source in sources:
-        if group and (len(group) >= most or weight([*group, source]) > _JOB_BYTES):
+        held += (own := weight([source]))
+        if group and (len(group) >= most or held > _JOB_BYTES):
             yield group
-            group = []
+            group, held = [], own
         group.append(source)
     if group:
         yield group

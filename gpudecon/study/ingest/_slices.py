@@ -36,6 +36,7 @@ class SlicedFile:
     def add(self, share: FileSlice) -> None:
         assert share.account.share
         self._waiting[share.account.share[0]] = share
+        self.sound &= not share.account.error
 
     def position(self) -> int:
         return self.job.sources[0].size * self._next // self.count

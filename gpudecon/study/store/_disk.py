@@ -82,9 +82,7 @@ def write_part(path: Path, days: pl.DataFrame, manifest: Mapping[str, Any]) -> N
     about = {_MANIFEST_KEY: json.dumps({name: manifest[name] for name in _KEPT_IN_PARTS})}
     write_atomically(
         path,
-        lambda file: days.write_parquet(
-            file, compression="zstd", compression_level=1, statistics=False, metadata=about
-        ),
+        lambda file: days.write_parquet(file, compression="zstd", statistics=False, metadata=about),
     )
 
 

@@ -121,6 +121,8 @@ class _File:
             yield pl.read_parquet(self._data, columns=list(columns) if columns else None)
             return
         file = self._large()
+        if not file.num_row_groups:
+            yield pl.DataFrame(file.read(columns))
         for group in range(file.num_row_groups):
             yield pl.DataFrame(file.read_row_group(group, columns, use_threads=False))
 

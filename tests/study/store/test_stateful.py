@@ -13,9 +13,11 @@ import pytest
 
 import gpudecon as gd
 from tests.study.store.test_never_worse import killed_after
+from tests.support.studies import as_if_large
 
 DATES, HOURS, TICKS_AN_HOUR = 3, 4, 60
 OPTIONS = {"backend": "numpy", "measures": "none", "progress": False}
+INDEX = "resume-index/days.json", "resume-index/files.json", "resume-index/part-*"
 
 
 class Version(NamedTuple):
@@ -93,8 +95,9 @@ class User:
         return self.pick(self.files)
 
     def lose(self):
-        name = self.pick(["files.parquet", "files.parquet", "summary.parquet", "cleaning.parquet", "manifest.json"])
-        (self.out / name).unlink(missing_ok=True)
+        name = self.pick(["files.parquet", "files.parquet", "summary.parquet", "manifest.json", *INDEX])
+        for path in self.out.glob(name):
+            path.unlink()
         return self.pick(self.files)
 
     def stored(self):
@@ -145,7 +148,9 @@ class User:
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_the_folder_follows_the_model(tmp_path, seed):
+def test_the_folder_follows_the_model(tmp_path, seed, monkeypatch):
+    if seed % 2:
+        as_if_large(monkeypatch)
     user = User(tmp_path, seed)
     user.analyze(user.add())
     habits = [user.add, user.add, user.cut, user.correct, user.rename, user.delete, user.lose, user.kill]
