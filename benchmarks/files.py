@@ -62,17 +62,21 @@ def study(source: Path, **options: object) -> None:
         finish("analyze", source, "--out", out, **options)
 
 
-def peak_memory(source: Path, checkout: Path = HERE) -> str:
-    """Of all a study's processes together. Watching takes time from them, so this run is not timed."""
-    with tempfile.TemporaryDirectory() as out:
-        process, peak = command("analyze", source, "--out", out, checkout=checkout), 0
-        while process.poll() is None:
-            with suppress(psutil.NoSuchProcess):
-                peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children(recursive=True))))
-            time.sleep(0.05)
+def watched_to_its_end(process: psutil.Popen) -> float:
+    """The peak megabytes of a process and its children together."""
+    peak = 0
+    while process.poll() is None:
+        with suppress(psutil.NoSuchProcess):
+            peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children(recursive=True))))
+        time.sleep(0.02)
     if process.returncode:
-        raise RuntimeError(f"The study of {source} failed")
-    return f"{peak / 1e6:,.0f} MB"
+        raise RuntimeError(f"{process.args} failed")
+    return peak / 1e6
+
+
+def peak_memory(source: Path, checkout: Path = HERE) -> str:
+    with tempfile.TemporaryDirectory() as out:
+        return f"{watched_to_its_end(command('analyze', source, '--out', out, checkout=checkout)):,.0f} MB"
 
 
 def year(options: argparse.Namespace) -> None:

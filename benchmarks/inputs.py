@@ -80,3 +80,37 @@ def _trades(rng: np.random.Generator, name: str, n: int) -> pl.DataFrame:
         "exempt": rng.integers(0, 2, n),
     }
     return pl.DataFrame(columns)
+
+
+def walks(symbols: int, n: int, date: int = 0) -> pl.DataFrame:
+    """One date of noisy random walks in cents, in the order of the symbols. `date` counts trading days."""
+    rng = np.random.default_rng(date)
+    opening = np.busday_offset("2015-01-02", date) + np.timedelta64(570, "m")
+    times = opening + np.sort(rng.integers(0, 23_400 * 10**6, (symbols, n))).astype("m8[us]")
+    mids = 5000 * np.exp(rng.normal(0, 0.02 / np.sqrt(n), (symbols, n)).cumsum(axis=1))
+    names = pl.Series(map(symbol, range(symbols))).gather(np.repeat(np.arange(symbols), n))
+    prices = (np.floor(mids) + rng.integers(0, 2, (symbols, n))) / 100
+    return pl.DataFrame({"symbol": names, "time": times.ravel(), "price": prices.ravel()})
+
+
+def feed(folder: Path, suffix: str) -> tuple[Path, Path]:
+    """A date of 10,000 symbols with 1,000 ticks each: in the order of time, and in that of the symbols."""
+    paths = folder / f"by-time{suffix}", folder / f"by-symbol{suffix}"
+    if not paths[1].exists():
+        ticks = walks(10_000, 1000)
+        for path, ordered in zip(paths, (ticks.sort("time", maintain_order=True), ticks), strict=True):
+            ordered.write_csv(path) if suffix == ".csv" else ordered.write_parquet(path)
+    return paths
+
+
+def small_files(folder: Path, suffix: str) -> Path:
+    """A file of 1,000 ticks for each of 1,000 symbols on each of 4 dates."""
+    path = folder / f"small{suffix.replace('.', '-')}"
+    if not path.exists():
+        path.with_suffix(".part").mkdir(parents=True, exist_ok=True)
+        for date in range(4):
+            for ticks in walks(1000, 1000, date).partition_by("symbol"):
+                file = path.with_suffix(".part") / f"{ticks['symbol'][0]}_{ticks['time'][0].date()}{suffix}"
+                ticks.write_csv(file) if suffix == ".csv" else ticks.write_parquet(file)
+        path.with_suffix(".part").rename(path)
+    return path
