@@ -20,7 +20,7 @@ from gpudecon.ticks._sources import INDEX
 
 Write = Callable[[Path, pl.DataFrame], None]
 KEY = ["symbol", "date"]
-WINDOW_ROWS = 50_000  # that are worked on at once; as Python's objects they take about 100 MB
+WINDOW_ROWS = 30_000  # that are worked on at once; each takes a few kilobytes of Python's objects
 EPOCH = dt.date(1970, 1, 1)
 _AFTER_ALL_SYMBOLS = 8 * "\U0010ffff"  # which Unicode keeps from being a character
 

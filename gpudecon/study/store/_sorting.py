@@ -11,7 +11,7 @@ import polars as pl
 from gpudecon._errors import ResultsError
 from gpudecon.study.store._shelf import KEY
 
-BATCH_ROWS = 1 << 15
+BATCH_ROWS = 1 << 14
 HELD_ROWS, _SLICE_ROWS = 100_000, 1024  # beyond the first, runs wait on disk, in slices of the second
 
 
