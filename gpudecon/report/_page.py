@@ -5,9 +5,9 @@ from collections import Counter
 from importlib import resources
 
 import jinja2
-import polars as pl
 from markupsafe import Markup
 
+from gpudecon._words import counted
 from gpudecon.estimators.core._flags import FLAGS
 from gpudecon.report import _payload
 from gpudecon.report._study import Study
@@ -22,24 +22,25 @@ def _own(name: str) -> Markup:
 
 def render(results: Study) -> str:
     summary, settings = results.summary, results.manifest["settings"]
-    counts = Counter(summary.filter(pl.col("status") == "ok")["flags"].str.split(";").explode())
+    counts = Counter(dict(summary.filter(status="ok")["flags"].str.split(";").explode().value_counts().rows()))
     flags = {flag: meaning for flag, meaning in FLAGS.items() if counts[flag]}
     kinds = [name for name in results.files.columns if name.endswith(("layout", "_column", "tz", "session"))]
+    payload = _payload.of(results)
     # With no "<" in it, no symbol can end the script that holds it.
-    data = json.dumps(_payload.of(results) | {"flags": flags}, separators=(",", ":")).replace("<", "\\u003c")
+    data = json.dumps(payload | {"flags": flags}, separators=(",", ":")).replace("<", "\\u003c")
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("gpudecon.report"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
     )
-    environment.filters["count"] = "{:,}".format
+    environment.filters |= {"count": "{:,}".format, "of": counted}
     return environment.get_template("report.html").render(
         manifest=results.manifest,
         settings={name: value for name, value in settings.items() if value is not None},
         summary=summary,
         n_symbols=summary["symbol"].n_unique(),
-        statuses=Counter(summary["status"]).most_common(),
+        statuses=summary["status"].value_counts(sort=True).rows(),
         cleaning=[(meaning, rows) for name, meaning in MEANINGS.items() if (rows := results.cleaning[name].sum())],
         recognised=results.files.drop_nulls("layout")
         .group_by(kinds, maintain_order=True)
@@ -48,10 +49,12 @@ def render(results: Study) -> str:
         .rows(),
         problems=results._problems(),
         most_listed=_MOST_LISTED,
-        most_days=_payload.MOST_DAYS,
-        flags=[(flag, counts[flag], meaning) for flag, meaning in flags.items()],
+        days_shown=len(payload["curves"]),
+        days_drawn=sum(map(bool, payload["curves"])),
+        days_ok=int((summary["status"] == "ok").sum()),
+        flags=[(flag, counts[flag]) for flag in flags],
         data=Markup(data),
         style=_own("report.css"),
         plotly=Markup(resources.files("plotly").joinpath("package_data", "plotly.min.js").read_text("utf-8")),
-        scripts=[_own(name) for name in ("data.js", "charts.js", "page.js")],
+        scripts=[_own(name) for name in ("data.js", "charts.js", "market.js", "page.js")],
     )

@@ -17,9 +17,11 @@ from gpudecon._tick_masses import tick_masses
 from gpudecon._types import Floats
 from gpudecon.estimators.daily import DAY_CURVES, PROFILE
 from gpudecon.plots._day_plots import BP, LEAST_TICKS, MOST_TICKS, reach
+from gpudecon.report import _market
 from gpudecon.report._study import Study
 
-MOST_DAYS, MOST_DRAWN = 40_000, 7_500
+MOST_DAYS, MOST_DRAWN = 60_000, 7_500
+_OVER_TIME = ("integrated_volatility", "noise_variance")
 _POINTS, _AT_ONCE, _MANY = 81, 1000, 3000
 _FIGURES = (
     "ticks_used", "integrated_volatility", "integrated_volatility_stderr", "noise_variance", "noise_variance_stderr",
@@ -86,20 +88,25 @@ def _curves(day: Mapping[str, Any], every: int) -> str:
 
 
 def _drawn(results: Study, days: pl.DataFrame) -> Iterator[tuple[int, str]]:
-    chosen = days.filter(status="ok").sort("ticks_used", descending=True, maintain_order=True).head(MOST_DRAWN)
+    """The curves of the days that charts lead to, and then of the busiest."""
+    chosen = (
+        days.filter(status="ok").sort("led_to", "ticks_used", descending=True, maintain_order=True).head(MOST_DRAWN)
+    )
     names = (*DAY_CURVES, "tick", "seconds_per_tick", "path", "path_times", "jump_times", "jump_sizes")
-    for part in chosen.sort("row").select("symbol", "date", "row").iter_slices(_AT_ONCE):
-        near = pl.col("symbol").is_in(part["symbol"].unique().to_list()) & pl.col("date").is_in(
-            part["date"].unique().to_list()
-        )
-        own = results._read(near, *names).join(part, ["symbol", "date"])
-        for day in own.join(results._trade_minus_mid(near), ["symbol", "date"], "left").iter_rows(named=True):
+    for part in chosen.sort("date", "symbol").select("symbol", "date", "row").iter_slices(_AT_ONCE):
+        for day in results._with_curves(part, *names).iter_rows(named=True):
             yield day["row"], _curves(day, 1 + (chosen.height > _MANY))
+
+
+def _profiles(results: Study, symbols: list[str]) -> Iterator[list[str]]:
+    for (symbol,), own in results.intraday(symbols).group_by("symbol", maintain_order=True) if symbols else ():
+        clock = np.unwrap(own["start"].to_physical().to_numpy() / 1e9, period=86_400)
+        yield [str(symbol), "|".join(map(_packed, (clock, *(own[name].to_numpy() for name in PROFILE))))]
 
 
 def _rounded(column: pl.Series) -> list[Any]:
     if not column.dtype.is_float():
-        return column.to_list()
+        return (column.cast(pl.String) if column.dtype == pl.Date else column).to_list()
     return [float(f"{value:.4g}") if value is not None and math.isfinite(value) else None for value in column]
 
 
@@ -109,24 +116,35 @@ def _coded(column: pl.Series) -> dict[str, Any]:
     return {"names": names, "codes": text.cast(pl.Enum(names)).to_physical().to_list()}
 
 
+def _shown(every: pl.DataFrame, led_to: pl.Series) -> pl.DataFrame:
+    """The days that charts lead to; and then, as far as there is room, all those of the symbols with the most ticks."""
+    marked = every.with_columns(led_to=pl.col("row").is_in(led_to.implode()))
+    busiest = marked.sort("led_to", pl.col("ticks_used").sum().over("symbol"), descending=True, maintain_order=True)
+    return busiest.head(max(MOST_DAYS, int(marked["led_to"].sum()))).sort("row")
+
+
 def of(results: Study) -> dict[str, Any]:
-    """If there are too many days, those of the symbols with the most ticks."""
-    days = results.summary.sort(pl.col("ticks_used").sum().over("symbol"), descending=True, maintain_order=True)
-    days = days.head(MOST_DAYS).sort("symbol", "date").with_row_index("row")
-    has_curves = results.manifest["settings"].get("curves", True)
-    measures, curves = results._measures(), dict(_drawn(results, days) if has_curves else ())
-    symbols = days.filter(status="ok")["symbol"].unique(maintain_order=True).to_list()[:MOST_DRAWN]
-    profiles = []
-    for (symbol,), own in (
-        results.intraday(symbols).group_by("symbol", maintain_order=True) if symbols and has_curves else ()
-    ):
-        clock = np.unwrap(own["start"].to_physical().to_numpy() / 1e9, period=86_400)
-        profiles.append([symbol, "|".join(map(_packed, (clock, *(own[name].to_numpy() for name in PROFILE))))])
+    """In it, a `row` counts the days that the page has."""
+    every, settings = results.summary.with_row_index("row"), results.manifest["settings"]
+    tables, heatmap = {"symbols": _market.symbols(every)}, _market.heatmap(results, every)
+    if tables["symbols"].height > 1:
+        tables["volatility"], tables["noise"] = (_market.over_time(every, name) for name in _OVER_TIME)
+        tables["together"] = _market.joint_jumps(every, results.jumps)
+    tables |= {"heatmap": heatmap.rows.to_frame()} if heatmap else {}
+    days = _shown(every, pl.concat(table["row"] for table in tables.values()))
+    tables = {name: table.with_columns(row=days["row"].search_sorted(table["row"])) for name, table in tables.items()}
+    days = days.with_columns(row=pl.int_range(pl.len()))
+    whole = tables["symbols"].join(days.group_by("symbol").len(), "symbol").filter(pl.col("len") == pl.col("all"))
+    has_curves = settings.get("curves", True)
+    curves = dict(_drawn(results, days) if has_curves else ())
     return {
-        "year": results.manifest["settings"]["days_per_year"],
-        "measures": {name: _rounded(days[name]) for name in measures},
+        "year": settings["days_per_year"],
+        "hasCurves": has_curves,
+        "market": {name: {column.name: _rounded(column) for column in table} for name, table in tables.items()},
+        "correlation": heatmap and {"packed": _packed(heatmap.correlation.ravel()), "leftOut": heatmap.left_out},
+        "measures": {name: _rounded(days[name]) for name in results._measures()},
         "text": {name: _coded(days[name]) for name in ("symbol", "date", "status", "flags", "suspicion")},
         "figures": {name: _rounded(days[name]) for name in _FIGURES if name in days},
         "curves": [curves.get(row, "") for row in range(days.height)],
-        "profiles": profiles,
+        "profiles": list(_profiles(results, whole["symbol"].sort().to_list()[:MOST_DRAWN] * has_curves)),
     }

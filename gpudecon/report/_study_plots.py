@@ -15,6 +15,7 @@ from gpudecon import _checks
 from gpudecon._errors import InputError
 from gpudecon._intervals import critical_value, volatility_interval
 from gpudecon._types import Floats
+from gpudecon._words import counted
 from gpudecon.estimators.core._day import DAY
 from gpudecon.estimators.measures._intraday import MINUTES
 from gpudecon.plots import _measure_plots
@@ -45,9 +46,10 @@ def draw(results: Study, ax: Axes | None, kind: str, symbol: str | Sequence[str]
         return _heatmap(results, ax, days)
     if kind == "intraday":
         profile = results.intraday(days["symbol"][0])
-        title = f"{days['symbol'][0]}, mean of {days.height:,} day(s)"
+        title = f"{days['symbol'][0]}, mean of {counted(days.height, 'day')}"
         clock = np.unwrap(profile["start"].to_physical().to_numpy(), period=DAY).astype("m8[ns]")
         return _measure_plots.intraday(ax, clock, MINUTES, profile.to_dict(), title)
+    days = _with_gaps(results.summary.filter(symbol=days["symbol"][0]))
     if kind == "noise":
         return _noise(ax, days)
     year = results.manifest["settings"]["days_per_year"]
@@ -60,6 +62,18 @@ def draw(results: Study, ax: Axes | None, kind: str, symbol: str | Sequence[str]
         ax.set_ylim(0, 1.15 * max(ax.get_ylim()[1], ax.dataLim.y1))
         ax.legend(frameon=False, fontsize="small", loc="upper right", ncols=3)
     return ax
+
+
+def _with_gaps(days: pl.DataFrame) -> pl.DataFrame:
+    """A symbol's days, with no figures where there is no estimate, and an empty row in each long stretch without data.
+
+    A stretch is long if it is over a week, and over three usual gaps.
+    """
+    gap = pl.col("date").diff().dt.total_days()
+    after = days.filter(gap > pl.max_horizontal(7, 3 * gap.quantile(0.5, "lower")))
+    empty = after.select("symbol", pl.col("date") - pl.duration(days=1))
+    estimated = days.with_columns(pl.when(status="ok").then(pl.col(pl.Float64)))
+    return pl.concat([estimated, empty], how="diagonal").sort("date")
 
 
 def _overlay(results: Study, ax: Axes | None, days: pl.DataFrame, log: bool) -> Axes:
@@ -105,7 +119,7 @@ def _heatmap(results: Study, ax: Axes | None, days: pl.DataFrame) -> Axes:
 
 
 def _volatility(ax: Axes | None, days: pl.DataFrame, days_per_year: float) -> Axes:
-    rows = days.select("integrated_volatility", "integrated_volatility_stderr").rows()
+    rows = days.select("integrated_volatility", "integrated_volatility_stderr").fill_null(np.nan).rows()
     bands = np.array([(value, *volatility_interval(value, error)) for value, error in rows])
     ax = prepared(ax, days["symbol"][0], "", "Volatility (percent a year)")
     return _banded(ax, days, 100 * np.sqrt(days_per_year * np.maximum(bands, 0)), ORANGE)
@@ -125,7 +139,7 @@ def _banded(ax: Axes, days: pl.DataFrame, bands: Floats, colour: str) -> Axes:
         ax.plot(when, value, "o", color=colour, markersize=4, label="Estimate")
     else:
         ax.fill_between(when, low, high, color=colour, alpha=0.25, linewidth=0, label="95% interval")
-        ax.plot(when, value, color=colour, linewidth=0.6, label="Estimate")
+        ax.plot(when, value, ".-", color=colour, linewidth=0.6, markersize=1.5, label="Estimate")
     calendar: Any = dates
     short = when[-1] - when[0] < np.timedelta64(8, "D")
     locator = calendar.DayLocator() if short else calendar.AutoDateLocator(minticks=3, maxticks=7)

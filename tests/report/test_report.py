@@ -1,5 +1,3 @@
-import shutil
-
 import numpy as np
 import polars as pl
 import pytest
@@ -61,15 +59,6 @@ def test_nothing_to_plot_says_why(results):
             call()
 
 
-@pytest.fixture(scope="module")
-def browser(need):
-    from playwright.sync_api import sync_playwright
-
-    need(shutil.which("chromium"), "install chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
-
-
 @pytest.mark.parametrize("width", [1280, 375])
 def test_page_in_a_browser(results, tmp_path, browser, width):
     path, events = results.report(tmp_path / "report.html"), []
@@ -90,16 +79,15 @@ def test_page_in_a_browser(results, tmp_path, browser, width):
     page.fill("#filter", "script")
     page.click("#symbols tbody button")
     page.select_option("#date", label="2024-01-02")
-    page.wait_for_function("() => document.querySelectorAll('.chart .main-svg .trace').length > 8")
-    page.locator(".js-plotly-plot").nth(7).wait_for()
+    page.locator("#day .js-plotly-plot").nth(3).wait_for()
     own = results.day(HOSTILE[0], "2024-01-02")
     assert page.inner_text("#day h2") == f"{HOSTILE[0]} on 2024-01-02"
     assert f"{own.summary['annualized_volatility']:.1%}" in page.inner_text("#day dl")
-    drawn = page.evaluate("document.querySelectorAll('#day .chart')[1].data[2]")
+    drawn = page.evaluate("document.querySelectorAll('#day .chart')[1].data.find(trace => trace.name === 'Density')")
     np.testing.assert_allclose(
         drawn["y"], np.interp(drawn["x"], 1e4 * own.x, own.density / 1e4), atol=max(drawn["y"]) / 100
     )
-    assert page.locator("#symbols").bounding_box()["y"] < 400
+    assert page.locator("#market").bounding_box()["y"] < 400
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert page.evaluate("(box => box.scrollWidth <= box.clientWidth)(document.querySelector('.scroll'))")
     assert "suspect_prices" not in page.inner_text("body")

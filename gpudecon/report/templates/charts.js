@@ -17,9 +17,10 @@ function inTurn(draw) {
   queue = queue.then(() => new Promise(done => setTimeout(done))).then(draw).catch(reportError);
 }
 
-function chart(holder, { title, caption, caveats = [], traces, x = {}, y = {}, more = {}, picked }) {
+function chart(holder, { title, caption, caveats = [], traces, x = {}, y = {}, more = {}, picked, pointed }) {
   const place = element("div", "", "chart"), whole = element("figure");
-  whole.append(element("h3", title), place, element("figcaption", caption));
+  const readout = element("p", "", "pointed");
+  whole.append(element("h3", title), place, ...(pointed ? [readout] : []), element("figcaption", caption));
   whole.append(...caveats.filter(Boolean).map(caveat => element("p", caveat, "caveat")));
   holder.append(whole);
   if (!traces.some(trace => Array.from(trace.y).some(Number.isFinite))) return place.replaceWith("No estimate.");
@@ -29,7 +30,12 @@ function chart(holder, { title, caption, caveats = [], traces, x = {}, y = {}, m
     legend: { orientation: "h", y: 1, yanchor: "bottom" }, xaxis: axis(x), yaxis: axis(y), ...more,
   };
   inTurn(() => place.isConnected && Plotly.newPlot(place, traces, layout, { displayModeBar: false, responsive: true })
-    .then(() => picked && place.on("plotly_click", event => picked(event.points[0].pointIndex))));
+    .then(() => {
+      // A point's `customdata` is the row of the day that it leads to.
+      const on = (name, act) => place.on(name, ({ points: [point] }) => point.customdata != null && act(point));
+      if (picked) on("plotly_click", point => picked(point.customdata));
+      if (pointed) on("plotly_hover", point => (readout.textContent = pointed(point)));
+    }));
 }
 
 function clear(holder) {
@@ -39,45 +45,67 @@ function clear(holder) {
 
 const line = (name, x, y, color, more = {}) => ({ name, x, y, mode: "lines", line: { color, width: 1.5 }, ...more });
 
-// Bars on a few points, and a band on many.
-function banded(name, x, y, low, high, color) {
-  if (x.length <= 30) {
-    const error_y = { array: high.map((v, i) => v - y[i]), arrayminus: low.map((v, i) => y[i] - v), color, width: 0 };
-    return [{ name, x, y, mode: "markers", marker: { color }, error_y }];
-  }
-  const edge = { mode: "lines", line: { width: 0 }, hoverinfo: "skip", showlegend: false, connectgaps: true };
-  return [{ x, y: low, ...edge }, { x, y: high, ...edge, fill: "tonexty", fillcolor: color + "33" }, line(name, x, y, color)];
+// The stretches of places at which the values are all numbers.
+function runs(...series) {
+  const found = [[]];
+  series[0].forEach((_, i) => (series.every(values => Number.isFinite(values[i])) ? found.at(-1).push(i) : found.push([])));
+  return found.filter(run => run.length);
 }
 
-function rooted(name, x, values, errors, color) {
+// Bars on a few points, and on many a band, which has a closed shape for each stretch without a gap.
+function banded(name, x, y, low, high, color, customdata) {
+  if (x.length <= 30) {
+    const error_y = { array: high.map((v, i) => v - y[i]), arrayminus: low.map((v, i) => y[i] - v), color, width: 0 };
+    return [{ name, x, y, mode: "markers", marker: { color }, error_y, customdata }];
+  }
+  const stretches = runs(y, low, high), around = (up, down) =>
+    stretches.flatMap(run => [...run.map(i => up[i]), ...run.map(i => down[i]).reverse(), up[run[0]], null]);
+  const alone = new Set(runs(y).filter(run => run.length === 1).flat()), size = y.map((_, i) => 4 * alone.has(i));
+  return [
+    { x: around(x, x), y: around(high, low), mode: "lines", line: { width: 0.5, color: color + "33" }, fill: "toself", fillcolor: color + "33", hoverinfo: "skip", showlegend: false },
+    line(name, x, y, color, { customdata, mode: "lines+markers", marker: { size, color, opacity: 1, line: { width: 0 } } }),
+  ];
+}
+
+// Puts a null between two items whose dates are over a week and over three usual gaps apart. _study_plots.py does the same.
+function withBreaks(items, dateOf) {
+  const gaps = items.slice(1).map((item, i) => (Date.parse(dateOf(item)) - Date.parse(dateOf(items[i]))) / 864e5);
+  const longest = Math.max(7, 3 * [...gaps].sort((a, b) => a - b)[(gaps.length - 1) >> 1]);
+  return items.flatMap((item, i) => (gaps[i - 1] > longest ? [null, item] : [item]));
+}
+
+const dateAxis = count => ({ type: count < 8 ? "category" : "date" });
+
+function rooted(name, x, values, errors, color, rows) {
   const ends = sign => values.map((value, i) => basisPoints(value === null ? null : value + sign * 1.96 * errors[i]));
-  return banded(name, x, ends(0), ends(-1), ends(1), color);
+  return banded(name, x, ends(0), ends(-1), ends(1), color, rows);
 }
 
 const clock = seconds => seconds.map(second => new Date(1000 * second).toISOString().slice(0, 19));
 const CLOCK = { title: "Time", type: "date", tickformat: "%H:%M", hoverformat: "%H:%M" };
 
-function drawSymbol(holder, symbol, pick) {
-  const rows = symbol.ok, dates = rows.map(row => text("date", row)), of = name => rows.map(row => figure(name, row));
+function drawSymbol(holder, symbol, picked) {
+  const listed = withBreaks(symbol.rows, row => text("date", row)), rows = listed.map(row => (row !== null && isOk(row) ? row : null));
+  const dates = listed.map((row, i) => text("date", row ?? listed[i - 1])), each = read => rows.map(row => (row === null ? null : read(row)));
+  const of = name => each(row => figure(name, row)), estimated = symbol.rows.filter(isOk);
   const caveats = (...flags) => flags.map(flag => {
-    const count = rows.filter(row => flagsOf(row).includes(flag)).length;
-    return count && `On ${count} of ${rows.length} day(s): ${data.flags[flag]}`;
+    const count = estimated.filter(row => flagsOf(row).includes(flag)).length;
+    return count && `On ${count} of ${counted(estimated.length, "day")}, ${flag}: ${data.flags[flag]}`;
   });
-  const x = { type: rows.length < 8 ? "category" : "date" }, picked = index => pick(rows[index]);
-  const ends = [0, 1].map(end => rows.map(row => aYear(interval(row)[end])));
+  const x = dateAxis(symbol.rows.length), ends = [0, 1].map(end => each(row => aYear(interval(row)[end])));
   const beside = Object.entries(data.measures).map(([name, values], i) => ({
-    name, x: dates, y: rows.map(row => aYear(values[row])), mode: rows.length > 30 ? "lines" : "markers",
+    name, x: dates, y: each(row => aYear(values[row])), mode: rows.length > 30 ? "lines" : "markers", customdata: rows,
     line: { color: OTHERS[i % 8], width: 0.7 }, marker: { color: OTHERS[i % 8], symbol: "x", size: 5 },
   }));
   chart(holder, {
     title: "Volatility", caption: "With its 95% interval, beside the standard measures. Pick a day to see it below.",
-    caveats: caveats("suspect_prices", "jumps", "short_day"), x, y: { title: "Percent a year", rangemode: "tozero" }, picked,
-    traces: [...beside, ...banded("gpudecon", dates, of("integrated_volatility").map(aYear), ...ends, ORANGE)],
+    caveats: caveats("suspect_prices", "jumps", "negative_estimate", "short_day"), x, y: { title: "Percent a year", rangemode: "tozero" }, picked,
+    traces: [...beside, ...banded("gpudecon", dates, of("integrated_volatility").map(aYear), ...ends, ORANGE, rows)],
   });
   chart(holder, {
     title: "Noise", caption: "Its standard deviation, with its 95% interval.", x, picked,
-    caveats: caveats("noise_not_identified", "positive_autocorrelation"), y: { title: "Basis points", rangemode: "tozero" },
-    traces: rooted("Noise", dates, of("noise_variance"), of("noise_variance_stderr"), BLUE), more: { showlegend: false },
+    caveats: caveats("noise_not_identified", "positive_autocorrelation", "noise_depends_on_lag"), y: { title: "Basis points", rangemode: "tozero" },
+    traces: rooted("Noise", dates, of("noise_variance"), of("noise_variance_stderr"), BLUE, rows), more: { showlegend: false },
   });
   if (!profiles.has(symbol.name)) return;
   const [start, volatility, volatilityError, noise, noiseError] = profiles.get(symbol.name).split("|").map(unpacked);
@@ -91,7 +119,7 @@ function drawSymbol(holder, symbol, pick) {
 }
 
 function drawDay(holder, row, day) {
-  const caveats = (...flags) => flags.map(flag => flagsOf(row).includes(flag) && data.flags[flag]);
+  const caveats = (...flags) => flags.map(flag => flagsOf(row).includes(flag) && `${flag}: ${data.flags[flag]}`);
   if (day.path.length) {
     const when = day.jumps.filter((_, i) => i % 2 === 0), sizes = day.jumps.filter((_, i) => i % 2);
     const height = second => day.path.at(day.seconds.findIndex(later => later >= second));
@@ -101,7 +129,7 @@ function drawDay(holder, row, day) {
     };
     chart(holder, {
       title: "Price", caption: when.length ? "Thinned, with its largest jumps marked." : "Thinned. No jump was found.",
-      caveats: caveats("jumps"), traces: [line("Price", clock(day.seconds), day.path, BLUE), marks], x: CLOCK,
+      traces: [line("Price", clock(day.seconds), day.path, BLUE), marks], x: CLOCK,
       y: { title: "Basis points from the first" },
     });
   }
@@ -115,8 +143,8 @@ function drawDay(holder, row, day) {
   const hidden = { type: "rect", x0: -day.tick, x1: day.tick, y0: 0, y1: 1, yref: "paper", fillcolor: "#eee", line: { width: 0 }, layer: "below" };
   chart(holder, {
     title: unseen ? "Density of price movement: no noise seen" : "The noise's density",
-    caption: (day.margin.length ? "With its pointwise 95% band. " : "") + (day.tick ? "In the grey strip, within a tick of 0, the curve is a guess and has no band. The steps give the mass on each tick." : ""),
-    caveats: caveats("noise_not_identified", "positive_autocorrelation", "tick_bound"),
+    caption: (day.margin.length ? "With its pointwise 95% band. " : "") + (day.tick ? "The grey strip is within a tick of 0, and the steps give the mass on each tick." : ""),
+    caveats: caveats("tick_bound"),
     traces: [
       ...banded("Density", x, day.density, ends(-1), ends(1), BLUE),
       ...(day.tickHeights.length ? [line("Mass on each tick", ticks, day.tickHeights, BLUE, { line: { color: BLUE, shape: "hvh", width: 1 } })] : []),
@@ -131,7 +159,7 @@ function drawDay(holder, row, day) {
   const edge = { line: { width: 0 }, hoverinfo: "skip", showlegend: false };
   chart(holder, {
     title: "Signature", caption: "Realized variance holds noise at fine sampling, and should settle near the estimate.",
-    caveats: caveats("negative_estimate", "short_day"), y: { title: "Percent a year", rangemode: "tozero" },
+    y: { title: "Percent a year", rangemode: "tozero" },
     x: day.secondsPerTick ? { type: "log", title: "Mean time between sampled prices", ...times } : { type: "log", title: "Ticks" },
     traces: [
       line("", lags, level(interval(row)[0]), ORANGE, edge),

@@ -29,24 +29,17 @@ function interval(row) {
   return [-1, 1].map(sign => (margin >= value ? value + sign * margin : value * (1 + (sign * margin) / (4 * value)) ** 4));
 }
 
-function median(values) {
-  const sorted = values.filter(value => value !== null).sort((a, b) => a - b);
-  return sorted.length ? (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2 : null;
+const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+const shown = (value, digits = 0, unit = "") =>
+  value === null ? "" : value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits }) + unit;
+
+// A table of the market, which comes as columns, as a list of its rows.
+function recordsOf(table = { row: [] }) {
+  return table.row.map((_, i) => Object.fromEntries(Object.entries(table).map(([name, values]) => [name, values[i]])));
 }
 
-const symbols = data.text.symbol.names.map(name => ({ name, rows: [] }));
-data.text.symbol.codes.forEach((code, row) => symbols[code].rows.push(row));
-for (const symbol of symbols) {
-  const ok = (symbol.ok = symbol.rows.filter(isOk)), middle = name => median(ok.map(row => figure(name, row)));
-  const doubtful = row => flagsOf(row).some(flag => ["suspect_prices", "jumps", "negative_estimate"].includes(flag));
-  Object.assign(symbol, {
-    days: ok.length,
-    ticks: median((ok.length ? ok : symbol.rows).map(row => figure("ticks_used", row))),
-    volatility: aYear(middle("integrated_volatility")),
-    noise: basisPoints(middle("noise_variance")),
-    kurtosis: middle("noise_kurtosis"),
-    kurtosisError: middle("noise_kurtosis_stderr"),
-    jumps: ok.reduce((sum, row) => sum + figure("jump_count", row), 0),
-    attention: symbol.rows.filter(row => doubtful(row) || text("status", row) === "failed").length,
-  });
-}
+const symbols = recordsOf(data.market.symbols).map(own => ({
+  ...own, name: own.symbol, rows: [], volatility: aYear(own.variance), noise: basisPoints(own.noiseVariance),
+}));
+const symbolOf = row => symbols[data.text.symbol.codes[row]];
+data.text.symbol.codes.forEach((_, row) => symbolOf(row).rows.push(row));

@@ -1,8 +1,6 @@
 // The table of symbols, and the choice of a symbol and a day. Users' text goes in through textContent alone.
 "use strict";
 const find = selector => document.querySelector(selector);
-const shown = (value, digits = 0, unit = "") =>
-  value === null ? "" : value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits }) + unit;
 const COLUMNS = [
   ["name", "Symbol", ""], ["days", "Days", "number"], ["ticks", "Ticks", "number wide"], ["volatility", "Volatility", "number", 1, "%"],
   ["noise", "Noise (bp)", "number", 2], ["kurtosis", "Kurtosis", "number wide", 1],
@@ -23,22 +21,29 @@ function listSymbols() {
     row.onclick = () => showSymbol(symbol);
     return row;
   }));
-  find("#listed").textContent = `${shown(Math.min(found.length, state.most))} of ${shown(symbols.length)} symbol(s) listed.`;
+  find("#listed").textContent = `${shown(Math.min(found.length, state.most))} of ${counted(symbols.length, "symbol")} listed.`;
   find("#more").hidden = found.length <= state.most;
   COLUMNS.forEach(([key], i) => {
     find("#symbols thead tr").cells[i].ariaSort = key === state.by ? (state.down ? "descending" : "ascending") : null;
   });
 }
 
-function showSymbol(symbol) {
+function showSymbol(symbol, day = symbol.rows.findLast(isOk) ?? symbol.rows.at(-1)) {
   state.symbol = symbol;
   listSymbols();
   find("#symbol h2").textContent = symbol.name;
+  const part = `This page has ${shown(symbol.rows.length)} of this symbol's ${counted(symbol.all, "day")}.`;
+  find("#symbol .notes").replaceChildren(...(symbol.rows.length < symbol.all ? [element("p", part, "alert")] : []));
   clear(find("#symbol .charts"));
   if (symbol.days) drawSymbol(find("#symbol .charts"), symbol, showDay);
   const label = row => text("date", row) + (isOk(row) ? "" : `, ${text("status", row)}`);
   find("#date").replaceChildren(...symbol.rows.map(row => new Option(label(row), row)));
-  showDay((symbol.days ? symbol.ok : symbol.rows).at(-1));
+  showDay(day);
+}
+
+function openDay(row) {
+  showSymbol(symbolOf(row), row);
+  find("#symbol").scrollIntoView();
 }
 
 function showDay(row) {
@@ -47,7 +52,7 @@ function showDay(row) {
   const withError = (name, digits) => shown(own(name), digits) + error(name, digits);
   const spread = name => (own(name) === null ? "" : shown(1e4 * own(name), 2, " bp"));
   find("#date").value = row;
-  find("#day h2").textContent = `${text("symbol", row)} on ${text("date", row)}`;
+  find("#day h2").textContent = dayName(row);
   const facts = !isOk(row) ? [["Status", text("status", row)]] : [
     ["Volatility, a year", percent(own("integrated_volatility"))], ["95% interval", interval(row).map(percent).join(" to ")],
     ["Integrated volatility", own("integrated_volatility")?.toExponential(3)], ["Without jumps", percent(own("continuous_volatility"))],
@@ -57,14 +62,15 @@ function showDay(row) {
     ["Quoted spread", spread("quoted_spread")], ["Effective spread", spread("effective_spread")], ["Beta", withError("beta", 2)],
     ...Object.entries(data.measures).map(([name, values]) => [name, percent(values[row])]),
   ];
-  find("#day dl").replaceChildren(...[...facts, ["Ticks", shown(own("ticks_used"))]].filter(([, value]) => value).map(([name, value]) => {
+  find("#day dl").replaceChildren(...[...facts, ["Ticks", shown(own("ticks_used"))], ["Flags", flagsOf(row).join(", ")]].filter(([, value]) => value).map(([name, value]) => {
     const pair = element("div");
     pair.append(element("dt", name), element("dd", value));
     return pair;
   }));
   const notes = [
     text("suspicion", row), text("status", row) === "failed" && text("flags", row),
-    isOk(row) && !day && "This page has room only for the curves of the busiest days. Results.day draws any other.",
+    isOk(row) && !day && (data.hasCurves ? "This page has no room for this day's curves." : "These results were stored without their curves."),
+    ...flagsOf(row).filter(flag => flag.includes("quotes")).map(flag => `${flag}: ${data.flags[flag]}`),
   ];
   find("#day .notes").replaceChildren(...notes.filter(Boolean).map(note => element("p", note, "alert")));
   clear(find("#day .charts"));
@@ -84,6 +90,8 @@ find("#filter").oninput = find("#thin").onchange = listSymbols;
 find("#more").onclick = () => ((state.most *= 4), listSymbols());
 find("#date").onchange = event => showDay(+event.target.value);
 find("#thin").checked = !symbols.some(symbol => symbol.days);
+find("#market").hidden = symbols.filter(symbol => symbol.days).length < 2;
+if (!find("#market").hidden) drawMarket(find("#market .charts"), openDay);
 const busier = (a, b) => (!!b.days - !!a.days || b.ticks - a.ticks) > 0;
 if (symbols.length) showSymbol(symbols.reduce((a, b) => (busier(a, b) ? b : a)));
 else find("#day").hidden = true;

@@ -1,0 +1,96 @@
+"""The report's opening: figures across all symbols, and over all dates.
+
+Each point of a chart leads to one day, which it names by its `row` of the summary.
+"""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from gpudecon._clustering import clustered_order
+from gpudecon._errors import EstimateWarning, InputError
+from gpudecon.report._study import Study
+
+MOST_IN_HEATMAP = 200
+TOGETHER = "60s"  # within which jumps count as one event
+_DOUBTS = "suspect_prices|negative_estimate|(^|;)jumps"
+_OK = pl.col("status") == "ok"
+
+
+class Heatmap(NamedTuple):
+    rows: pl.Series  # of the summary, in the order of the matrix
+    correlation: Any
+    left_out: int  # symbols
+
+
+def symbols(days: pl.DataFrame) -> pl.DataFrame:
+    """A row for each symbol, with medians over its estimated days. It leads to the day of the median volatility."""
+    has_quotes = "quoted_spread" in days
+    spread = pl.coalesce(pl.col("quoted_spread", "effective_spread")) if has_quotes else pl.lit(None, pl.Float64)
+    medians = {
+        "variance": pl.col("integrated_volatility"),
+        "noiseVariance": pl.col("noise_variance"),
+        "kurtosis": pl.col("noise_kurtosis"),
+        "kurtosisError": pl.col("noise_kurtosis_stderr"),
+        "price": pl.col("close"),
+        "spread": pl.col("spread"),
+    }
+    by_volatility = pl.col("row").filter(_OK).sort_by(pl.col("integrated_volatility").filter(_OK))
+    found = (
+        days.with_columns(spread=spread)
+        .group_by("symbol", maintain_order=True)
+        .agg(
+            **{name: column.filter(_OK).median() for name, column in medians.items()},
+            all=pl.len(),
+            days=_OK.sum(),
+            ticks=pl.col("ticks_used").filter(_OK | ~_OK.any()).median(),
+            jumps=pl.col("jump_count").sum(),
+            attention=((pl.col("status") == "failed") | (_OK & pl.col("flags").str.contains(_DOUBTS))).sum(),
+            ordered=by_volatility,
+            last=pl.col("row").last(),
+        )
+    )
+    middle = pl.col("ordered").list.get(pl.col("days").cast(pl.Int64) // 2, null_on_oob=True)
+    return found.with_columns(row=pl.coalesce(middle, "last")).drop("ordered", "last")
+
+
+def over_time(days: pl.DataFrame, name: str) -> pl.DataFrame:
+    """For each date, the quartiles of a figure across symbols. It leads to the symbol with the greatest."""
+    value = pl.col(name).filter(_OK)
+    quartiles = {key: value.quantile(q, "linear") for key, q in (("low", 0.25), ("median", 0.5), ("high", 0.75))}
+    greatest = pl.col("row").sort_by(pl.when(_OK).then(name), nulls_last=False).last()
+    return days.group_by("date").agg(**quartiles, row=greatest).sort("date")
+
+
+def joint_jumps(days: pl.DataFrame, jumps: pl.DataFrame) -> pl.DataFrame:
+    """For each date, the most symbols that jumped within a minute, if several did. It leads to the largest jump."""
+    minutes = jumps.sort("date", "time").rolling("time", period=TOGETHER, offset="0s", closed="left", group_by="date")
+    each = minutes.agg(pl.col("symbol").sort_by(pl.col("size").abs()).last(), count=pl.col("symbol").n_unique())
+    most = (
+        each.filter(pl.col("count") > 1)
+        .sort("date", -pl.col("count").cast(pl.Int64), "time")
+        .unique("date", keep="first")
+    )
+    found = most.join(days.select("symbol", "date", "row"), ["symbol", "date"]).sort("date")
+    return found.select("date", "count", "row", time=pl.col("time").dt.to_string("%H:%M"))
+
+
+def heatmap(results: Study, days: pl.DataFrame) -> Heatmap | None:
+    """Of the busiest symbols on the last of the dates with the most symbols, if matrices are stored."""
+    estimated = days.filter(_OK)
+    if not (results.manifest["settings"].get("covariance") and estimated.height):
+        return None
+    date = estimated.group_by("date").len().sort("len", "date")["date"][-1]
+    own = estimated.filter(date=date)
+    try:
+        with warnings.catch_warnings(action="ignore", category=EstimateWarning):
+            found = results.covariance(date)
+    except InputError:  # of a single symbol
+        return None
+    busiest = own.sort("ticks_used", descending=True, maintain_order=True).head(MOST_IN_HEATMAP)
+    places = list(map(found.symbols.index, busiest["symbol"]))
+    correlation = found.correlation[np.ix_(places, places)]
+    order = clustered_order(correlation)
+    return Heatmap(busiest["row"].gather(order), correlation[np.ix_(order, order)], own.height - busiest.height)
