@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import datetime as dt
 import difflib
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+import inspect
+import re
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import Field, dataclass, field, fields
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from gpudecon import _checks
 from gpudecon._errors import InputError
 
 if TYPE_CHECKING:
     from gpudecon.hooks import Kernel, Layout, Measure, Neighbourhood, Weights
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 ESTIMATION, READING = "Estimation", "Reading"
 MEASURES = "five_minute,realized_kernel,preaveraged"
@@ -28,15 +33,42 @@ def _option(group: str, default: object, kind: type, text: str, *choices: str, l
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The options of `analyze`. `read_ticks` takes those from `layout` on. None means automatic."""
+    """The options of `analyze`, which takes them by name. The functions that only read take those from `layout` on.
 
-    method: str = _option(ESTIMATION, "adaptive", str, "Tuned from the data, or as published.", "adaptive", "paper")
+    None means automatic. An option that cannot be obeyed is an error, and one that has nothing to act on gets a
+    warning.
+
+    Parameters
+    ----------
+    **options
+        The fields below.
+
+    Examples
+    --------
+    >>> gd.Settings(method="paper").weights
+    'zhang'
+    """
+
+    method: str = _option(
+        ESTIMATION,
+        "adaptive",
+        str,
+        "Our own method, which tunes itself, or the paper's as published.",
+        "adaptive",
+        "paper",
+    )
     backend: str = _option(ESTIMATION, "auto", str, "auto, numpy, numba, cupy, or cupy:N for GPU N.")
-    kernel: str | Kernel | None = _option(ESTIMATION, None, str, "The density's kernel.")
+    kernel: str | Kernel | None = _option(
+        ESTIMATION, None, str, "The density's kernel. By default it is sinc, or Gaussian on prices in whole ticks."
+    )
     bandwidth: float | None = _option(ESTIMATION, None, float, "The density's bandwidth, in log price.")
     xi: float | dt.timedelta | None = _option(ESTIMATION, None, float, "The neighbourhood's size, in seconds or ticks.")
-    neighbourhood: str | Neighbourhood | None = _option(ESTIMATION, None, str, "The rule that pairs ticks.")
-    weights: str | Weights = _option(ESTIMATION, "zhang", str, "The volatility's weighting scheme.")
+    neighbourhood: str | Neighbourhood | None = _option(
+        ESTIMATION, None, str, "The rule that pairs ticks, such as ticks to count xi in ticks."
+    )
+    weights: str | Weights = _option(
+        ESTIMATION, "zhang", str, "The weights of the volatility's scales: zhang or tao-wang-zhou."
+    )
     n_scales: int | None = _option(ESTIMATION, None, int, "The volatility's number of scales.", least=2)
     seed: int = _option(ESTIMATION, 0, int, "Seeds the paper's choice of bandwidth.")
     symmetric: bool = _option(
@@ -50,15 +82,21 @@ class Settings:
         f"By default {MEASURES}.",
     )
     min_ticks: int = _option(ESTIMATION, 50, int, "Days with fewer clean ticks are not estimated.", least=MIN_TICKS)
-    days_per_year: float = _option(ESTIMATION, 252.0, float, "For annualising; 365 suits crypto.")
+    days_per_year: float = _option(
+        ESTIMATION, 252.0, float, "The trading days in a year, for annualising. 365 suits crypto."
+    )
     curves: bool = _option(ESTIMATION, True, bool, "Keep each day's curves; if not, only its figures and jumps.")
     covariance: bool = _option(ESTIMATION, False, bool, "Store the covariance matrix of each date's symbols.")
     market: str | None = _option(ESTIMATION, None, str, "The symbol on which each day gets a beta, as SPY.")
 
-    layout: str | Layout | None = _option(READING, None, str, "The file layout.")
-    time_column: str | None = _option(READING, None, str, "A name or number; or several, as date,time.")
-    price_column: str | None = _option(READING, None, str, "A name or number; or bid,ask for the mid.")
-    symbol_column: str | None = _option(READING, None, str, "A name or number.")
+    layout: str | Layout | None = _option(READING, None, str, "The vendor's layout. By default it is recognised.")
+    time_column: str | None = _option(
+        READING, None, str, "The name or number of the time's column; or several, as date,time."
+    )
+    price_column: str | None = _option(
+        READING, None, str, "The name or number of the price's column; or bid,ask for the mid."
+    )
+    symbol_column: str | None = _option(READING, None, str, "The name or number of the symbol's column.")
     symbol: str | None = _option(READING, None, str, "The symbol of rows that have none.")
     date: str | dt.date | None = _option(READING, None, str, "The date of rows that have none, as 2024-01-31.")
     date_order: str | None = _option(READING, None, str, "How to read 03/04/20.", "dmy", "mdy", "ymd")
@@ -69,7 +107,9 @@ class Settings:
         READING, None, str, "The decimal mark, or 32nds for prices such as 110'165.", ".", ",", "32nds"
     )
     encoding: str | None = _option(READING, None, str, "A legacy code page, such as cp1251.")
-    tz: str | None = _option(READING, None, str, "Converts times whose zone is known, and labels the others.")
+    tz: str | None = _option(
+        READING, None, str, "A time zone, as Asia/Tokyo. It converts times whose zone is known, and labels the others."
+    )
     session: str | None = _option(
         READING, None, str, "Trading hours, as 09:30-16:00 or 09:30-11:30,13:00-15:00; or all."
     )
@@ -136,3 +176,39 @@ def from_options(options: Mapping[str, Any], group: str | None = None) -> Settin
             advice = f"Did you mean {close[0]!r}?" if close else f"The options are: {', '.join(known)}."
             raise InputError(f"Unknown option {name!r}. {advice}")
     return Settings(**options)
+
+
+def _described(option: Field[Any]) -> str:
+    """As a parameter in NumPy's style of docstring."""
+    choices = ", ".join(f'"{choice}"' for choice in option.metadata["choices"])
+    kind = f"{{{choices}}}" if choices else option.metadata["kind"].__name__
+    default = "optional" if option.default is None else f"default {option.default!r}"
+    return textwrap.indent(
+        f"{option.name} : {kind}, {default}\n" + textwrap.indent(textwrap.fill(option.metadata["help"], 112), " " * 4),
+        " " * 4,
+    )
+
+
+def _with_options_listed(docstring: str | None, options: Sequence[Field[Any]]) -> str:
+    listed = "\n".join(map(_described, options))
+    return re.sub(r" *\*\*options\n.*", lambda _: listed, inspect.cleandoc(docstring or "").replace("\n", "\n    "))
+
+
+def showing_options(group: str | None = None) -> Callable[[F], F]:
+    """Puts the options of that group in place of a function's `**options`, in its signature and in its docstring."""
+
+    def decorate(function: F) -> F:
+        options, signature = (
+            [each for each in fields(Settings) if each.name in names(group)],
+            inspect.signature(function),
+        )
+        own = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
+        more = [inspect.Parameter(each.name, inspect.Parameter.KEYWORD_ONLY, default=each.default) for each in options]
+        function.__signature__ = signature.replace(parameters=own + more)  # type: ignore[attr-defined]
+        function.__doc__ = _with_options_listed(function.__doc__, options)
+        return function
+
+    return decorate
+
+
+Settings.__doc__ = _with_options_listed(Settings.__doc__, fields(Settings))

@@ -35,9 +35,23 @@ _SECONDS, _DAYS_PER_YEAR, _VARIANCE_STEPS = 23_400.0, 252, 390
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """One day: noisy log prices `y` at `times` in seconds, the `efficient` log price, and the true values.
+    """One simulated day, from `simulate`. With rounding, the noise's moments are those of this day's ``y - efficient``.
 
-    With rounding, the noise's moments are those of this day's `y - efficient`.
+    Attributes
+    ----------
+    y, efficient : numpy.ndarray
+        The log prices with and without the noise.
+    times : numpy.ndarray
+        In seconds from the open.
+    integrated_volatility, jump_variation : float
+        The true values, in squared log price.
+    noise_variance, noise_third_moment, noise_fourth_moment : float
+        The noise's true moments.
+
+    Examples
+    --------
+    >>> round(gd.simulate(noise_scale=0.001).noise_variance, 9)
+    1e-06
     """
 
     y: Floats = field(repr=False)
@@ -86,19 +100,52 @@ def simulate(
     move_clustering: float = 0.0,
     zero_moves: float = 0.0,
 ) -> Simulation:
-    """Simulate a 6.5-hour day of a Heston log price plus noise.
+    """Simulate a 6.5-hour day of a Heston log price plus noise, with its true values.
 
-    model: the paper's "i" (volatility near 40% a year) or "ii" (30%).
-    noise: normal, student, laplace, uniform, bimodal, or gamma, which is skewed. `noise_scale` is its standard
-        deviation, but student noise is `noise_scale` times t(8), as in the paper. `noise_ar` makes it AR(1).
-    spacing: "equal" or "poisson". `u_shape` raises the variance at the open and the close.
-    tick_size: round prices to it. With `bounce`, trades are at the bid or the ask instead, and keep their
-        side with that chance.
-    n_jumps: that many log-price jumps of `jump_size`, up or down.
-    move_tails, move_clustering, zero_moves: make the moves like real ones. The first is the degrees of freedom of
-        Student moves, above 2. The second is the standard deviation of a log variance that forgets in about 50
-        ticks. The third is the share of moves that are 0. With any of them, `integrated_volatility` is the sum of
-        the squared moves.
+    Parameters
+    ----------
+    n_ticks : int
+    model : {"i", "ii"}
+        The paper's models, whose volatilities are near 40% and 30% a year.
+    noise : {"normal", "student", "laplace", "uniform", "bimodal", "gamma"}
+        The noise's law. The last is skewed.
+    noise_scale : float
+        The noise's standard deviation, in log price. Student noise is this times t(8), as in the paper.
+    noise_ar : float
+        The noise's autocorrelation from one tick to the next.
+    spacing : {"equal", "poisson"}
+    u_shape : bool
+        Whether to raise the variance at the open and the close.
+    tick_size : float, optional
+        Round the prices to this.
+    bounce : float, optional
+        With `tick_size`, trades are at the bid or the ask instead, and keep their side with this chance.
+    n_jumps : int
+    jump_size : float
+        Of each jump in log price, up or down.
+    start_price : float
+    seed : int
+    move_tails : float, optional
+        The degrees of freedom of Student moves, above 2. This and the next two make the moves like real ones. With any
+        of them, the true volatility is the sum of the squared moves.
+    move_clustering : float
+        The standard deviation of a log variance that forgets in about 50 ticks.
+    zero_moves : float
+        The share of the moves that are 0.
+
+    Returns
+    -------
+    Simulation
+
+    References
+    ----------
+    Chang, J., Delaigle, A., Hall, P. and Tang, C. Y. (2018). A frequency domain analysis of the error distribution from
+    noisy high-frequency data. Biometrika.
+
+    Examples
+    --------
+    >>> gd.simulate(1000, tick_size=0.01).to_frame().shape
+    (1000, 3)
     """
     n = _checks.whole("n_ticks", n_ticks, 2)
     _checks.one_of("noise", noise, _LAWS)

@@ -24,7 +24,22 @@ __all__ = [
 
 
 def check_kernel(kernel: Kernel) -> None:
-    """The transform is 1 at 0, even, finite and ends. With array-api-strict installed, it is also portable."""
+    """Check that a kernel's transform is 1 at 0, even and finite, and ends. With array-api-strict, also that it is
+    portable.
+
+    Parameters
+    ----------
+    kernel : hooks.Kernel
+
+    Raises
+    ------
+    PluginError
+        If it breaks its contract.
+
+    Examples
+    --------
+    >>> gd.testing.check_kernel(gd.hooks.Kernel("bell", lambda u, xp: xp.exp(-u * u), support=6.0))
+    """
     u = np.linspace(-2, 2, 41) * _contracts.kernel_support(kernel)
     if find_spec("array_api_strict"):
         xp = import_module("array_api_strict")
@@ -34,7 +49,24 @@ def check_kernel(kernel: Kernel) -> None:
 
 
 def check_neighbourhood(rule: Neighbourhood) -> None:
-    """Ranges lie ahead and in bounds, on even, bursty and tied times and for small and huge xi."""
+    """Check that a rule's ranges lie ahead and in bounds, on even, bursty and tied times and for small and huge xi.
+
+    Parameters
+    ----------
+    rule : hooks.Neighbourhood
+
+    Raises
+    ------
+    PluginError
+        If it breaks its contract.
+
+    Examples
+    --------
+    >>> def next_tick(times, xi):
+    ...     start = np.arange(1, len(times) + 1)
+    ...     return start, np.minimum(start + 1, len(times))
+    >>> gd.testing.check_neighbourhood(gd.hooks.Neighbourhood("next", next_tick, "ticks"))
+    """
     bursty = np.random.default_rng(0).lognormal(0, 2, 300).cumsum()
     for times in (np.arange(300.0), bursty, np.floor(bursty / 20), np.arange(16.0)):
         for xi in (1, 7, 1000):
@@ -42,15 +74,48 @@ def check_neighbourhood(rule: Neighbourhood) -> None:
 
 
 def check_weights(weights: Weights) -> None:
-    """The weights a sum to 1 and a / K to 0, on rising scales, for short and long days."""
+    """Check that the weights a sum to 1 and a / K to 0, on rising scales K, for short and long days.
+
+    Parameters
+    ----------
+    weights : hooks.Weights
+
+    Raises
+    ------
+    PluginError
+        If it breaks its contract.
+
+    Examples
+    --------
+    >>> def two_scales(n_ticks, n_scales):
+    ...     return [1, n_scales], np.array([-1, n_scales]) / (n_scales - 1), (1, n_scales)
+    >>> gd.testing.check_weights(gd.hooks.Weights("two", two_scales))
+    """
     for n_ticks, n_scales in ((100, 2), (100, 10), (23_400, 3), (23_400, 152), (10**7, 3162)):
         _contracts.scale_weights(weights, n_ticks, n_scales)
 
 
 def check_measure(measure: Measure) -> None:
-    """It is near the truth on days without noise, goes as the square of the price's unit, and ignores its batch.
+    """Check that a measure is near the truth without noise, goes as the square of the price's unit, and ignores its
+    batch.
 
-    Only the last is asked of a measure that is not of the `whole_variance`, and that it gives a number.
+    Of a measure that is not of the `whole_variance`, only the last is asked, and that it gives a number.
+
+    Parameters
+    ----------
+    measure : hooks.Measure
+
+    Raises
+    ------
+    PluginError
+        If it breaks its contract.
+
+    Examples
+    --------
+    >>> def squares(y, times):
+    ...     value = np.sum(np.diff(y) ** 2)
+    ...     return value, value * np.sqrt(2 / len(y))
+    >>> gd.testing.check_measure(gd.hooks.Measure("squares", squares))
     """
     days = [gd.simulate(n, noise_scale=0, seed=n) for n in (23_400, 3_000, 9_000)]
     with (
@@ -71,7 +136,25 @@ def check_measure(measure: Measure) -> None:
 
 
 def check_covariance(estimator: Covariance) -> None:
-    """It is near the truth on a busy day without noise, and does not depend on the order of the symbols."""
+    """Check that a covariance is near the truth on a busy day without noise, in any order of the symbols.
+
+    Parameters
+    ----------
+    estimator : hooks.Covariance
+
+    Raises
+    ------
+    PluginError
+        If it breaks its contract.
+
+    Examples
+    --------
+    >>> def by_minute(assets):
+    ...     clock = np.arange(0, max(times[-1] for times in assets.times) + 60, 60)
+    ...     returns = np.diff([np.interp(clock, times, y) for times, y in zip(assets.times, assets.y)])
+    ...     return returns, returns / 2
+    >>> gd.testing.check_covariance(gd.hooks.Covariance("by_minute", by_minute))
+    """
     market = gd.simulate_market(["A", "B", "C"], correlation=0.7, n_ticks=20_000, noise_scale=0)
     ticks, renamed = market.to_frame(), dataclasses.replace(market, symbols=["C", "B", "A"]).to_frame()
     with _contracts.blamed("covariance", estimator.name):
@@ -81,7 +164,26 @@ def check_covariance(estimator: Covariance) -> None:
 
 
 def check_layout(layout: Layout, sample: str | os.PathLike[str]) -> None:
-    """The layout reads the sample without a malformed row, and leaves a plain table to others."""
+    """Check that a layout reads its sample without a malformed row, and leaves a plain table to others.
+
+    Parameters
+    ----------
+    layout : hooks.Layout
+    sample : path
+        A file in that layout.
+
+    Raises
+    ------
+    PluginError
+        If it breaks its contract.
+
+    Examples
+    --------
+    >>> def recognise(table):
+    ...     return gd.hooks.TickFormat(time=("when",), price=("cents",)) if "cents" in table.columns else None
+    >>> gd.simulate(100).to_frame().rename({"time": "when", "price": "cents"}).write_csv("sample.csv")
+    >>> gd.testing.check_layout(gd.hooks.Layout("cents", recognise), "sample.csv")
+    """
     rows = (("2024-01-02 09:30:00", "100.5"), ("2024-01-02 09:30:01", "100.6"))
     plain = gd.hooks.Preview(name="plain.csv", columns=("time", "price"), has_header=True, rows=rows)
     claims_too_much = _contracts.recognised_format(layout, plain) is not None
@@ -91,7 +193,32 @@ def check_layout(layout: Layout, sample: str | os.PathLike[str]) -> None:
 
 
 def check_plugin(plugin: object) -> list[str]:
-    """Check all that a plugin module gives, but for layouts, which need a sample. Return the names."""
+    """Check all that a plugin gives, but for layouts, which need a sample.
+
+    Parameters
+    ----------
+    plugin : module or object
+        It has functions that are marked with ``@hookimpl``.
+
+    Returns
+    -------
+    list of str
+        The names of what was checked.
+
+    Raises
+    ------
+    PluginError
+        If it breaks its contract.
+
+    Examples
+    --------
+    >>> class Mine:
+    ...     @gd.hooks.hookimpl
+    ...     def gpudecon_kernels(self):
+    ...         return [gd.hooks.Kernel("bell", lambda u, xp: xp.exp(-u * u), support=6.0)]
+    >>> gd.testing.check_plugin(Mine())
+    ['bell']
+    """
     checks: dict[str, tuple[type, Any]] = {
         "gpudecon_kernels": (Kernel, check_kernel),
         "gpudecon_neighbourhoods": (Neighbourhood, check_neighbourhood),

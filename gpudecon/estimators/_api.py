@@ -47,11 +47,40 @@ def noise_cf(
     neighbourhood: str | Neighbourhood | None = None,
     backend: str = "auto",
 ) -> Floats:
-    """The paper's estimate of the noise's characteristic function, |mean cos(s (y[l] - y[j]))|^(1/2).
+    """Estimate the noise's characteristic function as the paper does, by ``|mean cos(s (y[l] - y[j]))| ** 0.5``.
 
-    `y` is one day of log prices, at sorted `times` (numbers or datetimes; by default 0, 1, 2, ...). The mean
-    is over adjacent ticks, or, given `xi`, over ticks within `xi` in time (seconds, for datetimes) or under
-    another `neighbourhood` rule. The result has the shape of the frequencies `s`.
+    The mean is over adjacent ticks, unless `xi` or `neighbourhood` chooses other pairs.
+
+    Parameters
+    ----------
+    y : array_like
+        One day of log prices, as a NumPy, CuPy, pandas or Polars series, or a list.
+    s : array_like
+        The frequencies, in one over log price.
+    times : array_like, optional
+        The sorted time of each tick, as numbers or datetimes. By default ticks are one unit apart.
+    xi : float or timedelta, optional
+        Pair the ticks that lie within this of each other, in the unit of `times`, or in seconds for datetimes.
+    neighbourhood : str or hooks.Neighbourhood, optional
+        The rule that `xi` is the size of. "ticks" counts ticks in place of time.
+    backend : str
+        auto, numpy, numba, cupy, or cupy:N for GPU N.
+
+    Returns
+    -------
+    numpy.ndarray
+        The function at each frequency, in the shape of `s`.
+
+    References
+    ----------
+    Chang, J., Delaigle, A., Hall, P. and Tang, C. Y. (2018). A frequency domain analysis of the error distribution from
+    noisy high-frequency data. Biometrika.
+
+    Examples
+    --------
+    >>> day = gd.simulate(noise_scale=0.001)
+    >>> gd.noise_cf(day.y, [0, 1000]).round(1)
+    array([1. , 0.6])
     """
     frequencies = finite_array("s", s)
     with opened(y, times, backend, min_ticks=3) as day:
@@ -76,12 +105,50 @@ def noise_density(
     symmetric: bool = True,
     backend: str = "auto",
 ) -> NoiseDensity:
-    """The noise's density, by Fourier inversion of its characteristic function times the kernel's transform.
+    """Estimate the density of one day's microstructure noise, by inverting its characteristic function.
 
-    `method` is "adaptive", which corrects for price movement, or "paper". `x` and `bandwidth` are in the
-    unit of `y`. Whatever is None is chosen from the data: the kernel is sinc, or Gaussian on tied prices.
-    `seed` serves the random pairing in the paper's choice of bandwidth. `symmetric=False` estimates skew too.
-    See `noise_cf` for the rest.
+    Whatever tuning is left out is chosen from the data.
+
+    Parameters
+    ----------
+    y : array_like
+        One day of log prices, as a NumPy, CuPy, pandas or Polars series, or a list.
+    times : array_like, optional
+        The sorted time of each tick, as numbers or datetimes. By default ticks are one unit apart.
+    method : {"adaptive", "paper"}
+        "adaptive" is our own, and corrects for price movement. "paper" is as published, and counts that as noise.
+    x : array_like, optional
+        The points at which to give the density, in log price. By default they span the noise.
+    kernel : str or hooks.Kernel, optional
+        By default it is sinc, or Gaussian on prices that move in whole ticks.
+    bandwidth : float, optional
+        The kernel's bandwidth, in log price.
+    xi : float or timedelta, optional
+        Pair the ticks that lie within this of each other, in the unit of `times`, or in seconds for datetimes.
+    neighbourhood : str or hooks.Neighbourhood, optional
+        The rule that `xi` is the size of. "ticks" counts ticks in place of time.
+    seed : int
+        Seeds the random pairing in the paper's choice of bandwidth.
+    symmetric : bool
+        Whether to take the noise as symmetric. If not, the adaptive method estimates its skew too.
+    backend : str
+        auto, numpy, numba, cupy, or cupy:N for GPU N.
+
+    Returns
+    -------
+    NoiseDensity
+        The curve, with its band under the adaptive method. Its flags are also warned of.
+
+    References
+    ----------
+    Chang, J., Delaigle, A., Hall, P. and Tang, C. Y. (2018). A frequency domain analysis of the error distribution from
+    noisy high-frequency data. Biometrika.
+
+    Examples
+    --------
+    >>> density = gd.noise_density(gd.simulate(noise_scale=0.001).y)
+    >>> round(1e4 * float(density.ppf(0.84)))  # one standard deviation, in basis points
+    10
     """
     points = None if x is None else np.atleast_1d(finite_array("x", x))
     with opened(y, times, backend) as day:
@@ -110,10 +177,41 @@ def noise_moments(
     neighbourhood: str | Neighbourhood | None = None,
     backend: str = "auto",
 ) -> NoiseMoments:
-    """Moments E(U^order) of the noise, with their covariance, from the moments of differences.
+    """Estimate the moments of one day's microstructure noise, with their covariance.
 
-    "adaptive" takes the price's movement out of the differences; "paper" counts it as noise, and has no odd orders.
-    See `noise_cf` for the other arguments.
+    Parameters
+    ----------
+    y : array_like
+        One day of log prices, as a NumPy, CuPy, pandas or Polars series, or a list.
+    times : array_like, optional
+        The sorted time of each tick, as numbers or datetimes. By default ticks are one unit apart.
+    method : {"adaptive", "paper"}
+        "adaptive" is our own, and takes price movement out. "paper" is as published: it counts that as noise, and has
+        no odd orders.
+    orders : sequence of int
+        The powers of the noise whose means are wanted, from 2 up.
+    xi : float or timedelta, optional
+        Pair the ticks that lie within this of each other, in the unit of `times`, or in seconds for datetimes.
+    neighbourhood : str or hooks.Neighbourhood, optional
+        The rule that `xi` is the size of. "ticks" counts ticks in place of time.
+    backend : str
+        auto, numpy, numba, cupy, or cupy:N for GPU N.
+
+    Returns
+    -------
+    NoiseMoments
+        Each moment is in log price to the power of its order. The flags are also warned of.
+
+    References
+    ----------
+    Chang, J., Delaigle, A., Hall, P. and Tang, C. Y. (2018). A frequency domain analysis of the error distribution from
+    noisy high-frequency data. Biometrika.
+
+    Examples
+    --------
+    >>> moments = gd.noise_moments(gd.simulate(noise_scale=0.001).y)
+    >>> round(1e4 * float(moments.values[0]) ** 0.5), round(moments.kurtosis)  # the first is in basis points
+    (10, 3)
     """
     with opened(y, times, backend) as day:
         _mistakes.warn(day, y, xi)
@@ -136,12 +234,49 @@ def integrated_volatility(
     neighbourhood: str | Neighbourhood | None = None,
     backend: str = "auto",
 ) -> IntegratedVolatility:
-    """The efficient price's variance over the series, jumps included, with its standard error.
+    """Estimate the variance of the efficient log price over one day, free of the noise, and with its jumps.
 
-    `domain="frequency"` regresses the paper's multiscale function G(s); `domain="time"` is the multiscale
-    sum of squares, which with `method="paper"` is Zhang's estimator. "paper" takes sqrt(len(y)) scales;
-    "adaptive" blends several numbers of them, and skips lags with dependent noise.
-    See `noise_cf` for the rest.
+    Parameters
+    ----------
+    y : array_like
+        One day of log prices, as a NumPy, CuPy, pandas or Polars series, or a list.
+    times : array_like, optional
+        The sorted time of each tick, as numbers or datetimes. By default ticks are one unit apart.
+    method : {"adaptive", "paper"}
+        "adaptive" is our own, and blends several numbers of scales. "paper" is as published.
+    weights : str or hooks.Weights
+        The weights of the scales: "zhang" or "tao-wang-zhou".
+    n_scales : int, optional
+        The number of scales. The paper's default is the root of the number of ticks.
+    domain : {"frequency", "time"}
+        "frequency" is the paper's regression. "time" is the multiscale sum of squares, which with ``method="paper"`` is
+        Zhang's estimator.
+    xi : float or timedelta, optional
+        Pair the ticks that lie within this of each other, in the unit of `times`, or in seconds for datetimes.
+    neighbourhood : str or hooks.Neighbourhood, optional
+        The rule that `xi` is the size of. "ticks" counts ticks in place of time.
+    backend : str
+        auto, numpy, numba, cupy, or cupy:N for GPU N.
+
+    Returns
+    -------
+    IntegratedVolatility
+        The variance, in squared log price, and its standard error. The flags are also warned of.
+
+    References
+    ----------
+    Chang, J., Delaigle, A., Hall, P. and Tang, C. Y. (2018). A frequency domain analysis of the error distribution from
+    noisy high-frequency data. Biometrika.
+
+    Zhang, L. (2006). Efficient estimation of stochastic volatility using noisy observations: a multi-scale approach.
+    Bernoulli.
+
+    Examples
+    --------
+    >>> day = gd.simulate()
+    >>> low, high = gd.integrated_volatility(day.y, day.times).conf_int()
+    >>> bool(low < day.integrated_volatility < high)
+    True
     """
     with opened(y, times, backend) as day:
         _mistakes.warn(day, y, xi)

@@ -39,13 +39,38 @@ def _opened(y: Any, times: Any, backend: str) -> Iterator[tuple[Day, Daily, dict
 def realized_measure(
     y: ArrayLike, times: ArrayLike | None = None, *, measure: str | Measure, backend: str = "auto", **tuning: Any
 ) -> RealizedMeasure:
-    """A standard measure of the day's variance, with its standard error. `plugins()` lists them.
+    """Compute a standard realized measure for one day, with its standard error.
 
-    Tuning that is not given is chosen from the data:
-    five_minute, bipower, median: `seconds` between prices, and `subsample`, the number of grids or False for one.
-    two_scale: the `slow` and the `fast` lag. realized_kernel: `bandwidth` in lags, and `flat_top`.
-    preaveraged, preaveraged_bipower: `theta`, the window over the root of the returns' number. qmle: `order`.
-    The semivariances, quarticity, realized_skewness and realized_kurtosis: as five_minute. realized_range: `seconds`.
+    Parameters
+    ----------
+    y : array_like
+        One day of log prices, as a NumPy, CuPy, pandas or Polars series, or a list.
+    times : array_like, optional
+        The sorted time of each tick, in seconds or as datetimes. A pandas series brings its own.
+    measure : str or hooks.Measure
+        A name that `plugins` lists, such as "five_minute", "realized_kernel" or "preaveraged".
+    backend : str
+        auto, numpy, numba, cupy, or cupy:N for GPU N.
+    **tuning
+        What is left out is chosen from the data. The measures on a grid of times take `seconds` between prices, and all
+        but realized_range take `subsample`, the number of grids or False for one. two_scale takes the `slow` and the
+        `fast` lag, realized_kernel a `bandwidth` in lags and `flat_top`, the pre-averaged measures `theta`, and qmle an
+        `order`.
+
+    Returns
+    -------
+    RealizedMeasure
+        The measures of the day's variance are in squared log price.
+
+    References
+    ----------
+    The manual's page "Sources" cites the paper behind each measure.
+
+    Examples
+    --------
+    >>> day = gd.simulate()
+    >>> gd.realized_measure(day.y, day.times, measure="five_minute", seconds=60).tuning["seconds"]
+    60.0
     """
     chosen, given = resolve(Measure, measure), {name: value for name, value in tuning.items() if value is not None}
     with _opened(y, times, backend) as (day, daily, shared):
@@ -81,7 +106,34 @@ def try_tuning(measure: Measure, tuning: Mapping[str, Any], backend: Backend) ->
 
 @leaving_the_device
 def jumps(y: ArrayLike, times: ArrayLike | None = None, *, level: float = 0.01, backend: str = "auto") -> Jumps:
-    """The day's jumps, and its volatility without them. `level` is the chance of any false jump in a day."""
+    """Find one day's jumps, and estimate its volatility without them.
+
+    Parameters
+    ----------
+    y : array_like
+        One day of log prices, as a NumPy, CuPy, pandas or Polars series, or a list.
+    times : array_like, optional
+        The sorted time of each tick, in seconds or as datetimes. A pandas series brings its own.
+    level : float
+        The chance of any false jump in a day.
+    backend : str
+        auto, numpy, numba, cupy, or cupy:N for GPU N.
+
+    Returns
+    -------
+    Jumps
+
+    References
+    ----------
+    The test is our own. It compares local means of the price, after Lee, S. S. and Mykland, P. A. (2012). Jumps in
+    equilibrium prices and market microstructure noise. Journal of Econometrics.
+
+    Examples
+    --------
+    >>> found = gd.jumps(gd.simulate(n_jumps=1, jump_size=0.02, noise_scale=0.0003).y)
+    >>> abs(found.sizes).round(2)
+    array([0.02])
+    """
     level = checked_level(level, _jumps.LEVEL)
     with _opened(y, times, backend) as (day, daily, shared):
         variation = run(daily.batch, daily.variation(level))
@@ -107,7 +159,37 @@ def jumps(y: ArrayLike, times: ArrayLike | None = None, *, level: float = 0.01, 
 
 @leaving_the_device
 def intraday(y: ArrayLike, times: ArrayLike | None = None, *, minutes: float = 30, backend: str = "auto") -> Intraday:
-    """The volatility and the noise's variance in each interval of the clock. `times` are seconds or datetimes."""
+    """Estimate the volatility and the noise's variance in each interval of one day's clock.
+
+    Parameters
+    ----------
+    y : array_like
+        One day of log prices, as a NumPy, CuPy, pandas or Polars series, or a list.
+    times : array_like, optional
+        The sorted time of each tick, in seconds or as datetimes. A pandas series brings its own.
+    minutes : float
+        The length of an interval.
+    backend : str
+        auto, numpy, numba, cupy, or cupy:N for GPU N.
+
+    Returns
+    -------
+    Intraday
+        The intervals' volatilities add up to the day's `integrated_volatility`.
+
+    References
+    ----------
+    The profile is our own. Its shares come from Jacod, J., Li, Y., Mykland, P. A., Podolskij, M. and Vetter, M. (2009).
+    Microstructure noise in the continuous case: the pre-averaging approach. Stochastic Processes and their
+    Applications.
+
+    Examples
+    --------
+    >>> day = gd.simulate(u_shape=True)
+    >>> profile = gd.intraday(day.y, day.times)
+    >>> bool(profile.volatility[0] > profile.volatility[6])  # the open is busier than midday
+    True
+    """
     minutes = _checks.positive("minutes", minutes)
     if times is None and _mistakes.dated_index(y) is None:
         raise InputError("The intraday profile needs times, in seconds or as datetimes. Give times.")
@@ -124,10 +206,36 @@ def intraday(y: ArrayLike, times: ArrayLike | None = None, *, minutes: float = 3
 def noise_autocovariance(
     y: ArrayLike, times: ArrayLike | None = None, *, lags: int = 10, gap: int | None = None, backend: str = "auto"
 ) -> NoiseAutocovariance:
-    """The noise's autocovariances at 0 to `lags` ticks, by ReMeDI.
+    """Estimate the autocovariances of one day's noise, by ReMeDI.
 
-    `gap` is its k. By default that is the lag at which `noise_moments` measures the variance, and lag 0 is that
-    variance itself. With a `gap` given, every lag is ReMeDI's own.
+    Parameters
+    ----------
+    y : array_like
+        One day of log prices, as a NumPy, CuPy, pandas or Polars series, or a list.
+    times : array_like, optional
+        The sorted time of each tick, in seconds or as datetimes. A pandas series brings its own.
+    lags : int
+        The longest lag, in ticks.
+    gap : int, optional
+        The length of the differences in ticks, which is ReMeDI's k. By default it is the lag at which `noise_moments`
+        measures the variance, and lag 0 is that variance itself. If you give one, every lag is ReMeDI's own.
+    backend : str
+        auto, numpy, numba, cupy, or cupy:N for GPU N.
+
+    Returns
+    -------
+    NoiseAutocovariance
+        In squared log price, from lag 0.
+
+    References
+    ----------
+    Li, Z. M. and Linton, O. (2022). A ReMeDI for microstructure noise. Econometrica.
+
+    Examples
+    --------
+    >>> values = gd.noise_autocovariance(gd.simulate(noise_ar=0.5).y).values
+    >>> round(float(values[1] / values[0]), 1)
+    0.5
     """
     lags = _checks.whole("lags", lags, 0)
     with _opened(y, times, backend) as (day, daily, shared):

@@ -88,22 +88,42 @@ class Preview:
 class TickFormat:
     """Which columns of a table hold what, named as in `Preview.columns`.
 
-    time: one column; or date and time of day; or date, hour, minute, second; or year, month, day and those.
-    time_unit: what a numeric time of day counts from midnight: `s`, `ms`, `us`, `ns`, or `hhmmss` for
-        packed digits. None for text, and for epochs, whose unit shows in their size.
-    price: one column, or bid and ask. It is divided by `price_divisor`.
-    symbol: columns to join with a dot. `default_symbol` and `default_date` serve rows that lack them.
-    tz, session: the zone that times without one are written in, and the default session there.
-    keep: a column and its values on rows that are trades.
-    prepare: mends each batch of the named columns before it is parsed, keeping its rows.
-    quotes: the bid and the ask, if `price` is the trades' or is empty. Either may be None. A blank side is unchanged.
-    row_type: a column of words such as trade, bid and ask, which say what `price` is on each row.
-    own_quotes: each venue in `exchange` gives its own quotes, not the best of all.
-    fraction: a column to add to the time, and its unit. offset: a column of hours ahead of UTC.
-    night: times from 17:00 are of the evening before their date. None has that found from the order of the rows.
-    others: more columns that `prepare` needs.
-    bars: the rows are bars, and `price` is their close. The user is told what that means.
-    reasons: pairs of a role, such as `time` or `price`, and why its column was chosen. `inspect` shows them.
+    Parameters
+    ----------
+    time
+        One column; or date and time of day; or date, hour, minute, second; or year, month, day and those.
+    price, price_divisor
+        One column, or bid and ask; and what it is divided by.
+    time_unit
+        What a numeric time of day counts from midnight: `s`, `ms`, `us`, `ns`, or `hhmmss` for packed digits.
+        It is None for text, and for epochs, whose unit shows in their size.
+    symbol
+        Columns to join with a dot.
+    condition, correction, exchange
+        The columns of the sale condition, the correction code and the venue.
+    keep
+        A column, and its values on rows that are trades.
+    default_symbol, default_date
+        For rows that lack them.
+    tz, session
+        The zone that times without one are written in, and the default session there.
+    prepare, others
+        A function that mends each batch of the named columns before it is parsed, keeping its rows; and more
+        columns that it needs.
+    quotes
+        The bid and the ask, if `price` is the trades' or is empty. Either may be None. A blank side is unchanged.
+    row_type
+        A column of words such as trade, bid and ask, which say what `price` is on each row.
+    own_quotes
+        Whether each venue in `exchange` gives its own quotes, not the best of all.
+    fraction, offset
+        A column to add to the time, with its unit; and a column of hours ahead of UTC.
+    night
+        Whether times from 17:00 are of the evening before their date. None has that found from the order of the rows.
+    bars
+        Whether the rows are bars, and `price` is their close. The user is told what that means.
+    reasons
+        Pairs of a role, such as `time` or `price`, and why its column was chosen. `inspect` shows them.
     """
 
     time: tuple[str, ...]
@@ -187,7 +207,7 @@ class Days(Protocol):
         """Sums of r[i] r[i + h] over returns, for h from 0 to the day's `lags`, and 0 beyond."""
 
     def preaverages(self, half: ArrayLike) -> Request[tuple[Floats, Floats]]:
-        """With z the steps between adjoining means of `half` prices: the means of z^2 and of |z[i] z[i + 2 half]|."""
+        """With z the steps between adjoining means of `half` prices: the means of z^2 and `|z[i] z[i + 2 half]|`."""
 
     def prices(self, index: ArrayLike) -> Request[Floats]:
         """Log prices at [day, k] places in the day; those beyond its ends give its first or last."""

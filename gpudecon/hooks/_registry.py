@@ -39,9 +39,22 @@ _BUILT_IN = (
 
 @dataclass(frozen=True)
 class PluginInfo:
-    """One thing that a plugin offers. `problem` says why it was set aside, and is None if it works.
+    """One thing that a plugin offers, from `plugins`.
 
-    `by_hand` marks one that was registered in this process, not installed.
+    Attributes
+    ----------
+    kind, name, description : str
+    package, version : str
+        Where it comes from.
+    problem : str or None
+        Why it was set aside, if it was.
+    by_hand : bool
+        Whether it was registered in this process, and not installed.
+
+    Examples
+    --------
+    >>> next(info.package for info in gd.plugins() if info.name == "zhang")
+    'gpudecon'
     """
 
     kind: str
@@ -120,7 +133,24 @@ def _registry() -> _Registry:
 
 
 def register_plugin(plugin: object) -> None:
-    """Register a module or object with `@hookimpl` functions, without installing a package."""
+    """Register a plugin in this process, without installing a package.
+
+    Parameters
+    ----------
+    plugin : module or object
+        It has functions that are marked with ``@hookimpl``.
+
+    Examples
+    --------
+    >>> class Mine:
+    ...     @gd.hooks.hookimpl
+    ...     def gpudecon_kernels(self):
+    ...         return [gd.hooks.Kernel("bell", lambda u, xp: xp.exp(-u * u), support=6.0)]
+    >>> gd.register_plugin(plugin := Mine())
+    >>> gd.noise_density(gd.simulate().y, kernel="bell").kernel
+    'bell'
+    >>> gd.unregister_plugin(plugin)
+    """
     with _lock:
         name = getattr(plugin, "__name__", type(plugin).__name__)
         if _registry().manager.is_registered(plugin):
@@ -138,7 +168,24 @@ def register_plugin(plugin: object) -> None:
 
 
 def unregister_plugin(plugin: object) -> None:
-    """Undo `register_plugin`."""
+    """Undo `register_plugin`.
+
+    Parameters
+    ----------
+    plugin : module or object
+        The one that was registered.
+
+    Examples
+    --------
+    >>> class Mine:
+    ...     @gd.hooks.hookimpl
+    ...     def gpudecon_kernels(self):
+    ...         return [gd.hooks.Kernel("bell", lambda u, xp: xp.exp(-u * u), support=6.0)]
+    >>> gd.register_plugin(plugin := Mine())
+    >>> gd.unregister_plugin(plugin)
+    >>> "bell" in [info.name for info in gd.plugins()]
+    False
+    """
     with _lock:
         if plugin not in _by_hand:
             raise PluginError(f"{plugin!r} was not registered with register_plugin.")
@@ -149,7 +196,18 @@ def unregister_plugin(plugin: object) -> None:
 
 
 def plugins() -> list[PluginInfo]:
-    """Every kernel, neighbourhood, weighting scheme, measure, covariance and layout on offer, and those set aside."""
+    """List every kernel, neighbourhood, weighting scheme, measure, covariance and layout, and those that were set
+    aside.
+
+    Returns
+    -------
+    list of PluginInfo
+
+    Examples
+    --------
+    >>> "realized_kernel" in [info.name for info in gd.plugins() if info.kind == "measure"]
+    True
+    """
     return [info for _, info, _ in _registry().entries]
 
 

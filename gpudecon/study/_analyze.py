@@ -8,13 +8,14 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import polars as pl
 
 from gpudecon import _checks, _forks, _settings
 from gpudecon._errors import EstimateWarning, GpudeconWarning, TickFileError
 from gpudecon._settings import Settings
+from gpudecon._typed import Options
 from gpudecon._words import counted
 from gpudecon.estimators.core._flags import FLAGS
 from gpudecon.study import _options, _pipeline, _quotes, _trial
@@ -31,6 +32,7 @@ from gpudecon.ticks import _sources
 from gpudecon.ticks._api import all_failed, file_warnings, not_found, warn_of, with_something_to_say
 
 
+@_settings.showing_options()
 def analyze(
     source: Any,
     *,
@@ -41,24 +43,55 @@ def analyze(
     progress: bool = True,
     quotes: Any = None,
     quote_options: Mapping[str, Any] | None = None,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> Results:
     """Clean the ticks, and estimate the noise and the volatility of each symbol-day.
 
-    source: as for `read_ticks`. Files are streamed, and a day may be split over several.
-    out: a folder for the results. Running again computes only new or changed days, and returns all that the
-        folder holds. Other settings are refused there unless `overwrite` is set, which replaces the results
-        once the run has succeeded.
-    workers: how many batches of days at a time; by default one a core, and at least two a GPU.
-    scheduler: a Dask scheduler's address, or a `Client`.
-    progress: show a bar when standard error is a terminal, and with `out` say at the end how many days were added,
-        replaced and kept. `Results.tally` has those counts.
-    quotes: the bids and asks, or the mids, to set beside the trades; given as `source` is, and perhaps the same.
-    quote_options: reading options in which the quotes differ from the trades, as {"tz": "UTC"}.
-    options: the fields of `Settings`.
+    Files are streamed, and a day may be split over several. A file or day that fails is warned of and listed in
+    `Results.errors`. No run removes a stored day, and one that would be made poorer is kept, with a warning.
 
-    A file or day that fails is warned of and listed in `Results.errors`. If no file can be read, that raises.
-    No run removes a stored day, and one that would be made poorer is kept, with a warning.
+    Parameters
+    ----------
+    source : path, frame, or a list of these
+        Files, folders or globs; "-" for standard input; or pandas, Polars or Arrow frames. They hold prices, not logs.
+    out : path, optional
+        A folder for the results. Running again computes only new or changed days, and returns all that the folder
+        holds.
+    overwrite : bool
+        Whether to replace the results in `out`, once the run has succeeded. Without it, other settings are refused
+        there.
+    workers : int, optional
+        How many batches of days run at a time. By default it is one for each core, and at least two for each GPU.
+    scheduler : str or distributed.Client, optional
+        A Dask scheduler on which to run.
+    progress : bool
+        Whether to show a bar in a terminal, and with `out` to say how many days were added, replaced and kept.
+    quotes : path, frame, or a list of these, optional
+        The bids and asks, or the mids, to set beside the trades. They may be the same files as `source`.
+    quote_options : dict, optional
+        Reading options in which the quotes differ from the trades, as ``{"tz": "UTC"}``.
+    **options
+        The options of `Settings`.
+
+    Returns
+    -------
+    Results
+
+    Raises
+    ------
+    TickFileError
+        If no file can be read.
+
+    References
+    ----------
+    Chang, J., Delaigle, A., Hall, P. and Tang, C. Y. (2018). A frequency domain analysis of the error distribution from
+    noisy high-frequency data. Biometrika.
+
+    Examples
+    --------
+    >>> results = gd.analyze(gd.simulate().to_frame("IBM", "2024-01-02"), session="09:30-16:00")
+    >>> results.summary.select("symbol", "status").rows()
+    [('IBM', 'ok')]
     """
     results = study(source, out, overwrite, workers, scheduler, progress, options, quotes, quote_options)
     if progress and results.folder and sys.stderr:

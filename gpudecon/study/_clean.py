@@ -6,13 +6,14 @@ from collections import defaultdict
 from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import polars as pl
 
 from gpudecon import _checks, _forks, _settings
 from gpudecon._errors import ResultsError
 from gpudecon._settings import Settings
+from gpudecon._typed import ReadingOptions
 from gpudecon.backends._select import cpu_backend
 from gpudecon.study import _pipeline
 from gpudecon.study.execute import _pools
@@ -32,13 +33,43 @@ from gpudecon.ticks._api import (
 )
 
 
+@_settings.showing_options(_settings.READING)
 def clean_ticks(
-    source: Any, out: str | os.PathLike[str], *, workers: int | None = None, progress: bool = True, **options: Any
+    source: Any,
+    out: str | os.PathLike[str],
+    *,
+    workers: int | None = None,
+    progress: bool = True,
+    **options: Unpack[ReadingOptions],
 ) -> TickReport:
-    """Stream the source to Parquet files of clean ticks in the folder `out`, which must be new or empty.
+    """Write the clean ticks as Parquet files, so that later studies need not parse them again.
 
-    `analyze` takes those as they are, with their zone and their cleaning counts, and gives what it would on the source.
-    `options` are the reading options of `Settings`. A file that fails is warned of, and has its reason in `files`.
+    `analyze` takes those files as they are, with their zone and their cleaning counts, and gives what it would on the
+    source.
+
+    Parameters
+    ----------
+    source : path, frame, or a list of these
+        Files, folders or globs; "-" for standard input; or pandas, Polars or Arrow frames. They hold prices, not logs.
+    out : path
+        A folder that is new or empty.
+    workers : int, optional
+        How many batches of days run at a time. By default it is one for each core, and at least two for each GPU.
+    progress : bool
+        Whether to show a bar in a terminal.
+    **options
+        The reading options of `Settings`.
+
+    Returns
+    -------
+    TickReport
+        A file that fails is warned of, and has its reason in `files`.
+
+    Examples
+    --------
+    >>> report = gd.clean_ticks(gd.simulate(1000).to_frame(), "clean")
+    >>> gd.analyze("clean").summary["ticks_used"].to_list()
+    [1000]
     """
     _forks.claim_threads()
     settings, folder = _settings.from_options(options, _settings.READING), Path(out).expanduser().absolute()

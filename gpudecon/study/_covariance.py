@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from contextlib import closing
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import polars as pl
 
 from gpudecon import _checks, _forks, _settings
 from gpudecon._errors import EstimateWarning, InputError, TickFileError
 from gpudecon._settings import Settings
+from gpudecon._typed import ReadingOptions
 from gpudecon.backends._select import get_backend
 from gpudecon.estimators.cross._date import check_count
 from gpudecon.estimators.cross._result import RealizedCovariance
@@ -30,6 +31,7 @@ from gpudecon.ticks._api import all_failed, file_errors, file_warnings, not_foun
 _ALL_TICKS_UP_TO = 512 << 20  # bytes of text, or about 25 million ticks; beyond it they are thinned to spare memory
 
 
+@_settings.showing_options(_settings.READING)
 def realized_covariance(
     source: Any,
     *,
@@ -37,7 +39,7 @@ def realized_covariance(
     conditioned: bool = False,
     backend: str = "auto",
     min_ticks: int = 50,
-    **options: Any,
+    **options: Unpack[ReadingOptions],
 ) -> RealizedCovariance:
     """Estimate the covariance of several assets' efficient log prices over one date.
 
@@ -55,7 +57,7 @@ def realized_covariance(
     min_ticks : int
         A symbol with fewer clean ticks gets an empty row.
     **options
-        How to read the ticks.
+        The reading options of `Settings`.
 
     Returns
     -------

@@ -16,8 +16,23 @@ from gpudecon.study import _trial
 
 @dataclass(frozen=True)
 class BackendStatus:
-    """`detail` gives the self-check's result, or the cause and the remedy. `default` marks what "auto" takes
-    for a large study. `nanoseconds_per_tick` is the time of a batch's sums; on the CPU, with one core.
+    """Whether one backend works on this machine, from `doctor`.
+
+    Attributes
+    ----------
+    backend : str
+    usable : bool
+    default : bool
+        Whether "auto" takes it for a large study.
+    detail : str
+        The self-check's result, or the cause of a fault and its remedy.
+    nanoseconds_per_tick : float or None
+        The time of a batch's sums. On the CPU, that is with one core.
+
+    Examples
+    --------
+    >>> gd.doctor()[0].detail
+    'The reference for the self-check.'
     """
 
     backend: str
@@ -28,7 +43,17 @@ class BackendStatus:
 
 
 def doctor() -> list[BackendStatus]:
-    """Try each backend, and each GPU, on a small series, and time a batch on it. "auto" remembers who won."""
+    """Try each backend and each GPU on a small series, and time a batch on it. "auto" remembers who won.
+
+    Returns
+    -------
+    list of BackendStatus
+
+    Examples
+    --------
+    >>> [status.backend for status in gd.doctor() if status.usable][:2]
+    ['numpy', 'numba']
+    """
     try:
         gpus = [f"cupy:{gpu}" for gpu in range(gpu_count())]
     except BackendError:

@@ -40,6 +40,12 @@ def forget(
     -------
     polars.DataFrame
         The symbol, date and status of each day that went. A day comes back when its file is next analysed.
+
+    Examples
+    --------
+    >>> results = gd.analyze(gd.simulate_market(["A", "B"]).to_frame(), out="results")
+    >>> gd.forget("results", symbols="B")["symbol"].to_list()
+    ['B']
     """
     _forks.claim_threads()
     if symbols is None and start is None and end is None:

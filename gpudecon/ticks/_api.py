@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import polars as pl
@@ -14,6 +14,7 @@ import polars as pl
 from gpudecon import _forks, _settings
 from gpudecon._errors import DataWarning, TickFileError
 from gpudecon._settings import Settings
+from gpudecon._typed import ReadingOptions
 from gpudecon.ticks import _reading, _returning, _sources
 from gpudecon.ticks.days import _cleaning
 from gpudecon.ticks.days._cleaning import CleanDays
@@ -26,9 +27,21 @@ _WARNED = 5
 
 @dataclass(frozen=True, eq=False)
 class TickReport:
-    """`files` says what was recognised in each file; `cleaning` how many rows each rule took from each day.
+    """What `inspect_ticks` and `clean_ticks` found.
 
-    `reasons` has a row for each `file` and `role`, with the `column` that was chosen and `why`.
+    Attributes
+    ----------
+    files : polars.DataFrame
+        What was recognised in each file, or why it failed.
+    cleaning : polars.DataFrame
+        How many rows each rule took from each day.
+    reasons : polars.DataFrame
+        For each `file` and `role`, the `column` that was chosen and `why`.
+
+    Examples
+    --------
+    >>> gd.inspect_ticks(gd.simulate(1000).to_frame()).cleaning["ticks_read"].to_list()
+    [1000]
     """
 
     files: pl.DataFrame
@@ -36,14 +49,29 @@ class TickReport:
     reasons: pl.DataFrame = field(default_factory=_REASONS_SCHEMA.to_frame)
 
 
-def read_ticks(source: Any, **options: Any) -> pl.DataFrame:
-    """Clean ticks as a frame of symbol, time and price, sorted by symbol and time.
+@_settings.showing_options(_settings.READING)
+def read_ticks(source: Any, **options: Unpack[ReadingOptions]) -> pl.DataFrame:
+    """Read and clean ticks, and hold them all in memory.
 
-    `source` is a path, glob, folder, "-" for standard input, a pandas, Polars or Arrow frame, or a list of
-    these. `options` are the reading options of `Settings`. Everything is held in memory.
+    Parameters
+    ----------
+    source : path, frame, or a list of these
+        Files, folders or globs; "-" for standard input; or pandas, Polars or Arrow frames. They hold prices, not logs.
+    **options
+        The reading options of `Settings`.
 
-    The frame gives the same days when it is passed back. For that it has a column `utc_offset` if no one zone shows
-    the local clock, and `session_date` if a session passes midnight.
+    Returns
+    -------
+    polars.DataFrame
+        The columns symbol, time and price, sorted by symbol and time. The frame gives the same days when it is passed
+        back. For that it has a column `utc_offset` if no one zone shows the local clock, and `session_date` if a
+        session passes midnight.
+
+    Examples
+    --------
+    >>> gd.simulate().to_frame().write_csv("ticks.csv")
+    >>> gd.read_ticks("ticks.csv", session="10:00-11:00").columns
+    ['symbol', 'time', 'price']
     """
     pieces, days, _ = _read_all(source, options, strict=True)
     zones = {piece.zone for piece in pieces}
@@ -51,10 +79,26 @@ def read_ticks(source: Any, **options: Any) -> pl.DataFrame:
     return _returning.frame(days, pieces)
 
 
-def inspect_ticks(source: Any, **options: Any) -> TickReport:
-    """How `read_ticks` and `analyze` would read and clean the source.
+@_settings.showing_options(_settings.READING)
+def inspect_ticks(source: Any, **options: Unpack[ReadingOptions]) -> TickReport:
+    """Say how `read_ticks` and `analyze` would read and clean the source.
 
-    A file that fails is warned of, and has its reason in `files`. If no file can be read, that raises.
+    Parameters
+    ----------
+    source : path, frame, or a list of these
+        Files, folders or globs; "-" for standard input; or pandas, Polars or Arrow frames. They hold prices, not logs.
+    **options
+        The reading options of `Settings`.
+
+    Returns
+    -------
+    TickReport
+        A file that fails is warned of, and has its reason in `files`. If no file can be read, that raises.
+
+    Examples
+    --------
+    >>> gd.inspect_ticks(gd.simulate().to_frame()).files.select("layout", "price_column").rows()
+    [('table', 'price')]
     """
     pieces, days, files = _read_all(source, options, strict=False)
     rows = [(*piece.key, *counts) for piece, counts in zip(pieces, days.counts.tolist(), strict=True)]

@@ -43,7 +43,7 @@ def test_formats_hold_the_same_summary(run, tmp_path):
     right = gd.analyze(write_days(tmp_path / "ticks", 4)).summary
     assert right.columns == COLUMNS
     status, out, err = run("analyze", "ticks", "--format", "csv")
-    assert (status, "Read 4 file(s) as table" in err) == (0, True)
+    assert (status, "Read 4 files as table" in err) == (0, True)
     assert pl.read_csv(io.StringIO(out), schema=right.schema).equals(right)
     assert json.loads(run("analyze", "ticks", "--format", "json")[1]) == json.loads(right.write_json())
     assert len(run("analyze", "ticks")[1].splitlines()) == 2 + 4

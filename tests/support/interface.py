@@ -53,7 +53,12 @@ def python():
     names |= {f"flag {flag}" for flag in gd.FLAGS}
     names |= {f"{info.kind} {info.name}" for info in gd.plugins() if info.package == "gpudecon"}
     results = gd.analyze(gd.simulate(300).to_frame(), backend="numpy")
-    for name, value in vars(results).items():
+    for name, value in {
+        **vars(results),
+        "summary": results.summary,
+        "cleaning": results.cleaning,
+        "manifest": None,
+    }.items():
         names |= {f"Results.{name}"} if not name.startswith("_") else set()
         if isinstance(value, pl.DataFrame):
             names |= {f"column {name}.{column}: {kind}" for column, kind in value.schema.items()}
@@ -105,6 +110,8 @@ def breaks(released, now):
             found.append(f"{call} is gone")
             continue
         for name, (place, default) in before.items():
+            if name == "options" and "layout" in after:  # they are spelled out, and those of Settings are pinned
+                continue
             if name not in after or place not in (None, after[name][0]):
                 found.append(f"{call}: {name} is gone or has moved")
             elif default not in ("<required>", after[name][1]):

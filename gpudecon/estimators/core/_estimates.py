@@ -55,10 +55,35 @@ class _Estimate(Frozen):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class NoiseDensity(_Estimate):
-    """The noise's `density` at `x`, and its characteristic function `cf` at `s`, trusted up to `cutoff`.
+    """The density of one day's noise, from `noise_density`.
 
-    `stderr` is the density's, under the adaptive method. `tick` is the commonest move, if prices are tied.
-    Within a tick of 0 the curve is a guess, and `stderr` tells only how much that guess would vary between samples.
+    Attributes
+    ----------
+    x, density : numpy.ndarray
+        The points, in log price, and the density there.
+    stderr : numpy.ndarray or None
+        The density's, under the adaptive method. Within a `tick` of 0 the curve is a guess, and this tells only how
+        much that guess would vary between samples.
+    tick : float or None
+        The commonest move in log price, if prices move in whole ticks.
+    s, cf, cutoff
+        The characteristic function `cf` at the frequencies `s`. It is trusted up to `cutoff`.
+    kernel, bandwidth, symmetric
+        The tuning. The bandwidth is in log price.
+    method, backend, n_ticks
+        How it was made, and from how many ticks.
+    xi, neighbourhood
+        The pairs that were used. Where the method chose lags itself, `xi` is the longest lag times the mean gap.
+    noise_share : float
+        The share of the tick-to-tick variance that is noise.
+    flags, automatic : tuple of str
+        The doubts about the day, which `FLAGS` explains; and the tuning that was chosen for you.
+
+    Examples
+    --------
+    >>> density = gd.noise_density(gd.simulate().y)
+    >>> round(float(density.cdf(0.0)), 2)
+    0.5
     """
 
     x: Floats
@@ -134,9 +159,30 @@ class NoiseDensity(_Estimate):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class NoiseMoments(_Estimate):
-    """The noise's moments: one of `values` for each of `orders`.
+    """The moments of one day's noise, from `noise_moments`.
 
-    `kurtosis` and `skewness` come with their standard errors. They are None where they cannot be estimated.
+    Attributes
+    ----------
+    orders : tuple of int
+    values : numpy.ndarray
+        The moment of each order, in log price to that power.
+    covariance : numpy.ndarray
+        Of the estimates, as [order, order].
+    kurtosis, kurtosis_stderr, skewness, skewness_stderr : float or None
+        A normal's kurtosis is 3. They are None where they cannot be estimated.
+    method, backend, n_ticks
+        How it was made, and from how many ticks.
+    xi, neighbourhood
+        The pairs that were used. Where the method chose lags itself, `xi` is the longest lag times the mean gap.
+    noise_share : float
+        The share of the tick-to-tick variance that is noise.
+    flags, automatic : tuple of str
+        The doubts about the day, which `FLAGS` explains; and the tuning that was chosen for you.
+
+    Examples
+    --------
+    >>> gd.noise_moments(gd.simulate().y, orders=(2, 3, 4)).conf_int().shape
+    (3, 2)
     """
 
     orders: tuple[int, ...]
@@ -169,10 +215,35 @@ class NoiseMoments(_Estimate):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class IntegratedVolatility(_Estimate):
-    """The efficient price's variance over the whole series.
+    """The variance of the efficient log price over one day, from `integrated_volatility`. `float` gives its value.
 
-    `signature` is the realized variance at each of `signature_lags`, averaged over starting ticks.
-    `scale_shares` is the share of each number of scales in the estimate, and `n_scales` their geometric mean.
+    Attributes
+    ----------
+    value, stderr : float
+        In squared log price. A value of 1e-4 is a daily standard deviation of 1%.
+    weights, domain : str
+    scale_shares : dict
+        The share of each number of scales in the estimate.
+    n_scales, skipped_lags : int
+        The geometric mean of those numbers; and the lags that dependent noise ruled out.
+    signature_lags, signature : numpy.ndarray
+        The realized variance at each sampling lag, averaged over starting ticks.
+    seconds_per_tick : float or None
+        The mean gap, if times were given.
+    method, backend, n_ticks
+        How it was made, and from how many ticks.
+    xi, neighbourhood
+        The pairs that were used. Where the method chose lags itself, `xi` is the longest lag times the mean gap.
+    noise_share : float
+        The share of the tick-to-tick variance that is noise.
+    flags, automatic : tuple of str
+        The doubts about the day, which `FLAGS` explains; and the tuning that was chosen for you.
+
+    Examples
+    --------
+    >>> volatility = gd.integrated_volatility(gd.simulate().y)
+    >>> 0.2 < (252 * float(volatility)) ** 0.5 < 0.6  # a year's standard deviation
+    True
     """
 
     value: float

@@ -32,7 +32,29 @@ class _Result(Frozen):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class RealizedMeasure(_Result):
-    """A standard measure of the day's variance. `tuning` has the values used, and `automatic` names those it chose."""
+    """A standard measure of one day, from `realized_measure`. `float` gives its value.
+
+    Attributes
+    ----------
+    measure : str
+    value, stderr : float
+        In squared log price, if it estimates the `whole_variance`.
+    whole_variance : bool
+        Whether it estimates the day's variance, and not a part of it or another figure.
+    tuning : dict
+        The values that were used.
+    automatic : tuple of str
+        The names of those that it chose itself.
+    signature_lags, signature, seconds_per_tick
+        The realized variance at each sampling lag, and the mean gap, for its plot.
+    backend, n_ticks
+        What computed it, and from how many ticks.
+
+    Examples
+    --------
+    >>> gd.realized_measure(gd.simulate().y, measure="preaveraged").automatic
+    ('theta',)
+    """
 
     measure: str
     value: float
@@ -71,13 +93,29 @@ class RealizedMeasure(_Result):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Jumps(_Result):
-    """`indices` are the first ticks that the jumps moved, `times` their times, and `sizes` the steps in log price.
+    """One day's jumps, from `jumps`.
 
-    A jump may take several ticks. It is complete at `end_indices` and `end_times`, which for a jump at a stroke are the
-    same as its start.
+    Attributes
+    ----------
+    indices, times : numpy.ndarray
+        The first tick that each jump moved, and its time if times were given.
+    end_indices, end_times : numpy.ndarray
+        Where each is complete. For a jump at a stroke they are the same as its start.
+    sizes : numpy.ndarray
+        The steps, in log price.
+    variation, continuous_volatility, integrated_volatility : float
+        The sum of the squared sizes, the variance without the jumps, and the two together.
+    level : float
+        The chance of any false jump in a day.
+    path_indices, path_times, path : numpy.ndarray
+        The log price at some of the ticks, for plots.
+    backend, n_ticks
+        What computed it, and from how many ticks.
 
-    `variation` is the sum of the squared sizes. `continuous_volatility` is the rest of `integrated_volatility`.
-    `path` is the log price at the ticks `path_indices`, for plots.
+    Examples
+    --------
+    >>> len(gd.jumps(gd.simulate(n_jumps=2, noise_scale=0.0003).y).sizes)
+    2
     """
 
     indices: Ints
@@ -121,7 +159,27 @@ class Jumps(_Result):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Intraday(_Result):
-    """For the interval from each `start`: its share of the day's integrated volatility, and the noise's variance."""
+    """One day's volatility and noise through its clock, from `intraday`.
+
+    Attributes
+    ----------
+    start : numpy.ndarray
+        Where each interval begins, as a time of the kind that was given.
+    minutes : float
+        The length of an interval.
+    volatility, volatility_stderr : numpy.ndarray
+        Each interval's part of the day's integrated volatility, in squared log price.
+    noise_variance, noise_variance_stderr : numpy.ndarray
+        In squared log price.
+    backend, n_ticks
+        What computed it, and from how many ticks.
+
+    Examples
+    --------
+    >>> day = gd.simulate()
+    >>> len(gd.intraday(day.y, day.times, minutes=30).start)
+    13
+    """
 
     minutes: float
     start: Any
@@ -144,7 +202,24 @@ class Intraday(_Result):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class NoiseAutocovariance(_Result):
-    """One of `values` for each of `lags`, in ticks. `gap` is the length of the differences, ReMeDI's k."""
+    """The autocovariances of one day's noise, from `noise_autocovariance`.
+
+    Attributes
+    ----------
+    lags : numpy.ndarray
+        In ticks, from 0.
+    values, stderr : numpy.ndarray
+        In squared log price.
+    gap : int
+        The length of the differences, which is ReMeDI's k.
+    backend, n_ticks
+        What computed it, and from how many ticks.
+
+    Examples
+    --------
+    >>> gd.noise_autocovariance(gd.simulate().y, lags=3).lags.tolist()
+    [0, 1, 2, 3]
+    """
 
     lags: Ints
     values: Floats

@@ -28,9 +28,40 @@ _CURVES = (*daily.DAY_CURVES, "intraday", "path")
 
 @dataclass(frozen=True, eq=False)
 class DayResult:
-    """One symbol-day: its `summary` row, its `cleaning` counts, and its curves, which are empty unless it is ok.
+    """One symbol-day of a study, from `Results.day`. Its curves are empty unless its status is ok.
 
-    `jumps`, `intraday` and the thinned `path` are tables on the local clock. `tuning` is what the measures chose.
+    Curves are rounded to six digits. If the study had ``curves=False``, asking for one is an `InputError`.
+
+    Attributes
+    ----------
+    symbol, date, status, flags
+        As in the summary.
+    summary, cleaning : dict
+        Its rows of those two tables.
+    x, density, density_stderr : numpy.ndarray
+        The noise's density, at points in log price.
+    s, cf, cutoff
+        Its characteristic function, and the frequency up to which that was used.
+    signature_lags, signature : numpy.ndarray
+        The realized variance at each sampling lag, in ticks.
+    autocovariance, autocovariance_stderr : numpy.ndarray
+        Of the noise, from lag 0, in squared log price.
+    tick, seconds_per_tick : float or None
+        The commonest move in log price, if prices move in whole ticks; and the mean gap.
+    jumps, intraday, path : polars.DataFrame
+        The jumps, the half hours and the thinned log price, on the local clock.
+    jump_end_times : polars.Series
+        When each jump was complete.
+    tuning : dict
+        What the standard measures chose.
+    trade_minus_mid : polars.DataFrame
+        With quotes, the histogram of log price less log mid.
+
+    Examples
+    --------
+    >>> day = gd.analyze(gd.simulate().to_frame("IBM", "2024-01-02")).day("IBM", "2024-01-02")
+    >>> round(float(np.trapezoid(day.density, day.x)), 2)
+    1.0
     """
 
     symbol: str

@@ -43,10 +43,21 @@ _SHOWN = 10
 
 
 class Results:
-    """What `analyze` and `load_results` return.
+    """A study's results, from `analyze` or `load_results`. The manual's page "The results folder" describes each
+    column.
 
-    summary: a row for each symbol-day. cleaning: the rows that each rule dropped. files: what was recognised
-    in each file, or why it failed. manifest: versions, settings and plugins. folder: where it is stored.
+    Attributes
+    ----------
+    files : polars.DataFrame
+        What was recognised in each file, or why it failed.
+    folder : pathlib.Path or None
+        Where the results are stored.
+
+    Examples
+    --------
+    >>> results = gd.analyze(gd.simulate().to_frame("IBM", "2024-01-02"))
+    >>> results.summary["symbol"].to_list(), results.day("IBM", "2024-01-02").status
+    (['IBM'], 'ok')
     """
 
     def __init__(
@@ -78,12 +89,22 @@ class Results:
     def _settings(self) -> Mapping[str, Any]:
         return dict(self._tables.manifest["settings"])
 
-    def _trade_minus_mid(self, days: pl.Expr, box: Box | None = None) -> pl.DataFrame:
-        """Those days' histograms of trade less mid, as the lists `mid_x` and `mid_density`."""
-        own, quotes = self._read(days, "fingerprint", box=box).lazy(), self._tables.quotes(box)
-        records = _records.NO_DAYS.lazy() if quotes is None else quotes.filter(days, status="matched")
-        curves = records.select("symbol", "date", fingerprint="trades_fingerprint", mid_x="x", mid_density="density")
-        return own.join(curves, ["symbol", "date", "fingerprint"]).unique(["symbol", "date"]).collect()
+    def _with_curves(self, days: pl.DataFrame, *columns: str) -> pl.DataFrame:
+        """Adds to those days the columns of their records, and their histograms of trade less mid."""
+        box = Box.around(days)
+        with _disk.readable(self.folder) if self.folder else nullcontext():
+            own = self._tables.one_a_day(
+                self._tables.days(box).join(days.lazy().select(KEY), KEY, "semi", maintain_order="left")
+            )
+            found = days.join(own.select(*KEY, "fingerprint", *columns).collect(engine="streaming"), KEY)
+            return found.join(self._trade_minus_mid(days, box), [*KEY, "fingerprint"], "left")
+
+    def _trade_minus_mid(self, days: pl.DataFrame, box: Box) -> pl.DataFrame:
+        """Those days' histograms, as the lists `mid_x` and `mid_density`, for each `fingerprint` of their trades."""
+        quotes = self._tables.quotes(box)
+        records = _records.NO_DAYS.lazy() if quotes is None else quotes.filter(status="matched")
+        curves = records.select(*KEY, fingerprint="trades_fingerprint", mid_x="x", mid_density="density")
+        return curves.join(days.lazy().select(KEY), KEY, "semi").unique([*KEY, "fingerprint"]).collect()
 
     def _check_curves(self) -> None:
         if not self._settings.get("curves", True):
@@ -194,13 +215,24 @@ class Results:
             return self._tables.one_a_day(self._tables.days(box).filter(chosen)).select(*KEY, *columns).collect()
 
     def day(self, symbol: str, date: dt.date | str) -> DayResult:
-        """One symbol-day, with its curves."""
+        """Fetch one symbol-day, with its curves.
+
+        Parameters
+        ----------
+        symbol : str
+        date : date or str
+            As 2024-01-31.
+
+        Returns
+        -------
+        DayResult
+        """
         date = _checks.date(str(date)[:10])  # which takes timestamps of any kind
         box = Box.of_dates(date, date)._replace(symbols=(str(symbol), f"{symbol}\0"))
         found = self._read(box.holds, *_records.SCHEMA.names()[2:], box=box)
         if found.is_empty():
             raise InputError(f"There is no day {symbol!r} {date}. The summary lists those there are.")
-        histogram = self._trade_minus_mid(box.holds, box).to_dicts() if self._tables.quotes(box) is not None else []
+        histogram = self._trade_minus_mid(found, box).filter(fingerprint=found["fingerprint"].first()).to_dicts()
         summary = self._tables.summary_of(found, box).row(0, named=True)
         return _day_result.from_row(
             found.row(0, named=True) | dict(*histogram), summary, self._settings.get("curves", True)
@@ -261,7 +293,19 @@ class Results:
         return _tables.jump_spans(self._read(pl.col("status") == "ok", *_tables.JUMP_COLUMNS))
 
     def intraday(self, symbol: Symbols = None) -> pl.DataFrame:
-        """The mean over a symbol's days, or each symbol's, of the volatility and the noise in each half hour."""
+        """Give the mean over each symbol's days of the volatility and the noise in each half hour.
+
+        Parameters
+        ----------
+        symbol : str or list of str, optional
+            The symbols to give. By default, all.
+
+        Returns
+        -------
+        polars.DataFrame
+            The columns are symbol, start, volatility and noise_variance with their standard errors, and days. The
+            figures are in squared log price.
+        """
         if self.summary.height and self.summary.filter(_records.of_symbols(symbol)).is_empty():
             raise InputError(f"There is no symbol {symbol!r}. The summary lists those there are.")
         stored = {f"intraday_{name}": name for name in ("start", *daily.PROFILE)}
@@ -277,18 +321,58 @@ class Results:
         return profile.with_columns((pl.col("start") % DAY).cast(pl.Time))
 
     def autocovariances(self, symbol: Symbols = None) -> pl.DataFrame:
-        """Each day's noise autocovariances, as rows of symbol, date, lag, value and stderr."""
+        """Give each estimated day's noise autocovariances.
+
+        Parameters
+        ----------
+        symbol : str or list of str, optional
+            The symbols to give. By default, all.
+
+        Returns
+        -------
+        polars.DataFrame
+            The columns are symbol, date, lag in ticks, and value and stderr in squared log price.
+        """
         found, lag = self._exploded(symbol, "autocovariance", "autocovariance_stderr"), pl.int_range(pl.len())
         return found.select(
             "symbol", "date", lag=lag.over("symbol", "date"), value="autocovariance", stderr="autocovariance_stderr"
         )
 
     def densities(self, symbol: Symbols = None) -> pl.DataFrame:
-        """Each estimated day's density, as rows of symbol, date, x and density."""
+        """Give each estimated day's density of the noise.
+
+        Parameters
+        ----------
+        symbol : str or list of str, optional
+            The symbols to give. By default, all.
+
+        Returns
+        -------
+        polars.DataFrame
+            The columns are symbol, date, x in log price, and density.
+        """
         return self._exploded(symbol, "x", "density")
 
     def plot(self, ax: Axes | None = None, *, kind: str = "auto", symbol: Symbols = None, log: bool = False) -> Axes:
-        """Draw many days. `kind` is densities, heatmap, volatility, measures, jumps, noise, intraday, or symbols."""
+        """Draw many days.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+        kind : str
+            "densities" overlays up to eight days, and "symbols" sets the symbols' noise against their volatility.
+            "volatility", "measures", "jumps", "noise", "heatmap" and "intraday" are of one symbol. "auto" suits the
+            number of days.
+        symbol : str or list of str, optional
+            The symbols to draw. By default, all.
+        log : bool
+            Whether densities get a logarithmic axis.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         from gpudecon.report import _study_plots
 
         return _study_plots.draw(self, ax, kind, symbol, log)
@@ -320,7 +404,17 @@ class Results:
         return file
 
     def report(self, path: str | os.PathLike[str] | None = None) -> Path:
-        """Write one self-contained HTML page; by default report.html in the results folder."""
+        """Write one HTML page that opens offline.
+
+        Parameters
+        ----------
+        path : path, optional
+            By default, report.html in the results folder.
+
+        Returns
+        -------
+        pathlib.Path
+        """
         from gpudecon.report import _page
 
         if path is None:
@@ -344,7 +438,23 @@ def in_folder(holder: Path, manifest: Mapping[str, Any], folder: Path) -> Result
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
-    """Open a results folder, finished or not. Curves are read from it when they are asked for."""
+    """Open a results folder, whether its run finished or not. Its tables and curves are read when they are asked for.
+
+    Parameters
+    ----------
+    folder : path
+        A folder that `analyze` wrote, in this release or an earlier one.
+
+    Returns
+    -------
+    Results
+
+    Examples
+    --------
+    >>> results = gd.analyze(gd.simulate().to_frame(), out="results")
+    >>> gd.load_results("results").summary.height
+    1
+    """
     _forks.claim_threads()
     path = Path(folder).expanduser().absolute()
     holder = _destination.holder(path)
