@@ -128,13 +128,15 @@ def _reopened(folder: str | None, stored: dict[str, Any] | None) -> gd.Results:
 
 
 def _day(symbol: str, date: str, **where: Any) -> dict[str, Any]:
-    day = _reopened(**where).day(symbol, date)
+    results = _reopened(**where)
+    day, curves = results.day(symbol, date), results._settings.get("curves", True)
     found, value = _fields(day), day.summary["integrated_volatility"]
     found["jump_spans"] = day.jumps.with_columns(end_time=found.pop("jump_end_times"))
     found |= {"date": str(day.date), "summary": dict(day.summary) | {"date": str(day.date)}}
     return found | {
-        "band": _band(day.x, day.density, day.density_stderr, day.tick) if len(day.density_stderr) else None,
-        "tick_masses": day.tick_masses() if day.tick else None,
+        "band": _band(day.x, day.density, day.density_stderr, day.tick) if len(found["density_stderr"]) else None,
+        "tick_masses": day.tick_masses() if curves and day.tick else None,
+        "has_curves": curves,
         "conf_int": value and volatility_interval(value, day.summary["integrated_volatility_stderr"]),
     }
 

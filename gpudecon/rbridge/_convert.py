@@ -8,10 +8,20 @@ import numpy as np
 import polars as pl
 from rpy2 import rinterface
 
-from gpudecon.hooks import Kernel, Neighbourhood, Weights
+from gpudecon.hooks import Kernel, Neighbourhood, Preview, Weights
 from gpudecon.ticks.formats import _r_frames
+from gpudecon.ticks.formats._table import unique_keys
+from gpudecon.ticks.layouts._generic import symbol_columns
 
 CallBack = Callable[..., Any]
+
+
+def _with_its_symbol(frame: pl.DataFrame, value: Any) -> pl.DataFrame:
+    """A table in a named list takes that name as its symbol, unless it has a column of its own."""
+    if "symbol" not in value.list_attrs():
+        return frame
+    own = symbol_columns(Preview(name="", columns=unique_keys(frame.columns), has_header=True, rows=()))
+    return frame if own else frame.with_columns(symbol=pl.lit(value.do_slot("symbol")[0]))
 
 
 def from_r(value: Any, call_back: CallBack) -> Any:
@@ -20,7 +30,7 @@ def from_r(value: Any, call_back: CallBack) -> Any:
         return None
     classes = tuple(value.rclass)
     if "gpudecon_frame" in classes:
-        return _r_frames.to_polars(value)
+        return _with_its_symbol(_r_frames.to_polars(value), value)
     if isinstance(value, rinterface.ListSexpVector):
         items = [from_r(item, call_back) for item in value]
         if value.names is rinterface.NULL:

@@ -97,15 +97,41 @@ zoo_index <- function(series) {
 
 as_source <- function(source) {
   if (is.character(source) && !anyNA(source) && is.null(dim(source))) {
-    return(as.list(enc2utf8(unname(source))))
+    as.list(enc2utf8(unname(source)))
+  } else if (is.list(source) && !is.data.frame(source) && length(source)) {
+    as_sources(source)
+  } else {
+    as_frame(source)
   }
+}
+
+# A list of days or of symbols. An item's name is the symbol of a table that has none, unless it is a date.
+as_sources <- function(items, symbol = "") {
+  labels <- if (is.null(names(items))) character(length(items)) else names(items)
+  labels[is.na(labels) | !nzchar(labels) | grepl(date_label, labels)] <- symbol
+  one <- function(item, label) {
+    if (is.list(item) && !is.data.frame(item)) {
+      as_sources(item, label)
+    } else if (is.character(item) && is.null(dim(item))) {
+      as_source(item)
+    } else {
+      list(structure(as_frame(item), symbol = if (nzchar(label)) enc2utf8(label)))
+    }
+  }
+  do.call(c, unname(Map(one, items, labels)))
+}
+
+date_label <- "^(19|20)[0-9]{2}([-./]?)[01][0-9]\\2[0-3][0-9]( .*)?$"
+
+as_frame <- function(source) {
   if (inherits(source, "zoo")) {
     values <- as.data.frame(as.matrix(zoo::coredata(source)))
     if (ncol(values) == 1L) names(values) <- "price"
     source <- cbind(data.frame(time = zoo_index(source)), values)
   }
   if (!is.data.frame(source)) {
-    abort("input", "source must be paths, a data frame, or an xts or zoo series, not a ", class(source)[1L], ".")
+    abort("input", "source must be paths, a data frame, an xts or zoo series, or a list of these, not a ",
+          class(source)[1L], ".")
   }
   columns <- Filter(function(column) is.atomic(column) || inherits(column, "POSIXlt"), as.list(source))
   names(columns) <- enc2utf8(names(columns))

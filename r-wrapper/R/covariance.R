@@ -8,6 +8,7 @@
 #'   volatilities on its diagonal. The standard ones are `"five_minute"`, `"realized_kernel"` and `"hayashi_yoshida"`.
 #' @param conditioned Whether to correct the eigenvalues, for a matrix that will be inverted.
 #' @param min_ticks A symbol with fewer clean ticks gets a row of `NA`.
+#' @param symbol The symbol of rows that have none.
 #' @param date For `covariance()`, the date of the matrix. Otherwise, the date of rows that have none.
 #' @param results Results from [analyze()] or [load_results()], or their folder.
 #' @param x A result of `realized_covariance()` or `covariance()`.

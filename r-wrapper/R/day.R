@@ -32,6 +32,7 @@ print.gpudecon_day <- function(x, ...) {
 #' @export
 plot.gpudecon_day <- function(x, kind = c("density", "cf", "signature", "jumps", "intraday", "autocovariance"), ...) {
   if (x$status != "ok") abort("input", "This day has the status ", x$status, ", so nothing to plot.")
+  need_curves(x$has_curves)
   as_class <- function(name, ...) structure(list(...), class = paste0("gpudecon_", name))
   after <- pmin(findInterval(x$jump_spans$end_time, x$path$time, left.open = TRUE) + 1L, nrow(x$path))
   drawn <- switch(match.arg(kind),
@@ -55,8 +56,16 @@ plot.gpudecon_day <- function(x, kind = c("density", "cf", "signature", "jumps",
 #' @description `plot_cf()` draws the characteristic function of a day, or of a result of [noise_density()].
 #' @export
 plot_cf <- function(x, ...) {
+  need_curves(x$has_curves)
   plot(x$s / basis_points, x$cf, type = "l", xlim = c(0, 1.5 * x$cutoff / basis_points), ylim = c(0, 1),
        xlab = "Frequency (per basis point)", ylab = "Characteristic function", ...)
   graphics::abline(v = x$cutoff / basis_points, lty = 2L, col = "#c8571b")
   invisible(x)
+}
+
+# Results saved by an earlier release do not say, and have their curves.
+need_curves <- function(stored) {
+  if (isFALSE(stored)) {
+    abort("input", "These results were stored without their curves. Analyse the ticks again, with curves = TRUE.")
+  }
 }

@@ -90,6 +90,12 @@ coef.gpudecon_volatility <- function(object, ...) {
 
 #' @rdname gpudecon_estimate
 #' @export
+as.double.gpudecon_volatility <- function(x, ...) {
+  x$value
+}
+
+#' @rdname gpudecon_estimate
+#' @export
 vcov.gpudecon_moments <- function(object, ...) {
   object$covariance
 }

@@ -94,6 +94,7 @@ whereabouts <- function(results) {
 plot.gpudecon_results <- function(x, kind = c("densities", "volatility", "noise"), symbol = NULL, ..., log = FALSE) {
   kind <- match.arg(kind[1L], c("densities", "volatility", "noise", "heatmap", "measures", "jumps", "intraday",
                                 "symbols"))
+  if (kind %in% c("densities", "heatmap", "intraday")) need_curves(x$manifest$settings$curves)
   days <- x$summary[x$summary$status == "ok", ]
   if (is.null(symbol)) symbol <- if (kind == "symbols") days$symbol else days$symbol[1L]
   days <- days[days$symbol %in% symbol, ]

@@ -10,7 +10,9 @@
 #' if present. Days are taken in the time zone of `DT`. Unlike the estimators for one day, these functions
 #' take **prices**, not logs.
 #'
-#' @param source Paths, globs or folders; a data frame, data.table or tibble; or an xts or zoo series.
+#' @param source Paths, globs or folders; a data frame, data.table or tibble; an xts or zoo series; or a list of
+#'   these, such as one for each day or each symbol. A name in the list is the symbol of a table that has none, unless
+#'   the name is a date.
 #' @param out A folder for the results. Running again computes only new or changed days.
 #' @param overwrite Whether to replace the results in `out`.
 #' @param workers How many batches of days at a time; by default one a core. With an R function as an option, one.
@@ -22,6 +24,8 @@
 #'   By default `"five_minute"`, `"realized_kernel"` and `"preaveraged"`. A list tunes them, as in
 #'   `list("bipower", five_minute = list(seconds = 60))`.
 #' @param days_per_year For annualising.
+#' @param curves Whether to keep each day's curves. If not, only its figures and jumps are kept, and `densities`,
+#'   `intraday` and `autocovariances` are `NULL`.
 #' @param covariance Whether to store each date's covariance matrix, which [covariance()] then gives.
 #' @param market A symbol, on which each day then gets a `beta` in the summary.
 #' @param quotes Bids and asks, or mids, to set beside the trades; given as `source` is. The summary then has
@@ -57,7 +61,8 @@
 #'   open <- as.POSIXct("2024-01-02 09:30", tz = "America/New_York")
 #'   ticks <- data.frame(DT = open + day$times, SYMBOL = "SIM", PRICE = exp(day$y))
 #'   print(head(read_ticks(ticks, session = "10:00-16:00")))
-#'   analyze(ticks)
+#'   print(analyze(ticks))
+#'   analyze(list(IBM = ticks[-2], MSFT = ticks[-2]), curves = FALSE)
 #' }
 #' @export
 analyze <- function(source, out = NULL, overwrite = FALSE, workers = NULL, scheduler = NULL, progress = TRUE,
@@ -69,7 +74,7 @@ analyze <- function(source, out = NULL, overwrite = FALSE, workers = NULL, sched
                     exchange = NULL, conditions = "regular", symmetric = TRUE,
                     measures = NULL,
                     prices = NULL, keep = NULL, symbols = NULL, start = NULL, end = NULL,
-                    covariance = FALSE, market = NULL, quotes = NULL, quote_options = NULL) {
+                    covariance = FALSE, market = NULL, quotes = NULL, quote_options = NULL, curves = TRUE) {
   found <- call_python("analyze", arguments_of(environment()))
   message(paste(found$told, collapse = "\n"))
   structure(found, class = "gpudecon_results")

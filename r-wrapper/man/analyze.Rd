@@ -51,7 +51,8 @@ analyze(
   covariance = FALSE,
   market = NULL,
   quotes = NULL,
-  quote_options = NULL
+  quote_options = NULL,
+  curves = TRUE
 )
 
 read_ticks(
@@ -132,7 +133,9 @@ clean_ticks(
 load_results(folder)
 }
 \arguments{
-\item{source}{Paths, globs or folders; a data frame, data.table or tibble; or an xts or zoo series.}
+\item{source}{Paths, globs or folders; a data frame, data.table or tibble; an xts or zoo series; or a list of
+these, such as one for each day or each symbol. A name in the list is the symbol of a table that has none, unless
+the name is a date.}
 
 \item{out}{A folder for the results. Running again computes only new or changed days.}
 
@@ -208,6 +211,9 @@ By default \code{"five_minute"}, \code{"realized_kernel"} and \code{"preaveraged
 
 \item{quote_options}{Reading options in which the quotes differ from the trades, as \code{list(tz = "UTC")}.}
 
+\item{curves}{Whether to keep each day's curves. If not, only its figures and jumps are kept, and \code{densities},
+\code{intraday} and \code{autocovariances} are \code{NULL}.}
+
 \item{folder}{A results folder.}
 }
 \value{
@@ -237,6 +243,7 @@ if (has_backend()) {
   open <- as.POSIXct("2024-01-02 09:30", tz = "America/New_York")
   ticks <- data.frame(DT = open + day$times, SYMBOL = "SIM", PRICE = exp(day$y))
   print(head(read_ticks(ticks, session = "10:00-16:00")))
-  analyze(ticks)
+  print(analyze(ticks))
+  analyze(list(IBM = ticks[-2], MSFT = ticks[-2]), curves = FALSE)
 }
 }

@@ -9,6 +9,7 @@
 \alias{as.data.frame.gpudecon_density}
 \alias{coef.gpudecon_moments}
 \alias{coef.gpudecon_volatility}
+\alias{as.double.gpudecon_volatility}
 \alias{vcov.gpudecon_moments}
 \alias{vcov.gpudecon_volatility}
 \alias{confint.gpudecon_moments}
@@ -34,6 +35,8 @@
 \method{coef}{gpudecon_moments}(object, ...)
 
 \method{coef}{gpudecon_volatility}(object, ...)
+
+\method{as.double}{gpudecon_volatility}(x, ...)
 
 \method{vcov}{gpudecon_moments}(object, ...)
 

@@ -51,7 +51,9 @@ lead_lag(x, first, second)
 \method{plot}{gpudecon_covariance}(x, ...)
 }
 \arguments{
-\item{source}{Paths, globs or folders; a data frame, data.table or tibble; or an xts or zoo series.}
+\item{source}{Paths, globs or folders; a data frame, data.table or tibble; an xts or zoo series; or a list of
+these, such as one for each day or each symbol. A name in the list is the symbol of a table that has none, unless
+the name is a date.}
 
 \item{estimator}{\code{"overlap"} is our own: it uses every tick, is positive semidefinite, and has the integrated
 volatilities on its diagonal. The standard ones are \code{"five_minute"}, \code{"realized_kernel"} and \code{"hayashi_yoshida"}.}
@@ -66,6 +68,8 @@ volatilities on its diagonal. The standard ones are \code{"five_minute"}, \code{
 
 \item{time_column, price_column, symbol_column}{Names or numbers of columns. Two times are the date and the
 time of day; two prices are the bid and the ask.}
+
+\item{symbol}{The symbol of rows that have none.}
 
 \item{date}{For \code{covariance()}, the date of the matrix. Otherwise, the date of rows that have none.}
 

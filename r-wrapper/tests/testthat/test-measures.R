@@ -14,7 +14,7 @@ test_that("measures, jumps, profiles and autocovariances are those of a study", 
   profile <- intraday(xts::xts(day$y, times))
   expect_identical(format(profile$start, "%H:%M"), results$intraday$start)
   memory <- noise_autocovariance(day$y)
-  expect_equal(memory$values, results$autocovariances$value)
+  expect_equal(memory$values, results$autocovariances$value, tolerance = 5e-7) # as curves are stored
   expect_identical(dim(confint(memory)), c(11L, 2L))
 
   grDevices::pdf(NULL)
