@@ -17,7 +17,7 @@ import gpudecon as gd
 from tests.study.store.test_never_worse import killed_after, saved, used
 from tests.support.studies import assert_same, day
 
-FORMATS = [Path(__file__).parents[1] / f"format-{version}" for version in (1, 2)]
+FORMATS = [Path(__file__).parents[1] / f"format-{version}" for version in (1, 2, 3)]
 
 
 @pytest.fixture
@@ -156,12 +156,27 @@ def test_earlier_formats_migrate_whole_even_if_killed(out, released, renames, lo
     before = pl.read_parquet(released / "days").sort("symbol", "date")
     first = before.row(0, named=True)
     shorter = day(0, first["symbol"])[:100].with_columns(pl.lit(first["date"]).dt.combine(pl.col("time").dt.time()))
+    settings = json.loads((released / "manifest.json").read_text())["settings"]
+    same = {name: settings[name] for name in ("covariance", "market") if name in settings}
     with killed_after(renames):
-        gd.analyze(day(40, "ZZ"), out=out)
+        gd.analyze(day(40, "ZZ"), out=out, **same)
     with pytest.warns(gd.DataWarning, match="kept the stored day"):
-        gd.analyze([day(40, "ZZ"), shorter.select("symbol", "price", time="literal")], out=out)
+        gd.analyze([day(40, "ZZ"), shorter.select("symbol", "price", time="literal")], out=out, **same)
     after = pl.read_parquet(out / "days").sort("symbol", "date")
     assert_frame_equal(after[before.columns].head(before.height), before, check_exact=True)
     assert json.loads((out / "manifest.json").read_text())["format_version"] == 3
     assert gd.forget(out, symbols="ZZ").height == 1
     assert gd.load_results(out).day(first["symbol"], first["date"]).density.tolist() == first["density"]
+
+
+def test_format_3_opens_with_its_matrix_and_its_quotes(out):
+    released = FORMATS[2]
+    results = gd.load_results(shutil.copytree(released, out))
+    summary = pl.read_parquet(released / "summary.parquet")
+    assert_frame_equal(results.summary[summary.columns], summary, check_exact=True)
+    assert summary.select(pl.col("beta", "quoted_spread").count()).row(0) == (2, 1)
+    assert_frame_equal(results.jumps, pl.read_parquet(released / "jumps.parquet"), check_exact=True)
+    stored = pl.read_parquet(released / "covariance" / "2024-01-01.parquet")
+    assert results.covariance("2024-01-01").correlation[0, 1] == stored["correlation"][0][1]
+    histogram = pl.read_parquet(released / "matched-quotes" / "days")["density"][0]
+    assert results.day("A", "2024-01-01").trade_minus_mid["density"].to_list() == histogram.to_list()
