@@ -8,7 +8,7 @@ HAS_R = Rscript -e 'for (name in c("reticulate", "testthat", "xts", "data.table"
 	>/dev/null 2>&1
 export GPUDECON_TICKS ?= $(abspath ../shared/ticks)
 
-.PHONY: demo test test-r test-gpu test-oldest lint r dev dev-gpu dev-r r-packages
+.PHONY: demo docs test test-r test-gpu test-oldest lint r dev dev-gpu dev-r r-packages
 
 demo: $(VENV)/installed
 	$(BIN)/gpudecon demo --out demo-results
@@ -40,6 +40,10 @@ test-oldest:
 	NUMBA_CACHE_DIR=build/oldest/cache OPENBLAS_NUM_THREADS=1 build/oldest/bin/pytest -q -n auto \
 		-k 'not strict and not small and not browser' tests/backends/test_batch_sums.py tests/report \
 		tests/study/stages tests/ticks/days/test_days.py tests/ticks/layouts tests/ticks/test_real_files.py
+
+docs: dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/site
+	@echo "Open build/site/index.html"
 
 lint: dev
 	$(BIN)/ruff check .

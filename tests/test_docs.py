@@ -11,7 +11,6 @@ from pathlib import Path
 import pytest
 
 import gpudecon as gd
-from gpudecon import _settings
 
 TOP = Path(__file__).parents[1]
 PAGES = [TOP / "README.md", *sorted((TOP / "docs").glob("*.md"))]
@@ -42,9 +41,9 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_every_name_option_and_flag_is_documented():
-    reference = (TOP / "docs/reference.md").read_text()
-    assert [name for name in (*gd.__all__, *_settings.names()) if name not in reference] == ["__version__"]
+def test_every_name_and_flag_is_documented():
+    reference = (TOP / "docs/python.md").read_text()
+    assert [name for name in gd.__all__ if name not in reference] == ["__version__"]
     assert all(f"`{flag}`" in "".join(page.read_text() for page in PAGES) for flag in gd.FLAGS)
     assert f"version: {gd.__version__}" in (TOP / "CITATION.cff").read_text()
 
@@ -60,3 +59,8 @@ def test_the_functions_that_a_page_names_exist(page):
 
     assert named
     assert [each for each in named if not exists(*each)] == []
+
+
+def test_the_first_page_lists_every_other():
+    listed = re.findall(r"^- \[.*?\]\((\S+)\)", (TOP / "docs/index.md").read_text(), re.MULTILINE)
+    assert sorted([*listed, "index.md"]) == [page.name for page in PAGES[1:]]
