@@ -15,7 +15,10 @@ default_role, highlight_language = "literal", "none"
 autodoc_typehints, autodoc_member_order = "none", "bysource"
 napoleon_use_ivar, napoleon_use_rtype, napoleon_google_docstring = True, False, False
 html_theme, html_title, html_math_renderer = "furo", f"gpudecon {release}", "mathml"
+html_static_path, html_css_files = ["site.css"], ["site.css"]
 html_show_copyright = html_show_sourcelink = html_copy_source = False
+html_show_search_summary = False  # a browser would not fetch the excerpts from a disk
+smartquotes = False  # they would turn the dashes of an option into one
 
 
 def _contents(index):
