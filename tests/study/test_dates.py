@@ -79,9 +79,9 @@ def test_a_run_that_stops_among_the_dates_resumes(files, tmp_path, monkeypatch):
 
     monkeypatch.setattr(_per_date, "estimate", counted)
     with pytest.raises(KeyboardInterrupt):
-        gd.analyze(files, out=tmp_path / "out", **BOTH)
+        gd.analyze(files, out=tmp_path / "out", workers=1, **BOTH)
     assert np.isfinite(gd.load_results(tmp_path / "out").covariance(DATES[2]).matrix[0, 1])
-    assert_right(gd.analyze(files, out=tmp_path / "out", **BOTH))
+    assert_right(gd.analyze(files, out=tmp_path / "out", workers=1, **BOTH))
     assert list(map(str, done)) == [DATES[0], DATES[1], DATES[1], DATES[2]]
 
 

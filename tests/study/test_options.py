@@ -84,7 +84,7 @@ def in_python(file, options):
 
 def in_the_shell(file, options):
     words = [
-        f"--{'no-' * (value is False)}{name.replace('_', '-')}" + f"={value}" * (value is not False)
+        f"--{'no-' * (value is False)}{name.replace('_', '-')}" + f"={value}" * (not isinstance(value, bool))
         for name, value in options.items()
     ]
     done = CliRunner().invoke(app, ["analyze", str(file), "--format=json", f"--out={file}-{len(str(words))}", *words])

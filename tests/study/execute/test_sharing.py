@@ -10,7 +10,7 @@ import gpudecon as gd
 from gpudecon.study.execute import _pools, _scheduler, _tasks
 from gpudecon.study.ingest import _slices
 from gpudecon.ticks.formats import _columnar, _delimited
-from gpudecon.ticks.layouts import _rows
+from gpudecon.ticks.layouts import _grouping
 from tests.study.ingest.test_streaming import ORDERS, TICKS
 from tests.support.studies import assert_same
 
@@ -31,7 +31,7 @@ def shared(monkeypatch):
     monkeypatch.setattr(_slices, "SLICE_BYTES", 70_000)
     monkeypatch.setattr(_delimited, "CHUNK_BYTES", 30_000)
     monkeypatch.setattr(_columnar, "BATCH_ROWS", 900)
-    for module, name in ((_scheduler, "LARGE_FILE_BYTES"), (_pools, "WORTH_THREADS"), (_rows, "_SHOWS_ORDER")):
+    for module, name in ((_scheduler, "LARGE_FILE_BYTES"), (_pools, "WORTH_THREADS"), (_grouping, "_SHOWS_ORDER")):
         monkeypatch.setattr(module, name, 0)
     return taken
 

@@ -84,7 +84,6 @@ def eager_processes(monkeypatch):
             time.sleep(0.05)
 
     monkeypatch.setattr(_pools, "WORTH_PROCESSES", 0)
-    monkeypatch.setattr(_pools, "_FREE_THREADS", 1)
     monkeypatch.setattr(_jobs, "BATCH_TICKS", 1000)
     monkeypatch.setattr(_pools._Processes, "__init__", ready)
     monkeypatch.setattr(

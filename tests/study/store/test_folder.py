@@ -140,7 +140,8 @@ main()
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
 @pytest.mark.parametrize(
     ("module", "name", "count"),
-    [("_per_day", "estimate", 4), ("_per_day", "estimate", 8), ("os", "replace", 5), ("os", "replace", -2)],
+    # The fifth rename stores the first part, and the next two its indexes.
+    [("_per_day", "estimate", 4), ("_per_day", "estimate", 8), *(("os", "replace", count) for count in (6, 7, -2))],
 )
 def test_a_killed_run_opens_and_resumes(ticks, out, tmp_path, monkeypatch, computed, number, module, name, count):
     day(2, n=90).write_csv(ticks / "split.csv")

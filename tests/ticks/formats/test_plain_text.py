@@ -75,6 +75,7 @@ def test_a_damaged_byte_has_the_same_effect_either_way(tmp_path, monkeypatch, he
     values = [{"m": k // 60, "s": k % 60, "k": k, "price": 50 + k % 3 / 4, "code": "@@Z"[k % 3]} for k in range(300)]
     text = "\n".join([header, *(ROWS[header].format(symbol="AB"[row["k"] % 2], **row) for row in values), ""]).encode()
     monkeypatch.setattr(_plain_text, "parse", lambda *arguments: batches.append(parse(*arguments)) or batches[-1])
+    monkeypatch.setattr(_delimited, "FEW_SMALL_CHUNKS", np.inf)
 
     def read(least):
         monkeypatch.setattr(_delimited, "WORTH_COMPILING", least)
