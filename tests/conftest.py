@@ -1,5 +1,6 @@
 import contextlib
 import ctypes
+import itertools
 import os
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from gpudecon.backends.cuda._backend import CupyBackend
 from gpudecon.backends.cuda._fused import FusedBackend
 from gpudecon.backends.numba._backend import NumbaBackend
 from gpudecon.backends.portable._backend import PortableBackend
+from gpudecon.ticks.formats import _delimited
 from tests.support import stand_in
 
 os.environ["MPLBACKEND"] = "Agg"
@@ -25,6 +27,12 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     if (gpus := config.getoption("stand_in")) and not stand_in.lacking():
         config.stash[MACHINE] = stand_in.install(gpus)
+
+
+@pytest.fixture(autouse=True)
+def no_small_files_yet():
+    """Which parser reads a small file depends on how many came before, and must not depend on the order of the tests."""
+    _delimited._small_chunks = itertools.count()
 
 
 @pytest.fixture(scope="session")
