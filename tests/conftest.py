@@ -31,7 +31,7 @@ def pytest_configure(config):
 
 @pytest.fixture(autouse=True)
 def no_small_files_yet():
-    """Which parser reads a small file depends on how many came before, and must not depend on the order of the tests."""
+    """The parser of a small file depends on how many came before, so each test starts the count anew."""
     _delimited._small_chunks = itertools.count()
 
 
