@@ -83,7 +83,7 @@ def _load_empty(library):
     names = sorted({*library.callbacks, *(name for name in imported if name.startswith(library.prefix))})
     code = "".join(f"int {name}(void) {{ return {library.unsupported}; }}\n" for name in names)
     naming = f"-Wl,-soname,{library.soname},--default-symver"  # NVIDIA's symbols have the library's name as version
-    loaded = kernels.compiled(code, "-falign-functions=16", "-fno-ipa-icf", naming)  # each has room for a jump
+    loaded = kernels.compiled(code, "-fpatchable-function-entry=12", "-fno-ipa-icf", naming)  # room for a jump
     for name, callback in library.callbacks.items():
         _redirect(_address(loaded[name]), callback)
 
