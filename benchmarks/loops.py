@@ -43,7 +43,7 @@ def main() -> None:
     }  # fmt: skip
     peak, *times = race(partial(multiply_adds, 0.5), *(call for call, _, _ in loops.values()), rounds=31)
     operation = peak / (10 * ROUNDS)
-    header("Loop", "Time", "Vector operations", "FileSlice of the limit")
+    header("Loop", "Time", "Vector operations", "Share of the limit")
     row("multiply-adds in registers: the limit", f"{1e9 * operation:.2f} ns", 1, "100%")
     for (name, (_, units, operations)), time in zip(loops.items(), times, strict=True):
         row(name, f"{1e9 * time / units:.2f} ns", f"{operations:g}", f"{operations * operation * units / time:.0%}")
