@@ -12,11 +12,11 @@ from pathlib import Path
 TOP = Path(__file__).parents[1]
 # The file in gpudecon/estimators, the right text, and the wrong one.
 BUGS = [
-    ("core/pilot/_pilot.py", "n[:, None] - np.arange(squares.shape[2]), 1)", "n[:, None] - 1, 1)"),
+    ("core/pilot/_pilot.py", "n[:, None] - np.arange(squares.shape[1]), 1)", "n[:, None] - 1, 1)"),
     ("core/pilot/_tails.py", "(3 * normal)", "(6 * normal)"),
     ("core/pilot/constants.py", "KURTOSIS_SHORTFALL = 1.5", "KURTOSIS_SHORTFALL = 0.75"),
     ("core/pilot/_memory.py", "(-lag / np.log(", "(-(lag + 1) / np.log("),
-    ("core/pilot/constants.py", "DRIFT = 0.48", "DRIFT = 0.24"),
+    ("core/pilot/constants.py", "DRIFT = 0.18", "DRIFT = 0.09"),
     ("core/pilot/_blend.py", "- 2 * covariance", "+ 2 * covariance"),
     (
         "core/pilot/_blend.py",
@@ -32,7 +32,7 @@ BUGS = [
     ("adaptive/_inversion.py", "gain / (2 * steady)", "gain / steady"),
     ("adaptive/_shapes.py", "* s * s)) / excess), 3 + 3 * excess", "* s * s)) / excess), 3 + excess"),
     ("measures/_jumps.py", "math.pi / 2 * ", ""),
-    ("measures/_intraday.py", "edges + 1 - window // 2", "edges - window // 2"),
+    ("measures/_intraday.py", "returns - window + 2", "returns - window + 3"),
     ("measures/_preaveraged.py", "2 * _PHI_12 * noise", "_PHI_12 * noise"),
     ("measures/_sampled.py", "_Efficiency(2.61,", "_Efficiency(1.3,"),
     ("core/_forms.py", "2 * v * noise * sums[1]", "v * noise * sums[1]"),

@@ -167,7 +167,7 @@ def main() -> None:
     laws = {"normal": stats.norm(), "Laplace": stats.laplace(scale=0.5**0.5), "Gamma(4)": stats.gamma(4, -2, 0.5)}
     table(
         "The density on real moves: integrated absolute error",
-        "Noise | Default | `symmetric=False` | Coverage of its 95% band",
+        "Noise | `symmetric=True` | Default | Coverage of its 95% band",
         ((name, *densities(law, paths, rng)) for name, law in laws.items()),
     )
 

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from gpudecon import _checks
 from gpudecon._errors import InputError
 from gpudecon._types import Floats
-from gpudecon.simulation import _DAYS_PER_YEAR, _SECONDS, _round, _u_shape
+from gpudecon.simulation import _DAYS_PER_YEAR, _SECONDS, _as_prices, _round, _u_shape
 
 if TYPE_CHECKING:
     import polars as pl
@@ -63,7 +63,7 @@ class MarketSimulation:
         columns = {
             "symbol": pl.Series(self.symbols).gather(assets),
             "time": opening + np.rint(np.concatenate(self.times) * 1e9).astype("m8[ns]"),
-            "price": np.round(np.exp(np.concatenate(self.y)), 10),
+            "price": _as_prices(np.concatenate(self.y)),
         }
         return pl.DataFrame(columns)
 

@@ -71,8 +71,8 @@ class Settings:
     )
     n_scales: int | None = _option(ESTIMATION, None, int, "The volatility's number of scales.", least=2)
     seed: int = _option(ESTIMATION, 0, int, "Seeds the paper's choice of bandwidth.")
-    symmetric: bool = _option(
-        ESTIMATION, True, bool, "Take the noise's density as symmetric; if not, estimate its skew."
+    symmetric: bool | None = _option(
+        ESTIMATION, None, bool, "Take the noise's density as symmetric. By default only the paper's method does."
     )
     measures: str | Sequence[str | Measure] | Mapping[Any, Mapping[str, Any]] | None = _option(
         ESTIMATION,

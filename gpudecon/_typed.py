@@ -43,7 +43,7 @@ class Options(ReadingOptions, total=False):
     weights: str | Weights
     n_scales: int | None
     seed: int
-    symmetric: bool
+    symmetric: bool | None
     measures: str | Sequence[str | Measure] | Mapping[Any, Mapping[str, Any]] | None
     min_ticks: int
     days_per_year: float

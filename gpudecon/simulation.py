@@ -77,7 +77,7 @@ class Simulation:
 
         opening = np.datetime64(date, "D") + np.timedelta64(34_200 * 10**9, "ns")
         time = opening + np.rint(self.times * 1e9).astype("m8[ns]")
-        frame = pl.DataFrame({"time": time, "price": np.round(np.exp(self.y), 10)})
+        frame = pl.DataFrame({"time": time, "price": _as_prices(self.y)})
         return frame.select(pl.lit(symbol).alias("symbol"), pl.all())
 
 
@@ -251,6 +251,12 @@ def _autoregress(draws: Floats, coefficient: float) -> Floats:
         series[lag:] += coefficient**lag * series[:-lag]
         lag *= 2
     return series
+
+
+def _as_prices(y: Floats) -> Floats:
+    """To 13 digits, which undoes the error of the logarithm in whole ticks, and is too fine to pass for a grid."""
+    prices = np.exp(y)
+    return np.round(prices, 12 - int(np.rint(np.log10(prices[0]))))
 
 
 def _round(rng: np.random.Generator, y: Floats, tick: float, bounce: float | None) -> Floats:

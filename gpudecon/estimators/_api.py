@@ -15,7 +15,7 @@ from gpudecon.estimators.core import _cf, _mistakes, _neighbours
 from gpudecon.estimators.core._batch import run
 from gpudecon.estimators.core._day import Day, leaving_the_device, opened
 from gpudecon.estimators.core._estimates import IntegratedVolatility, NoiseDensity, NoiseMoments
-from gpudecon.estimators.core._flags import FLAGS
+from gpudecon.estimators.core._flags import FLAGS, USUAL
 from gpudecon.estimators.core._inputs import finite_array
 from gpudecon.estimators.core._neighbours import Xi
 from gpudecon.estimators.core._tuning import Tuning, checked_orders
@@ -26,7 +26,8 @@ E = TypeVar("E", NoiseDensity, NoiseMoments, IntegratedVolatility)
 
 def _warned(estimate: E) -> E:
     for flag in estimate.flags:
-        warnings.warn(f"{flag}: {FLAGS[flag]}", EstimateWarning, stacklevel=5)
+        if flag not in USUAL:
+            warnings.warn(f"{flag}: {FLAGS[flag]}", EstimateWarning, stacklevel=5)
     return estimate
 
 
@@ -102,7 +103,7 @@ def noise_density(
     xi: Xi = None,
     neighbourhood: str | Neighbourhood | None = None,
     seed: int = 0,
-    symmetric: bool = True,
+    symmetric: bool | None = None,
     backend: str = "auto",
 ) -> NoiseDensity:
     """Estimate the density of one day's microstructure noise, by inverting its characteristic function.
@@ -129,15 +130,15 @@ def noise_density(
         The rule that `xi` is the size of. "ticks" counts ticks in place of time.
     seed : int
         Seeds the random pairing in the paper's choice of bandwidth.
-    symmetric : bool
-        Whether to take the noise as symmetric. If not, the adaptive method estimates its skew too.
+    symmetric : bool, optional
+        Whether to take the noise as symmetric. By default the adaptive method allows for skew. The paper's cannot.
     backend : str
         auto, numpy, numba, cupy, or cupy:N for GPU N.
 
     Returns
     -------
     NoiseDensity
-        The curve, with its band under the adaptive method. Its flags are also warned of.
+        The curve, with its band under the adaptive method. Its unusual flags are also warned of.
 
     References
     ----------
@@ -200,7 +201,7 @@ def noise_moments(
     Returns
     -------
     NoiseMoments
-        Each moment is in log price to the power of its order. The flags are also warned of.
+        Each moment is in log price to the power of its order. The unusual flags are also warned of.
 
     References
     ----------
@@ -261,7 +262,7 @@ def integrated_volatility(
     Returns
     -------
     IntegratedVolatility
-        The variance, in squared log price, and its standard error. The flags are also warned of.
+        The variance, in squared log price, and its standard error. The unusual flags are also warned of.
 
     References
     ----------

@@ -15,7 +15,7 @@ from gpudecon._errors import InputError
 from gpudecon._intervals import checked_level
 from gpudecon.backends._protocol import Backend
 from gpudecon.estimators.core import _mistakes
-from gpudecon.estimators.core._batch import Batch, run, together
+from gpudecon.estimators.core._batch import Batch, run
 from gpudecon.estimators.core._day import Day, leaving_the_device, opened
 from gpudecon.estimators.core._tuning import Tuning
 from gpudecon.estimators.daily import Daily
@@ -55,7 +55,7 @@ def realized_measure(
         What is left out is chosen from the data. The measures on a grid of times take `seconds` between prices, and all
         but realized_range take `subsample`, the number of grids or False for one. two_scale takes the `slow` and the
         `fast` lag, realized_kernel a `bandwidth` in lags and `flat_top`, the pre-averaged measures `theta`, and qmle an
-        `order`.
+        `order` and `every`, to use one tick in so many.
 
     Returns
     -------
@@ -194,9 +194,8 @@ def intraday(y: ArrayLike, times: ArrayLike | None = None, *, minutes: float = 3
     if times is None and _mistakes.dated_index(y) is None:
         raise InputError("The intraday profile needs times, in seconds or as datetimes. Give times.")
     with _opened(y, times, backend) as (day, daily, shared):
-        noise, variation = run(daily.batch, together(daily.noise(), daily.variation()))
-        profile = run(daily.batch, daily.profile(noise, minutes))
-    start, _, *figures = (values[0] for values in profile.adding_to(variation.total))
+        profile = run(daily.batch, daily.profile(minutes))
+    start, _, *figures = (values[0] for values in profile)
     return Intraday(
         minutes=minutes, start=day.time_after(start), **dict(zip(profile._fields[2:], figures, strict=True)), **shared
     )

@@ -66,22 +66,27 @@ class OneDay:
             "automatic": daily.tuning.automatic(*tuned),
         }
 
+    @property
+    def _ticks_left_out(self) -> int:
+        return int(self._daily.batch.n[0] - self._daily.noise_ticks.batch.n[0])
+
     def density(self) -> NoiseDensity:
         daily = self._daily
         found, flags = self._run(daily.density(run(daily.batch, daily.noise())))
-        shown, tied = found.shown[0], bool(daily.pilot.ties.tied[0])
+        shown, ties = found.shown[0], daily.noise_ticks.pilot.ties
         x, values = found.x[0, shown], found.values[0, shown]
         return NoiseDensity(
             x=x,
             density=values,
             stderr=found.stderr[0, shown],
             bandwidth=float(found.bandwidth[0]),
-            kernel=found.kernels[tied].name,
+            kernel=found.kernels[bool(ties.tied[0])].name,
             s=found.s[0],
             cf=found.cf[0],
             cutoff=float(found.cutoff[0]),
-            tick=float(daily.pilot.ties.tick_size[0]) if tied else None,
-            symmetric=daily.tuning.symmetric,
+            tick=float(ties.tick[0]) or None,
+            symmetric=bool(daily.tuning.symmetric),
+            ticks_left_out=self._ticks_left_out,
             _grid=x,
             _values=values,
             _stderr=found.stderr[0, shown],
@@ -92,10 +97,12 @@ class OneDay:
         (found, _), flags = self._run(self._daily.noise(max(orders)))
         rows, design = np.array(orders) - 2, self._daily.design
         values = found.values[0, rows]
-        shared = self._shared(flags, bool((values[rows % 2 == 0] < 0).any()), design.size_lag + design.partners - 1.0)
-        shape = shape_fields(found, skewness=True) if self._daily.pilot.memory.identified[0] else {}
+        negative = bool((values[rows % 2 == 0] < 0).any())
+        shared = self._shared(flags, negative, design.longest_lag + design.partners - 1.0)
+        shape = shape_fields(found, skewness=True) if self._daily.noise_ticks.pilot.memory.identified[0] else {}
+        covariance = found.covariance[0, rows][:, rows]
         return NoiseMoments(
-            orders=orders, values=values, covariance=found.covariance[0, rows][:, rows], **shape, **shared
+            orders=orders, values=values, covariance=covariance, ticks_left_out=self._ticks_left_out, **shape, **shared
         )
 
     def volatility(self, domain: str) -> IntegratedVolatility:

@@ -15,7 +15,7 @@ from gpudecon._types import Floats
 
 BP = 1e4  # basis points in a unit of log price
 BLUE, ORANGE, GREY = "#1f5fa8", "#c8571b", "#777777"
-LEAST_TICKS, MOST_TICKS = 2.2, 25  # on each side: that a plot shows, and for which steps are drawn
+LEAST_TICKS, MOST_TICKS = 2.2, 25  # on each side: that a plot shows, and for which their masses are drawn
 _CLOCK = {0.01: "10 ms", 0.1: "0.1 s", 1: "1 s", 10: "10 s", 60: "1 min", 300: "5 min", 1800: "30 min"}
 LOG_FLOOR = 1e-3  # of the peak; lower values are the estimate's own error
 
@@ -49,7 +49,7 @@ def frame_densities(ax: Axes, half_width: float, peak: float, log: bool) -> None
         ax.set_xlim(-BP * half_width, BP * half_width)
     if log:
         ax.set_yscale("log")
-    ax.set_ylim(LOG_FLOOR * peak / BP if log else 0, (8 if log else 1.3) * peak / BP or None)
+    ax.set_ylim(LOG_FLOOR * peak / BP if log else 0, (8 if log else 1.4) * peak / BP or None)
     ax.legend(frameon=False, fontsize="small", loc="upper right")
 
 
@@ -73,20 +73,21 @@ def density(
     label = "Price movement; no noise seen" if unseen else "Noise"
     if "positive_autocorrelation" in flags:
         label = "Price movement, positively correlated"
-    (line,) = ax.plot(BP * x, values / BP, **{"color": BLUE, "label": label, **style})
     mass, peak, half_width = np.trapezoid(values, x), float(values.max()), reach(x, values, log)
+    stderr = stderr.ravel()[order] if stderr is not None and stderr.size else None
+    if tick and mass > 0 and shows_ticks(tick, half_width):
+        half_width = max(half_width, LEAST_TICKS * tick)
+        peak = 1.15 * max(peak, _whole_ticks(ax, x, values, stderr, tick, {"color": BLUE, "label": label, **style}))
+    else:
+        (line,) = ax.plot(BP * x, values / BP, **{"color": BLUE, "label": label, **style})
+        if stderr is not None:
+            low, high = (end / BP for end in density_band(values, stderr))
+            told = ~hidden_by_tick(x, tick)
+            ax.fill_between(BP * x, low, high, told, color=line.get_color(), alpha=0.2, linewidth=0, label="95% band")
     if mass > 0 and (variance := np.trapezoid(x * x * values, x) / mass) > 0:
         normal = np.exp(-x * x / (2 * variance)) / math.sqrt(math.tau * variance)
         ax.plot(BP * x, normal / BP, color=GREY, linestyle="--", linewidth=1, label="Normal, same variance")
         peak = max(peak, float(normal.max()))
-    if stderr is not None and stderr.size:
-        low, high = (end / BP for end in density_band(values, stderr.ravel()[order]))
-        told = ~hidden_by_tick(x, tick)
-        ax.fill_between(BP * x, low, high, told, color=line.get_color(), alpha=0.2, linewidth=0, label="95% band")
-    if tick and mass > 0:
-        half_width = max(half_width, LEAST_TICKS * tick)
-        _whole_ticks(ax, x, values, tick, half_width, line.get_color())
-        peak *= 1.15  # room for the longer legend
     if trade_minus_mid is not None:
         centres, heights = trade_minus_mid
         ax.plot(BP * centres, heights / BP, drawstyle="steps-mid", color=ORANGE, linewidth=1, label="Trade less mid")
@@ -95,13 +96,29 @@ def density(
     return ax
 
 
-def _whole_ticks(ax: Axes, x: Floats, values: Floats, tick: float, half_width: float, colour: Any) -> None:
-    hidden = f"Shape hidden by the {BP * tick:.3g} bp tick"
-    ax.axvspan(-BP * tick, BP * tick, facecolor="#eeeeee", lw=0, label=hidden, zorder=0)
-    if half_width <= MOST_TICKS * tick:
-        masses = tick_masses(x, values, None, tick)
-        edges, heights = np.append(masses["x"] - tick / 2, masses["x"][-1] + tick / 2), masses["mass"] / (BP * tick)
-        ax.stairs(heights, BP * edges, color=colour, alpha=0.55, linewidth=0.8, label="Mass on each tick")
+def shows_ticks(tick: float | None, half_width: float) -> bool:
+    """Whether a plot of that width has few enough ticks for their masses to lead."""
+    return bool(tick and half_width <= MOST_TICKS * tick)
+
+
+def _whole_ticks(
+    ax: Axes, x: Floats, values: Floats, stderr: Floats | None, tick: float, style: dict[str, Any]
+) -> float:
+    """Draws the mass on each tick as a bar, and the curve faintly over them. Returns the greatest height drawn."""
+    masses = tick_masses(x, values, stderr, tick)
+    centres = BP * masses["x"]
+    heights = masses["mass"] / tick
+    (line,) = ax.plot(BP * x, values / BP, **{"linewidth": 0.8, "alpha": 0.6, **style, "label": "Smooth guess"})
+    colour = line.get_color()
+    label = f"{style['label']}: mass on each {BP * tick:.3g} bp tick"
+    edges = BP * tick * np.append(masses["ticks"] - 0.5, masses["ticks"][-1] + 0.5)
+    ax.stairs(heights / BP, edges, fill=True, facecolor=(colour, 0.25), edgecolor=colour, linewidth=1.5, label=label)
+    if stderr is None:
+        return float(heights.max())
+    low, high = density_band(heights, masses["stderr"] / tick)
+    high = np.minimum(high, 1 / tick)
+    ax.vlines(centres, low / BP, high / BP, color=colour, linewidth=1.5, label="95% interval")
+    return float(high.max())
 
 
 def characteristic_function(ax: Axes | None, s: Floats, cf: Floats, cutoff: float, title: str = "") -> Axes:

@@ -16,7 +16,7 @@ from gpudecon._intervals import density_band
 from gpudecon._tick_masses import tick_masses
 from gpudecon._types import Floats
 from gpudecon.estimators.daily import DAY_CURVES, PROFILE
-from gpudecon.plots._day_plots import BP, LEAST_TICKS, MOST_TICKS, reach
+from gpudecon.plots._day_plots import BP, LEAST_TICKS, reach, shows_ticks
 from gpudecon.report import _market
 from gpudecon.report._study import Study
 
@@ -27,7 +27,7 @@ _FIGURES = (
     "ticks_used", "integrated_volatility", "integrated_volatility_stderr", "noise_variance", "noise_variance_stderr",
     "noise_kurtosis", "noise_skewness", "noise_share", "jump_count", "continuous_volatility",
     "noise_kurtosis_stderr", "noise_skewness_stderr", "quoted_spread", "effective_spread", "trade_minus_mid_variance",
-    "beta", "beta_stderr",
+    "beta", "beta_stderr", "tick_size", "noise_ticks_left_out",
 )  # fmt: skip
 
 
@@ -42,12 +42,14 @@ def _packed(values: ArrayLike | None) -> str:
     return f"{low:.5g} {high:.5g} {base64.b64encode(steps.astype(np.uint8).tobytes()).decode()}"
 
 
-def _tick_heights(x: Floats, density: Floats, tick: float | None, half_width: float) -> Floats | None:
-    """The mass on each tick that is drawn, for a basis point."""
-    if not tick or half_width > MOST_TICKS * tick:
-        return None
-    masses = tick_masses(x, density, None, tick)
-    return np.asarray(masses["mass"][np.abs(masses["x"]) <= half_width] / (BP * tick))
+def _tick_heights(day: Mapping[str, Any], half_width: float) -> list[Floats | None]:
+    """The mass on each tick that is drawn, for a basis point, and the margin of its 95% interval."""
+    if not shows_ticks(tick := day["tick"], half_width):
+        return [None, None]
+    masses = tick_masses(np.array(day["x"]), np.array(day["density"]), np.array(day["density_stderr"] or ()), tick)
+    shown = np.abs(masses["x"]) <= half_width
+    margin = density_band(0 * masses["mass"], masses["stderr"])[1]
+    return [each[shown] / (BP * tick) for each in (masses["mass"], margin)]
 
 
 def _trade_minus_mid(day: Mapping[str, Any]) -> list[Floats]:
@@ -80,7 +82,7 @@ def _curves(day: Mapping[str, Any], every: int) -> str:
         path_times[::every],
         BP * (path - path[:1])[::every],
         *memory,
-        _tick_heights(x, density, day["tick"], half_width),
+        *_tick_heights(day, half_width),
         *_trade_minus_mid(day),
     ]
     numbers = [*(f"{number:.4g}" for number in plain), *(f"{when:.0f} {BP * size:.3g}" for when, size in jumps)]

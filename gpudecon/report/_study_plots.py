@@ -19,7 +19,17 @@ from gpudecon._words import counted
 from gpudecon.estimators.core._day import DAY
 from gpudecon.estimators.measures._intraday import MINUTES
 from gpudecon.plots import _measure_plots
-from gpudecon.plots._day_plots import BLUE, BP, LOG_FLOOR, ORANGE, as_text, frame_densities, prepared, reach
+from gpudecon.plots._day_plots import (
+    BLUE,
+    BP,
+    LOG_FLOOR,
+    ORANGE,
+    as_text,
+    frame_densities,
+    prepared,
+    reach,
+    shows_ticks,
+)
 from gpudecon.report._study import Study
 
 MOST_OVERLAID = 8
@@ -77,7 +87,10 @@ def _with_gaps(days: pl.DataFrame) -> pl.DataFrame:
 
 
 def _overlay(results: Study, ax: Axes | None, days: pl.DataFrame, log: bool) -> Axes:
-    """Up to eight days, evenly spread. Symbols differ so much in their noise that each is drawn in its own unit."""
+    """Up to eight days, evenly spread. Symbols differ so much in their noise that each is drawn in its own unit.
+
+    A day on a coarse grid is drawn as steps, which give the mass on each tick.
+    """
     one_symbol = days["symbol"].n_unique() == 1
     unit = "basis point" if one_symbol else "standard deviation"
     ax = prepared(ax, days["symbol"][0] if one_symbol else "", f"Noise ({unit}s)", f"Density (per {unit})")
@@ -88,10 +101,15 @@ def _overlay(results: Study, ax: Axes | None, days: pl.DataFrame, log: bool) -> 
         label = (
             f"{day.date}{'' if one_symbol else f' {as_text(day.symbol)}, {spread:.3g} bp'}{', no noise seen' * unseen}"
         )
-        curves.append((day.x / scale, day.density * scale))
-        ax.plot(
-            BP * day.x / scale, day.density * scale / BP, linewidth=1.2, linestyle=":" if unseen else "-", label=label
-        )
+        style: dict[str, Any] = {"linewidth": 1.2, "linestyle": ":" if unseen else "-", "label": label}
+        x, heights = day.x, day.density
+        if shows_ticks(day.tick, reach(x, heights, log)):
+            masses = day.tick_masses()
+            x, heights = masses["x"].to_numpy(), masses["mass"].to_numpy() / day.tick
+            x, heights = np.r_[x[0] - day.tick, x, x[-1] + day.tick], np.pad(heights, 1)
+            style["drawstyle"] = "steps-mid"
+        curves.append((x / scale, heights * scale))
+        ax.plot(BP * x / scale, heights * scale / BP, **style)
     frame_densities(ax, max(reach(*curve, log) for curve in curves), max(values.max() for _, values in curves), log)
     return ax
 
@@ -99,16 +117,18 @@ def _overlay(results: Study, ax: Axes | None, days: pl.DataFrame, log: bool) -> 
 def _heatmap(results: Study, ax: Axes | None, days: pl.DataFrame) -> Axes:
     """A column a day; days on which no noise was seen stay blank."""
     ax = prepared(ax, days["symbol"][0], "", "Noise (basis points)")
-    curves = [
-        (day["x"].to_numpy(), day["density"].to_numpy())
-        for day in results.densities(days["symbol"][0]).partition_by("date")
-    ]
-    half_width = float(np.quantile([reach(x, density, False) for x, density in curves], 0.9))
+    curves = {
+        date: (day["x"].to_numpy(), day["density"].to_numpy())
+        for (date,), day in results._noise_densities(days["symbol"][0]).partition_by("date", as_dict=True).items()
+    }
+    if not curves:
+        raise InputError(f"No noise can be seen on the days of {days['symbol'][0]}. Plot its volatility instead.")
+    half_width = float(np.quantile([reach(x, density, False) for x, density in curves.values()], 0.9))
     grid = np.linspace(-half_width, half_width, 161)
-    image = np.array([np.interp(grid, x, density, 0, 0) for x, density in curves]).T / BP
-    norm = LogNorm(LOG_FLOOR * image.max(), image.max())
-    image = np.maximum(image, LOG_FLOOR * image.max())
-    image[:, days["flags"].str.contains("noise_not_identified").to_numpy()] = np.nan
+    columns = [np.interp(grid, *curves[date], 0, 0) if date in curves else np.nan * grid for date in days["date"]]
+    image = np.array(columns).T / BP
+    norm = LogNorm(LOG_FLOOR * np.nanmax(image), np.nanmax(image))
+    image = np.maximum(image, LOG_FLOOR * np.nanmax(image))
     extent = (-0.5, days.height - 0.5, -BP * half_width, BP * half_width)
     shown = ax.imshow(image, norm=norm, aspect="auto", origin="lower", extent=extent, interpolation="nearest")
     ax.figure.colorbar(shown, ax=ax, label="Density (per basis point)")

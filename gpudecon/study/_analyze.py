@@ -17,7 +17,7 @@ from gpudecon._errors import EstimateWarning, GpudeconWarning, TickFileError
 from gpudecon._settings import Settings
 from gpudecon._typed import Options
 from gpudecon._words import counted
-from gpudecon.estimators.core._flags import FLAGS
+from gpudecon.estimators.core._flags import FLAGS, USUAL
 from gpudecon.study import _options, _pipeline, _quotes, _trial
 from gpudecon.study.execute import _dask, _pools
 from gpudecon.study.execute._pools import Pool
@@ -193,7 +193,7 @@ def _warn(results: Results) -> None:
     warn_of(results._suspicions(), stacklevel=5)
     flagged, counts = results._tables.counts("status", "flags").filter(status="ok"), Counter[str]()
     for _, flags, days in flagged.iter_rows():
-        counts.update(dict.fromkeys(filter(None, flags.split(";")), days))
+        counts.update({flag: days for flag in flags.split(";") if flag and flag not in USUAL})
     if counts:
         listing = ", ".join(f"{flag} on {count:,}" for flag, count in counts.most_common())
         estimated = counted(int(flagged["days"].sum()), "estimated day")

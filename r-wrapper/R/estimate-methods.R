@@ -164,8 +164,15 @@ plot.gpudecon_density <- function(x, log = FALSE, xlim = NULL, xlab = "Noise (ba
   mids <- x$trade_minus_mid
   if (is.null(xlim)) xlim <- basis_points * range(x$x[shown], mids$x[mids$density > 1e-2 * max(mids$density, 0)])
   height <- replace(x$density, log & !shown, NA) / basis_points
-  plot(basis_points * x$x, height, type = "l", log = if (log) "y" else "", xlim = xlim, xlab = xlab, ylab = ylab, ...)
-  if (!is.null(x$conf_int)) {
+  masses <- x$tick_masses
+  by_ticks <- !is.null(x[["tick"]]) && diff(xlim) <= 50 * basis_points * x$tick
+  if (by_ticks) xlim <- range(xlim, 2.2 * basis_points * x$tick * c(-1, 1))
+  plot(basis_points * x$x, height, type = if (by_ticks) "n" else "l", log = if (log) "y" else "", xlim = xlim,
+       xlab = xlab, ylab = ylab, ...)
+  if (by_ticks) {
+    draw_tick_masses(masses, x$tick, 1e-4 * max(x$density) * log)
+    lines(basis_points * x$x, height, col = "#1f5fa899")
+  } else if (!is.null(x$conf_int)) {
     band <- pmax(confint(x), 1e-4 * max(x$density)) / basis_points
     told <- is.finite(band[, 2L])
     for (side in list(told & x$x <= 0, told & x$x >= 0)) {
@@ -173,18 +180,23 @@ plot.gpudecon_density <- function(x, log = FALSE, xlim = NULL, xlab = "Noise (ba
                         col = "#1f5fa833", border = NA)
     }
   }
-  if (!is.null(x[["tick"]])) {
-    graphics::abline(v = basis_points * x$tick * c(-1, 1), lty = 3L)
-    graphics::mtext("The tick hides the shape between the dotted lines; steps are each tick's mass", cex = 0.8)
-    lines(basis_points * (x$tick_masses$x - x$tick / 2), x$tick_masses$mass / (basis_points * x$tick), type = "s",
-          col = "#1f5fa8")
-  }
   if (NROW(mids)) {
     edges <- mids$x - c(diff(mids$x), 0)[1L] / 2
     lines(basis_points * edges, mids$density / basis_points, type = "s", col = "#c8571b")
     graphics::legend("topright", c("Noise", "Trade less mid"), col = c("black", "#c8571b"), lty = 1L, bty = "n")
   }
   invisible(x)
+}
+
+# Bars of the mass on each tick, from a density of `bottom` up, with 95% intervals.
+draw_tick_masses <- function(masses, tick, bottom) {
+  height <- function(mass) pmax(pmin(mass, 1) / tick, bottom) / basis_points
+  centres <- basis_points * masses$x
+  half <- basis_points * tick / 2
+  margin <- stats::qt(0.975, 8L) * masses$stderr
+  graphics::rect(centres - half, height(0), centres + half, height(masses$mass), col = "#1f5fa840", border = "#1f5fa8")
+  graphics::segments(centres, height(masses$mass - margin), centres, height(masses$mass + margin), col = "#1f5fa8")
+  graphics::mtext("Bars are the mass on each tick; the line is a smooth guess", cex = 0.8)
 }
 
 #' @rdname gpudecon_estimate

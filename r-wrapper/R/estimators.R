@@ -15,7 +15,7 @@
 #'
 #' @section Conditions:
 #' Errors have the class `gpudecon_error` and a finer one, such as `gpudecon_input_error`. A doubtful estimate
-#' lists its `flags` and signals a `gpudecon_estimate_warning` for each.
+#' lists its `flags` and signals a `gpudecon_estimate_warning` for each but `tick_bound`.
 #'
 #' @param y One day of **log** prices: a numeric vector, or an xts or zoo series, which brings its times.
 #' @param s Frequencies.
@@ -26,7 +26,7 @@
 #' @param bandwidth The kernel's width, in the unit of `y`.
 #' @param xi The neighbourhood's size: in the unit of `times`, or seconds or a `difftime` for `POSIXct`.
 #' @param seed Seeds the paper's choice of bandwidth. R's own seed is neither used nor changed.
-#' @param symmetric Whether to take the noise as symmetric. `FALSE` estimates its skew too.
+#' @param symmetric Whether to take the noise as symmetric. By default only the paper's method does.
 #' @param orders The orders of the moments. The paper's method has only even ones.
 #' @param n_scales The number of scales.
 #' @param domain `"frequency"`, or `"time"` for the multiscale sum of squares.
@@ -48,7 +48,7 @@
 #' }
 #' @export
 noise_density <- function(y, times = NULL, method = "adaptive", x = NULL, kernel = NULL, bandwidth = NULL,
-                          xi = NULL, neighbourhood = NULL, seed = 0, backend = "auto", symmetric = TRUE) {
+                          xi = NULL, neighbourhood = NULL, seed = 0, backend = "auto", symmetric = NULL) {
   found <- estimate("noise_density", arguments_of(environment()), "gpudecon_density")
   if (!is.null(found$tick_masses)) found$tick_masses <- list2DF(found$tick_masses)
   found

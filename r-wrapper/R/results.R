@@ -149,7 +149,9 @@ draw_symbols <- function(days, draw) {
 curves_of <- function(results, symbol) {
   curves <- results$densities
   if (is.null(curves)) curves <- call_python("densities", list(folder = results$folder, symbol = symbol))
-  curves[curves$symbol == symbol, ]
+  curves <- curves[curves$symbol == symbol, ]
+  if (!nrow(curves)) stop("No noise can be seen on the days of ", symbol, ". Plot its volatility.", call. = FALSE)
+  curves
 }
 
 draw_heatmap <- function(results, days) {
@@ -162,9 +164,9 @@ draw_heatmap <- function(results, days) {
 }
 
 draw_densities <- function(results, days, draw, log) {
-  days <- days[days$symbol == days$symbol[1L], ]
-  days <- days[unique(round(seq(1L, nrow(days), length.out = 8L))), ]
   curves <- curves_of(results, days$symbol[1L])
+  days <- days[days$symbol == days$symbol[1L] & days$date %in% curves$date, ]
+  days <- days[unique(round(seq(1L, nrow(days), length.out = 8L))), ]
   curves <- curves[curves$date %in% days$date, ]
   top <- max(curves$density)
   draw(x = basis_points * range(curves$x[curves$density > top / if (log) 1e3 else 1e2]), type = "n",
@@ -175,6 +177,5 @@ draw_densities <- function(results, days, draw, log) {
     curve <- curves[curves$date == days$date[i] & curves$density > 0, ]
     lines(basis_points * curve$x, curve$density / basis_points, col = colours[i])
   }
-  unseen <- ifelse(grepl("noise_not_identified", days$flags), ", no noise seen", "")
-  graphics::legend("topright", paste0(days$date, unseen), col = colours, lty = 1L, bty = "n")
+  graphics::legend("topright", format(days$date), col = colours, lty = 1L, bty = "n")
 }

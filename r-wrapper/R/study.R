@@ -71,7 +71,7 @@ analyze <- function(source, out = NULL, overwrite = FALSE, workers = NULL, sched
                     days_per_year = 252, layout = NULL, time_column = NULL, price_column = NULL,
                     symbol_column = NULL, symbol = NULL, date = NULL, date_order = NULL, time_unit = NULL,
                     decimal = NULL, encoding = NULL, tz = NULL, session = NULL, calendar = NULL,
-                    exchange = NULL, conditions = "regular", symmetric = TRUE,
+                    exchange = NULL, conditions = "regular", symmetric = NULL,
                     measures = NULL,
                     prices = NULL, keep = NULL, symbols = NULL, start = NULL, end = NULL,
                     covariance = FALSE, market = NULL, quotes = NULL, quote_options = NULL, curves = TRUE) {

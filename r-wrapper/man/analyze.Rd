@@ -41,7 +41,7 @@ analyze(
   calendar = NULL,
   exchange = NULL,
   conditions = "regular",
-  symmetric = TRUE,
+  symmetric = NULL,
   measures = NULL,
   prices = NULL,
   keep = NULL,
@@ -190,7 +190,7 @@ time of day; two prices are the bid and the ask.}
 
 \item{conditions}{The sale conditions to keep: \code{"regular"}, \code{"paper"} or \code{"all"}.}
 
-\item{symmetric}{Whether to take the noise as symmetric. \code{FALSE} estimates its skew too.}
+\item{symmetric}{Whether to take the noise as symmetric. By default only the paper's method does.}
 
 \item{measures}{Standard measures to give beside ours: names from \code{\link[=plugins]{plugins()}}, \code{"all"}, \code{"library"} or \code{"none"}.
 By default \code{"five_minute"}, \code{"realized_kernel"} and \code{"preaveraged"}. A list tunes them, as in

@@ -18,7 +18,7 @@ noise_density(
   neighbourhood = NULL,
   seed = 0,
   backend = "auto",
-  symmetric = TRUE
+  symmetric = NULL
 )
 
 noise_moments(
@@ -64,7 +64,7 @@ noise_cf(y, s, times = NULL, xi = NULL, neighbourhood = NULL, backend = "auto")
 
 \item{backend}{\code{"auto"}, \code{"numpy"}, \code{"numba"}, \code{"cupy"}, or \code{"cupy:1"} for a given GPU.}
 
-\item{symmetric}{Whether to take the noise as symmetric. \code{FALSE} estimates its skew too.}
+\item{symmetric}{Whether to take the noise as symmetric. By default only the paper's method does.}
 
 \item{orders}{The orders of the moments. The paper's method has only even ones.}
 
@@ -101,7 +101,7 @@ estimate the noise's law, \code{noise_cf()} its characteristic function as in th
 \section{Conditions}{
 
 Errors have the class \code{gpudecon_error} and a finer one, such as \code{gpudecon_input_error}. A doubtful estimate
-lists its \code{flags} and signals a \code{gpudecon_estimate_warning} for each.
+lists its \code{flags} and signals a \code{gpudecon_estimate_warning} for each but \code{tick_bound}.
 }
 
 \examples{

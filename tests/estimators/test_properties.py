@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -50,6 +50,7 @@ def test_shifting_changes_nothing(method, day, shift):
 @seeded
 @given(days, factors)
 def test_scaling_prices(method, day, unit):
+    assume(method == "paper" or len(np.unique(day.y)) == len(day.y))  # a power of the prices has no grid
     assert_allclose(figures(unit * day.y, day.times, method, unit), figures(day.y, day.times, method), rtol=1e-6)
 
 

@@ -15,6 +15,7 @@ from gpudecon.hooks import _specs
 
 R_PACKAGE = Path(gd.__file__).parents[1] / "r-wrapper"
 # Users only receive these, so their constructors are free to change.
+NEW_DEFAULTS = {"symmetric"}  # each has its upgrade step in the changelog
 RESULTS = {
     "BackendStatus", "DayResult", "IntegratedVolatility", "NoiseDensity", "NoiseMoments", "PluginInfo", "Results",
     "Simulation", "TickReport", "Intraday", "Jumps", "NoiseAutocovariance", "RealizedMeasure",
@@ -114,7 +115,7 @@ def breaks(released, now):
                 continue
             if name not in after or place not in (None, after[name][0]):
                 found.append(f"{call}: {name} is gone or has moved")
-            elif default not in ("<required>", after[name][1]):
+            elif default not in ("<required>", after[name][1]) and name.lstrip("-") not in NEW_DEFAULTS:
                 found.append(f"{call}: the default of {name} has changed")
         required = [name for name, (_, default) in after.items() if default == "<required>"]
         found += [f"{call}: {name} is new and required" for name in required if name not in before]

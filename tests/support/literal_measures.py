@@ -64,8 +64,8 @@ def preaveraged_bipower(y, times, theta):
     return math.pi / 2 * n * np.mean(np.abs(z[k:] * z[:-k])) / (k * psi) - noise * n / (k * k * psi)
 
 
-def qmle(y, times, order):
-    r = np.diff(y)
+def qmle(y, times, order, every):
+    r = np.diff(y[::every])
     n, unit = len(r), np.mean(r * r)
     power, angles = fft.dst(r, type=1, norm="ortho") ** 2 / unit, np.pi * np.arange(1, n + 1) / (n + 1)
     basis = np.array([np.ones(n), *((2 - 2 * np.cos(angles)) * np.cos(h * angles) for h in range(order + 1))])
@@ -78,7 +78,7 @@ def qmle(y, times, order):
     for _ in range(40):
         weighted = basis / (beta @ basis) ** 2
         beta = (beta + np.linalg.solve(weighted @ basis.T, weighted @ power)) / 2
-    return n * unit * optimize.fsolve(score, beta)[0]
+    return (len(y) - 1) / every * unit * optimize.fsolve(score, beta)[0]
 
 
 def remedi(y, lag, k):

@@ -46,7 +46,7 @@ class Kernels(NamedTuple):
 
     def least_bandwidth(self, ties: Ties) -> Floats:
         """That which hides the lattice: about half a tick for the Gaussian. It is 0 on smooth prices."""
-        return ties.tied * c.TICK_DRIFT * ties.tick_size * _kernels.for_a_tick(self.tied)
+        return ties.tied * c.TICK_DRIFT * ties.tick * _kernels.for_a_tick(self.tied)
 
 
 def beyond(bandwidth: Floats | float, own: Floats) -> Floats:

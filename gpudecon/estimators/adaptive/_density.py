@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gpudecon._types import Floats, Ints, Mask
-from gpudecon.estimators.adaptive import _bandwidth, _corrected_cf, _frequencies, _inversion, _shapes
+from gpudecon.estimators.adaptive import _bandwidth, _corrected_cf, _frequencies, _inversion, _rounded_law, _shapes
 from gpudecon.estimators.adaptive import constants as c
 from gpudecon.estimators.adaptive._bandwidth import Kernels, Smoothing
 from gpudecon.estimators.adaptive._corrected_cf import MULTIPLES, Corrected
-from gpudecon.estimators.adaptive._inversion import PLACES
+from gpudecon.estimators.adaptive._inversion import PLACES, Curve
 from gpudecon.estimators.adaptive._lag_design import LagDesign
 from gpudecon.estimators.adaptive._shapes import POINTS, STEP, Guess
-from gpudecon.estimators.core._arrays import TINY, clip
+from gpudecon.estimators.core._arrays import TINY, at, clip, whole
 from gpudecon.estimators.core._batch import Batch, Task
 from gpudecon.estimators.core._moment_set import Moments
 from gpudecon.estimators.core._tuning import Tuning
@@ -48,16 +48,19 @@ class _Fit(NamedTuple):
 
 
 def estimate(batch: Batch, pilot: Pilot, design: LagDesign, moments: Moments, tuning: Tuning) -> Task[Density]:
-    seen, ties, kernels = pilot.memory.identified, pilot.ties, Kernels.chosen(tuning.kernel)
-    unit, kernel_width = (
-        first_scale(pilot, design),
-        2 * _bandwidth.beyond(tuning.bandwidth or 0, kernels.least_bandwidth(ties)),
-    )
+    """On a grid the guess and its correction are of the noise less its rounding, which is put back at the end."""
+    seen = pilot.memory.identified
+    ties = pilot.ties
+    kernels = Kernels.chosen(tuning.kernel)
+    unit = first_scale(pilot, design)
+    kernel_width = 2 * _bandwidth.beyond(tuning.bandwidth or 0, kernels.least_bandwidth(ties))
     step = STEP / np.maximum(unit, kernel_width)
-    normal_loss = short_run_variance(pilot) * design.distance * step * step / 2
-    cf = yield from _corrected_cf.estimate(batch.backend, design, step, normal_loss, seen, tuning.symmetric)
+    normal_loss = short_run_variance(pilot, design) * design.distance * step * step / 2
+    symmetric = bool(tuning.symmetric)
+    measured = yield from _corrected_cf.estimate(batch.backend, design, step, normal_loss, seen, symmetric)
 
-    guess, reliability, cutoff = _fit(cf, moments, pilot, step)
+    cf = _rounded_law.cf_of_rest(measured, ties.tick * step)
+    guess, reliability, cutoff = _fit(measured, cf, moments, pilot, step)
     end = _frequencies.end_of_guess(guess.cf, cutoff)
     smoothing = _bandwidth.smoothing(kernels, ties, tuning.bandwidth, step, cutoff, end)
     gain = reliability * smoothing.of_correction
@@ -66,24 +69,43 @@ def estimate(batch: Batch, pilot: Pilot, design: LagDesign, moments: Moments, tu
 
     inverted = inverted.reshape(len(batch), -1, POINTS)
     peak_stderr = _inversion.guess_stderr(guess, gain, smoothing.of_all, ties.tied)
-    curve = _inversion.curve(inverted, peak_stderr, ties.tied, kernel_width > unit, tuning.symmetric)
-    spacing = 2 * np.pi / (POINTS * step)
+    curve = _inversion.curve(inverted, peak_stderr, ties.tied, kernel_width > unit, symmetric)
     stretched = _is_stretched(pilot, smoothing) & (moments.variance > 0)
-    spacing *= stretch(curve.values, spacing, moments.variance, stretched)
-    relative_stderr = np.where(stretched, moments.variance_stderr / (np.abs(moments.variance) + TINY), 0.0)
-    stderr = np.hypot(curve.stderr, stretching_stderr(curve.values, relative_stderr))
-    scale = 1 / (curve.values.sum(axis=1) * spacing)[:, None]
+    curve, spacing = _to_scale(curve, 2 * np.pi / (POINTS * step), moments, stretched, ties.tick)
     return Density(
         spacing=spacing,
-        values=curve.values * scale,
-        stderr=stderr * scale,
+        values=curve.values,
+        stderr=curve.stderr,
         reach=curve.reach,
         s=step[:, None] * MULTIPLES,
-        cf=np.sqrt(clip(cf.square.value, 0, 1)),
+        cf=np.sqrt(clip(measured.square.value, 0, 1)),
         cutoff=cutoff * step,
         bandwidth=smoothing.bandwidth,
         kernels=kernels,
     )
+
+
+def _to_scale(curve: Curve, spacing: Floats, moments: Moments, stretched: Mask, tick: Floats) -> tuple[Curve, Floats]:
+    """The density, with mass 1 and with its rounding, and its spacing. It has the measured variance if `stretched`."""
+    variance = _rounded_law.variance_of_rest(moments.variance, tick)
+    least = np.where(tick > 0, 0.0, 1 / c.MOST_STRETCH)  # the rounding may be all of the noise
+    spacing = spacing * clip(stretch(curve.values, spacing, variance, stretched), least, c.MOST_STRETCH)
+    scale = 1 / (curve.values.sum(axis=1) * spacing)[:, None]
+    values = curve.values * scale
+    stderr = curve.stderr * scale
+    reach = curve.reach.copy()
+
+    days = np.flatnonzero(tick)
+    half_width = reach[days] * spacing[days] + tick[days] / 2
+    wider = _rounded_law.spacing_to_span(half_width, tick[days])
+    for each in (values, stderr):
+        each[days] = _rounded_law.averaged_over_a_tick(each[days], spacing[days], tick[days], wider)
+    values[days] /= (values[days].sum(axis=1) * wider)[:, None]
+    spacing[days] = wider
+    reach[days] = np.ceil(half_width / wider)
+
+    relative_stderr = np.where(stretched, moments.variance_stderr / (np.abs(moments.variance) + TINY), 0.0)
+    return Curve(values, np.hypot(stderr, stretching_stderr(values, relative_stderr)), reach), spacing
 
 
 def first_scale(pilot: Pilot, design: LagDesign) -> Floats:
@@ -92,29 +114,33 @@ def first_scale(pilot: Pilot, design: LagDesign) -> Floats:
     return np.where(pilot.ties.tied, unit, np.minimum(unit, c.MOST_TYPICAL_MOVES * pilot.ties.typical_move))
 
 
-def short_run_variance(pilot: Pilot) -> Floats:
-    """The price's variance a tick. Real prices have their own pace at the shortest lags, so there it is V(2) - V(1)."""
+def short_run_variance(pilot: Pilot, design: LagDesign) -> Floats:
+    """The price's variance a tick. Real prices have their own pace at a short lag k: {V(2k) - V(k)} / k."""
     v = pilot.blend.v
-    shortest = clip(pilot.variogram[:, 2] - 1, v / c.SHORT_RUN_RANGE, v * c.SHORT_RUN_RANGE)
-    return np.asarray(np.where(pilot.ties.tied, shortest, v) * pilot.unit)
+    lag = clip(whole(design.distance), 1, pilot.max_lag // 2)
+    slope = (at(pilot.variogram, 2 * lag) - at(pilot.variogram, lag)) / lag
+    held = clip(slope, v / c.SHORT_RUN_RANGE, v * c.SHORT_RUN_RANGE)
+    return np.asarray(np.where(pilot.ties.tied, held, v) * pilot.unit)
 
 
-def _fit(cf: Corrected, moments: Moments, pilot: Pilot, step: Floats) -> _Fit:
-    square, tied = cf.square.value, pilot.ties.tied
-    limit = _frequencies.lattice_limit(square, cf.variance, pilot.ties.tick_size * step, tied)
-    weights = _frequencies.fitting_weights(square, cf.variance, limit, tied)
-    guess = _shapes.guess(square, weights, *kurtosis_to_match(moments, tied & pilot.memory.identified))
-    reliability = _frequencies.reliability(square, cf.variance, guess.cf, limit)
+def _fit(measured: Corrected, rest: Corrected, moments: Moments, pilot: Pilot, step: Floats) -> _Fit:
+    """The guess at the function of the `rest`, which is the `measured` one without the rounding."""
+    tied, tick = pilot.ties.tied, pilot.ties.tick
+    limit = _frequencies.lattice_limit(measured.square.value, measured.variance, tick * step, tied)
+    weights = _frequencies.fitting_weights(rest.square.value, rest.variance, limit, tied)
+    guess = _shapes.guess(rest.square.value, weights, *kurtosis_to_match(moments, tied & pilot.memory.identified, tick))
+    reliability = _frequencies.reliability(rest.square.value, rest.variance, guess.cf, limit)
     return _Fit(guess, reliability, _frequencies.cutoff(reliability, limit))
 
 
-def kurtosis_to_match(moments: Moments, wanted: Mask) -> tuple[Floats, Floats]:
+def kurtosis_to_match(moments: Moments, wanted: Mask, tick: Floats) -> tuple[Floats, Floats]:
     """The kurtosis that the guess should have on tied prices, where few frequencies speak, and the error of its log."""
     kurtosis, _ = moments.standardised(4)
     usable = wanted & (kurtosis > 1)
+    of_rest = _rounded_law.kurtosis_of_rest(kurtosis, np.where(usable, moments.variance, 1.0), tick)
     stderr = np.sqrt(moments.covariance[:, 2, 2]) / np.where(usable, moments.values[:, 2], 1.0)
     otherwise = np.where(wanted, c.UNKNOWN_KURTOSIS_STDERR, np.inf)
-    return np.where(usable, kurtosis, 3.0), np.where(usable, clip(stderr, *c.KURTOSIS_STDERR_RANGE), otherwise)
+    return np.where(usable, of_rest, 3.0), np.where(usable, clip(stderr, *c.KURTOSIS_STDERR_RANGE), otherwise)
 
 
 def _is_stretched(pilot: Pilot, smoothing: Smoothing) -> Mask:
@@ -127,7 +153,7 @@ def stretch(curve: Floats, spacing: Floats, variance: Floats, wanted: Mask) -> F
     """The factor on x that gives the curve the measured `variance`, where that is `wanted`; else 1."""
     own = np.vecdot(curve, PLACES**2.0) * spacing**2
     ratio = np.where(wanted, variance * curve.sum(axis=1) / (own + TINY), 1.0)
-    return np.asarray(clip(np.sqrt(ratio), 1 / c.MOST_STRETCH, c.MOST_STRETCH))
+    return np.asarray(np.sqrt(ratio))
 
 
 def stretching_stderr(curve: Floats, relative_stderr: Floats) -> Floats:

@@ -9,19 +9,19 @@ from gpudecon._types import Floats, Mask
 from gpudecon.estimators.adaptive import constants as c
 from gpudecon.estimators.adaptive._corrected_cf import MULTIPLES
 from gpudecon.estimators.adaptive._shapes import ALL_MULTIPLES
-from gpudecon.estimators.core._arrays import clip
+from gpudecon.estimators.core._arrays import TINY, clip
 
 
 def lattice_limit(square: Floats, variance: Floats, tick_in_steps: Floats, tied: Mask) -> Floats:
     """The last frequency that says anything new. On a lattice the function repeats, so that is pi / tick.
 
     If the function climbs out of a valley before that, the lattice is coarser, and the limit is there.
-    `tick_in_steps` is the tick times the step. Smooth prices have no limit.
+    `tick_in_steps` is the tick times the step, or 0 without a grid. Smooth prices have no limit.
     """
     lowest = np.minimum.accumulate(square, axis=1)
     climbed = square > lowest + np.maximum(c.VALLEY_DEPTH * (1 - lowest), c.VALLEY_Z * np.sqrt(variance))
     valley = np.where(climbed, MULTIPLES - c.VALLEY_MARGIN, np.inf).min(axis=1)
-    return np.where(tied, np.maximum(np.minimum(np.pi / tick_in_steps, valley), c.FEWEST_FREQUENCIES), np.inf)
+    return np.where(tied, np.maximum(np.minimum(np.pi / (tick_in_steps + TINY), valley), c.FEWEST_FREQUENCIES), np.inf)
 
 
 def within(limit: Floats) -> Floats:

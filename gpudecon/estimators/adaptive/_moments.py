@@ -6,7 +6,6 @@ move has mean 0 given the past, so E(a^p c) = E(a^p U) = sum_r C(p, r) kappa_(r 
 The noise's size may drift through the day, so this is solved in each block of the day, and the moments are averaged.
 """
 
-from itertools import pairwise
 from math import comb
 from typing import NamedTuple
 
@@ -21,8 +20,6 @@ from gpudecon.estimators.core._arrays import TINY, clip, total, whole
 from gpudecon.estimators.core._batch import Task
 from gpudecon.estimators.core._blocks import Blocks
 from gpudecon.estimators.core._moment_set import Moments
-
-_UNCLIPPED = 1e150
 
 
 class Powers(NamedTuple):
@@ -39,65 +36,61 @@ class Linearised(NamedTuple):
     influence: Floats
 
 
-def estimate(backend: Backend, design: LagDesign, highest: int) -> Task[tuple[Moments, Ints]]:
-    """The moments of orders 2 to at least 4, and the lag at which each day's variance was measured."""
-    powers, unit = max(highest - 1, 3), np.sqrt(design.variance)
-    margin = design.size_lag + design.partners - 1
-    length, apart = design.n - 2 * margin, design.size_lag > design.shape_lag
-    count = block_count(design, length)
-    # A row for each clip at the shape's lag, and one at the size's lag where that differs.
-    lags, lengths = [design.shape_lag] * 3 + [design.size_lag], [length] * 3 + [length * apart]
-    clips = np.array([*c.CLIPS, _UNCLIPPED, _UNCLIPPED])[:, None]
-    request = Triples(design.starts + margin, lengths, count, lags, design.partners, 1 / unit, clips, powers)
+def estimate(backend: Backend, design: LagDesign, highest_order: int) -> Task[tuple[Moments, Ints]]:
+    """The moments of orders 2 to at least 4, and the lag at which each day's variance was measured.
+
+    A rare large move of the price would swamp the higher products, so they clip a. The clip lies beyond every print
+    that is undone, so it cuts moves alone, and the variance and the higher moments describe the same noise.
+    """
+    n_powers = max(highest_order - 1, 3)
+    noise_scale = np.sqrt(design.variance)
+
+    # A centre needs room for its farthest partner on each side.
+    margin = design.longest_lag + design.partners - 1
+    n_centres = design.n - 2 * margin
+    needs_size_lag = design.size_lag != design.shape_lag
+    n_blocks = block_count(design, n_centres)
+    request = Triples(
+        origin=design.starts + margin,
+        length=[n_centres, n_centres * needs_size_lag],
+        parts=n_blocks,
+        lag=[design.shape_lag, design.size_lag],
+        partners=design.partners,
+        scale=1 / noise_scale,
+        clip=design.clip,
+        powers=n_powers,
+    )
     (sums,) = yield (backend.sums(design.y, request),)
 
-    blocks = Blocks.of(length, count)
-    means = blocks.means(np.moveaxis(sums.reshape(len(lags), len(length), -1, 2 * powers), 3, 1).copy())
-    *by_clip, far = (Powers(row[:powers], row[powers:]) for row in means)
+    blocks = Blocks.of(n_centres, n_blocks)
+    means = blocks.means(np.moveaxis(sums.reshape(2, len(n_centres), -1, 2 * n_powers), 3, 1).copy())
+    near, far = (Powers(row[:n_powers], row[n_powers:]) for row in means)
     with np.errstate(over="ignore", invalid="ignore"):  # of very high orders, which the caller reports
-        near = widest_clip_shown(by_clip, blocks)
         shape = moments_of(cumulants_of(near, blocks), blocks)
-        size = np.where(apart[:, None], far.products[0], near.products[0])
-        values, errors, lag_is_long = resized(shape, size, blocks)
-        left_out = c.CLIPPED_SHARE * clipped_off(near, by_clip[1], blocks)
-        errors = np.concatenate([left_out[..., None], errors], axis=2)
-        scale = unit[:, None] ** np.arange(2.0, powers + 2)
+        size = np.where(needs_size_lag[:, None], far.products[0], near.products[0])
+        values, errors, was_resized = resized(shape, size, blocks, design.size_lag > design.shape_lag)
+        values = possible(floored(values, design.least_variance / design.variance))
+        scale = noise_scale[:, None] ** np.arange(2.0, n_powers + 2)
         errors *= scale[..., None]
-        values = possible(values) * np.where(scale > 0, scale, np.nan)
-        lag = np.where(lag_is_long, design.size_lag, design.shape_lag)
-        return Moments(values, total(errors[:, :, None] * errors[:, None])), lag
+        covariance = total(errors[:, :, None] * errors[:, None])
+        lag = np.where(was_resized, design.size_lag, design.shape_lag)
+        return Moments(values * np.where(scale > 0, scale, np.nan), covariance), lag
 
 
 def block_count(design: LagDesign, length: Ints) -> Ints:
     """As many as leave each block much longer than a triple reaches, so that the blocks' errors are apart."""
-    reach = (2 * design.distance + 2 * design.partners + design.size_lag - design.shape_lag) * design.repeats
+    reach = (2 * design.distance + 2 * design.partners + design.longest_lag - design.shape_lag) * design.repeats
     return whole(np.minimum(clip(length // (c.REACHES_PER_BLOCK * reach), c.FEWEST_BLOCKS, c.BLOCKS), length))
 
 
-def widest_clip_shown(by_clip: list[Powers], blocks: Blocks) -> Powers:
-    """The means with a clipped at the narrowest clip, plus as much of each wider clip's change as is noise.
-
-    A rare large move of the price swamps a^3 c, but adds to either side of its mean alike, while large noise adds to
-    one. So a wider clip is let in as far as the fourth cumulant, E(a^3 c) - 3 E(a c) E(a^2), rises by more than chance.
-    """
-    products, plain = by_clip[0].products.copy(), by_clip[0].plain.copy()
-    second = blocks.mean(products[0])[:, None]
-    for narrow, wide in pairwise(by_clip):
-        rise = wide.products[2] - narrow.products[2] - 3 * second * (wide.plain[1] - narrow.plain[1])
-        z = blocks.mean(rise) / np.sqrt(total(blocks.contrasts(rise) ** 2) + 1e-18)  # the floor is for rounding
-        days = np.flatnonzero(z > c.RISE_Z[0])
-        share = np.interp(z[days], c.RISE_Z, (0, 1))[:, None]
-        products[:, days] += share * (wide.products[:, days] - narrow.products[:, days])
-        plain[:, days] += share * (wide.plain[:, days] - narrow.plain[:, days])
-    return Powers(products, plain)
-
-
-def clipped_off(used: Powers, wider: Powers, blocks: Blocks) -> Floats:
-    """What a wider clip would add to E(a^p c), the leading term of each moment, as [day, order - 2].
-
-    It was left out as likelier to be moves of the price than noise. Real noise has such tails too, so it is in doubt.
-    """
-    return blocks.mean(wider.products - used.products).T
+def floored(moments: Floats, least_variance: Floats) -> Floats:
+    """The [day, order - 2] moments with the variance raised to its floor. A law of positive variance is stretched."""
+    variance = moments[:, 0]
+    raised = (variance > 0) & (variance < least_variance)
+    ratio = np.where(raised, least_variance, 1.0) / np.where(raised, variance, 1.0)
+    stretched = moments * ratio[:, None] ** (1 + np.arange(moments.shape[1]) / 2)
+    stretched[:, 0] = np.maximum(variance, least_variance)
+    return np.asarray(stretched)
 
 
 def possible(moments: Floats) -> Floats:
@@ -142,35 +135,44 @@ def moments_of(cumulants: dict[int, Linearised], blocks: Blocks) -> dict[int, Li
     return moments
 
 
-def resized(shape: dict[int, Linearised], size: Floats, blocks: Blocks) -> tuple[Floats, Floats, Mask]:
-    """M_k (long / short)^(k / 2): the shape from the shorter lag, with the variance from the longer.
+def resized(
+    shape: dict[int, Linearised], size: Floats, blocks: Blocks, has_memory: Mask
+) -> tuple[Floats, Floats, Mask]:
+    """M_k (S / M_2)^(k / 2): the moments M of the shape's lag, scaled to the variance S of the size's lag.
 
-    `size` is each block's variance at the longer lag. Returns the moments as [day, order - 2], and their errors as
-    [day, order - 2, term], whose sums of products are the covariances; and where the longer lag could be used.
+    `size` is S in each block. `has_memory` marks the days on which S is at the longer lag, and may still be short.
+    Returns the moments as [day, order - 2]; their errors as [day, order - 2, term], whose sums of products are the
+    covariances; and the days on which the two variances are near enough for S to be used.
     """
     by_block, influence = (np.stack(each) for each in zip(*shape.values(), strict=True))
-    at_short, long, half = blocks.mean(by_block), blocks.mean(size), np.array(list(shape))[:, None] / 2
-    short = at_short[0]
-    usable = (c.MOST_RESIZING * long > short) & (c.MOST_RESIZING * short > long)
-    ratio = np.where(usable, long / (short + TINY), 1.0)
-    values, changed = at_short * ratio**half, np.abs(ratio - 1) > 1e-12
-    per_variance = np.where(usable, values / np.where(usable, long, 1.0), 0.0)
+    half_order = np.array(list(shape))[:, None] / 2
+    unscaled = blocks.mean(by_block)
+    shape_variance = unscaled[0]
+    size_variance = blocks.mean(size)
+    usable = (c.MOST_RESIZING * size_variance > shape_variance) & (c.MOST_RESIZING * shape_variance > size_variance)
+    ratio = np.where(usable, size_variance / (shape_variance + TINY), 1.0)
+    changed = np.abs(ratio - 1) > 1e-12
+    values = unscaled * ratio**half_order
+    per_variance = np.where(usable, values / np.where(usable, size_variance, 1.0), 0.0)
 
-    # The delta method. Few stretches call for Student's interval, unless the two allowances below are the larger.
-    of_ratio = (half * per_variance)[..., None] * (size - ratio[:, None] * influence[0])
-    stretches, shares = blocks.merged((ratio**half)[..., None] * influence + of_ratio, stretch_count(blocks))
-    contrasts = stretches.contrasts(shares) * np.where(changed[:, None], 1.0, 1 + c.STUDENT / stretches.number)
-    memory_left = c.MEMORY_LEFT * half * per_variance * (long - short)
-    ill_sized = c.SHAPE_SKEW * (half - 1) * per_variance * np.sqrt(total(contrasts[0] ** 2)) * changed
-    errors = np.concatenate([memory_left[..., None], ill_sized[..., None], contrasts], axis=2)
+    # The delta method. Few stretches call for Student's interval, unless the allowances for memory are the larger.
+    of_ratio = (half_order * per_variance)[..., None] * (size - ratio[:, None] * influence[0])
+    stretches, shares = blocks.merged((ratio**half_order)[..., None] * influence + of_ratio, stretch_count(blocks))
+    allowed_for = changed & has_memory
+    contrasts = stretches.contrasts(shares) * np.where(allowed_for[:, None], 1.0, 1 + c.STUDENT / stretches.number)
+    memory_left = c.MEMORY_LEFT * half_order * per_variance * (size_variance - shape_variance) * has_memory
+    ill_sized = c.SHAPE_SKEW * (half_order - 1) * per_variance * np.sqrt(total(contrasts[0] ** 2)) * allowed_for
+    # One wild stretch raises every moment, so its errors cancel in their ratios. They do so only to first order.
+    uncancelled = c.UNCANCELLED * np.abs(contrasts).max(axis=2) * (half_order > 1)
+    errors = np.concatenate([np.stack([memory_left, ill_sized, uncancelled], axis=2), contrasts], axis=2)
     return values.T, errors.swapaxes(0, 1), usable
 
 
 def stretch_count(blocks: Blocks) -> Ints:
-    """Into how many stretches of about sqrt(n) ticks the blocks are joined, for the standard errors.
+    """Into how many stretches of about n^0.6 ticks the blocks are joined, for the standard errors.
 
     Real noise comes in spells that outlast a block, and blocks within one spell agree too well.
     """
     count = blocks.number[:, 0]
-    per_stretch = np.maximum(whole(count / np.sqrt(blocks.sizes.sum(axis=1))), 1)
+    per_stretch = np.maximum(whole(count / blocks.sizes.sum(axis=1) ** (1 - c.STRETCH_POWER)), 1)
     return np.asarray(np.maximum(count // per_stretch, np.minimum(count, c.FEWEST_BLOCKS)))

@@ -16,6 +16,7 @@ from gpudecon.estimators.core._batch import Batch, Task
 from gpudecon.estimators.core._quadrature import DESIGN, SQUARES
 from gpudecon.estimators.core.pilot._blend import Blend
 from gpudecon.estimators.core.pilot._pilot import Pilot
+from gpudecon.estimators.core.pilot.constants import LEAST_PRICE_SHARE, MEMORIES_A_DAY
 from gpudecon.hooks import Weights
 from gpudecon.hooks._builtin import ignores_length
 from gpudecon.hooks._contracts import scale_weights
@@ -66,6 +67,9 @@ def estimate(
         mean_cosines = 1 - SQUARES * (s_max**2 * pilot.unit / 2)[:, None]
     gain, expected = regression_gain(np.abs(mean_cosines), rule), expectation(weights, n)
     value, time_domain = gain * total(weights * waves) / expected, total(weights * squares) / expected
+    # A price that hardly leaves one step of its grid is overestimated on average, so it keeps the pilot's floor.
+    least = np.where(pilot.crossing_time >= n / MEMORIES_A_DAY, LEAST_PRICE_SHARE * pilot.unit, -np.inf)
+    value, time_domain = np.maximum(value, least), np.maximum(time_domain, least)
     return Volatility(value, time_domain, stderr(weights / expected[:, None], blend, pilot), blend)
 
 

@@ -60,13 +60,32 @@ class Batch:
     def from_ticks(cls, backend: Backend, y: Floats, nanoseconds: Ints, n: Ints) -> "Batch":
         ends = np.cumsum(n)
         span = (nanoseconds[ends - 1] - nanoseconds[ends - n]) / 1e9
-        return cls(backend, backend.to_device(y), n, span, lambda: nanoseconds, 1e-9, nanoseconds[ends - n] % DAY / 1e9)
+        opening = nanoseconds[ends - n] % DAY / 1e9
+        batch = cls(backend, backend.to_device(y), n, span, lambda: nanoseconds, 1e-9, opening)
+        batch.host_y = writable(y)
+        return batch
+
+    @cached_property
+    def host_y(self) -> Floats:
+        """The log prices on the host."""
+        return np.asarray(writable(self.backend.to_host(self.y)))
 
     def only(self, days: Ints) -> "Batch":
         """Some of the days, on the same prices and without their clock."""
         some = Batch(self.backend, self.y, self.n[days], self.span[days], None)
         some.starts = self.starts[days]
         return some
+
+    def without(self, n_first: Ints, places: Ints) -> "Batch":
+        """The days less their first [day] ticks, and less those at some later, rising `places`. It has no clock."""
+        host_y = np.delete(self.host_y, places) if len(places) else self.host_y
+        y = self.backend.to_device(host_y) if len(places) else self.y
+        n_before = places.searchsorted(self.starts)
+        n_removed = places.searchsorted(self.starts + self.n) - n_before
+        rest = Batch(self.backend, y, self.n - n_first - n_removed, self.span, None)
+        rest.starts = self.starts - n_before + n_first
+        rest.host_y = host_y
+        return rest
 
     @cached_property
     def times(self) -> Any:

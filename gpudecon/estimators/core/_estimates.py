@@ -65,11 +65,13 @@ class NoiseDensity(_Estimate):
         The density's, under the adaptive method. Within a `tick` of 0 the curve is a guess, and this tells only how
         much that guess would vary between samples.
     tick : float or None
-        The commonest move in log price, if prices move in whole ticks.
+        The step of the prices' grid in log price, if it is coarse enough to hide the noise's shape.
     s, cf, cutoff
         The characteristic function `cf` at the frequencies `s`. It is trusted up to `cutoff`.
     kernel, bandwidth, symmetric
         The tuning. The bandwidth is in log price.
+    ticks_left_out : int
+        The day's first ticks and its stray prints, which the adaptive method leaves out of the noise.
     method, backend, n_ticks
         How it was made, and from how many ticks.
     xi, neighbourhood
@@ -96,6 +98,7 @@ class NoiseDensity(_Estimate):
     stderr: Floats | None = None
     tick: float | None = None
     symmetric: bool = True
+    ticks_left_out: int = 0
     _grid: Floats
     _values: Floats  # the density on that grid
     _stderr: Floats | None = None
@@ -170,6 +173,8 @@ class NoiseMoments(_Estimate):
         Of the estimates, as [order, order].
     kurtosis, kurtosis_stderr, skewness, skewness_stderr : float or None
         A normal's kurtosis is 3. They are None where they cannot be estimated.
+    ticks_left_out : int
+        The day's first ticks and its stray prints, which the adaptive method leaves out of the noise.
     method, backend, n_ticks
         How it was made, and from how many ticks.
     xi, neighbourhood
@@ -192,6 +197,7 @@ class NoiseMoments(_Estimate):
     kurtosis_stderr: float | None = None
     skewness: float | None = None
     skewness_stderr: float | None = None
+    ticks_left_out: int = 0
 
     @property
     def stderr(self) -> Floats:

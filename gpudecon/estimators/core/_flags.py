@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 
 SHORT_DAY = 200
+USUAL = frozenset({"tick_bound"})  # nearly every real day has these, so they raise no warning
 
 FLAGS: Mapping[str, str] = MappingProxyType(
     {
@@ -13,7 +14,7 @@ FLAGS: Mapping[str, str] = MappingProxyType(
         ),
         "noise_not_identified": (
             "Price movement explains all of the tick-to-tick variance, so no noise can be seen. "
-            "Do not use the noise's density or moments; the volatility still stands."
+            "Its variance is kept for averages over days, but do not use its shape. The volatility still stands."
         ),
         "positive_autocorrelation": (
             "Returns are positively correlated, as when mid quotes adjust in steps. That is noise which moves with "
@@ -29,8 +30,8 @@ FLAGS: Mapping[str, str] = MappingProxyType(
             "the next tick. Compare it only between days that are sampled alike; the volatility still stands."
         ),
         "tick_bound": (
-            "Prices move in whole ticks, which hide the noise's shape within a tick. "
-            "There the density is a smooth guess; its spread and its mass on each tick are measured."
+            "Prices move in whole ticks, or often repeat, as nearly all real ones do. That hides the noise's shape "
+            "within a tick, so read its variance and its mass on each tick."
         ),
         "negative_estimate": (
             "A variance or even moment came out negative, as it can on a short or very noisy day. "

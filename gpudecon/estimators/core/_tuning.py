@@ -12,7 +12,7 @@ from gpudecon._settings import Settings
 from gpudecon.estimators.core._neighbours import Xi
 
 # Raise a method's number whenever its results change: stored days of an older one are then estimated again.
-REVISIONS = {"adaptive": 3, "paper": 1}
+REVISIONS = {"adaptive": 4, "paper": 1}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,14 +26,14 @@ class Tuning:
     weights: object = "zhang"
     n_scales: int | None = None
     seed: int = 0
-    symmetric: bool = True
+    symmetric: bool | None = None
 
     def __post_init__(self) -> None:
         checked = {
             "seed": _checks.whole("seed", self.seed, 0),
             "bandwidth": None if self.bandwidth is None else _checks.positive("bandwidth", self.bandwidth),
             "n_scales": None if self.n_scales is None else _checks.whole("n_scales", self.n_scales, 2),
-            "symmetric": _checks.true_or_false("symmetric", self.symmetric),
+            "symmetric": None if self.symmetric is None else _checks.true_or_false("symmetric", self.symmetric),
         }
         vars(self).update(checked)
 
@@ -43,7 +43,7 @@ class Tuning:
 
     def check_for(self, method: str) -> None:
         """Refuses what the method cannot do, and warns of what it does not use."""
-        if method == "paper" and not self.symmetric:
+        if method == "paper" and self.symmetric is False:
             raise InputError("The paper's method takes the noise as symmetric. For skew, use method='adaptive'.")
         if method == "adaptive" and self.seed:
             message = "seed has no effect, since the adaptive method draws nothing at random. It serves method='paper'."

@@ -13,9 +13,10 @@ from gpudecon.backends._requests import Variograms, Windows, WindowSums
 from gpudecon.estimators.core import _batch
 from gpudecon.estimators.core._arrays import clip, whole
 from gpudecon.estimators.core._batch import Batch, Task
+from gpudecon.estimators.core.pilot import _rounding
 from gpudecon.estimators.core.pilot._memory import noise_at
 from gpudecon.estimators.core.pilot._pilot import Pilot
-from gpudecon.estimators.core.pilot.constants import LONG_RUN_PER_LAG
+from gpudecon.estimators.core.pilot.constants import LAGS_PER_DECAY, LONG_RUN_PER_LAG
 from gpudecon.hooks import Measure
 from gpudecon.hooks._contracts import blamed, measured
 
@@ -37,14 +38,17 @@ class BatchDays:
     def __init__(self, batch: Batch, pilot: Pilot) -> None:
         self.batch, self._pilot = batch, pilot
         self.n_ticks, self.seconds, self.opening = batch.n, batch.span, batch.opening
-        self.volatility, self.tied, self.noise_memory = (
-            pilot.volatility,
-            pilot.ties.tied.copy(),
-            pilot.memory.lags.copy(),
-        )
+        self.volatility = pilot.volatility
+        self.tied = pilot.ties.tied.copy()
+
+        # The pilot's tests find the rounding's memory late or never, but it can be computed.
+        crossing = pilot.crossing_time
+        self.noise_memory = np.maximum(pilot.memory.lags, whole(LAGS_PER_DECAY * _rounding.decay_time(crossing)))
         lag = np.minimum(2 * self.noise_memory + 1, pilot.max_lag // 2)
         self.noise_variance = np.maximum(noise_at(pilot.variogram, lag), 0) * pilot.unit
-        self.long_run_noise_variance = self.noise_variance * (1 + LONG_RUN_PER_LAG * self.noise_memory)
+        as_tested = LONG_RUN_PER_LAG * pilot.memory.lags * self.noise_variance
+        of_rounding = _rounding.lagged_covariances(pilot.grid.rounding, crossing)
+        self.long_run_noise_variance = self.noise_variance + np.maximum(as_tested, of_rounding)
 
     def _counts(self, values: ArrayLike, least: int, most: Ints) -> Ints:
         return np.asarray(clip(whole(values), least, most))

@@ -52,7 +52,9 @@ def located(stretch: Stretch, length: Ints, sharp: Ints) -> tuple[Ints, Ints]:
     """The start and the width at which the step is largest beside a random walk's.
 
     Means of `sharp` ticks place it best. Those of the full `length` count too, so that a bad print cannot draw it away.
+    A single return stays where it was suspected, however near an end of the day that is.
     """
+    single = length == 1
     longest, middle = int(length.max()), stretch.prices.shape[1] // 2
     length, sharp, low, high = (each[:, None, None] for each in (length, sharp, stretch.low, stretch.high))
     widths = np.unique(whole(2 ** np.arange(-1, np.log2(WIDEST * longest) + 0.5, 0.5)))[:, None]
@@ -62,7 +64,7 @@ def located(stretch: Stretch, length: Ints, sharp: Ints) -> tuple[Ints, Ints]:
     score = sum(stretch.step(starts, widths, k) / np.sqrt(price_ticks(widths, k, k)) for k in (sharp, length))
     row, shift = np.divmod(np.abs(score).reshape(len(starts), -1).argmax(axis=1), starts.shape[2])
     suspects = np.arange(len(starts))
-    return starts[suspects, row, shift], widths[suspects, row, 0]
+    return np.where(single, middle, starts[suspects, row, shift]), np.where(single, 0, widths[suspects, row, 0])
 
 
 def step_in_medians(stretch: Stretch, start: Ints, width: Ints, length: Ints) -> Floats:

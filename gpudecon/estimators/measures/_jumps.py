@@ -1,7 +1,7 @@
 """Finds jumps: steps between local means of the price that are too large for the price's pace around them.
 
 The means average the noise away, after Lee and Mykland (2012). A first round screens the whole day for suspects, at two
-widths. A second takes the prices around each, places it, and tests it.
+widths, and at single returns too if there is no noise. A second takes the prices around each, places it, and tests it.
 """
 
 import math
@@ -28,11 +28,16 @@ _AROUND = 4  # chosen: parts on each side that give the local scale
 _CHANCE_STEP = 4.0  # chosen: mean steps, beyond which a part's largest is left out of that scale
 _SCREEN = 0.95  # chosen: the share of the critical value from which a step is a suspect
 _PACE_LAG = 3  # fitted to real days: the lag of the differences that give the local pace
+# Both fitted to simulated bursts, against the jumps that are found when planted in real days.
+_BURST_SHARE = 1 / 8  # the pace is also measured over this share of the stretch
+_BURST_POWER = 0.4  # the critical value grows as this power of the day's burstiness
+_CALM_BURSTINESS = 1.3  # fitted to random walks, on which chance alone gives this
+_WILD_PARTS = 3  # chosen: the parts that jumps may fill, and that say nothing of bursts
+_NORMAL_RETURNS = 0.75  # chosen: of (pi / 2) (mean |r|)^2 / mean r^2, which is 1 for normal returns and 0.79 for t(4)
 _LEAST_SHARE = 0.5  # fitted to real days: the local variance is at least this share of the day's
 _CHANCES_A_MEAN, _MEANS_A_DEGREE = 3, 1.2  # fitted to simulated false jumps: overlapping steps are not independent
 _FEWEST_DEGREES, _LARGEST_TAIL = 4.0, 0.05  # chosen: the approximate quantiles below are within 1% up to these
 _LEAST_MOVES = 3.0  # fitted to real days: on tied prices a jump is at least this many typical moves
-_REAL_TAILS = 0.1  # fitted to real days: on tied prices the critical value is this share larger
 _LASTS, _LASTING_SHARE = 4, 0.5  # chosen: over this many means' lengths, half the step must remain in the medians
 
 
@@ -44,6 +49,7 @@ class Found(NamedTuple):
     end: Ints  # the first at which the move is complete; the same, for a jump at a stroke
     size: Floats  # in log price
     size_variance: Floats
+    certainty: Floats  # from 0 for a jump that just passes the test, to 1 for a clear one
 
     def variation(self, days: int) -> Floats:
         """Each day's sum of squared sizes."""
@@ -60,6 +66,7 @@ class Suspects(NamedTuple):
     day: Ints
     centre: Ints
     length: Ints
+    reach: Ints  # ticks on each side that give the local pace
     local_variance: Floats  # from the steps in the parts around it
     day_variance: Floats
     critical: Floats  # standard deviations
@@ -81,30 +88,73 @@ def _may_dominate(pilot: Pilot) -> Mask:
 
 
 def find(batch: Batch, pilot: Pilot, level: float) -> Task[Found]:
+    """The jumps of every day. `level` is the chance of any false one in a day."""
     sharp = np.sqrt(3 * pilot.blend.long_run_noise / pilot.blend.v)  # the length of means whose steps vary least
-    length = whole(np.maximum(np.maximum(sharp, _LENGTH_ROOTS * np.sqrt(batch.n)), _LEAST_LENGTH))
-    suspects = yield from screened(batch, np.minimum(length, batch.n // _MEANS_A_DAY), level)
+    usual = whole(np.maximum(np.maximum(sharp, _LENGTH_ROOTS * np.sqrt(batch.n)), _LEAST_LENGTH))
+    suspects = yield from screened(batch, np.minimum(usual, batch.n // _MEANS_A_DAY), is_noiseless(pilot), level)
     day, length = suspects.day, suspects.length
     if not len(day):
-        return Found(day, day, day, np.zeros(0), np.zeros(0))
+        return Found(day, day, day, *np.zeros((3, 0)))
 
-    reach = REACH * int(length.max())
-    first, n = suspects.centre - reach, batch.n[day]
+    reach = int(suspects.reach.max())
+    first = suspects.centre - reach
+    n = batch.n[day]
     around = clip(first[:, None] + np.arange(2 * reach), 0, n[:, None] - 1)
     (prices,) = yield (batch.backend.sample(batch.y, batch.starts[day, None] + around),)
-    own = np.maximum(reach - REACH * length, -first), np.minimum(reach + REACH * length, n - first)
-    stretch = Stretch.of(prices, *own)
+    low = np.maximum(reach - suspects.reach, -first)
+    high = np.minimum(reach + suspects.reach, n - first)
+    stretch = Stretch.of(prices, low, high)
     start, width = _jump_steps.located(stretch, length, clip(whole(sharp[day]), 2, length))
 
-    pace = _jump_steps.local_variogram(stretch, start, width, _PACE_LAG)
+    pace = local_pace(stretch, start, width, suspects.reach)
     variance = step_variance(suspects, pilot, pace, width, stretch.sides(start, width, length))
-    found = Found(day, first + start, first + start + width, stretch.step(start, width, length), variance)
-    z = np.abs(found.size) / np.sqrt(variance + idle_variance(batch, found, suspects) + TINY)
-    clear = z > suspects.critical * (1 + _REAL_TAILS * pilot.ties.weight[day])
-    large = np.abs(found.size) > _LEAST_MOVES * (pilot.ties.typical_move * pilot.ties.tied)[day]
-    lasting = _jump_steps.step_in_medians(stretch, start, width, _LASTS * length) / (found.size + TINY) > _LASTING_SHARE
-    kept = np.array(distinct(found, np.where(clear & large & lasting, z, 0.0), length), np.int64)
+    size = stretch.step(start, width, length)
+    found = Found(day, first + start, first + start + width, size, variance, np.zeros(len(day)))
+    z = np.abs(size) / np.sqrt(variance + idle_variance(batch, found, suspects) + TINY)
+    found = found._replace(
+        certainty=certainty(
+            z_ratio=z / suspects.critical,
+            size_ratio=np.abs(size) / (_LEAST_MOVES * (pilot.ties.typical_move * pilot.ties.tied)[day] + TINY),
+            lasting=_jump_steps.step_in_medians(stretch, start, width, _LASTS * length) / (size + TINY),
+        )
+    )
+    spacing = suspects.reach // REACH
+    kept = np.array(distinct(found, np.where(found.certainty > 0, z, 0.0), spacing), np.int64)
     return sized(of_days(found, kept), of_days(stretch, kept), start[kept], length[kept], pilot)
+
+
+def is_noiseless(pilot: Pilot) -> Mask:
+    """Whether a day's returns are like those of the true price, as a minute's are: uncorrelated, and nearly normal.
+
+    A single return is then the sharpest test of a jump, and means would only blur it.
+    """
+    # A large first or last return passes for noise, since only one difference at lag 2 spans it.
+    feigned = pilot.tails.largest_step[:, 0] ** 2 / (pilot.n * pilot.unit)
+    has_noise = pilot.memory.identified & (noise_at(pilot.variogram, np.ones_like(pilot.n)) > feigned)
+    uncorrelated = ~has_noise & ~pilot.memory.positive
+    return np.asarray(uncorrelated & (pilot.tails.normality > _NORMAL_RETURNS) & (pilot.crossing_time < 1))
+
+
+def certainty(z_ratio: Floats, size_ratio: Floats, lasting: Floats) -> Floats:
+    """0 for a suspect that fails a test, rising to 1 as it passes all three clearly.
+
+    The two ratios are to the least that a jump must have, and are clear at 2. `lasting` is the share of the step that
+    remains in longer medians, and is clear half way from the least to all of it.
+    """
+    by_lasting = 2 * (lasting - _LASTING_SHARE) / (1 - _LASTING_SHARE)
+    return np.asarray(clip(np.minimum(np.minimum(z_ratio, size_ratio) - 1, by_lasting), 0, 1))
+
+
+def local_pace(stretch: Stretch, start: Ints, width: Ints, reach: Ints) -> Floats:
+    """V(3) around each suspect: over its whole stretch, or over the nearest ticks if a burst makes that larger.
+
+    A burst is wild on both sides of its largest step, while news comes out of a calm. So the calmer side counts.
+    """
+    near = whole(_BURST_SHARE * reach)
+    before = stretch._replace(low=np.maximum(stretch.low, start - near), high=start)
+    after = stretch._replace(low=start + width, high=np.minimum(stretch.high, start + width + near))
+    paces = [_jump_steps.local_variogram(each, start, width, _PACE_LAG) for each in (stretch, before, after)]
+    return np.asarray(np.maximum(paces[0], np.minimum(paces[1], paces[2])))
 
 
 def sized(found: Found, stretch: Stretch, start: Ints, length: Ints, pilot: Pilot) -> Found:
@@ -117,7 +167,7 @@ def sized(found: Found, stretch: Stretch, start: Ints, length: Ints, pilot: Pilo
     between[1:-1] = np.where(np.diff(found.day) == 0, found.start[1:] - found.end[:-1], between[0])
     low, high = np.maximum(stretch.low, start - between[:-1]), np.minimum(stretch.high, start + width + between[1:])
     mean_lag = total(pilot.blend.weights * (pilot.blend.scales + 1)) / 2 + pilot.blend.skip
-    longer = clip(whole(mean_lag[found.day]), 2, _LASTS * length)
+    longer = clip(whole(mean_lag[found.day]), np.minimum(length, 2), _LASTS * length)
     apart = stretch._replace(low=low, high=high)
     wider = price_ticks(width, *apart.sides(start, width, longer)) / price_ticks(
         width, *stretch.sides(start, width, length)
@@ -127,23 +177,44 @@ def sized(found: Found, stretch: Stretch, start: Ints, length: Ints, pilot: Pilo
     )
 
 
-def screened(batch: Batch, length: Ints, level: float) -> Task[Suspects]:
-    """Each part's largest step, between means of `length` ticks and between wider ones, if it is nearly critical."""
-    days, lengths = len(batch), np.concatenate([length, np.minimum(WIDEST * length, batch.n // _MEANS_A_DAY)])
-    count = np.tile(batch.n, 2) - 2 * lengths + 1
-    parts = clip(count // (_MEANS_A_PART * lengths), 1, _PARTS)
-    (sums,) = yield (batch.backend.sums(batch.y, Windows(np.tile(batch.starts, 2), count, parts, lengths)),)
-    steps, blocks = WindowSums.of(sums), Blocks.of(count, parts)
+def screened(batch: Batch, length: Ints, noiseless: Mask, level: float) -> Task[Suspects]:
+    """Each part's largest step, if it is nearly critical.
+
+    A day has a row of steps between means of `length` ticks, and one between wider means, whose suspects are tested
+    at `length` too. A `noiseless` day has a third, of single returns, which takes half of its level.
+    """
+    every, single = np.arange(len(batch)), np.flatnonzero(noiseless)
+    row_day = np.concatenate([every, every, single])
+    tested_row = np.concatenate([every, every, 2 * len(batch) + np.arange(len(single))])
+    lengths = np.concatenate([length, np.minimum(WIDEST * length, batch.n // _MEANS_A_DAY), np.ones_like(single)])
+    count = batch.n[row_day] - 2 * lengths + 1
+    parts = clip(count // (_MEANS_A_PART * np.maximum(lengths, length[row_day])), 1, _PARTS)
+    (sums,) = yield (batch.backend.sums(batch.y, Windows(batch.starts[row_day], count, parts, lengths)),)
+
+    steps = WindowSums.of(sums)
+    blocks = Blocks.of(count, parts)
     local, rests_on = local_variance(steps, blocks, lengths[:, None])
     # Without the largest step, whose share would hide even a vast jump on a short day.
-    overall = np.maximum(total(steps.squares) - 2 * lengths / 3 * steps.largest.max(axis=1) ** 2, 0) / count
-    critical = critical_value(level, count[:, None], rests_on, lengths[:, None])
-    row, part = np.nonzero(
-        steps.largest**2 > (_SCREEN * critical) ** 2 * np.maximum(local, _LEAST_SHARE * overall[:, None])
+    squares_of_largest = (2 * lengths**2 + 1) / (3 * lengths) * steps.largest.max(axis=1) ** 2
+    overall = np.maximum(total(steps.squares) - squares_of_largest, 0) / count
+    row_level = level / (1 + noiseless[row_day, None])
+    critical = critical_value(row_level, count[:, None], rests_on, lengths[:, None])
+    critical *= burstiness(blocks.means(steps.absolute), parts)[:, None] ** _BURST_POWER
+    least_variance = np.maximum(local, _LEAST_SHARE * overall[:, None])
+    row, part = np.nonzero(steps.largest**2 > (_SCREEN * critical) ** 2 * least_variance)
+
+    day, tested = row_day[row], tested_row[row]
+    centre = whole(steps.place[row, part]) + lengths[row]
+    tested_part = np.minimum(centre * parts[tested] // batch.n[day], parts[tested] - 1)
+    return Suspects(
+        day=day,
+        centre=centre,
+        length=lengths[tested],
+        reach=REACH * length[day],
+        local_variance=local[tested, tested_part],
+        day_variance=overall[tested],
+        critical=critical[tested, tested_part],
     )
-    day, centre = row % days, whole(steps.place[row, part]) + lengths[row]
-    own = np.minimum(centre * parts[day] // batch.n[day], parts[day] - 1)  # the narrow part in which it lies
-    return Suspects(day, centre, length[day], local[day, own], overall[day], critical[day, own])
 
 
 def local_variance(steps: WindowSums, blocks: Blocks, length: Ints) -> tuple[Floats, Floats]:
@@ -161,7 +232,19 @@ def local_variance(steps: WindowSums, blocks: Blocks, length: Ints) -> tuple[Flo
     return math.pi / 2 * ((at(sums, last) - at(sums, first)) / nearby) ** 2, nearby
 
 
-def critical_value(level: float, count: Ints, rests_on: Floats, length: Ints) -> Floats:
+def burstiness(mean_steps: Floats, n_parts: Ints) -> Floats:
+    """mean s^4 / (mean s^2)^2 of the [row, part] mean steps s, but for the largest few, over its value by chance.
+
+    It is 1 if the price keeps one pace all day. A pace that swings widely is also less sure from one tick to the next.
+    """
+    squares = np.sort(mean_steps, axis=1)[:, ::-1][:, _WILD_PARTS:] ** 2
+    if not squares.size:
+        return np.ones(len(squares))
+    ratio = (n_parts - _WILD_PARTS) * total(squares**2) / (total(squares) ** 2 + TINY**2)
+    return np.asarray(np.maximum(ratio / _CALM_BURSTINESS, 1))
+
+
+def critical_value(level: Floats | float, count: Ints, rests_on: Floats, length: Ints) -> Floats:
     """What the largest of `count` steps passes with chance `level`, in units of a scale that `rests_on` fewer.
 
     The normal quantile has z^2 = t - log(2 pi t) with t = -2 log(tail), and Wallace's formula makes that Student's.
@@ -192,10 +275,12 @@ def idle_variance(batch: Batch, found: Found, suspects: Suspects) -> Floats:
     """What the price may have moved while nobody traded: its variance over the jump's time beyond the usual."""
     if not batch.timed:
         return np.zeros(len(found.day))
-    day, before, after = found.day, found.start - 2, found.end + 1
+    day = found.day
+    before = np.maximum(found.start - 2, 0)
+    after = np.minimum(found.end + 1, batch.n[day] - 1)
     seconds = batch.seconds_between(batch.starts[day] + before, batch.starts[day] + after)
     idle_ticks = np.maximum(seconds / (batch.gap[day] + TINY) - (after - before), 0)
-    return idle_ticks * suspects.local_variance / price_ticks(0, suspects.length, suspects.length)
+    return np.asarray(idle_ticks * suspects.local_variance / price_ticks(0, suspects.length, suspects.length))
 
 
 def distinct(found: Found, z: Floats, length: Ints) -> list[int]:
@@ -209,15 +294,13 @@ def distinct(found: Found, z: Floats, length: Ints) -> list[int]:
     return [suspect for day in sorted(kept) for suspect in sorted(kept[day], key=found.start.__getitem__)]
 
 
-def removed(batch: Batch, found: Found) -> tuple[Ints, Batch]:
-    """The days that have jumps, and a batch of them in which each jump is taken out, evenly over its ticks."""
+def removed(batch: Batch, found: Found, sizes: Floats) -> tuple[Ints, Batch]:
+    """The days that have jumps, and a batch of them less steps of these sizes, each spread over its jump's ticks."""
     days, number = np.unique(found.day, return_inverse=True)
     n = batch.n[days]
     starts = np.cumsum(n) - n
     steps = np.zeros(n.sum())
-    for first, count, start, end, size in zip(
-        starts[number], n[number], found.start, found.end, found.size, strict=True
-    ):
+    for first, count, start, end, size in zip(starts[number], n[number], found.start, found.end, sizes, strict=True):
         steps[first + start : first + end] += np.linspace(0, size, end - start + 2)[1:-1]
         steps[first + end : first + count] += size
     prices = batch.backend.sample(batch.y, np.arange(n.sum()) + np.repeat(batch.starts[days] - starts, n))

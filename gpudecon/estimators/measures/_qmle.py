@@ -13,7 +13,7 @@ import numpy as np
 from gpudecon._types import Floats, Ints, Mask
 from gpudecon.estimators.core._arrays import clip, times_table
 from gpudecon.estimators.measures import _limits
-from gpudecon.hooks._objects import Days
+from gpudecon.hooks._objects import Days, Request
 
 # Chosen, unless it says otherwise.
 _MOST_ORDER, _MOST_GIVEN_ORDER = 10, 100
@@ -29,17 +29,21 @@ _CLUSTERED_SHARE = 5 / 8  # cited (Xiu): the share of the variance that goes wit
 _ORDER_CHOSEN = 1.25  # fitted to simulated coverage: choosing an order adds this to the variance
 
 
-def estimate(days: Days, order: int | None = None) -> _limits.Estimate:
-    n = days.n_ticks - 1
+def estimate(days: Days, order: int | None = None, every: int | None = None) -> _limits.Estimate:
+    """One tick in `every` is used. By default that is all, unless the noise outlasts the highest automatic order."""
+    needed = days.noise_memory / _MOST_ORDER * (order is None)
+    stride = _limits.lags("every", every, needed, days.n_ticks // _RETURNS_A_GIVEN_ORDER)
+    n = (days.n_ticks - 1) // stride
     automatic, most = np.minimum(n // _RETURNS_AN_ORDER, _MOST_ORDER), n // _RETURNS_A_GIVEN_ORDER
     highest = _limits.lags("order", order, automatic, np.minimum(most, _MOST_GIVEN_ORDER), 0)
     v, noise = days.volatility / n, days.noise_variance
-    decay = np.sqrt(days.long_run_noise_variance / v) + 2 + highest / 2
+    decay = np.sqrt(days.long_run_noise_variance / (v * stride)) + 2 + highest / 2
     size = 1 << np.ceil(np.log2(np.minimum(_REACH * decay, n + 1))).astype(np.int64)
-    lags = np.minimum(size, n + 1)
     places = np.arange(size.max() + 1) + 0 * n[:, None]
+    last = n[:, None]
     sums, ends = yield from days.together(
-        days.autocovariances(lags), days.prices(np.hstack([places, n[:, None] - places]))
+        _autocovariances(days, np.minimum(size, n + 1), stride),
+        days.prices(stride[:, None] * np.clip(np.hstack([places, last - places]), 0, last)),
     )
     returns = [np.diff(end) for end in np.split(ends, 2, axis=1)]
     value, variance, chosen = np.empty(len(n)), np.empty(len(n)), np.empty_like(n)
@@ -50,8 +54,22 @@ def estimate(days: Days, order: int | None = None) -> _limits.Estimate:
                 power = _power(sums[own, : length + 1], [end[own, :length] for end in returns], n[own]) / v[own, None]
                 orders = np.arange(top + 1) if order is None else np.array([top])
                 value[own], variance[own], chosen[own] = _fitted(power, noise[own] / v[own], n[own], orders)
-    spread = (1 + _CLUSTERED_SHARE * (days.clustering(decay) - 1)) * (_ORDER_CHOSEN if order is None else 1.0)
-    return days.volatility * value, days.volatility * np.sqrt(variance * spread), {"order": chosen}
+    spread = (1 + _CLUSTERED_SHARE * (days.clustering(decay * stride) - 1)) * (_ORDER_CHOSEN if order is None else 1.0)
+    whole_day = days.volatility * (days.n_ticks - 1) / (n * stride)
+    return whole_day * value, whole_day * np.sqrt(variance * spread), {"order": chosen, "every": stride}
+
+
+def _autocovariances(days: Days, lags: Ints, every: Ints) -> Request[Floats]:
+    """Sums of products of returns up to `lags` apart, as [day, lag], for returns that span [day] `every` ticks."""
+    thinned = np.flatnonzero(every > 1)
+    n = (days.n_ticks - 1) // every
+    places = every[:, None] * np.arange(n[thinned].max(initial=0) + 1)
+    sums, prices = yield from days.together(days.autocovariances(lags), days.prices(places))
+    for day in thinned.tolist():
+        returns = np.diff(prices[day, : n[day] + 1])
+        products = np.fft.irfft(np.abs(np.fft.rfft(returns, 2 * n[day] + 2)) ** 2)
+        sums[day, : lags[day] + 1] = products[: lags[day] + 1]
+    return np.asarray(sums)
 
 
 def _power(sums: Floats, ends: list[Floats], n: Ints) -> Floats:

@@ -140,18 +140,25 @@ function drawDay(holder, row, day) {
   const normal = x.map(at => Math.exp((-at * at) / (2 * variance)) / Math.sqrt(2 * Math.PI * variance));
   const ticks = day.tickHeights.map((_, i) => day.tick * (i - (day.tickHeights.length - 1) / 2));
   const mids = day.midHeights.map((_, i) => day.midEnds[0] + (i * (day.midEnds[1] - day.midEnds[0])) / (day.midHeights.length - 1 || 1));
-  const hidden = { type: "rect", x0: -day.tick, x1: day.tick, y0: 0, y1: 1, yref: "paper", fillcolor: "#eee", line: { width: 0 }, layer: "below" };
+  const masses = {
+    name: "Mass on each tick", type: "bar", x: ticks, y: day.tickHeights, width: day.tick, marker: { color: BLUE + "55", line: { color: BLUE, width: 1 } },
+    error_y: {
+      array: day.tickMargins.map((margin, i) => Math.min(margin, 1 / day.tick - day.tickHeights[i])),
+      arrayminus: day.tickMargins.map((margin, i) => Math.min(margin, day.tickHeights[i])), color: BLUE, thickness: 1, width: 0,
+    },
+  };
+  const guess = line("Smooth guess", x, day.density, BLUE, { line: { color: BLUE, width: 0.8 }, opacity: 0.6 });
   chart(holder, {
     title: unseen ? "Density of price movement: no noise seen" : "The noise's density",
-    caption: (day.margin.length ? "With its pointwise 95% band. " : "") + (day.tick ? "The grey strip is within a tick of 0, and the steps give the mass on each tick." : ""),
-    caveats: caveats("tick_bound"),
+    caption: ticks.length
+      ? `The bars give the mass on each tick of ${day.tick} bp${day.tickMargins.length ? ", with 95% intervals" : ""}. Prices in whole ticks show nothing finer.`
+      : day.margin.length ? "With its pointwise 95% band." : "",
     traces: [
-      ...banded("Density", x, day.density, ends(-1), ends(1), BLUE),
-      ...(day.tickHeights.length ? [line("Mass on each tick", ticks, day.tickHeights, BLUE, { line: { color: BLUE, shape: "hvh", width: 1 } })] : []),
+      ...(ticks.length ? [masses, guess] : banded("Density", x, day.density, ends(-1), ends(1), BLUE)),
       ...(mids.length ? [line("Trade less mid", mids, day.midHeights, ORANGE, { line: { color: ORANGE, shape: "hvh", width: 1 } })] : []),
-      ...(variance > 0 ? [line("Normal, same variance", x, normal, GREY, { line: { color: GREY, dash: "dash", width: 1 } })] : []),
+      ...(variance > 0 && !unseen ? [line("Normal, same variance", x, normal, GREY, { line: { color: GREY, dash: "dash", width: 1 } })] : []),
     ],
-    x: { title: "Basis points" }, y: { title: "Per basis point", rangemode: "tozero" }, more: { shapes: day.tick ? [hidden] : [] },
+    x: { title: "Basis points" }, y: { title: "Per basis point", rangemode: "tozero" },
   });
 
   const lags = day.logLags.map(log => Math.exp(log) * (day.secondsPerTick || 1)), level = value => lags.map(() => aYear(value));

@@ -19,8 +19,8 @@ function curvesOf(row) {
   if (!data.curves[row]) return null;
   const [plain, ...packed] = data.curves[row].split("|");
   const [halfWidth, tick, secondsPerTick, ...jumps] = plain.split(" ").map(Number);
-  const [density, margin, logLags, logSignature, seconds, path, memory, memoryError, tickHeights, midEnds = [], midHeights = []] = packed.map(unpacked);
-  return { halfWidth, tick, secondsPerTick, jumps, density, margin, logLags, logSignature, seconds, path, memory, memoryError, tickHeights, midEnds, midHeights };
+  const [density, margin, logLags, logSignature, seconds, path, memory, memoryError, tickHeights, tickMargins, midEnds = [], midHeights = []] = packed.map(unpacked);
+  return { halfWidth, tick, secondsPerTick, jumps, density, margin, logLags, logSignature, seconds, path, memory, memoryError, tickHeights, tickMargins, midEnds, midHeights };
 }
 
 // As volatility_interval does it.

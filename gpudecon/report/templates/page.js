@@ -51,14 +51,16 @@ function showDay(row) {
   const error = (name, digits) => (own(`${name}_stderr`) === null ? "" : ` (s.e. ${shown(own(`${name}_stderr`), digits)})`);
   const withError = (name, digits) => shown(own(name), digits) + error(name, digits);
   const spread = name => (own(name) === null ? "" : shown(1e4 * own(name), 2, " bp"));
+  const unseen = flagsOf(row).includes("noise_not_identified");
   find("#date").value = row;
   find("#day h2").textContent = dayName(row);
   const facts = !isOk(row) ? [["Status", text("status", row)]] : [
     ["Volatility, a year", percent(own("integrated_volatility"))], ["95% interval", interval(row).map(percent).join(" to ")],
     ["Integrated volatility", own("integrated_volatility")?.toExponential(3)], ["Without jumps", percent(own("continuous_volatility"))],
-    ["Jumps", shown(own("jump_count"))], ["Noise sd", shown(basisPoints(own("noise_variance")), 2, " bp")],
+    ["Jumps", shown(own("jump_count"))], ["Noise sd", unseen ? "too small to see" : shown(basisPoints(own("noise_variance")), 2, " bp")],
     ["Noise skewness", withError("noise_skewness", 2)], ["Noise kurtosis", withError("noise_kurtosis", 1)],
     ["Noise's share of returns", shown(100 * own("noise_share"), 0, "%")],
+    ["Tick size", own("tick_size")?.toString()], ["Ticks left out of the noise", shown(own("noise_ticks_left_out"))],
     ["Quoted spread", spread("quoted_spread")], ["Effective spread", spread("effective_spread")], ["Beta", withError("beta", 2)],
     ...Object.entries(data.measures).map(([name, values]) => [name, percent(values[row])]),
   ];

@@ -50,6 +50,7 @@ def estimate(days: CleanDays, zones: Sequence[str | None], settings: Settings, b
         dominant = _jumps.dominant(estimates.pilot, row.jumps)
         found = _adaptive(estimates, row, dominant) if adaptive else _paper.columns(batch, singly, tuning, dominant)
     jumps, memory = row.jumps, row.autocovariances
+    tick_size = estimates.pilot.grid.tick_size
     value, variation = found["integrated_volatility"], jumps.variation(len(batch))
     # The paper's estimate is left as it is published, and may be less than the jumps.
     continuous = row.variation.continuous if row.variation else np.maximum(value - variation, np.minimum(value, 0))
@@ -57,12 +58,13 @@ def estimate(days: CleanDays, zones: Sequence[str | None], settings: Settings, b
         "annualized_volatility": np.sqrt(settings.days_per_year * np.where(value >= 0, value, np.nan)),
         "weights": resolve(Weights, settings.weights).name,
         "backend": backend.name,
+        "tick_size": np.where(tick_size > 0, tick_size, np.nan),
         "jump_count": np.bincount(jumps.day, minlength=len(batch)),
         "jump_variation": variation,
         "continuous_volatility": continuous,
         "autocovariance": Curve(memory.values),
         "autocovariance_stderr": Curve(memory.stderr),
-        **_by_the_clock(batch, y, zones, jumps, row.profile.adding_to(value)),
+        **_by_the_clock(batch, y, zones, jumps, row.profile(value)),
         **_measures(row.measures, len(batch)),
         **(_kept_ticks(days, thin=True) if settings.covariance or settings.market else {}),
     }
@@ -145,8 +147,10 @@ def _adaptive(estimates: Daily, row: Row, dominant_jumps: Mask) -> Columns:
     assert row.density
     batch, pilot, volatility, density = estimates.batch, estimates.pilot, row.variation, row.density
     lags, variances, kept = estimates.signature()
-    seen = np.where(pilot.memory.identified, 1.0, np.nan)  # noise that cannot be seen gets no figures
-    second, _, fourth = row.moments.values.T * seen
+    # The moments are kept however small they are, so that their means over days are unbiased. Their ratios are not.
+    second, _, fourth = row.moments.values.T
+    noise_pilot = estimates.noise_ticks.pilot
+    seen = np.where(noise_pilot.memory.identified, 1.0, np.nan)
     negative = (volatility.total < 0) | (second < 0) | (fourth < 0)
     shown, trusted = density.shown, density.s <= 1.5 * density.cutoff[:, None] + density.s[:, 1:2]
     return {
@@ -155,17 +159,18 @@ def _adaptive(estimates: Daily, row: Row, dominant_jumps: Mask) -> Columns:
         "integrated_volatility_stderr": volatility.stderr,
         "integrated_volatility_time_domain": volatility.time_domain,
         "noise_variance": second,
-        "noise_variance_stderr": row.moments.variance_stderr * seen,
+        "noise_variance_stderr": row.moments.variance_stderr,
         "noise_fourth_moment": fourth,
         **dict(zip(("noise_skewness", "noise_skewness_stderr"), row.moments.standardised(3) * seen, strict=True)),
         **dict(zip(("noise_kurtosis", "noise_kurtosis_stderr"), row.moments.standardised(4) * seen, strict=True)),
+        "noise_ticks_left_out": batch.n - estimates.noise_ticks.batch.n,
         "noise_share": estimates.noise_share,
         "bandwidth": density.bandwidth,
         "xi": estimates.xi(3 * estimates.design.distance),
-        "kernel": [density.kernels[tied].name for tied in pilot.ties.tied.tolist()],
+        "kernel": [density.kernels[tied].name for tied in noise_pilot.ties.tied.tolist()],
         "flags": _named(estimates.flags(dominant_jumps) | {"negative_estimate": negative}),
         "cutoff": density.cutoff,
-        "tick": np.where(pilot.ties.tied, pilot.ties.tick_size, np.nan),
+        "tick": np.where(noise_pilot.ties.tick > 0, noise_pilot.ties.tick, np.nan),
         "seconds_per_tick": batch.gap,
         "x": Curve(density.x, shown),
         "density": Curve(density.values, shown),

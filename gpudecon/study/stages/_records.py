@@ -22,6 +22,7 @@ SUMMARY = pl.Schema(
     | dict.fromkeys(("jump_variation", "continuous_volatility"), pl.Float64)
     | {"prices": pl.String, "suspicion": pl.String}
     | dict.fromkeys(("noise_kurtosis_stderr", "noise_skewness_stderr", "open", "high", "low", "close"), pl.Float64)
+    | {"tick_size": pl.Float64, "noise_ticks_left_out": pl.Int64}
 )
 CLOCKS = ("jump_times", "jump_end_times", "path_times", "intraday_start")  # nanoseconds on the local clock
 KEPT_TICKS = ("kept_gaps", "kept_prices")  # for covariances: the nanoseconds since the tick before, or since 1970

@@ -13,7 +13,7 @@ def table(summary: pl.DataFrame) -> list[tuple[str, ...]]:
 
     rows: list[tuple[str, ...]] = [_HEADINGS]
     for day in summary.iter_rows(named=True):
-        noise = day["noise_variance"]
+        noise = None if "noise_not_identified" in day["flags"] else day["noise_variance"]
         rows.append(
             (
                 "".join(filter(str.isprintable, day["symbol"]))[:40],

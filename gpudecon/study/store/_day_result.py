@@ -47,7 +47,7 @@ class DayResult:
     autocovariance, autocovariance_stderr : numpy.ndarray
         Of the noise, from lag 0, in squared log price.
     tick, seconds_per_tick : float or None
-        The commonest move in log price, if prices move in whole ticks; and the mean gap.
+        The step of the prices' grid in log price, if it is coarse enough to hide the noise's shape; and the mean gap.
     jumps, intraday, path : polars.DataFrame
         The jumps, the half hours and the thinned log price, on the local clock.
     jump_end_times : polars.Series

@@ -36,6 +36,8 @@ _LABELS = {
     "high": "Highest clean price",
     "low": "Lowest clean price",
     "close": "Last clean price",
+    "tick_size": "Step of the grid of prices, in their own units",
+    "noise_ticks_left_out": "Opening ticks and stray prints that the noise's figures leave out",
     "beta": "Beta on the market's symbol",
     "market_correlation": "Correlation with the market's symbol",
     "market_flags": "Doubts about the beta, joined by semicolons",

@@ -18,6 +18,7 @@ from gpudecon.study.store import _disk
 from gpudecon.ticks._sources import FORMAT, MANIFEST, Source
 
 FORMAT_VERSION = 3
+_SKEWED_BY_DEFAULT = 4  # from this revision of the adaptive method; days of earlier ones are estimated again anyway
 _MOST_INPUTS = 10_000
 PLUGGABLE: dict[str, Any] = {"kernel": Kernel, "neighbourhood": Neighbourhood, "weights": Weights, "layout": Layout}
 
@@ -25,6 +26,7 @@ PLUGGABLE: dict[str, Any] = {"kernel": Kernel, "neighbourhood": Neighbourhood, "
 def _stored(settings: Settings) -> dict[str, Any]:
     stored = {name: _describe(value) if name in PLUGGABLE else value for name, value in vars(settings).items()}
     stored = {name: value for name, value in stored.items() if name not in SELECTION}
+    stored["symmetric"] = settings.method == "paper" or bool(settings.symmetric)
     chosen = measures(settings.measures)
     tuned = {measure.name: tuning for measure, tuning in chosen.items() if tuning}
     return stored | {"measures": ",".join(measure.name for measure in chosen) or "none", "measure_tuning": tuned}
@@ -109,6 +111,8 @@ def _is_sound(manifest: Any) -> bool:
 def changes(old: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
     """How the settings differ. The backend may change: it moves only the last digits, and each row names its own."""
     before = _stored(Settings()) | {"measures": now["settings"]["measures"]} | old["settings"]  # format 1 had none
+    if all(revision < _SKEWED_BY_DEFAULT for revision, _ in old.get("revisions", ())):
+        before["symmetric"] = now["settings"]["symmetric"]
     found = [
         f"{name} was {before[name]!r} and is now {value!r}"
         for name, value in now["settings"].items()

@@ -278,9 +278,9 @@ class Results:
             warnings.warn(doubt, EstimateWarning, stacklevel=2)
         return found
 
-    def _exploded(self, symbol: Symbols, *columns: str) -> pl.DataFrame:
+    def _exploded(self, symbol: Symbols, *columns: str, where: pl.Expr | bool = True) -> pl.DataFrame:
         self._check_curves()
-        chosen = (pl.col("status") == "ok") & _records.of_symbols(symbol)
+        chosen = (pl.col("status") == "ok") & _records.of_symbols(symbol) & where
         return self._read(chosen, *columns).filter(pl.col(columns[0]).list.len() > 0).explode(columns)
 
     @cached_property
@@ -339,7 +339,10 @@ class Results:
         )
 
     def densities(self, symbol: Symbols = None) -> pl.DataFrame:
-        """Give each estimated day's density of the noise.
+        """Give the density of the noise on each day that shows any.
+
+        A day with the flag ``noise_not_identified`` is left out, since its curve is one of price movement. `day` has
+        that curve.
 
         Parameters
         ----------
@@ -351,7 +354,14 @@ class Results:
         polars.DataFrame
             The columns are symbol, date, x in log price, and density.
         """
-        return self._exploded(symbol, "x", "density")
+        curves = self._noise_densities(symbol)
+        if curves.is_empty() and self._estimated(symbol).height:
+            warnings.warn("No noise can be seen on these days, so they have no density.", EstimateWarning, stacklevel=2)
+        return curves
+
+    def _noise_densities(self, symbol: Symbols = None) -> pl.DataFrame:
+        shows_noise = ~pl.col("flags").str.contains("noise_not_identified")
+        return self._exploded(symbol, "x", "density", where=shows_noise)
 
     def plot(self, ax: Axes | None = None, *, kind: str = "auto", symbol: Symbols = None, log: bool = False) -> Axes:
         """Draw many days.

@@ -47,7 +47,9 @@ def test_lag_weights_and_their_expectation():
 
 
 def test_volatility_stderr():
-    pilot = day_of(gd.simulate(700).y)[0].pilot._replace(unit=np.array([2.0]), tails=Tails(*np.full((3, 1, 7), 2.0)))
+    pilot = day_of(gd.simulate(700).y)[0].pilot._replace(
+        unit=np.array([2.0]), tails=Tails(*np.full((3, 1, 7), 2.0), None)
+    )
     weights = np.array([0, -0.5, 0, 0.5])
     variance = exact_covariance(*[weights * (700 - np.arange(4))] * 2, 0.3, 0.5, 700)
     found = _volatility.stderr(weights[None, :], blend_of([3], [1], bias=0.1), pilot)
@@ -92,19 +94,20 @@ def test_resizing():
     shape = {
         order: Linearised(np.full((1, 4), value), np.zeros((1, 4))) for order, value in ((2, 1.0), (3, 0.5), (4, 3.0))
     }
-    values, errors, _ = _moments.resized(shape, one(1, 3, 1, 3), BLOCKS)
+    values, errors, _ = _moments.resized(shape, one(1, 3, 1, 3), BLOCKS, np.array([True]))
     assert_allclose(values, one(2, 0.5 * 2**1.5, 12))
     size_variance = (2 + 1 + 2) * 2**2 / (2 * 4 * 5)
     assert np.sum(errors[0, 0] ** 2) == pytest.approx(size_variance + 0.4**2)
-    assert np.sum(errors[0, 2] ** 2) == pytest.approx(12**2 * (size_variance + 0.4**2) + (1.5 * 6) ** 2 * size_variance)
+    largest_contrast = 12 * 2 * math.sqrt(2 / (2 * 4 * 5))
+    allowances = (0.4 * 12) ** 2 + (1.5 * 6) ** 2 * size_variance + (0.4 * largest_contrast) ** 2
+    assert np.sum(errors[0, 2] ** 2) == pytest.approx(12**2 * size_variance + allowances)
+    _, errors, _ = _moments.resized(shape, one(1, 3, 1, 3), BLOCKS, np.array([False]))
+    assert np.sum(errors[0, 0] ** 2) == pytest.approx(size_variance * (1 + 2.2 / 4) ** 2)
 
 
-@pytest.mark.parametrize(("rise", "share"), [(1.0, 0), (2.0, 0.5), (3.0, 1)])
-def test_a_wider_clip_is_let_in_as_its_fourth_cumulant_rises(rise, share):
-    narrow = Powers(np.ones((3, 1, 4)), np.ones((3, 1, 4)))
-    wide = Powers(narrow.products.copy(), narrow.plain + 0.25)
-    wide.products[2] += 0.75 + rise + 2**0.5 * one(1, -1, 1, -1)  # a standard error of 1
-    assert_allclose(_moments.widest_clip_shown([narrow, wide, wide], BLOCKS).plain, 1 + 0.25 * share)
+def test_the_floor_stretches_a_law_and_keeps_its_shape():
+    moments = np.array([[1.0, 0.5, 3], [5, 1, 75], [-1, 0, 2]])
+    assert_allclose(_moments.floored(moments, np.full(3, 4.0)), [[4, 4, 48], [5, 1, 75], [4, 0, 2]])
 
 
 def cosines(loss, errors=None):

@@ -12,7 +12,7 @@ from gpudecon.estimators.core.pilot import _blend, _memory, _pilot, _tails, _tie
 from tests.support.formulas import day_of, exact_covariance, one
 
 Y = gd.simulate(3000, move_tails=5, noise_scale=0.0004, seed=3).y
-PLAIN_TAILS = _tails.Tails(*np.ones((3, 1, 7)))
+PLAIN_TAILS = _tails.Tails(*np.ones((3, 1, 7)), None)
 N = np.array([1000])
 
 
@@ -33,25 +33,33 @@ def test_variogram_and_tails():
         z = means[width:] - means[:-width]
         ratio = np.mean(z**4) / (3 * np.mean(z**2) ** 2)
         bipower = np.sum((z[2 * width :] * z[: -2 * width]) ** 2) / len(z) / np.mean(z**2) ** 2
-        assert_allclose([each[0, level] for each in pilot.tails], [abs(z).max(), max(ratio, 1), max(bipower, 1)])
+        assert_allclose([each[0, level] for each in pilot.tails[:3]], [abs(z).max(), max(ratio, 1), max(bipower, 1)])
+    sizes = np.sort(np.abs(np.diff(Y)))[:-1]
+    assert pilot.tails.normality == pytest.approx(np.pi / 2 * sizes.mean() ** 2 / np.mean(sizes**2))
 
 
 def test_inflation():
-    tails = _tails.Tails(None, one(2, 8, 90, 1, 1, 1, 1), one(1, 5, 2, 1, 1, 1, 1))
+    tails = _tails.Tails(None, one(2, 8, 90, 1, 1, 1, 1), one(1, 5, 2, 1, 1, 1, 1), None)
     found = [tails.inflation(np.array([width]))[0] for width in (0.5, 2, 16)]
     assert_allclose(found, [1 + 1.5 * (2 - 1), 1 + 1.5 * (4 - 1), 1 + 1.5 * (3 * 2 - 1)])
 
 
 def test_ties():
-    def of(moves, zero_share):
+    def of(moves, zero_share, tick):
         prices = np.stack([np.ones((1, 512)), 1 + np.resize(moves, (1, 512))])
-        return [each[0] for each in _ties.ties(prices, np.array([zero_share]), np.array([7.0]))]
+        return [each[0] for each in _ties.ties(prices, *np.array([[zero_share], [7.0], [tick], [1 / (2 * np.pi)]]))]
 
     smooth = np.geomspace(1e-4, 1e-1, 512)
-    assert of(smooth, 0.04) == [False, pytest.approx(0.4), pytest.approx(smooth[51]), pytest.approx(smooth[256])]
-    assert of(smooth, 0.06)[0]
-    assert of([0.001, 0.002, 0.002, 0.002, 0.005], 0) == [True, 1, pytest.approx(0.002), pytest.approx(0.002)]
-    assert of([0.0] * 511 + [0.3], 0.9)[3] == 7.0
+    assert of(smooth, 0.04, 0) == [False, pytest.approx(0.4), 0, pytest.approx(smooth[256])]
+    assert of(smooth, 0.06, 0)[:3] == [True, pytest.approx(0.6), 0]
+    assert of(smooth, 0, 0.04)[:3] == [False, 1, 0]
+    assert of(smooth, 0, 0.06)[:3] == [True, 1, 0.06]
+    assert of([0.0] * 511 + [0.3], 0.9, 0)[3] == 7.0
+
+
+def test_the_share_of_returns_that_a_fine_grid_rounds_to_0():
+    returns = np.diff(np.rint(np.random.default_rng(0).normal(0, 6, 200_000).cumsum()))
+    assert _ties.zero_share_on_grid(1.0, np.mean(returns**2)) == pytest.approx(np.mean(returns == 0), rel=0.04)
 
 
 @pytest.mark.parametrize(("v", "noise"), [(1.0, 0.0), (0.0, 1.0), (0.3, 0.5)])
@@ -110,7 +118,7 @@ def test_biases_and_weights():
     covariance = np.array([[[4, 1, 0], [1, 2, 1], [0, 1, 3]]]) / 1000
     first = 2 * (1 - 3.7**2 * 0.004)  # against the second scale, whose contrast has the variance 4 + 2 - 2
     assert_allclose(_blend.detected_bias(one(2, 1, 1), covariance), one(first, first / 16, first / 256))
-    assert_allclose(_blend.drift_bias(np.array([0.5]), np.array([2, 4])), one(0.06, 0.03))
+    assert_allclose(_blend.drift_bias(np.array([0.5]), np.array([0.25]), np.array([2, 4])), one(0.09, 0.045))
     raw = np.array([1, math.exp(-2), 0.001]) - 0.001
     assert_allclose(_blend.weights_by_mse(one(1, 2, 50), np.array([2.0]))[0], raw / raw.sum())
     # The slope at two scales is gamma(0) + 2 gamma(1), whose variance on a random walk is 6 v^2 / n.

@@ -52,11 +52,13 @@ def test_an_intervals_volatility_and_noise():
     assert clock.start[0, :3].tolist() == pytest.approx([-600 - DAY.times[0] + 3600 * hour for hour in range(3)])
     low, high = clock.edges[0, 2:4]
     assert [low, high] == [np.flatnonzero(DAY.times + 600 <= 3600 * hour)[-1] for hour in (2, 3)]
-    steps = [y[j : j + k // 2].mean() - y[j - k // 2 : j].mean() for j in range(low + 1, high + 1)]
+    steps = [y[j : j + k // 2].mean() - y[j - k // 2 : j].mean() for j in range(low + k // 2, high - k // 2 + 2)]
     psi = (1 + 2 / k**2) / 12
     b, realized = 1 / (2 * k * k * psi), np.sum(np.diff(y[low : high + 1]) ** 2)
     found = run(_intraday.interval_volatility(daily.batch, clock.edges, np.array([[k]])))
-    assert found[0, 2] == pytest.approx((np.sum(np.square(steps)) / (4 * k * psi) - b * realized) / (1 - b))
+    assert found[0, 2] == pytest.approx(
+        ((high - low) * np.mean(np.square(steps)) / (4 * k * psi) - b * realized) / (1 - b)
+    )
     noise, _ = run(_intraday.interval_noise(daily.batch, clock.edges, np.array([[2]])))
     assert noise[0, 2] == pytest.approx(
         np.mean([(y[j] - y[j + 2]) * (y[j] - y[j - 2]) for j in range(low + 1, high + 1)])

@@ -43,7 +43,7 @@ def test_each_is_its_formula_on_every_backend(backend, name):
         ("two_scale", {"slow": 700, "fast": 3}),
         *(("realized_kernel", {"bandwidth": h, "flat_top": flat}) for h in (1, 600) for flat in (False, True)),
         *((name, {"theta": theta}) for name in NAMES[5:7] for theta in (0.1, 3.0)),
-        *(("qmle", {"order": order}) for order in (0, 4)),
+        *(("qmle", {"order": order, "every": every}) for order, every in ((0, 1), (4, 1), (2, 7))),
     ],
 )
 def test_given_tuning(name, tuning):
@@ -139,7 +139,8 @@ def test_autocovariances(backend):
     found = gd.noise_autocovariance(DAY.y, lags=4, backend=backend)
     expected = [literal.remedi(DAY.y, lag, found.gap) for lag in found.lags]
     assert_allclose(gd.noise_autocovariance(DAY.y, lags=4, gap=found.gap, backend=backend).values, expected, rtol=1e-8)
-    assert_allclose(found.values, [gd.noise_moments(DAY.y).values[0], *expected[1:]], rtol=1e-8)
+    past_the_open = [literal.remedi(DAY.y[10:], lag, found.gap) for lag in found.lags[1:]]
+    assert_allclose(found.values, [gd.noise_moments(DAY.y).values[0], *past_the_open], rtol=1e-8)
 
 
 def test_autocovariance_errors_hold_at_every_lag():
