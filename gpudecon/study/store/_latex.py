@@ -8,7 +8,7 @@ import polars as pl
 _COLUMNS = (
     ("Ticks", "a day", "ticks_used", pl.col("ticks_used"), 0),
     ("Volatility", r"(\% a year)", "annualized_volatility", 100 * pl.col("annualized_volatility"), 1),
-    ("Noise s.d.", "(bp)", "noise_variance", 1e4 * pl.col("noise_variance").clip(0).sqrt(), 2),
+    ("Noise s.d.", "(bp)", "noise_variance", pl.col("noise_variance"), 2),
     ("Noise", "kurtosis", "noise_kurtosis", pl.col("noise_kurtosis"), 1),
     ("Jumps", "a day", "jump_count", pl.col("jump_count"), 2),
     ("Effective", "spread (bp)", "effective_spread", 1e4 * pl.col("effective_spread"), 2),
@@ -26,7 +26,10 @@ def as_text(text: str) -> str:
 
 
 def means_by_symbol(batches: Iterable[pl.DataFrame], columns: Sequence[str]) -> str:
-    """Each mean is over the symbol's estimated days that have the figure."""
+    """Each mean is over the symbol's estimated days that have the figure.
+
+    The noise's is the root of the mean variance, since a day's variance may be negative.
+    """
     shown = [column for column in _COLUMNS if column[2] in columns]
     figures = {name: figure for _, _, name, figure, _ in shown}
     sums = pl.concat(
@@ -40,6 +43,7 @@ def means_by_symbol(batches: Iterable[pl.DataFrame], columns: Sequence[str]) -> 
     means = totals.select(
         "symbol", "len", *((pl.col(name) / pl.col(f"{name}_days")).fill_nan(None) for name in figures)
     )
+    means = means.with_columns(pl.col("noise_variance").clip(0).sqrt() * 1e4)
     headings = [["", "", *(column[0] for column in shown)], ["Symbol", "Days", *(column[1] for column in shown)]]
     body = [
         [
