@@ -36,14 +36,14 @@ if _TYPE_CHECKING:
     from gpudecon.estimators.cross._result import RealizedCovariance
     from gpudecon.estimators.measures._results import Intraday, Jumps, NoiseAutocovariance, RealizedMeasure
     from gpudecon.hooks._registry import PluginInfo, plugins, register_plugin, unregister_plugin
+    from gpudecon.results._day_result import DayResult
+    from gpudecon.results._results import Results, load_results
     from gpudecon.simulation import Simulation, simulate
     from gpudecon.study._analyze import analyze
     from gpudecon.study._clean import clean_ticks
     from gpudecon.study._covariance import realized_covariance
     from gpudecon.study._doctor import BackendStatus, doctor
     from gpudecon.study._forgetting import forget
-    from gpudecon.study.store._day_result import DayResult
-    from gpudecon.study.store._results import Results, load_results
     from gpudecon.ticks._api import TickReport, inspect_ticks, read_ticks
 
 _HOMES = {
@@ -61,9 +61,9 @@ _HOMES = {
     "simulation": ("Simulation", "simulate"),
     "study._analyze": ("analyze",),
     "study._clean": ("clean_ticks",),
-    "study.store._day_result": ("DayResult",),
+    "results._day_result": ("DayResult",),
     "study._forgetting": ("forget",),
-    "study.store._results": ("Results", "load_results"),
+    "results._results": ("Results", "load_results"),
     "ticks._api": ("TickReport", "inspect_ticks", "read_ticks"),
 }
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from gpudecon._spreadsheets import as_csv
 from gpudecon.cli._printing import print_table, printable, say
-from gpudecon.study.store._results import Results
+from gpudecon.results._results import Results
 from gpudecon.ticks._telling import what_was_read, why_chosen
 
 _FEW_DAYS, _MANY_THIN, _MOST_PRINTED = 3, 20, 1000

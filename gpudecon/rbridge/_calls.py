@@ -21,8 +21,8 @@ from gpudecon.estimators.cross import _betas
 from gpudecon.estimators.cross._panel import Asset
 from gpudecon.estimators.cross._result import told_lead
 from gpudecon.hooks import Kernel, Neighbourhood, Weights
+from gpudecon.results._schema import NO_DAYS
 from gpudecon.study._analyze import study
-from gpudecon.study.stages._records import NO_DAYS
 from gpudecon.study.store._dates import Dates
 from gpudecon.study.store._tables import Tables
 from gpudecon.ticks._telling import what_was_read, why_chosen

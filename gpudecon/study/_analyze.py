@@ -18,6 +18,7 @@ from gpudecon._settings import Settings
 from gpudecon._typed import Options
 from gpudecon._words import counted
 from gpudecon.estimators.core._flags import FLAGS, USUAL
+from gpudecon.results._results import Results, in_folder, revisions
 from gpudecon.study import _options, _pipeline, _quotes, _trial
 from gpudecon.study.execute import _dask, _pools
 from gpudecon.study.execute._pools import Pool
@@ -25,7 +26,6 @@ from gpudecon.study.ingest import _planning
 from gpudecon.study.stages import _columns, _per_day
 from gpudecon.study.store import _destination, _manifest
 from gpudecon.study.store._folder import Folder
-from gpudecon.study.store._results import Results, in_folder, revisions
 from gpudecon.study.store._store import Store
 from gpudecon.study.store._tables import StoredTables, Tables
 from gpudecon.ticks import _sources

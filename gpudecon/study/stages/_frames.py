@@ -12,7 +12,7 @@ import polars as pl
 import pyarrow as pa
 
 from gpudecon._types import Floats, Ints, Mask
-from gpudecon.study.stages._records import ROUNDED, SCHEMA
+from gpudecon.results._schema import ROUNDED, SCHEMA
 
 Columns = dict[str, Any]  # each an array, a list, a Curve, a Ragged, or one value for all days; NaN means null
 _PLAIN: dict[Any, tuple[Any, str]] = {

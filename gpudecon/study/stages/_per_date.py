@@ -17,7 +17,7 @@ from gpudecon.estimators.cross._panel import Asset
 from gpudecon.estimators.cross._result import RealizedCovariance, SymbolFlags
 from gpudecon.hooks import Covariance
 from gpudecon.hooks._registry import resolve
-from gpudecon.study.stages._records import KEPT_TICKS
+from gpudecon.results._schema import KEPT_TICKS
 
 ESTIMATOR = "overlap"
 IDENTITY = ("symbol", "date", "fingerprint", "run")  # of a day's record

@@ -14,9 +14,10 @@ from gpudecon.backends._protocol import Backend
 from gpudecon.backends._requests import SAME_PRICE
 from gpudecon.backends._select import get_backend
 from gpudecon.estimators.core._tuning import REVISIONS
+from gpudecon.results import _schema
 from gpudecon.study.ingest import _day_parts
 from gpudecon.study.ingest._gathering import Gathered
-from gpudecon.study.stages import _columns, _frames, _records
+from gpudecon.study.stages import _columns, _frames
 from gpudecon.study.stages._frames import Columns
 from gpudecon.ticks.days import _cleaning
 from gpudecon.ticks.days._cleaning import CleanDays
@@ -106,7 +107,7 @@ def rows(
             flags = [found["flags"]] if isinstance(found["flags"], str) else found["flags"]
             marked = zip(flags, doubts, strict=True)
             columns["flags"] = [f"suspect_prices;{own}".rstrip(";") if doubt else own for own, doubt in marked]
-    columns |= dict.fromkeys(() if settings.curves else _records.DRAWN)
+    columns |= dict.fromkeys(() if settings.curves else _schema.DRAWN)
     return _frames.frame(columns, len(days))
 
 

@@ -11,7 +11,7 @@ from typing import IO, Any
 import polars as pl
 
 from gpudecon._errors import ResultsError, describe
-from gpudecon.study.stages import _records
+from gpudecon.results import _schema
 from gpudecon.ticks._reading import FILES_SCHEMA
 from gpudecon.ticks._sources import DATES, INDEX, MANIFEST
 
@@ -100,8 +100,8 @@ def columns_of(part: Path) -> list[str]:
 def scan_parts(paths: list[Path]) -> pl.LazyFrame:
     """Columns that an older format lacks are null, but for the revision and the run."""
     if not paths:
-        return _records.NO_DAYS.lazy()
-    days = pl.scan_parquet(paths, glob=False, hive_partitioning=False, schema=_records.SCHEMA, missing_columns="insert")
+        return _schema.NO_DAYS.lazy()
+    days = pl.scan_parquet(paths, glob=False, hive_partitioning=False, schema=_schema.SCHEMA, missing_columns="insert")
     return days.with_columns(pl.col("method_revision").fill_null(1), pl.col("run").fill_null(0))
 
 

@@ -16,9 +16,9 @@ import polars as pl
 from gpudecon._errors import ResultsError
 from gpudecon._words import counted
 from gpudecon.estimators.core._tuning import REVISIONS
+from gpudecon.results import _schema
 from gpudecon.study.ingest._day_parts import DayPart, Entry
 from gpudecon.study.ingest._jobs import Known, KnownSet
-from gpudecon.study.stages import _records
 from gpudecon.study.store import _disk, _ledger, _manifest, _migration, _shelf
 from gpudecon.study.store._dates import DateFiles
 from gpudecon.study.store._known import KnownDays, needs_no_estimate
@@ -174,13 +174,13 @@ class Folder(Store):
                 yield keys
 
     def _stored(self, keys: pl.DataFrame) -> dict[Key, Stored]:
-        columns = ["fingerprint", "status", "prices", "run", "sources", *_records.PASSED]
+        columns = ["fingerprint", "status", "prices", "run", "sources", *_schema.PASSED]
         earlier = self.shelf.find(keys, columns).lazy().filter(pl.col("run") < self.run)
-        shown = _records.one_a_day(earlier, self.settled_run).select(
+        shown = _schema.one_a_day(earlier, self.settled_run).select(
             "symbol",
             pl.col("date").to_physical(),
             "fingerprint",
-            ticks=_records.TICKS_PASSED,
+            ticks=_schema.TICKS_PASSED,
             quoted=pl.col("prices") == "quotes",
             failed=pl.col("status") == "failed",
             settled=pl.col("run") <= self.settled_run,

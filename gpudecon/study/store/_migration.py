@@ -10,9 +10,9 @@ from typing import Any
 
 import polars as pl
 
+from gpudecon.results import _schema
 from gpudecon.study.ingest import _day_parts
 from gpudecon.study.ingest._day_parts import DayPart, Parts
-from gpudecon.study.stages import _records
 from gpudecon.study.store import _disk
 from gpudecon.ticks.days._rules import Key
 
@@ -21,7 +21,7 @@ _UNKNOWN = "<earlier input>"
 
 def upgrade(folder: Path, manifest: Mapping[str, Any]) -> bool:
     """Whether there was anything to do."""
-    old = [path for path in _disk.parts(folder) if _disk.columns_of(path) != _records.SCHEMA.names()]
+    old = [path for path in _disk.parts(folder) if _disk.columns_of(path) != _schema.SCHEMA.names()]
     holders = _old_day_parts(folder) if old else {}
     for path in old:
         days = _disk.scan_parts([path]).collect()

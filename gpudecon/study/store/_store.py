@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from gpudecon.results import _schema
 from gpudecon.study.ingest import _day_parts
 from gpudecon.study.ingest._day_parts import DayPart, Entry
 from gpudecon.study.ingest._jobs import Known, KnownSet
-from gpudecon.study.stages import _records
 from gpudecon.study.store._dates import Dates
 from gpudecon.study.store._shelf import Box
 from gpudecon.ticks._reading import FILES_SCHEMA
@@ -148,7 +148,7 @@ class Store:
 
     def days(self, box: Box | None = None) -> pl.LazyFrame:
         """The records of at least the days in the box."""
-        return pl.concat(self._parts or [_records.NO_DAYS]).lazy()
+        return pl.concat(self._parts or [_schema.NO_DAYS]).lazy()
 
     def sizes_of_dates(self) -> dict[Any, int]:
         """The number of symbols on each date that may have changed, in order."""
@@ -218,5 +218,5 @@ class Store:
                 tally["replaced" if run == self.run or fingerprint != before.fingerprint else "kept"] += 1
 
     def _keep(self, records: pl.DataFrame, rows: Sequence[int]) -> None:
-        days = pl.concat(self._parts or [_records.NO_DAYS])
+        days = pl.concat(self._parts or [_schema.NO_DAYS])
         self._parts = [days if len(rows) == days.height else days[list(rows)]]

@@ -9,7 +9,8 @@ from typing import IO, Any
 import polars as pl
 import pyarrow as pa
 
-from gpudecon.study.stages import _matching, _records
+from gpudecon.results import _schema
+from gpudecon.study.stages import _matching
 from gpudecon.study.store import _disk, _shelf, _sorting
 from gpudecon.study.store._dates import DateFiles, Dates
 from gpudecon.study.store._shelf import KEY, NOWHERE, Box, Shelf
@@ -48,7 +49,7 @@ class Tables:
         return days.sort(KEY)
 
     def summary_of(self, days: pl.DataFrame, box: Box | None = None) -> pl.DataFrame:
-        summary = days.select(*_records.summary_columns(self.manifest), "fingerprint")
+        summary = days.select(*_schema.summary_columns(self.manifest), "fingerprint")
         if self.manifest["settings"].get("market"):
             betas = self.dates.betas(summary["date"].unique().to_list())
             summary = summary.join(betas, KEY, "left", maintain_order="left")
@@ -57,7 +58,7 @@ class Tables:
         return summary.drop("fingerprint")
 
     def made_of(self, days: pl.LazyFrame, box: Box | None = None) -> dict[str, pl.DataFrame]:
-        unwanted = [name for name in (*_records.CURVES, "sources") if name not in JUMP_COLUMNS]
+        unwanted = [name for name in (*_schema.CURVES, "sources") if name not in JUMP_COLUMNS]
         table = self.one_a_day(days.drop(unwanted)).collect()
         return {
             "summary": self.summary_of(table.filter("in_session"), box),
@@ -170,11 +171,11 @@ class StoredTables(Tables):
 
     def one_a_day(self, days: pl.LazyFrame) -> pl.LazyFrame:
         """A folder can hold the records of an unfinished run."""
-        return _records.one_a_day(days, self.manifest.get("settled_run", 0)).sort(KEY)
+        return _schema.one_a_day(days, self.manifest.get("settled_run", 0)).sort(KEY)
 
     @cached_property
     def _schemas(self) -> dict[str, pl.Schema]:
-        return {name: table.schema for name, table in self.made_of(_records.NO_DAYS.lazy(), NOWHERE).items()}
+        return {name: table.schema for name, table in self.made_of(_schema.NO_DAYS.lazy(), NOWHERE).items()}
 
     def _runs_of(self, dates: Collection[int] | None) -> dict[str, _sorting.Runs]:
         runs = {name: _sorting.Runs() for name in NAMES}

@@ -14,7 +14,7 @@ from pylatexenc.latexwalker import LatexWalker
 
 import gpudecon as gd
 from gpudecon.hooks import Measure
-from gpudecon.study.store import _export
+from gpudecon.results import _export
 
 SYMBOLS = sorted(["=A1", "A_B&C", "{=1+1}", "0005", "http://x.y", "50%#$~^\\", "[a]--b", "Ünï", "THIN"])
 LONG = "a_measure_with_a_very_long_name_that_goes_on"

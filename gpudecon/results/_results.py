@@ -23,10 +23,11 @@ from gpudecon.estimators.cross._date import check_count
 from gpudecon.estimators.cross._result import RealizedCovariance
 from gpudecon.hooks import Covariance
 from gpudecon.hooks._registry import resolve
-from gpudecon.study.stages import _per_date, _records
-from gpudecon.study.store import _answers, _day_result, _destination, _disk, _export, _manifest, _tables
+from gpudecon.results import _answers, _day_result, _export, _schema
+from gpudecon.results._day_result import DayResult
+from gpudecon.study.stages import _per_date
+from gpudecon.study.store import _destination, _disk, _manifest, _tables
 from gpudecon.study.store._dates import Dates
-from gpudecon.study.store._day_result import DayResult
 from gpudecon.study.store._shelf import KEY, NOWHERE, Box
 from gpudecon.study.store._tables import StoredTables, Tables
 from gpudecon.ticks._api import file_errors, file_warnings, suspicions, with_something_to_say
@@ -102,7 +103,7 @@ class Results:
     def _trade_minus_mid(self, days: pl.DataFrame, box: Box) -> pl.DataFrame:
         """Those days' histograms, as the lists `mid_x` and `mid_density`, for each `fingerprint` of their trades."""
         quotes = self._tables.quotes(box)
-        records = _records.NO_DAYS.lazy() if quotes is None else quotes.filter(status="matched")
+        records = _schema.NO_DAYS.lazy() if quotes is None else quotes.filter(status="matched")
         curves = records.select(*KEY, fingerprint="trades_fingerprint", mid_x="x", mid_density="density")
         return curves.join(days.lazy().select(KEY), KEY, "semi").unique([*KEY, "fingerprint"]).collect()
 
@@ -111,12 +112,12 @@ class Results:
             raise InputError(_day_result.NO_CURVES)
 
     def _estimated(self, symbol: Symbols) -> pl.DataFrame:
-        return self.summary.filter(pl.col("status") == "ok", _records.of_symbols(symbol))
+        return self.summary.filter(pl.col("status") == "ok", _schema.of_symbols(symbol))
 
     def _measures(self) -> list[str]:
         """Those that estimate the day's variance, and so can stand beside the volatility."""
         stored = self._tables.manifest
-        return [name for name in _records.measures_of(stored) if name not in stored.get("not_variances", ())]
+        return [name for name in _schema.measures_of(stored) if name not in stored.get("not_variances", ())]
 
     def _problems(self) -> list[str]:
         return [
@@ -229,7 +230,7 @@ class Results:
         """
         date = _checks.date(str(date)[:10])  # which takes timestamps of any kind
         box = Box.of_dates(date, date)._replace(symbols=(str(symbol), f"{symbol}\0"))
-        found = self._read(box.holds, *_records.SCHEMA.names()[2:], box=box)
+        found = self._read(box.holds, *_schema.SCHEMA.names()[2:], box=box)
         if found.is_empty():
             raise InputError(f"There is no day {symbol!r} {date}. The summary lists those there are.")
         histogram = self._trade_minus_mid(found, box).filter(fingerprint=found["fingerprint"].first()).to_dicts()
@@ -280,7 +281,7 @@ class Results:
 
     def _exploded(self, symbol: Symbols, *columns: str, where: pl.Expr | bool = True) -> pl.DataFrame:
         self._check_curves()
-        chosen = (pl.col("status") == "ok") & _records.of_symbols(symbol) & where
+        chosen = (pl.col("status") == "ok") & _schema.of_symbols(symbol) & where
         return self._read(chosen, *columns).filter(pl.col(columns[0]).list.len() > 0).explode(columns)
 
     @cached_property
@@ -306,7 +307,7 @@ class Results:
             The columns are symbol, start, volatility and noise_variance with their standard errors, and days. The
             figures are in squared log price.
         """
-        if self.summary.height and self.summary.filter(_records.of_symbols(symbol)).is_empty():
+        if self.summary.height and self.summary.filter(_schema.of_symbols(symbol)).is_empty():
             raise InputError(f"There is no symbol {symbol!r}. The summary lists those there are.")
         stored = {f"intraday_{name}": name for name in ("start", *daily.PROFILE)}
         rows = self._exploded(symbol, *stored).rename(stored)

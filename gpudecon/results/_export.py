@@ -14,7 +14,8 @@ import polars as pl
 
 from gpudecon._errors import InputError
 from gpudecon._spreadsheets import as_csv
-from gpudecon.study.store import _disk, _labels, _latex
+from gpudecon.results import _labels, _latex
+from gpudecon.study.store import _disk
 
 EXCEL_ROWS, _EXCEL_TEXT = 1_048_575, 32_767  # under the headings; and characters in a cell
 STATA_ROWS = 2_000_000  # chosen: Stata allows more, but its writer holds about 3 KB a row in memory
