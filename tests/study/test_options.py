@@ -36,7 +36,7 @@ CASES = {
     "weights": ("tao-wang-zhou", TICKS, {}),
     "n_scales": (7, TICKS, {}),
     "seed": (1, TICKS, {"method": "paper"}),
-    "symmetric": (False, gd.simulate(3000, noise="gamma").to_frame(), {}),
+    "symmetric": (True, gd.simulate(3000, noise="gamma").to_frame(), {}),
     "measures": ("five_minute:seconds=60", TICKS, {"measures": "five_minute"}),
     "min_ticks": (500, TICKS, {}),
     "days_per_year": (365.0, TICKS, {}),

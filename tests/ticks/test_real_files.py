@@ -3,6 +3,7 @@ import shlex
 import numpy as np
 import polars as pl
 import pytest
+from scipy import signal
 
 import gpudecon as gd
 
@@ -18,8 +19,8 @@ def expected_row(folder, index):
 
 
 def peaks(density):
-    inner = density[1:-1]
-    return np.sum((inner > density[:-2]) & (inner >= density[2:]) & (inner > 0.1 * density.max()))
+    """The flat top that rounding gives is one peak."""
+    return len(signal.find_peaks(density, prominence=0.1 * density.max())[0])
 
 
 @pytest.mark.parametrize("index", range(ROWS))
@@ -55,7 +56,7 @@ def test_cleaning_matches_highfrequency_and_shows_no_noise(real_ticks):
     np.testing.assert_allclose(own["price"], pl.read_csv(folder / "sampleTData.csv")["PRICE"], rtol=1e-14)
     summary = gd.analyze(folder / "sampleTData.csv").summary
     assert summary["flags"].str.contains("noise_not_identified").to_list() == [True, True]
-    assert (summary["noise_variance"].null_count(), summary["integrated_volatility"].null_count()) == (2, 0)
+    assert (summary["noise_kurtosis"].null_count(), summary["integrated_volatility"].null_count()) == (2, 0)
 
 
 def test_quotes_give_no_comb(real_ticks):

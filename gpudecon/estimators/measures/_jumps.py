@@ -149,10 +149,12 @@ def local_pace(stretch: Stretch, start: Ints, width: Ints, reach: Ints) -> Float
     """V(3) around each suspect: over its whole stretch, or over the nearest ticks if a burst makes that larger.
 
     A burst is wild on both sides of its largest step, while news comes out of a calm. So the calmer side counts.
+    A slow jump is located too narrowly, so each side begins half its width away from it.
     """
     near = whole(_BURST_SHARE * reach)
-    before = stretch._replace(low=np.maximum(stretch.low, start - near), high=start)
-    after = stretch._replace(low=start + width, high=np.minimum(stretch.high, start + width + near))
+    first, last = start - width // 2, start + width + width // 2
+    before = stretch._replace(low=np.maximum(stretch.low, first - near), high=first)
+    after = stretch._replace(low=last, high=np.minimum(stretch.high, last + near))
     paces = [_jump_steps.local_variogram(each, start, width, _PACE_LAG) for each in (stretch, before, after)]
     return np.asarray(np.maximum(paces[0], np.minimum(paces[1], paces[2])))
 

@@ -74,7 +74,7 @@ def test_awkward_grids(make, step, tolerance):
 
 
 def test_a_tick_that_changes_within_the_day():
-    prices = walk(20)
+    prices = walk(60)  # so that each part of the day has the few moves from which its step is read
     y = np.log(np.where(np.arange(N) < N // 2, on(0.01, prices), on(0.1, prices)))
     grid = day_of(y)[0].pilot.grid
     assert grid.tick_size == 0.01
