@@ -64,8 +64,8 @@ def _timed(*words: object) -> tuple[float, float]:
 def growing(options: argparse.Namespace) -> None:
     header("Adding a date of 2,000 symbols to", "Whole process", "Peak memory", "Warm", "Of that, rewriting the tables")
     *old, new = _dates(options.folder, 101, 1000)
-    found, rewriting, export = {10: [], 100: []}, [], Folder.export
-    Folder.export = lambda *given, **more: rewriting.append(seconds(partial(export, *given, **more)))
+    found, rewriting, write_tables = {10: [], 100: []}, [], Folder.write_tables
+    Folder.write_tables = lambda folder: rewriting.append(seconds(partial(write_tables, folder)))
     for count in found:
         gd.analyze(old[:count], out=options.folder / f"stored{count}", progress=False)
     for _ in range(5):
@@ -75,7 +75,7 @@ def growing(options: argparse.Namespace) -> None:
             whole = _timed("analyze", new, "--out", out)
             gd.forget(out, start=str(gd.read_ticks(new, symbols="AAA")["time"][0].date()))
             runs.append((*whole, seconds(partial(gd.analyze, new, out=out, progress=False)), rewriting[-1]))
-    Folder.export = export
+    Folder.write_tables = write_tables
     for count, runs in found.items():
         whole, peak, warm, tables = map(median, zip(*runs, strict=True))
         row(f"{count} dates", shown(whole), f"{peak:,.0f} MB", shown(warm), shown(tables))

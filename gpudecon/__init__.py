@@ -37,13 +37,14 @@ if _TYPE_CHECKING:
     from gpudecon.estimators.measures._results import Intraday, Jumps, NoiseAutocovariance, RealizedMeasure
     from gpudecon.hooks._registry import PluginInfo, plugins, register_plugin, unregister_plugin
     from gpudecon.results._day_result import DayResult
-    from gpudecon.results._results import Results, load_results
+    from gpudecon.results._results import Results
     from gpudecon.simulation import Simulation, simulate
     from gpudecon.study._analyze import analyze
     from gpudecon.study._clean import clean_ticks
     from gpudecon.study._covariance import realized_covariance
     from gpudecon.study._doctor import BackendStatus, doctor
     from gpudecon.study._forgetting import forget
+    from gpudecon.study._loading import load_results
     from gpudecon.ticks._api import TickReport, inspect_ticks, read_ticks
 
 _HOMES = {
@@ -63,7 +64,8 @@ _HOMES = {
     "study._clean": ("clean_ticks",),
     "results._day_result": ("DayResult",),
     "study._forgetting": ("forget",),
-    "results._results": ("Results", "load_results"),
+    "results._results": ("Results",),
+    "study._loading": ("load_results",),
     "ticks._api": ("TickReport", "inspect_ticks", "read_ticks"),
 }
 

@@ -24,7 +24,7 @@ from gpudecon.cli._printing import FORMATS, say
 F = TypeVar("F", bound=Callable[..., None])
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
-_SHOWN = ("summary", "jumps", "jump_spans", "intraday", "autocovariances")
+_SHOWN = ("summary", "jumps", "jump_spans", "intraday", "autocovariances", "replaced")
 _MATRICES = ("matrix", "correlation", "correlation_stderr")
 Paths = Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, folders or globs; - for standard input.")]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")]
@@ -101,16 +101,16 @@ def analyze(
     results = study(
         paths, out, overwrite, workers, scheduler, True, options, quotes or None, _named(quote_option or [])
     )
-    _tables.say_what_was_read(results.files, results._totals())
+    _tables.say_what_was_read(results.files, results._overview.cleaning_totals())
     if show == "summary":
         _tables.print_summary(results, form)
     else:
         _tables.print_frame(results.jumps if show == "jumps" else getattr(results, show)(), form)
     if out:
         say(f"Results are in {out}. `gpudecon report` on that folder draws them.")
-        say(results._tally_in_words())
+        say(results._overview.tally())
     if results.errors:
-        raise typer.Exit(2 if (results._tables.counts("status")["status"] == "failed").all() else 1)
+        raise typer.Exit(2 if (results._overview.counts("status")["status"] == "failed").all() else 1)
 
 
 @app.command()
@@ -184,13 +184,14 @@ def forget(
     symbols: Annotated[str | None, typer.Option(help="Remove these symbols' days, as IBM,MSFT.")] = None,
     start: Annotated[str | None, typer.Option(help="The first date to remove.")] = None,
     end: Annotated[str | None, typer.Option(help="The last date to remove.")] = None,
+    unfinished: Annotated[bool, typer.Option("--unfinished", help="Give up a stopped run's unread inputs.")] = False,
     form: Format = "table",
 ) -> None:
     """Remove stored days from a results folder, and list them."""
     from gpudecon.cli import _tables
 
     _checks.one_of("format", form, FORMATS)
-    gone = gd.forget(folder, symbols=symbols, start=start, end=end)
+    gone = gd.forget(folder, symbols=symbols, start=start, end=end, unfinished=unfinished)
     _tables.print_frame(gone, form)
     say(f"Removed {counted(gone.height, 'day')} from {folder}.")
 
@@ -313,8 +314,8 @@ def doctor(
         timing = f" A batch's sums take {pace:,.0f} ns a tick." if pace else ""
         print(f"{status.backend}: {state}. {status.detail}{timing}")
     if report:
+        from gpudecon._files import write_atomically
         from gpudecon.study import _conformance
-        from gpudecon.study.store._disk import write_atomically
 
         found = _conformance.report(statuses)
         print(f"\n{found.text}")

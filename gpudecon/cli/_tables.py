@@ -46,7 +46,7 @@ def print_frame(frame: pl.DataFrame, form: str) -> None:
 
 def print_summary(results: Results, form: str) -> None:
     """CSV and JSON have every row, and are printed a batch at a time."""
-    batches = results._tables.batches("summary")
+    batches = results._overview.summary_batches()
     if form == "csv":
         sys.stdout.writelines(as_csv(rows, header=not number) for number, rows in enumerate(batches))
     elif form == "json":
@@ -54,11 +54,11 @@ def print_summary(results: Results, form: str) -> None:
         sys.stdout.writelines(
             itertools.chain("[", ("," * (number > 0) + text for number, text in enumerate(texts)), "]\n")
         )
-    elif results.folder and (days := int(results._tables.counts("status")["days"].sum())) > _MOST_PRINTED:
-        _print_days(next(batches).head(_MANY_THIN), results._measures())
+    elif results.folder and (days := results._overview.n_days()) > _MOST_PRINTED:
+        _print_days(next(batches).head(_MANY_THIN), results._overview.variance_measures())
         print(f"... and {days - _MANY_THIN:,} more days, which --format csv lists.")
     else:
-        _print_days(results.summary, results._measures())
+        _print_days(results.summary, results._overview.variance_measures())
 
 
 def _print_days(summary: pl.DataFrame, measures: Sequence[str]) -> None:

@@ -24,7 +24,9 @@ from gpudecon.hooks import Kernel, Neighbourhood, Weights
 from gpudecon.results._schema import NO_DAYS
 from gpudecon.study._analyze import study
 from gpudecon.study.store._dates import Dates
-from gpudecon.study.store._tables import Tables
+from gpudecon.study.store._old_formats import as_records
+from gpudecon.study.store._reading import InMemory
+from gpudecon.study.store._views import HeldDays, View, records_of
 from gpudecon.ticks._telling import what_was_read, why_chosen
 
 _MOST_DENSITIES = 5000  # days; for more, R fetches a symbol's from the folder when it draws them
@@ -82,13 +84,13 @@ def _plain(function: Callable[..., Any]) -> Callable[..., dict[str, Any]]:
 
 
 def _results(results: gd.Results) -> dict[str, Any]:
-    curves = results._settings.get("curves", True)
+    curves = results._overview.has_curves()
     few = curves and (results.folder is None or (results.summary["status"] == "ok").sum() <= _MOST_DENSITIES)
     return {
         "summary": results.summary,
         "cleaning": results.cleaning,
         "files": results.files,
-        "densities": results._noise_densities() if few else None,
+        "densities": results.densities() if few else None,
         "jumps": results.jumps,
         "jump_spans": results.jump_spans(),
         "intraday": results.intraday().with_columns(pl.col("start").dt.to_string("%H:%M")) if curves else None,
@@ -104,10 +106,11 @@ def _results(results: gd.Results) -> dict[str, Any]:
 
 def _stored(results: gd.Results) -> dict[str, Any]:
     """Results without a folder, as bytes that R can keep and hand back."""
-    own = results._tables
-    tables = {"days": own.days().collect(), "files": results.files}
-    tables |= {"dates": pl.concat(own.dates.tables.values())} if own.dates.tables else {}
-    tables |= {} if (quotes := own.quotes()) is None else {"quotes": quotes.collect()}
+    assert isinstance(results._source, InMemory)
+    view = results._source.view
+    tables = {"days": records_of(view.days), "files": results.files}
+    tables |= {"dates": pl.concat(view.dates.tables.values())} if view.dates.tables else {}
+    tables |= {"quotes": records_of(view.quotes)} if view.quotes else {}
     kept: dict[str, Any] = {
         name: table.write_ipc(None, compression="zstd").getvalue() for name, table in tables.items()
     }
@@ -119,17 +122,22 @@ def _reopened(folder: str | None, stored: dict[str, Any] | None) -> gd.Results:
         if not folder:
             raise gd.InputError("These results were saved by an older version, without their days. Analyse again.")
         return gd.load_results(folder)
-    days = pl.concat([NO_DAYS, pl.read_ipc(stored["days"])], how="diagonal")  # an older release had fewer columns
-    quotes = pl.read_ipc(stored["quotes"]).lazy() if "quotes" in stored else None
-    manifest = json.loads(stored["manifest"])
+
+    def records(name: str) -> HeldDays:
+        rows = pl.concat([NO_DAYS, pl.read_ipc(stored[name])], how="diagonal")  # an older release had fewer columns
+        return HeldDays(as_records(rows.lazy()).collect())
+
     dates = Dates()
     dates.take(pl.read_ipc(stored["dates"]).partition_by("date") if "dates" in stored else [])
-    return gd.Results(Tables(days.lazy(), manifest, dates, quotes), pl.read_ipc(stored["files"]), manifest, None)
+    view = View(
+        json.loads(stored["manifest"]), records("days"), records("quotes") if "quotes" in stored else None, dates
+    )
+    return gd.Results(InMemory(view, pl.read_ipc(stored["files"])))
 
 
 def _day(symbol: str, date: str, **where: Any) -> dict[str, Any]:
     results = _reopened(**where)
-    day, curves = results.day(symbol, date), results._settings.get("curves", True)
+    day, curves = results.day(symbol, date), results._overview.has_curves()
     found, value = _fields(day), day.summary["integrated_volatility"]
     found["jump_spans"] = day.jumps.with_columns(end_time=found.pop("jump_end_times"))
     found |= {"date": str(day.date), "summary": dict(day.summary) | {"date": str(day.date)}}
@@ -204,7 +212,7 @@ def _analyze(**arguments: Any) -> dict[str, Any]:
     of_quotes = {name: arguments.pop(name) for name in ("quotes", "quote_options")}
     results = study(*own, options=arguments, **of_quotes)  # type: ignore[misc]
     found = _results(results)
-    return found | {"told": (*found["told"], results._tally_in_words())} if results.folder else found
+    return found | {"told": (*found["told"], results._overview.tally())} if results.folder else found
 
 
 def _signatures() -> dict[str, Any]:
@@ -245,7 +253,7 @@ def _table(rows: list[Any]) -> pl.DataFrame:
 
 ON_TABLES = (
     "analyze", "read_ticks", "load_results", "densities", "inspect_ticks", "clean_ticks", "day", "report", "forget",
-    "realized_covariance", "covariance", "simulate_market", "export",
+    "realized_covariance", "covariance", "simulate_market", "export", "replaced",
 )  # fmt: skip
 CALLS: dict[str, Callable[..., Any]] = {
     "noise_cf": gd.noise_cf,
@@ -261,6 +269,7 @@ CALLS: dict[str, Callable[..., Any]] = {
     "read_ticks": _read_ticks,
     **{name: partial(_told, getattr(gd, name)) for name in ("inspect_ticks", "clean_ticks")},
     "forget": gd.forget,
+    "replaced": lambda **where: _reopened(**where).replaced(),
     "day": _day,
     "realized_covariance": lambda **arguments: _covariance(gd.realized_covariance(**arguments)),
     "covariance": lambda date, conditioned, **where: _covariance(
@@ -273,7 +282,7 @@ CALLS: dict[str, Callable[..., Any]] = {
     "export": lambda path, **where: str(_reopened(**where).export(path)),
     "flags": lambda: pl.DataFrame({"flag": list(gd.FLAGS), "meaning": list(gd.FLAGS.values())}),
     "load_results": lambda folder: _results(gd.load_results(folder)),
-    "densities": lambda folder, symbol: gd.load_results(folder)._noise_densities(symbol),
+    "densities": lambda folder, symbol: gd.load_results(folder).densities(symbol),
     "simulate": lambda **arguments: _fields(gd.simulate(**arguments)),
     "plugins": lambda: _table(gd.plugins()),
     "doctor": lambda: _table(gd.doctor()),

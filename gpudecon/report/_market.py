@@ -15,7 +15,7 @@ from gpudecon.report._study import Study
 
 MOST_IN_HEATMAP = 200
 TOGETHER = "60s"  # within which jumps count as one event
-_DOUBTFUL = pl.col("flags").str.contains("suspect_prices|(^|;)jumps") | (pl.col("integrated_volatility") < 0)
+_DOUBTFUL = pl.col("flags").str.contains("unjoined_ticks|(^|;)jumps") | (pl.col("integrated_volatility") < 0)
 _OK = pl.col("status") == "ok"
 
 
@@ -47,7 +47,7 @@ def symbols(days: pl.DataFrame) -> pl.DataFrame:
             days=_OK.sum(),
             ticks=pl.col("ticks_used").filter(_OK | ~_OK.any()).median(),
             jumps=pl.col("jump_count").sum(),
-            attention=((pl.col("status") == "failed") | (_OK & _DOUBTFUL)).sum(),
+            attention=(pl.col("status").is_in(["failed", "suspect"]) | (_OK & _DOUBTFUL)).sum(),
             ordered=by_volatility,
             last=pl.col("row").last(),
         )

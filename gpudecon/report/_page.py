@@ -5,12 +5,14 @@ from collections import Counter
 from importlib import resources
 
 import jinja2
+import polars as pl
 from markupsafe import Markup
 
 from gpudecon._words import counted
 from gpudecon.estimators.core._flags import FLAGS
 from gpudecon.report import _payload
 from gpudecon.report._study import Study
+from gpudecon.results._schema import ESTIMATED
 from gpudecon.ticks.days._rules import MEANINGS
 
 _MOST_LISTED = 200
@@ -22,7 +24,8 @@ def _own(name: str) -> Markup:
 
 def render(results: Study) -> str:
     summary, settings = results.summary, results.manifest["settings"]
-    counts = Counter(dict(summary.filter(status="ok")["flags"].str.split(";").explode().value_counts().rows()))
+    estimated = summary.filter(pl.col("status").is_in(ESTIMATED))
+    counts = Counter(dict(estimated["flags"].str.split(";").explode().value_counts().rows()))
     flags = {flag: meaning for flag, meaning in FLAGS.items() if counts[flag]}
     kinds = [name for name in results.files.columns if name.endswith(("layout", "_column", "tz", "session"))]
     payload = _payload.of(results)
@@ -47,11 +50,11 @@ def render(results: Study) -> str:
         .len()
         .head(_MOST_LISTED)
         .rows(),
-        problems=results._problems(),
+        problems=results._overview.problems(),
         most_listed=_MOST_LISTED,
         days_shown=len(payload["curves"]),
         days_drawn=sum(map(bool, payload["curves"])),
-        days_ok=int((summary["status"] == "ok").sum()),
+        days_ok=estimated.height,
         flags=[(flag, counts[flag]) for flag in flags],
         data=Markup(data),
         style=_own("report.css"),

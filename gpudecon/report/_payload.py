@@ -19,6 +19,7 @@ from gpudecon.estimators.daily import DAY_CURVES, PROFILE
 from gpudecon.plots._day_plots import BP, LEAST_TICKS, reach, shows_ticks
 from gpudecon.report import _market
 from gpudecon.report._study import Study
+from gpudecon.results._schema import ESTIMATED
 
 MOST_DAYS, MOST_DRAWN = 60_000, 7_500
 _OVER_TIME = ("integrated_volatility", "noise_variance")
@@ -92,11 +93,13 @@ def _curves(day: Mapping[str, Any], every: int) -> str:
 def _drawn(results: Study, days: pl.DataFrame) -> Iterator[tuple[int, str]]:
     """The curves of the days that charts lead to, and then of the busiest."""
     chosen = (
-        days.filter(status="ok").sort("led_to", "ticks_used", descending=True, maintain_order=True).head(MOST_DRAWN)
+        days.filter(pl.col("status").is_in(ESTIMATED))
+        .sort("led_to", "ticks_used", descending=True, maintain_order=True)
+        .head(MOST_DRAWN)
     )
     names = (*DAY_CURVES, "tick", "seconds_per_tick", "path", "path_times", "jump_times", "jump_sizes")
     for part in chosen.sort("date", "symbol").select("symbol", "date", "row").iter_slices(_AT_ONCE):
-        for day in results._with_curves(part, *names).iter_rows(named=True):
+        for day in results._records_with_curves(part, *names).iter_rows(named=True):
             yield day["row"], _curves(day, 1 + (chosen.height > _MANY))
 
 
@@ -144,7 +147,7 @@ def of(results: Study) -> dict[str, Any]:
         "hasCurves": has_curves,
         "market": {name: {column.name: _rounded(column) for column in table} for name, table in tables.items()},
         "correlation": heatmap and {"packed": _packed(heatmap.correlation.ravel()), "leftOut": heatmap.left_out},
-        "measures": {name: _rounded(days[name]) for name in results._measures()},
+        "measures": {name: _rounded(days[name]) for name in results._overview.variance_measures()},
         "text": {name: _coded(days[name]) for name in ("symbol", "date", "status", "flags", "suspicion")},
         "figures": {name: _rounded(days[name]) for name in _FIGURES if name in days},
         "curves": [curves.get(row, "") for row in range(days.height)],

@@ -39,7 +39,7 @@ _KINDS = ("auto", "densities", "heatmap", "volatility", "noise", "symbols", "mea
 
 def draw(results: Study, ax: Axes | None, kind: str, symbol: str | Sequence[str] | None, log: bool) -> Axes:
     _checks.one_of("kind", kind, _KINDS)
-    days = results._estimated(symbol)
+    days = results._sound_days(symbol)
     if days.is_empty():
         raise InputError("There is no estimated day to plot. The summary gives each symbol and its status.")
     several = days["symbol"].n_unique() > 1
@@ -64,7 +64,7 @@ def draw(results: Study, ax: Axes | None, kind: str, symbol: str | Sequence[str]
         return _noise(ax, days)
     year = results.manifest["settings"]["days_per_year"]
     ax = _volatility(ax, days, year)
-    beside = {"measures": results._measures(), "jumps": ["continuous_volatility"]}.get(kind, [])
+    beside = {"measures": results._overview.variance_measures(), "jumps": ["continuous_volatility"]}.get(kind, [])
     for name, colour in zip(beside, itertools.cycle(_BESIDE)):
         values = 100 * np.sqrt(year * np.maximum(days[name].to_numpy(), 0))
         ax.plot(days["date"], values, "x" if days.height <= 30 else "-", color=colour, ms=4, linewidth=0.6, label=name)
@@ -119,7 +119,10 @@ def _heatmap(results: Study, ax: Axes | None, days: pl.DataFrame) -> Axes:
     ax = prepared(ax, days["symbol"][0], "", "Noise (basis points)")
     curves = {
         date: (day["x"].to_numpy(), day["density"].to_numpy())
-        for (date,), day in results._noise_densities(days["symbol"][0]).partition_by("date", as_dict=True).items()
+        for (date,), day in results.densities(days["symbol"][0])
+        .filter("noise_identified")
+        .partition_by("date", as_dict=True)
+        .items()
     }
     if not curves:
         raise InputError(f"No noise can be seen on the days of {days['symbol'][0]}. Plot its volatility instead.")

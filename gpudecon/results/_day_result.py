@@ -16,6 +16,7 @@ from gpudecon._tick_masses import tick_masses
 from gpudecon._types import Floats
 from gpudecon.estimators import daily
 from gpudecon.estimators.measures._intraday import MINUTES
+from gpudecon.results._schema import ESTIMATED
 from gpudecon.ticks.days._rules import COUNTS
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ _CURVES = (*daily.DAY_CURVES, "intraday", "path")
 
 @dataclass(frozen=True, eq=False)
 class DayResult:
-    """One symbol-day of a study, from `Results.day`. Its curves are empty unless its status is ok.
+    """One symbol-day of a study, from `Results.day`. Its curves are empty unless its status is ok or suspect.
 
     Curves are rounded to six digits. If the study had ``curves=False``, asking for one is an `InputError`.
 
@@ -90,12 +91,14 @@ class DayResult:
     trade_minus_mid: pl.DataFrame = field(repr=False, default_factory=pl.DataFrame)
 
     def _title(self, needed: Sized = (1,)) -> str:
-        if self.status != "ok":
+        if self.status not in ESTIMATED:
             raise InputError(
                 f"{self.symbol} {self.date} has the status {self.status}, so nothing to plot. Choose another day."
             )
         if not len(needed):
-            raise InputError("This day was stored by an older version, which lacked this. Analyse its ticks again.")
+            raise InputError(
+                "This day was stored without this, by an older version or from a summary. Analyse its ticks again."
+            )
         return f"{self.symbol} {self.date}"
 
     def tick_masses(self) -> pl.DataFrame:
@@ -109,21 +112,22 @@ class DayResult:
         """
         from gpudecon.plots import _day_plots
 
+        title = self._title(self.x)
         curve = self.x, self.density, self.flags, self.density_stderr, self.tick
         beside = self.trade_minus_mid.to_numpy().T if quotes and self.trade_minus_mid.height else None
-        return _day_plots.density(ax, *curve, title=self._title(), log=log, trade_minus_mid=beside, **style)
+        return _day_plots.density(ax, *curve, title=title, log=log, trade_minus_mid=beside, **style)
 
     def plot_cf(self, ax: Axes | None = None) -> Axes:
         """Draw the characteristic function, with the cut-off marked."""
         from gpudecon.plots import _day_plots
 
-        return _day_plots.characteristic_function(ax, self.s, self.cf, self.cutoff or 0.0, self._title())
+        return _day_plots.characteristic_function(ax, self.s, self.cf, self.cutoff or 0.0, self._title(self.s))
 
     def plot_signature(self, ax: Axes | None = None) -> Axes:
         """Draw the volatility signature, with the estimate and its 95% interval."""
         from gpudecon.plots import _day_plots
 
-        title, value = self._title(), self.summary["integrated_volatility"]
+        title, value = self._title(self.signature), self.summary["integrated_volatility"]
         interval = volatility_interval(value, self.summary["integrated_volatility_stderr"])
         return _day_plots.signature(
             ax, self.signature_lags, self.signature, value, interval, self.seconds_per_tick, title
@@ -174,7 +178,7 @@ def from_row(row: Mapping[str, Any], summary: Mapping[str, Any], has_curves: boo
         symbol=row["symbol"],
         date=row["date"],
         status=row["status"],
-        flags=tuple(filter(None, summary["flags"].split(";"))) if row["status"] == "ok" else (),
+        flags=tuple(filter(None, summary["flags"].split(";"))) if row["status"] in ESTIMATED else (),
         summary=summary,
         cleaning={name: row[name] for name in COUNTS},
         jumps=table("time", "jump_times", size="jump_sizes"),

@@ -6,20 +6,26 @@ import re
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import IO, NamedTuple
 
 import polars as pl
 
-from gpudecon._errors import InputError
+from gpudecon._errors import GpudeconError, InputError
+from gpudecon._files import write_atomically
+from gpudecon._settings import Settings
 from gpudecon._spreadsheets import as_csv
-from gpudecon.results import _labels, _latex
-from gpudecon.study.store import _disk
+from gpudecon.hooks._registry import plugins
+from gpudecon.results import _latex, _schema
+from gpudecon.ticks import _shapes, _sources
+from gpudecon.ticks.formats import _containers, _faults
 
 EXCEL_ROWS, _EXCEL_TEXT = 1_048_575, 32_767  # under the headings; and characters in a cell
 STATA_ROWS = 2_000_000  # chosen: Stata allows more, but its writer holds about 3 KB a row in memory
-_STATA_NAME = 32  # characters
+_STATA_NAME, _LABEL = 32, 80  # characters
+_STATA_END = b"</stata_dta>"
 _STATA_RESERVED = re.compile(r"byte|double|float|if|in|int|long|str\d+|using|with")
 _SHORTER = {"integrated_volatility_time_domain": "integrated_volatility_time"}
 
@@ -44,7 +50,39 @@ def write(summary: Summary, path: Path) -> None:
         )
     if suffix == ".xlsx" and any(_longest_text(rows) > _EXCEL_TEXT for rows in summary.batches()):
         raise InputError(f"Some text is over a cell's {_EXCEL_TEXT:,} characters. Export .csv or .parquet.")
-    _disk.write_atomically(path, partial(writers[suffix], summary))
+    _check_nothing_is_lost(path)
+    write_atomically(path, partial(writers[suffix], summary))
+
+
+def _check_nothing_is_lost(path: Path) -> None:
+    """Refuses the place of a results folder's own file, and of a file of ticks."""
+    place = path.resolve()
+    for folder in place.parents:
+        own = place.relative_to(folder).parts[0]
+        if own in (*_sources.RESULT_FILES, *_sources.RESULT_FOLDERS) and _sources.holds_results(folder):
+            raise InputError(f"{path} is among a results folder's own files. Choose another name.")
+    if place.is_file() and _holds_ticks(place):
+        raise InputError(f"{path} holds ticks, which the export would destroy. Choose another name.")
+
+
+def _holds_ticks(path: Path) -> bool:
+    """Whether the file has a table whose rows have times of day. An earlier export has only dates."""
+    with suppress(GpudeconError):
+        for _, opener in _faults.plainly(_containers.tables(_sources.file_source(path), Settings(), [])):
+            with _faults.plain_errors():
+                table = opener()
+            if table.labels[:3] != ["symbol", "date", "status"] and any(map(_shapes.holds_a_time, table.rows[1:])):
+                return True
+    return False
+
+
+def labels(columns: Sequence[str]) -> dict[str, str]:
+    """What each column is, in no more characters than Stata allows."""
+    known = {info.name: info.description for info in plugins() if info.kind == "measure"} | _schema.LABELS
+    return {
+        name: (known.get(name) or (f"Standard error of {name[:-7]}" if name.endswith("_stderr") else name))[:_LABEL]
+        for name in columns
+    }
 
 
 def _longest_text(rows: pl.DataFrame) -> int:
@@ -59,9 +97,9 @@ def _csv(summary: Summary, file: IO[bytes]) -> None:
 def write_parquet(summary: Summary, file: IO[bytes]) -> None:
     from pyarrow import parquet
 
-    labels = {"gpudecon-labels": json.dumps(_labels.of(summary.schema.names()))}
+    about = {"gpudecon-labels": json.dumps(labels(summary.schema.names()))}
     with parquet.ParquetWriter(
-        file, summary.schema.to_frame().to_arrow().schema.with_metadata(labels), compression="zstd"
+        file, summary.schema.to_frame().to_arrow().schema.with_metadata(about), compression="zstd"
     ) as writer:
         for rows in summary.batches():
             writer.write_table(rows.to_arrow())
@@ -78,19 +116,19 @@ def _excel(summary: Summary, file: IO[bytes]) -> None:
         "nan_inf_to_errors": True,
     }
     book = xlsxwriter.Workbook(file, options)
-    sheet, labels = book.add_worksheet("summary"), book.add_worksheet("labels")
+    sheet, legend = book.add_worksheet("summary"), book.add_worksheet("labels")
     writers = {
         str: sheet.write_string,
         dt.date: sheet.write_datetime,
         int: sheet.write_number,
         float: sheet.write_number,
     }
-    for place, (name, label) in enumerate(_labels.of(summary.schema.names()).items()):
+    for place, (name, label) in enumerate(labels(summary.schema.names()).items()):
         sheet.write_string(0, place, name)
         sheet.set_column(place, place, max(len(name), 11) + 1)
-        labels.write_string(place, 0, name)
-        labels.write_string(place, 1, label)
-    labels.set_column(0, 1, 40)
+        legend.write_string(place, 0, name)
+        legend.write_string(place, 1, label)
+    legend.set_column(0, 1, 40)
     sheet.freeze_panes(1, 2)
     for number, row in enumerate((row for rows in summary.batches() for row in rows.iter_rows()), start=1):
         for place, value in enumerate(row):
@@ -122,14 +160,17 @@ def _stata(summary: Summary, file: IO[bytes]) -> None:
     # Stata has no missing text, and its widest whole numbers have 32 bits.
     rows = pl.concat(summary.batches()).with_columns(pl.col(pl.String).fill_null(""), pl.col(pl.Int64).cast(pl.Int32))
     rows.columns = stata_names(columns)
-    with tempfile.TemporaryDirectory() as scratch:  # it writes only to a path
+    with tempfile.TemporaryDirectory(prefix=".", dir=Path(file.name).parent) as scratch:  # it writes only to a path
         draft = Path(scratch, "summary.dta")
         try:
-            pyreadstat.write_dta(rows, draft, "gpudecon summary", list(_labels.of(columns).values()), version=14)
+            pyreadstat.write_dta(rows, draft, "gpudecon summary", list(labels(columns).values()), version=14)
         except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
             raise OSError(str(error)) from error
         with draft.open("rb") as written:
             shutil.copyfileobj(written, file)
+            written.seek(max(written.tell() - len(_STATA_END), 0))
+            if written.read() != _STATA_END:  # the writer does not report a full disk
+                raise OSError("the file was cut short, as on a full disk")
 
 
 def _tex(summary: Summary, file: IO[bytes]) -> None:

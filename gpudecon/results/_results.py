@@ -7,33 +7,25 @@ import html
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from gpudecon import _checks, _forks
-from gpudecon._errors import DataWarning, EstimateWarning, InputError, ResultsError
+from gpudecon._errors import EstimateWarning, InputError
+from gpudecon._files import write_atomically
 from gpudecon._words import counted
 from gpudecon.estimators import daily
 from gpudecon.estimators.core._day import DAY
-from gpudecon.estimators.cross._date import check_count
 from gpudecon.estimators.cross._result import RealizedCovariance
-from gpudecon.hooks import Covariance
-from gpudecon.hooks._registry import resolve
 from gpudecon.results import _answers, _day_result, _export, _schema
 from gpudecon.results._day_result import DayResult
-from gpudecon.study.stages import _per_date
-from gpudecon.study.store import _destination, _disk, _manifest, _tables
-from gpudecon.study.store._dates import Dates
-from gpudecon.study.store._shelf import KEY, NOWHERE, Box
-from gpudecon.study.store._tables import StoredTables, Tables
-from gpudecon.ticks._api import file_errors, file_warnings, suspicions, with_something_to_say
+from gpudecon.results._overview import Overview
+from gpudecon.results._schema import KEY
+from gpudecon.results._source import Source
 from gpudecon.ticks._reading import FILES_SCHEMA
-from gpudecon.ticks._sources import RESULT_FILES, holds_results
-from gpudecon.ticks.days._rules import COUNTS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,136 +53,82 @@ class Results:
     (['IBM'], 'ok')
     """
 
-    def __init__(
-        self, days: pl.LazyFrame | Tables, files: pl.DataFrame, manifest: Mapping[str, Any], folder: Path | None
-    ) -> None:
-        self._tables = days if isinstance(days, Tables) else Tables(days, manifest, Dates(), None)
-        self._tables.manifest, self._files, self.folder = manifest, files, folder
-        self.files = files[FILES_SCHEMA.names()]
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._overview = Overview(source)
+        self.folder = source.folder
+        self.files = source.files[FILES_SCHEMA.names()]
 
     @cached_property
     def summary(self) -> pl.DataFrame:
         """A row for each symbol-day, in the order of both."""
-        return self._tables.whole("summary")
+        return self._table("summary")
 
     @cached_property
     def cleaning(self) -> pl.DataFrame:
         """For each symbol-day, the number of rows that each cleaning rule dropped."""
-        return self._tables.whole("cleaning")
+        return self._table("cleaning")
+
+    def _table(self, name: str) -> pl.DataFrame:
+        return pl.concat(self._source.batches(name), rechunk=True)
 
     @cached_property
     def manifest(self) -> Mapping[str, Any]:
         """The versions, settings, plugins and inputs that made the results."""
-        stored = self._tables.manifest
+        stored = self._source.manifest
         if stored.get("inputs", ()) is not None:
             return stored
-        return {**stored, "inputs": _manifest.inputs(self._files.select("file", "stamp").iter_rows())}
-
-    @property
-    def _settings(self) -> Mapping[str, Any]:
-        return dict(self._tables.manifest["settings"])
-
-    def _with_curves(self, days: pl.DataFrame, *columns: str) -> pl.DataFrame:
-        """Adds to those days the columns of their records, and their histograms of trade less mid."""
-        box = Box.around(days)
-        with _disk.readable(self.folder) if self.folder else nullcontext():
-            own = self._tables.one_a_day(
-                self._tables.days(box).join(days.lazy().select(KEY), KEY, "semi", maintain_order="left")
-            )
-            found = days.join(own.select(*KEY, "fingerprint", *columns).collect(engine="streaming"), KEY)
-            return found.join(self._trade_minus_mid(days, box), [*KEY, "fingerprint"], "left")
-
-    def _trade_minus_mid(self, days: pl.DataFrame, box: Box) -> pl.DataFrame:
-        """Those days' histograms, as the lists `mid_x` and `mid_density`, for each `fingerprint` of their trades."""
-        quotes = self._tables.quotes(box)
-        records = _schema.NO_DAYS.lazy() if quotes is None else quotes.filter(status="matched")
-        curves = records.select(*KEY, fingerprint="trades_fingerprint", mid_x="x", mid_density="density")
-        return curves.join(days.lazy().select(KEY), KEY, "semi").unique([*KEY, "fingerprint"]).collect()
-
-    def _check_curves(self) -> None:
-        if not self._settings.get("curves", True):
-            raise InputError(_day_result.NO_CURVES)
-
-    def _estimated(self, symbol: Symbols) -> pl.DataFrame:
-        return self.summary.filter(pl.col("status") == "ok", _schema.of_symbols(symbol))
-
-    def _measures(self) -> list[str]:
-        """Those that estimate the day's variance, and so can stand beside the volatility."""
-        stored = self._tables.manifest
-        return [name for name in _schema.measures_of(stored) if name not in stored.get("not_variances", ())]
-
-    def _problems(self) -> list[str]:
-        return [
-            *self.errors,
-            *self._suspicions(),
-            *self._tables.manifest.get("notes", ()),
-            *self._mixture(),
-            *self._of_quotes(),
-            *file_warnings(with_something_to_say(self.files)),
-        ]
-
-    def _suspicions(self, column: str = "suspicion", what: str = "Suspect prices") -> list[str]:
-        return suspicions(self._tables.where(pl.col(column).is_not_null(), *KEY, column).iter_rows(), what)
-
-    def _failed(self) -> pl.DataFrame:
-        return self._tables.where(pl.col("status") == "failed", *KEY, "flags")
-
-    def _mixture(self) -> list[str]:
-        """A warning, if the days were estimated by different revisions of the method."""
-        counts = self._tables.manifest.get("revisions") if self._tables.manifest["complete"] else None
-        counts = revisions(self._tables.counts("status", "method_revision")) if counts is None else counts
-        listing = ", ".join(f"{count:,} of revision {revision}" for revision, count in counts)
-        return [
-            f"The days come from different revisions of the method ({listing}), so they are not comparable. "
-            "Run again with the older days' files to redo them; the column method_revision says which they are."
-        ] * (len(counts) > 1)
-
-    def _of_quotes(self) -> list[str]:
-        """The days that have no spreads, and why."""
-        if self._tables.quotes(NOWHERE) is None:
-            return []
-        said = [f"{message}." for message in self._suspicions("quote_suspicion", "Doubtful quotes")]
-        unmatched = (pl.col("prices") == "trades") & pl.col("trades_matched").is_null()
-        if (lacking := self._tables.where(unmatched & pl.col("quote_suspicion").is_null(), *KEY)).height:
-            example = " ".join(map(str, lacking.row(0)))
-            days = int(self._tables.counts("prices").filter(prices="trades")["days"].sum())
-            share = f"{lacking.height:,} of {counted(days, 'day')}"
-            said.append(f"There are no quotes for {share} of trades, such as {example}, so those have no spreads.")
-        return said
-
-    def _totals(self) -> pl.DataFrame:
-        """The cleaning counts, summed over the days."""
-        return pl.concat(rows.sum() for rows in self._tables.batches("cleaning", COUNTS)).sum()
+        return {**stored, "inputs": self._source.files.select("file", "stamp").to_dicts()}
 
     @property
     def tally(self) -> dict[str, int] | None:
         """How many days the last run `added`, `replaced` and `kept` as they were; None if that is not known."""
-        return self._tables.manifest.get("tally")
+        return self._source.manifest.get("tally")
 
-    def _tally_in_words(self) -> str:
-        added, replaced, kept = (self._tables.manifest["tally"][name] for name in ("added", "replaced", "kept"))
-        return f"Added {counted(added, 'day')}, replaced {replaced:,} and kept {kept:,}."
+    def replaced(self) -> pl.DataFrame:
+        """Give the rows that runs have displaced, by a correction or by `overwrite`.
 
-    def _headline(self) -> str:
-        counts = self._tables.counts("status")
-        statuses = ", ".join(f"{count:,} {status}" for status, count in counts.rows())
-        return f"Results: {counts['days'].sum():,} symbol-days ({statuses}), {counted(len(self.errors), 'error')}"
+        Returns
+        -------
+        polars.DataFrame
+            The summary's columns as they then were, the `run` that displaced each row, and the `reason`.
+
+        Examples
+        --------
+        >>> ticks = gd.simulate().to_frame()
+        >>> first, corrected = (gd.analyze(each, out="results") for each in (ticks, ticks[1:]))
+        >>> corrected.replaced().select("ticks_used", "reason").rows()
+        [(23400, 'corrected')]
+        """
+        _forks.claim_threads()
+        return self._source.replaced()
+
+    def _records_with_curves(self, days: pl.DataFrame, *columns: str) -> pl.DataFrame:
+        """Adds to those days the columns of their records, and their histograms of trade less mid."""
+        records = self._source.records([*KEY, "fingerprint", *columns], set(days["symbol"]), set(days["date"]))
+        found = days.join(records, KEY)
+        return found.join(self._source.trade_minus_mid(found), [*KEY, "fingerprint"], "left")
+
+    def _sound_days(self, symbol: Symbols) -> pl.DataFrame:
+        """The summary's rows of those symbols whose status is ok."""
+        names = _schema.symbol_names(symbol)
+        return self.summary.filter(pl.col("status") == "ok", True if names is None else pl.col("symbol").is_in(names))
 
     def _shown(self) -> list[tuple[str, ...]]:
         """The first estimated days' answers, under their headings."""
-        days = next(self._tables.batches("summary"))
+        days = next(self._overview.summary_batches())
         return _answers.table(days.sort(pl.col("status") != "ok", maintain_order=True).head(_SHOWN))
 
     def __repr__(self) -> str:
         rows = self._shown()
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
-        return "\n".join([self._headline(), *lines, "The attribute summary has every row and column."])
+        return "\n".join([self._overview.headline(), *lines, "The attribute summary has every row and column."])
 
     def _repr_html_(self) -> str:
         head, *rows = ([html.escape(cell) for cell in row] for row in self._shown())
         body = "".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in rows)
-        return f"<p>{self._headline()}</p><table><tr><th>{'</th><th>'.join(head)}</th></tr>{body}</table>"
+        return f"<p>{self._overview.headline()}</p><table><tr><th>{'</th><th>'.join(head)}</th></tr>{body}</table>"
 
     def to_pandas(self) -> Any:
         """The summary, as a pandas frame."""
@@ -202,18 +140,13 @@ class Results:
     @property
     def errors(self) -> list[str]:
         """The reason for each file and day that failed."""
-        return [
-            *file_errors(with_something_to_say(self.files)),
-            *(f"{symbol} {date}: {why}" for symbol, date, why in self._failed().iter_rows()),
-            *self._tables.manifest.get("kept", ()),
-            *self._tables.manifest.get("quote_errors", ()),
-        ]
+        return self._overview.errors()
 
-    def _read(self, chosen: pl.Expr, *columns: str, box: Box | None = None) -> pl.DataFrame:
-        """The chosen days' records, which all lie in the box."""
+    def _sound_records(self, symbol: Symbols, *columns: str) -> pl.DataFrame:
+        """Those columns of the days whose status is ok, after their symbol and date."""
         _forks.claim_threads()
-        with _disk.readable(self.folder) if self.folder else nullcontext():
-            return self._tables.one_a_day(self._tables.days(box).filter(chosen)).select(*KEY, *columns).collect()
+        records = self._source.records([*KEY, "status", *columns], _schema.symbol_names(symbol))
+        return records.filter(status="ok").drop("status")
 
     def day(self, symbol: str, date: dt.date | str) -> DayResult:
         """Fetch one symbol-day, with its curves.
@@ -229,15 +162,13 @@ class Results:
         DayResult
         """
         date = _checks.date(str(date)[:10])  # which takes timestamps of any kind
-        box = Box.of_dates(date, date)._replace(symbols=(str(symbol), f"{symbol}\0"))
-        found = self._read(box.holds, *_schema.SCHEMA.names()[2:], box=box)
+        _forks.claim_threads()
+        found = self._source.records(None, [str(symbol)], [date])
         if found.is_empty():
             raise InputError(f"There is no day {symbol!r} {date}. The summary lists those there are.")
-        histogram = self._trade_minus_mid(found, box).filter(fingerprint=found["fingerprint"].first()).to_dicts()
-        summary = self._tables.summary_of(found, box).row(0, named=True)
-        return _day_result.from_row(
-            found.row(0, named=True) | dict(*histogram), summary, self._settings.get("curves", True)
-        )
+        histogram = self._source.trade_minus_mid(found).filter(fingerprint=found["fingerprint"]).to_dicts()
+        summary = self._source.summary_of(found).row(0, named=True)
+        return _day_result.from_row(found.row(0, named=True) | dict(*histogram), summary, self._overview.has_curves())
 
     def covariance(self, date: dt.date | str, *, conditioned: bool = False) -> RealizedCovariance:
         """The covariance matrix of one date's symbols, as `realized_covariance` gives it.
@@ -259,39 +190,34 @@ class Results:
         >>> results.covariance("2024-01-02").symbols
         ['S1', 'S2', 'S3']
         """
-        date, settings = _checks.date(str(date)[:10]), self._settings
+        date, settings = _checks.date(str(date)[:10]), self._source.manifest["settings"]
         if not (settings.get("covariance") or settings.get("market")):
             raise InputError("These results hold no covariances. Analyse the ticks again, with --covariance.")
-        days = self._read(
-            (pl.col("date") == date) & pl.col("in_session"), *_per_date.NEEDED[2:], box=Box.of_dates(date, date)
-        )
-        if days.height < 2:
+        _forks.claim_threads()
+        found = self._source.covariance(date, _checks.true_or_false("conditioned", conditioned))
+        if isinstance(found, int):
             raise InputError(
-                f"{date} has {counted(days.height, 'symbol')}, and a covariance needs two. The summary lists the days."
+                f"{date} has {counted(found, 'symbol')}, and a covariance needs two. The summary lists the days."
             )
-        check_count(days.height, date)
-        stored = not _checks.true_or_false("conditioned", conditioned) and settings["covariance"]
-        if stored and self._tables.dates.is_current(days) and (table := self._tables.dates.get(date)) is not None:
-            found = _per_date.stored(days, table)
-        else:
-            found = _per_date.estimated(days, resolve(Covariance, _per_date.ESTIMATOR), conditioned, "auto")
         for doubt in found._doubts():
             warnings.warn(doubt, EstimateWarning, stacklevel=2)
         return found
 
-    def _exploded(self, symbol: Symbols, *columns: str, where: pl.Expr | bool = True) -> pl.DataFrame:
-        self._check_curves()
-        chosen = (pl.col("status") == "ok") & _schema.of_symbols(symbol) & where
-        return self._read(chosen, *columns).filter(pl.col(columns[0]).list.len() > 0).explode(columns)
+    def _exploded(self, symbol: Symbols, *columns: str, beside: Sequence[str] = ()) -> pl.DataFrame:
+        """A row for each point of the curves in those columns, for the days whose status is ok."""
+        if not self._overview.has_curves():
+            raise InputError(_day_result.NO_CURVES)
+        days = self._sound_records(symbol, *columns, *beside).filter(pl.col(columns[0]).list.len() > 0)
+        return days.explode(columns)
 
     @cached_property
     def jumps(self) -> pl.DataFrame:
         """A row for each jump: symbol, date, time of its start on the local clock, and size in log price."""
-        return self._tables.whole("jumps")
+        return self._table("jumps")
 
     def jump_spans(self) -> pl.DataFrame:
         """The table `jumps`, with the `end_time` at which each is complete."""
-        return _tables.jump_spans(self._read(pl.col("status") == "ok", *_tables.JUMP_COLUMNS))
+        return _schema.jump_spans(self._sound_records(None, *_schema.JUMPS))
 
     def intraday(self, symbol: Symbols = None) -> pl.DataFrame:
         """Give the mean over each symbol's days of the volatility and the noise in each half hour.
@@ -307,7 +233,8 @@ class Results:
             The columns are symbol, start, volatility and noise_variance with their standard errors, and days. The
             figures are in squared log price.
         """
-        if self.summary.height and self.summary.filter(_schema.of_symbols(symbol)).is_empty():
+        names = _schema.symbol_names(symbol)
+        if names is not None and self.summary.height and not self.summary["symbol"].is_in(names).any():
             raise InputError(f"There is no symbol {symbol!r}. The summary lists those there are.")
         stored = {f"intraday_{name}": name for name in ("start", *daily.PROFILE)}
         rows = self._exploded(symbol, *stored).rename(stored)
@@ -340,10 +267,7 @@ class Results:
         )
 
     def densities(self, symbol: Symbols = None) -> pl.DataFrame:
-        """Give the density of the noise on each day that shows any.
-
-        A day with the flag ``noise_not_identified`` is left out, since its curve is one of price movement. `day` has
-        that curve.
+        """Give the density of the noise on each day.
 
         Parameters
         ----------
@@ -353,16 +277,12 @@ class Results:
         Returns
         -------
         polars.DataFrame
-            The columns are symbol, date, x in log price, and density.
+            The columns are symbol, date, x in log price, density, and noise_identified. Where that is false, the day
+            has the flag ``noise_not_identified``, and its curve is one of price movement and not of noise.
         """
-        curves = self._noise_densities(symbol)
-        if curves.is_empty() and self._estimated(symbol).height:
-            warnings.warn("No noise can be seen on these days, so they have no density.", EstimateWarning, stacklevel=2)
-        return curves
-
-    def _noise_densities(self, symbol: Symbols = None) -> pl.DataFrame:
-        shows_noise = ~pl.col("flags").str.contains("noise_not_identified")
-        return self._exploded(symbol, "x", "density", where=shows_noise)
+        curves = self._exploded(symbol, "x", "density", beside=["flags"])
+        is_identified = ~pl.col("flags").str.contains("noise_not_identified")
+        return curves.with_columns(noise_identified=is_identified).drop("flags")
 
     def plot(self, ax: Axes | None = None, *, kind: str = "auto", symbol: Symbols = None, log: bool = False) -> Axes:
         """Draw many days.
@@ -395,7 +315,7 @@ class Results:
         ----------
         path : path
             Its ending chooses the format: .csv, .parquet, .xlsx, .dta for Stata, or .tex for a LaTeX table of means by
-            symbol. A file that is there is replaced.
+            symbol. A file that is there is replaced, unless it holds ticks or belongs to a results folder.
 
         Returns
         -------
@@ -408,10 +328,8 @@ class Results:
         """
         _forks.claim_threads()
         file = Path(path).expanduser()
-        if file.name in RESULT_FILES and holds_results(file.parent):
-            raise InputError(f"{file} is one of a results folder's own files. Choose another name.")
-        batches, height = partial(self._tables.batches, "summary"), int(self._tables.counts("status")["days"].sum())
-        _export.write(_export.Summary(next(batches()).schema, height, batches), file)
+        batches = self._overview.summary_batches
+        _export.write(_export.Summary(next(batches()).schema, self._overview.n_days(), batches), file)
         return file
 
     def report(self, path: str | os.PathLike[str] | None = None) -> Path:
@@ -433,50 +351,5 @@ class Results:
                 raise InputError("These results have no folder. Give the report a path.")
             path = self.folder / "report.html"
         page = _page.render(self).encode(errors="replace")
-        _disk.write_atomically(Path(path), lambda file: file.write(page))
+        write_atomically(Path(path), lambda file: file.write(page))
         return Path(path)
-
-
-def revisions(counts: pl.DataFrame) -> list[list[int]]:
-    """From counts of days by status and more: each revision of the method, and the days that it estimated."""
-    by_revision = counts.filter(status="ok").group_by("method_revision").agg(pl.sum("days")).sort("method_revision")
-    return list(map(list, by_revision.rows()))
-
-
-def in_folder(holder: Path, manifest: Mapping[str, Any], folder: Path) -> Results:
-    """`holder` has the files, which is `folder` unless a swap was cut short."""
-    return Results(StoredTables(holder, manifest), _disk.read_files(holder), manifest, folder)
-
-
-def load_results(folder: str | os.PathLike[str]) -> Results:
-    """Open a results folder, whether its run finished or not. Its tables and curves are read when they are asked for.
-
-    Parameters
-    ----------
-    folder : path
-        A folder that `analyze` wrote, in this release or an earlier one.
-
-    Returns
-    -------
-    Results
-
-    Examples
-    --------
-    >>> results = gd.analyze(gd.simulate().to_frame(), out="results")
-    >>> gd.load_results("results").summary.height
-    1
-    """
-    _forks.claim_threads()
-    path = Path(folder).expanduser().absolute()
-    holder = _destination.holder(path)
-    manifest = _manifest.read(holder)
-    with _disk.readable(path):
-        results = in_folder(holder, manifest, path)
-    for message in results._mixture():
-        warnings.warn(message, DataWarning, stacklevel=2)
-    if not manifest["complete"]:
-        message = f"The run in {path} did not finish, so days may be missing or partial. Run it again to resume."
-        warnings.warn(message, DataWarning, stacklevel=2)
-    elif isinstance(tables := results._tables, StoredTables) and tables.shelf.rows < manifest["days"]:
-        raise ResultsError(f"{path} has lost files from its folder 'days'. Restore them, or run the analysis again.")
-    return results

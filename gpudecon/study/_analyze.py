@@ -4,32 +4,25 @@ import os
 import sys
 import tempfile
 import warnings
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, Unpack
-
-import polars as pl
 
 from gpudecon import _checks, _forks, _settings
 from gpudecon._errors import EstimateWarning, GpudeconWarning, TickFileError
 from gpudecon._settings import Settings
 from gpudecon._typed import Options
-from gpudecon._words import counted
-from gpudecon.estimators.core._flags import FLAGS, USUAL
-from gpudecon.results._results import Results, in_folder, revisions
-from gpudecon.study import _options, _pipeline, _quotes, _trial
+from gpudecon.results._results import Results
+from gpudecon.study import _market, _options, _pipeline, _quotes, _trial
+from gpudecon.study._run import Run
 from gpudecon.study.execute import _dask, _pools
 from gpudecon.study.execute._pools import Pool
 from gpudecon.study.ingest import _planning
-from gpudecon.study.stages import _columns, _per_day
-from gpudecon.study.store import _destination, _manifest
-from gpudecon.study.store._folder import Folder
-from gpudecon.study.store._store import Store
-from gpudecon.study.store._tables import StoredTables, Tables
+from gpudecon.study.stages import _columns
+from gpudecon.study.store import _manifest, _overwriting
 from gpudecon.ticks import _sources
-from gpudecon.ticks._api import all_failed, file_warnings, not_found, warn_of, with_something_to_say
+from gpudecon.ticks._api import warn_of
 
 
 @_settings.showing_options()
@@ -48,7 +41,8 @@ def analyze(
     """Clean the ticks, and estimate the noise and the volatility of each symbol-day.
 
     Files are streamed, and a day may be split over several. A file or day that fails is warned of and listed in
-    `Results.errors`. No run removes a stored day, and one that would be made poorer is kept, with a warning.
+    `Results.errors`. No run destroys a stored figure: a worse version of a day is refused with a warning, and a row
+    that is displaced moves to `Results.replaced`.
 
     Parameters
     ----------
@@ -95,7 +89,7 @@ def analyze(
     """
     results = study(source, out, overwrite, workers, scheduler, progress, options, quotes, quote_options)
     if progress and results.folder and sys.stderr:
-        print(results._tally_in_words(), file=sys.stderr)
+        print(results._overview.tally(), file=sys.stderr)
     return results
 
 
@@ -123,58 +117,25 @@ def study(
         quoted, of_quotes = _quotes.given(quotes, quote_options, sources, settings, scratch / "quotes")
         manifest, folder = _manifest.new(settings, sources), None
         if out is not None:
+            path = Path(out).expanduser().absolute()
             _check_before_writing(sources, remote=scheduler is not None)
-            names = [each.name for each in sources]
-            folder = stack.enter_context(
-                _destination.opened(Path(out).expanduser().absolute(), manifest, overwrite, names)
-            )
-        store = folder or Store()
-        if of_quotes := of_quotes or _quotes.stored_settings(store):
-            store.quotes = _quotes.opened(store, of_quotes, quoted)
-        with closing(_pool([*sources, *quoted], store, settings, workers, scheduler)) as pool:
-            outcome, notes = _pipeline.run(sources, _per_day.estimate, store, settings, pool, progress)
-            _pipeline.renew_dates(store, settings, pool)
-            if of_quotes:
-                errors, of_files = _quotes.Matcher(store, sources, settings, pool, progress).run(quoted, of_quotes)
-                manifest |= {"quotes": True, "quote_errors": errors}
-                notes += of_files
-        manifest |= {"tally": outcome.tally, "kept": outcome.stand_ins, "notes": notes}
-        results = _finished(store, manifest, settings)
-        if not store.any_read(sources):
-            raise all_failed(store.files().filter(pl.col("file").is_in([each.name for each in sources])).to_dicts())
-        if settings.symbols:
-            warn_of(not_found(settings, store.symbols_read(sources)), stacklevel=4)
-        if folder and _destination.publish(folder, results._failed()) != results.folder:
-            results = in_folder(folder.path, manifest, folder.path)
+            _market.check_before_writing(settings, sources, None if overwrite else path)
+            request = _manifest.request([*sources, *quoted], f"{_pipeline.selection(settings)} {quote_options}")
+            folder = stack.enter_context(_overwriting.opened(path, manifest, overwrite, request))
+        run = Run(settings, sources, manifest, folder)
+        run.add_quotes(of_quotes, quoted)
+        with closing(_pool(run.unread(), settings, workers, scheduler)) as pool:
+            run.estimate(pool, progress)
+        results = run.finish()
     _warn(results)
     return results
 
 
-def _pool(
-    sources: list[_sources.Source], store: Store, settings: Settings, workers: int | None, scheduler: Any
-) -> Pool:
+def _pool(unread: list[_sources.Source], settings: Settings, workers: int | None, scheduler: Any) -> Pool:
     if scheduler is not None:
         return _dask.Cluster(settings.backend, scheduler)
-    weight = _planning.weight((store.quotes or store).unread(store.unread(sources)))
+    weight = _planning.weight(unread)
     return _pools.start(settings.backend, workers, weight, _trial.of(settings), _columns.by_pairs(settings))
-
-
-def _finished(store: Store, manifest: dict[str, Any], settings: Settings) -> Results:
-    """Completes the manifest, and writes a folder's tables."""
-    if isinstance(store, Folder):
-        store.export()
-        tables: Tables = StoredTables(store.path, manifest | {"complete": True}, store.shelf)
-    else:
-        tables = Tables(store.days(), manifest, store.dates, store.quotes.days() if store.quotes else None)
-    counts = tables.counts("status", "method_revision", "kernel")
-    layouts = (name for found in store.files()["layout"].unique() if found for name in found.split("; "))
-    used: dict[str, Iterable[str]] = {"kernel": counts["kernel"].to_list(), "layout": layouts}
-    manifest |= {"plugins": _manifest.plugins_used(settings, used), "revisions": revisions(counts)}
-    if isinstance(store, Folder):
-        store.settle()
-    else:
-        manifest |= {"days": tables.whole("cleaning").height, "complete": True}
-    return Results(tables, store.files(), manifest, store.path)
 
 
 def _check_before_writing(sources: list[_sources.Source], remote: bool) -> None:
@@ -185,28 +146,12 @@ def _check_before_writing(sources: list[_sources.Source], remote: bool) -> None:
 
 
 def _warn(results: Results) -> None:
-    """One warning for all the flags, however many days there are."""
-    for messages in (results.errors, file_warnings(with_something_to_say(results.files))):
-        warn_of(messages, stacklevel=5)
-    warn_of(results._tables.manifest["notes"], stacklevel=5, listed="the notes in manifest.json")
-    warn_of([*results._mixture(), *_of_dates(results._tables), *results._of_quotes()], stacklevel=5)
-    warn_of(results._suspicions(), stacklevel=5)
-    flagged, counts = results._tables.counts("status", "flags").filter(status="ok"), Counter[str]()
-    for _, flags, days in flagged.iter_rows():
-        counts.update({flag: days for flag in flags.split(";") if flag and flag not in USUAL})
-    if counts:
-        listing = ", ".join(f"{flag} on {count:,}" for flag, count in counts.most_common())
-        estimated = counted(int(flagged["days"].sum()), "estimated day")
-        message = f"Flags on the {estimated}: {listing}. `gpudecon flags` says what each means."
+    overview = results._overview
+    warn_of(overview.errors(), stacklevel=5)
+    warn_of(overview.file_warnings(), stacklevel=5)
+    warn_of(results._source.manifest["notes"], stacklevel=5, listed="the notes in manifest.json")
+    of_the_whole = [*overview.unfinished(), *overview.mixed_revisions(), *overview.days_without_betas()]
+    warn_of([*of_the_whole, *overview.days_without_spreads()], stacklevel=5)
+    warn_of(overview.suspicions(), stacklevel=5)
+    for message in overview.flags():
         warnings.warn(message, EstimateWarning, stacklevel=4)
-
-
-def _of_dates(tables: Tables) -> Iterator[str]:
-    """What a study of betas should know without looking at each date."""
-    if not (market := tables.manifest["settings"]["market"]):
-        return
-    days = tables.where((pl.col("status") == "ok") & pl.col("beta").is_null(), "symbol", "date", "market_flags")
-    for flag in ("no_market", "no_overlap", "clock_offset"):
-        if (own := days.filter(pl.col("market_flags").str.contains(flag))).height:
-            example = " ".join(map(str, own.select("symbol", "date").row(0)))
-            yield f"There is no beta on {market} for {counted(own.height, 'day')}, such as {example}. {FLAGS[flag]}"

@@ -20,6 +20,7 @@ from gpudecon.study.execute import _pools
 from gpudecon.study.ingest import _planning
 from gpudecon.study.stages import _clean_files
 from gpudecon.study.store._store import Store
+from gpudecon.study.store._views import records_of
 from gpudecon.ticks import _cleaned, _reading, _sources
 from gpudecon.ticks._api import (
     CLEANING_SCHEMA,
@@ -80,7 +81,7 @@ def clean_ticks(
         drafts = Path(stack.enter_context(_drafts_in(folder)))
         pool = stack.enter_context(closing(_pools.start(cpu_backend().name, workers, _planning.weight(sources))))
         _pipeline.run(sources, partial(_clean_files.write, drafts), store, settings, pool, progress)
-        days, files = store.days().sort("symbol", "date").collect(), store.files().drop("stamp")
+        days, files = records_of(store), store.inputs.table().drop("stamp")
         if days.is_empty():
             raise all_failed(files.to_dicts())
         _publish(days, drafts, folder, settings)
@@ -104,8 +105,8 @@ def _drafts_in(folder: Path) -> tempfile.TemporaryDirectory[str]:
 def _publish(days: pl.DataFrame, drafts: Path, folder: Path, settings: Settings) -> None:
     """A draft may also hold parts of days that turned out to go on elsewhere, which are taken out."""
     kept: defaultdict[str, list[int]] = defaultdict(list)
-    for name, place in map(str.split, days["status"]):
-        kept[name].append(int(place))
+    for name, place in days.select("draft", "place").iter_rows():
+        kept[name].append(place)
     for name, places in kept.items():
         _cleaned.keep(drafts / name, places, settings)
     for number, name in enumerate(kept, start=1):

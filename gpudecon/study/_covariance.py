@@ -24,7 +24,9 @@ from gpudecon.study.execute import _pools
 from gpudecon.study.ingest import _planning
 from gpudecon.study.ingest._day_parts import Entry
 from gpudecon.study.stages import _columns, _per_date, _per_day
+from gpudecon.study.store._parts import MemoryParts
 from gpudecon.study.store._store import Store
+from gpudecon.study.store._views import records_of
 from gpudecon.ticks import _reading, _sources
 from gpudecon.ticks._api import all_failed, file_errors, file_warnings, not_found, suspicions, warn_of
 
@@ -105,7 +107,7 @@ class _OneDate(Store):
 
     def take(self, results: Sequence[pl.DataFrame | Entry]) -> None:
         for days in (item.filter("in_session") for item in results if isinstance(item, pl.DataFrame)):
-            self._seen.update(days.select("symbol", "date").rows())
+            self._seen.update(days.filter(pl.col("integrated_volatility") > 0).select("symbol", "date").rows())
             self._dates.update(days["date"])
         if len(self._dates) > 1:
             first, second, *_ = sorted(map(str, self._dates))
@@ -118,8 +120,9 @@ class _OneDate(Store):
 
     def surrender(self, settings: Settings) -> pl.DataFrame:
         """The date's days, which it then no longer holds. A file that failed is an error: it may hold a symbol."""
-        files, days = self.files().to_dicts(), self.days().filter("in_session").select(_per_date.NEEDED).collect()
-        self._parts = []
+        files = self.inputs.table().to_dicts()
+        days = records_of(self, [*_per_date.NEEDED, "in_session"]).filter("in_session")
+        self.parts = MemoryParts()
         if days.is_empty():
             raise all_failed(files)
         if errors := file_errors(files):

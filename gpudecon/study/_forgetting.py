@@ -3,19 +3,22 @@
 import datetime as dt
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from contextlib import closing
 from pathlib import Path
 
 import polars as pl
 
-from gpudecon import _forks
+from gpudecon import _checks, _forks
 from gpudecon._errors import DataWarning, InputError
 from gpudecon._settings import Settings
+from gpudecon.results._schema import KEY
 from gpudecon.study import _pipeline
 from gpudecon.study.execute._pools import Pool
-from gpudecon.study.store import _destination, _disk, _manifest
+from gpudecon.study.store import _manifest, _overwriting, _replaced
 from gpudecon.study.store._folder import Folder
-from gpudecon.ticks._sources import QUOTES
+from gpudecon.study.store._store import Store
+from gpudecon.study.store._views import records_of
 
 
 def forget(
@@ -24,8 +27,11 @@ def forget(
     symbols: str | Sequence[str] | None = None,
     start: str | dt.date | None = None,
     end: str | dt.date | None = None,
+    unfinished: bool = False,
 ) -> pl.DataFrame:
-    """Remove stored days from a results folder. Nothing else does that, but `overwrite`.
+    """Remove stored days from a results folder. Nothing else deletes a figure.
+
+    Their spreads go too, and so do their rows among the replaced ones.
 
     Parameters
     ----------
@@ -34,7 +40,10 @@ def forget(
     symbols : str or list of str, optional
         The symbols to remove. By default, all.
     start, end : str or date, optional
-        The first and the last date to remove, as 2024-01-31. At least one of the three must be given.
+        The first and the last date to remove, as 2024-01-31.
+    unfinished : bool
+        Whether to give up the inputs that a stopped run has not read, so that the folder can be complete without them.
+        Alone, it removes no day.
 
     Returns
     -------
@@ -48,52 +57,52 @@ def forget(
     ['B']
     """
     _forks.claim_threads()
-    if symbols is None and start is None and end is None:
+    selects = not (symbols is None and start is None and end is None)
+    if not (_checks.true_or_false("unfinished", unfinished) or selects):
         raise InputError("Say which days to forget, with --symbols, --start or --end.")
-    path, chosen = Path(folder).expanduser().absolute(), _chosen(symbols, start, end)
-    _manifest.read(_destination.holder(path))  # so that a mistyped path gets no lock file
-    with _destination.locked(path):
+    chosen = Settings(symbols=symbols, start=start, end=end)
+    first = dt.date.fromisoformat(str(chosen.start)) if chosen.start else dt.date.min
+    last = dt.date.fromisoformat(str(chosen.end)) if chosen.end else dt.date.max
+    path = Path(folder).expanduser().absolute()
+    _manifest.read(_overwriting.holder(path))  # so that a mistyped path gets no lock file
+    with _overwriting.locked(path):
         earlier = _manifest.read(path)
-        with _disk.readable(path):
-            days = _disk.scan_parts(_disk.parts(path)).filter(chosen).select("symbol", "date", "status").collect()
-        if days.is_empty():
-            warnings.warn(f"No day in {path} matches, so none was removed.", DataWarning, stacklevel=2)
-        else:
-            _remove(Folder(path, earlier | {"format_version": _manifest.FORMAT_VERSION}, earlier), days, chosen)
-            if earlier["complete"]:
-                _disk.write_manifest(path, _manifest.read(path) | {"complete": True})
-    return days.unique(["symbol", "date"], keep="last").sort("symbol", "date")
+        with closing(Folder(path, _manifest.as_begun(earlier), earlier)) as opened:
+            store = opened.days.store
+            names = _names(symbols, chosen.symbols, store) if selects else []
+            dates = [date for date in store.dates() if first <= date <= last]
+            days = records_of(store, [*KEY, "status"], names, dates)
+            _remove(opened, names, first, last, unfinished)
+    for name in sorted(set(names or ()) - set(days["symbol"])) if days.height else ():
+        warnings.warn(f"No day of {name!r} in {path} matches, so none was removed.", DataWarning, stacklevel=2)
+    if selects and days.is_empty():
+        warnings.warn(f"No day in {path} matches, so none was removed.", DataWarning, stacklevel=2)
+    return days
 
 
-def _chosen(symbols: str | Sequence[str] | None, start: str | dt.date | None, end: str | dt.date | None) -> pl.Expr:
-    checked, chosen = Settings(symbols=symbols, start=start, end=end), pl.lit(True)
-    if checked.symbols is not None:
-        whole = [symbols] if isinstance(symbols, str) else []  # a symbol may itself hold a comma
-        chosen &= pl.col("symbol").is_in([*checked.symbols, *whole])
-    if checked.start is not None:
-        chosen &= pl.col("date") >= dt.date.fromisoformat(str(checked.start))
-    if checked.end is not None:
-        chosen &= pl.col("date") <= dt.date.fromisoformat(str(checked.end))
-    return chosen
+def _names(given: str | Sequence[str] | None, listed: Sequence[str] | None, store: Store) -> list[str] | None:
+    """Text with commas is a list of symbols. It is one symbol only if that is stored, and none of the list is."""
+    if listed is None:
+        return None
+    is_whole = isinstance(given, str) and store.shown("date", listed).is_empty() and store.shown("date", [given]).height
+    return [str(given)] if is_whole else list(listed)
 
 
-def _remove(store: Folder, days: pl.DataFrame, chosen: pl.Expr) -> None:
-    """The days go last, so that after a kill none of them looks lost, or comes back by itself."""
-    keys = days.select("symbol", "date").unique()
-    store.write_manifest(tables=None)
-    store.forget_files_of(keys)
-    store.export(without=chosen)
-    for date in days["date"].unique():
-        store.dates.remove(date)
-    store.remove(keys)
-    if _disk.parts(quotes := store.path / QUOTES):
-        earlier = _manifest.read(quotes)
-        of_quotes = Folder(quotes, dict(earlier), earlier)
-        of_quotes.forget_files_of(keys)
-        of_quotes.remove(keys)
-    stored, store.changed_dates = store.manifest["settings"], None
+def _remove(folder: Folder, symbols: Collection[str] | None, first: dt.date, last: dt.date, unfinished: bool) -> None:
+    """The index forgets the days first. After a kill, the next run or `forget` carries that out."""
+    folder.manifest |= {"notes": [], "kept": [], "tally": None, "archived": 0, "revisions": None}
+    folder.begin()
+    for shelf in filter(None, (folder.quotes, folder.days)):
+        shelf.store.forget(symbols, first, last, unfinished)
+    folder.edit_parts()
+    chosen = pl.col("date").is_between(first, last) & (
+        True if symbols is None else pl.col("symbol").is_in(list(symbols))
+    )
+    _replaced.forget(folder.path, chosen)
+    if symbols is None:
+        _replaced.forget_matrices(folder.path, first, last)
+    stored = folder.manifest["settings"]
     of_dates = Settings(covariance=stored.get("covariance", False), market=stored.get("market"))
-    _pipeline.renew_dates(store, of_dates, Pool("auto"))
-    store.export()
-    left = store.days().unique(["symbol", "date"]).select(pl.len()).collect(engine="streaming").item()
-    store.write_manifest(days=left, notes=[], kept=[], tally=None, revisions=None, date_files=store.dates.sizes())
+    _pipeline.renew_dates(folder.days.store, folder.dates, of_dates, Pool("auto"))
+    folder.write_tables()
+    folder.finish()

@@ -15,7 +15,6 @@ from gpudecon.hooks._choosing import measures
 from gpudecon.hooks._contracts import check_measure_name, kernel_support
 from gpudecon.hooks._registry import origin, resolve
 from gpudecon.results import _schema
-from gpudecon.study.stages import _per_date
 from gpudecon.study.store import _manifest
 from gpudecon.ticks import _reading
 
@@ -40,7 +39,7 @@ def checked(settings: Settings, here: bool) -> Settings:
 
 
 def _check_measures(wanted: Mapping[Measure, Mapping[str, Any]], market: str | None) -> None:
-    taken = {*_schema.SCHEMA, *(_per_date.BETAS if market else ())}
+    taken = {*_schema.SCHEMA, *(_schema.BETAS if market else ())}
     for measure, tuning in wanted.items():
         check_measure_name(measure)
         if measure.name in taken:

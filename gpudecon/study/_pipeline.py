@@ -4,103 +4,110 @@ A day's record counts when its fingerprint is the sum of the fingerprints of its
 finds days that are split, days that changed, and days that an earlier run already did.
 """
 
+import datetime as dt
 import itertools
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 
 import numpy as np
 import polars as pl
 
 from gpudecon._errors import GpudeconError
-from gpudecon._settings import Settings
-from gpudecon.estimators.cross._date import check_count
+from gpudecon._settings import SELECTION, Settings
 from gpudecon.study.execute._pools import Pool
 from gpudecon.study.execute._progress import progress_bar
-from gpudecon.study.execute._scheduler import Scheduler, Sink
+from gpudecon.study.execute._scheduler import Scheduler
 from gpudecon.study.execute._tasks import Stage
 from gpudecon.study.ingest import _jobs, _planning
-from gpudecon.study.ingest._day_parts import Entry
 from gpudecon.study.stages import _per_date
-from gpudecon.study.store._joining import Joiner, Plan
-from gpudecon.study.store._shelf import Box
-from gpudecon.study.store._store import Outcome, Store
+from gpudecon.study.store import _merging
+from gpudecon.study.store._dates import Dates
+from gpudecon.study.store._merging import Context, History, Outcome
+from gpudecon.study.store._store import Store
+from gpudecon.study.store._views import records_of
 from gpudecon.ticks._sources import Source
+from gpudecon.ticks.days._rules import Key
 
 _DAYS_AT_ONCE = 2048  # whose kept ticks take up to 250 MB
-_WATCHED_DATES = 64
+
+
+def selection(settings: Settings) -> str:
+    """The choice of symbols and dates as text, which is empty if there is none."""
+    return " ".join(f"{name}={value}" for name in SELECTION if (value := getattr(settings, name)) is not None)
 
 
 def run(
     sources: Sequence[Source], stage: Stage, store: Store, settings: Settings, pool: Pool, progress: bool
-) -> tuple[Outcome, list[str]]:
-    """What became of the stored days, and the notes on those that were kept or made poorer.
-
-    Each file is read once, and each day goes through the stage as soon as it looks whole. Only when all files have
-    been seen can a day be known to lie in several of them; those few days take the same way a second time.
-    """
-    unread, given, notes = store.unread(sources), {source.name: source for source in sources}, []
+) -> Outcome:
+    """A whole study in a store that has no history."""
     store.give(sources)
+    first_pass(stage, store, settings, pool, progress)
+    outcome = merge(stage, store, settings, pool, History())
+    store.edit_parts()
+    return outcome
+
+
+@contextmanager
+def _saving_if_stopped(store: Store) -> Iterator[None]:
     try:
-        with progress_bar(sum(source.size for source in unread), progress) as bar:
-            scheduler = Scheduler(
-                settings, pool, stage, _within_limit(store.take) if settings.covariance else store.take, bar
-            )
-            scheduler.run(_planning.first_pass(unread, store.known(pool.remote), pool.width))
-            for _ in store.windows():
-                plan = Joiner(store, given, partial(_jobs.scan, settings=settings)).plan()
-                scheduler.run(list(_planning.second_pass(plan.missing, pool.width if pool.remote else 1)))
-                _settle(plan, store)
-                notes += plan.notes
-        return store.outcome(), notes
+        yield
     except BaseException:
         with suppress(GpudeconError):
             store.save()
         raise
 
 
-def _settle(plan: Plan, store: Store) -> None:
-    for key, holders in plan.missing.items():
-        if plan.expected[key] not in store.fingerprints:
-            reason = "It changed while it was being read. Run again when it is complete."
-            store.take([_jobs.failed(source, reason) for source in holders])
-    store.drop_day_parts(plan.replaced)
-    store.finish(plan.expected)
+def first_pass(stage: Stage, store: Store, settings: Settings, pool: Pool, progress: bool) -> None:
+    """Reads each given input that is new or changed. A day goes through the stage when it looks whole."""
+    unread = store.inputs.unread(list(store.given.values()))
+    with _saving_if_stopped(store), progress_bar(sum(source.size for source in unread), progress) as bar:
+        jobs = _planning.first_pass(unread, store.known(pool.remote), pool.width) if unread else []
+        Scheduler(settings, pool, stage, store.take, bar).run(jobs)
+    store.save()
 
 
-def _within_limit(take: Sink) -> Sink:
-    """Refuses a date of too many symbols for a matrix as soon as they have come, and not after the last date."""
-    symbols: dict[object, set[str]] = {}  # of the latest dates
-
-    def checked(results: Sequence[pl.DataFrame | Entry]) -> None:
-        take(results)
-        for days in (item for item in results if isinstance(item, pl.DataFrame)):
-            for (date,), own in days.filter("in_session").select("symbol", "date").group_by("date"):
-                symbols[date] = symbols.pop(date, set()).union(own["symbol"])
-                check_count(len(symbols[date]), date)
-        for date in list(symbols)[:-_WATCHED_DATES]:
-            del symbols[date]
-
-    return checked
+def second_pass(stage: Stage, store: Store, settings: Settings, pool: Pool, days: dict[Key, list[Source]]) -> None:
+    """Takes just those days through the stage, from those inputs, whatever the run's selection."""
+    jobs = list(_planning.second_pass(days, pool.width if pool.remote else 1))
+    with _saving_if_stopped(store):
+        Scheduler(settings, pool, stage, store.take, lambda read, days: None).run(jobs)
 
 
-def renew_dates(store: Store, settings: Settings, pool: Pool) -> None:
-    """Makes the table of each date whose days have changed, from the ticks that their records keep."""
+def merge(stage: Stage, store: Store, settings: Settings, pool: Pool, history: History) -> Outcome:
+    """Only when all inputs have been seen can a day be known to lie in several. Those few days are read again."""
+    estimate = partial(second_pass, stage, store, settings, pool)
+    return _merging.merge(store, Context(partial(_jobs.scan, settings=settings), estimate, history))
+
+
+def renew_dates(store: Store, dates: Dates, settings: Settings, pool: Pool) -> list[str]:
+    """Makes the table of each date whose days have changed, from the ticks that their records keep.
+
+    Returns a note on each date that has too many symbols for a matrix.
+    """
+    notes: list[str] = []
+
+    def take(tables: Sequence[pl.DataFrame]) -> None:
+        dates.take(tables)
+        notes.extend(filter(None, (_per_date.why_no_matrix(table, settings) for table in tables)))
+
     if settings.covariance or settings.market:
-        scheduler = Scheduler(settings, pool, _per_date.estimate, store.dates.take, lambda read, days: None)
-        scheduler.run_dates(_outdated(store, settings))
+        scheduler = Scheduler(settings, pool, _per_date.estimate, take, lambda read, days: None)
+        scheduler.run_dates(_outdated(store, dates))
+    return notes
 
 
-def _outdated(store: Store, settings: Settings) -> Iterator[pl.DataFrame]:
+def _outdated(store: Store, dates: Dates) -> Iterator[pl.DataFrame]:
     """Each such date's days. Several dates are read at once, since a stored part may hold a few days of each."""
-    sizes = store.sizes_of_dates()
-    for date, size in sizes.items() if settings.covariance else ():
-        check_count(size, date)
+    sizes: dict[dt.date, int] = {}
+    for date in store.changed_dates():
+        days = store.shown("symbol, date, fingerprint, run, in_session", dates=[date]).filter(in_session=1)
+        if days.is_empty():
+            dates.remove(date)
+        elif not dates.is_current(days):
+            sizes[date] = days.height
     groups = np.cumsum(list(sizes.values())) // _DAYS_AT_ONCE
     for _, group in itertools.groupby(zip(groups, sizes, strict=True), key=lambda pair: pair[0]):
-        dates = [date for _, date in group]
-        shown = store.days(Box.of_dates(dates[0], dates[-1])).filter("in_session", pl.col("date").is_in(dates))
-        each_date = shown.select(_per_date.IDENTITY).sort("date").collect().partition_by("date")
-        if wanted := [days["date"][0] for days in each_date if not store.dates.is_current(days)]:
-            days = shown.filter(pl.col("date").is_in(wanted)).select(_per_date.NEEDED).collect()
-            yield from (days.filter(date=date).rechunk() for date in wanted)
+        wanted = [date for _, date in group]
+        days = records_of(store, [*_per_date.NEEDED, "in_session"], dates=wanted).filter("in_session")
+        yield from (days.filter(date=date).rechunk() for date in wanted)

@@ -5,9 +5,9 @@ rules. Each record there names the version of the trades that it was matched wit
 """
 
 import os
-import shutil
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,21 +16,27 @@ import polars as pl
 
 from gpudecon import _settings
 from gpudecon._errors import InputError, ResultsError, TickFileError
+from gpudecon._files import write_atomically
 from gpudecon._settings import READING, SELECTION, QuoteSettings, Settings
+from gpudecon.results._schema import KEY
 from gpudecon.study import _pipeline
 from gpudecon.study.execute._pools import Pool
 from gpudecon.study.execute._scheduler import Scheduler
-from gpudecon.study.ingest import _day_parts, _planning
+from gpudecon.study.execute._tasks import Stage
+from gpudecon.study.ingest import _day_parts, _jobs, _planning
 from gpudecon.study.stages import _matching
-from gpudecon.study.store import _disk, _manifest
-from gpudecon.study.store._folder import Folder
-from gpudecon.study.store._store import Store
+from gpudecon.study.store import _manifest, _merging
+from gpudecon.study.store._folder import Folder, Shelf
+from gpudecon.study.store._merging import Context, History, Outcome
+from gpudecon.study.store._store import Store, date_of
+from gpudecon.study.store._views import records_of
 from gpudecon.ticks import _reading, _sources
 from gpudecon.ticks._api import file_errors, file_warnings, with_something_to_say
 from gpudecon.ticks._sources import QUOTES, Source
+from gpudecon.ticks.days._rules import Key
 
 _OF_TRADES_ALONE = ("layout", "price_column", "keep", "prices")  # options that the quotes do not inherit
-_KEY = "symbol", "date"
+_DATES_AT_ONCE = 32
 
 
 def given(
@@ -62,106 +68,134 @@ def _settings_for(settings: Settings, options: Mapping[str, Any] | None) -> Quot
     return QuoteSettings(**shared | options, prices="quotes", backend=settings.backend, measures="none")
 
 
-def opened(store: Store, settings: QuoteSettings, sources: Sequence[Source]) -> Store:
-    """The store of quotes. Under other options it starts afresh, if that loses nothing."""
-    if store.path is None:
-        return Store()
-    path, manifest = store.path / QUOTES, _manifest.new(settings, sources)
-    earlier = _manifest.read(path) if _disk.parts(path) else None
-    if earlier and (changes := _manifest.changes(earlier, manifest)):
-        with _disk.readable(path):
-            kept = _disk.scan_parts(_disk.parts(path)).filter(status="matched").select("sources").collect()
-        names = {name for parts in kept["sources"] for name in _day_parts.from_json(parts)}
-        if lacking := names - {source.name for source in sources}:
-            raise ResultsError(
-                f"The quotes in {store.path} were read with other options: {'; '.join(changes)}. Use the same, or give "
-                f"all of their files again, such as {min(lacking)}."
-            )
-        shutil.rmtree(path)
-        earlier = None
-    path.mkdir(exist_ok=True)
-    return Folder(path, manifest, earlier)
+def open_in(folder: Folder, settings: QuoteSettings | None, sources: Sequence[Source]) -> QuoteSettings | None:
+    """Gives the folder its store of quotes, and returns how they are read; None if it has no quotes and gets none.
+
+    A run without quotes takes the stored options, since earlier quotes may have to be matched with new trades.
+    """
+    if settings is None:
+        if folder.quotes is None:
+            return None
+        stored = folder.quotes.manifest["settings"]
+        options = {name: stored[name] for name in _settings.names(READING) if name in stored}
+        return QuoteSettings(**options, measures="none")
+    manifest = _manifest.new(settings, sources)
+    if folder.quotes is None:
+        folder.quotes = Shelf(folder.path / QUOTES, manifest, {}, folder.path)
+    elif changes := _manifest.changes(folder.quotes.manifest, manifest):
+        _change_options(folder.quotes, manifest, changes, {source.name for source in sources})
+    return settings
 
 
-def stored_settings(store: Store) -> QuoteSettings | None:
-    """For a run that gives no quotes, to a folder that has some: they may have to be matched with new trades."""
-    if store.path is None or not _disk.parts(store.path / QUOTES):
-        return None
-    stored = _manifest.read(store.path / QUOTES)["settings"]
-    return QuoteSettings(**{name: stored[name] for name in _settings.names(READING) if name in stored}, measures="none")
+def _change_options(shelf: Shelf, manifest: Mapping[str, Any], changes: list[str], given: set[str]) -> None:
+    """Has all the quotes read again. That is refused unless every file that has given spreads is there."""
+    store = shelf.store
+    matched = records_of(store, [*KEY, "status", "sources"]).filter(status="matched")
+    if lacking := {name for parts in matched["sources"] for name in _day_parts.from_json(parts)} - given:
+        raise ResultsError(
+            f"The quotes in {shelf.path.parent} were read with other options: {'; '.join(changes)}. Use the same, or "
+            f"give all of their files again, such as {min(lacking)}."
+        )
+    with store.index.transaction():
+        for sql in (
+            "DELETE FROM holdings",
+            "DELETE FROM inputs",
+            "DELETE FROM disputes",
+            "UPDATE records SET edition = 0",
+        ):
+            store.index.run(sql)
+    shelf.manifest |= {"settings": manifest["settings"], "plugins": manifest["plugins"], "first_run": store.run}
+
+
+def problems(quotes: Store) -> tuple[list[str], list[str]]:
+    """The errors and the warnings of the files of quotes."""
+    files = with_something_to_say(quotes.inputs.table())
+    advice = " These are the quotes, which take an option as --quote-option NAME=VALUE."
+    return [error + advice * ("--" in error) for error in file_errors(files)], file_warnings(files)
 
 
 class Matcher:
-    """`store` has the finished days of trades, and `given` are this run's files and frames of them."""
+    """Matches the `quotes` with the `trades`, whose days are finished. Clean trades wait in the folder `scratch`."""
 
-    def __init__(self, store: Store, given: Sequence[Source], settings: Settings, pool: Pool, progress: bool) -> None:
-        assert store.quotes
-        self._store, self._quotes, self._settings = store, store.quotes, settings
-        self._given: dict[str, Source | None] = {source.name: source for source in given}
-        self._pool, self._progress = pool, progress
+    def __init__(
+        self, trades: Store, quotes: Store, settings: tuple[Settings, QuoteSettings], pool: Pool, scratch: Path | None
+    ) -> None:
+        self._trades, self._quotes, self._pool, self._scratch = trades, quotes, pool, scratch
+        self._settings, self._of_quotes = settings
+        self._sources: dict[str, Source] = dict(trades.given)
 
-    def run(self, sources: Sequence[Source], settings: QuoteSettings) -> tuple[list[str], list[str]]:
-        """Returns the errors and the notes, for the manifest.
+    def run(self, history: History, progress: bool) -> Outcome:
+        """Which days a file of quotes holds is known only once it is read.
 
-        Which days a file of quotes holds is known only once it is read. So the trades that this run added are put
-        aside first, and the few days of quotes that turn out to need older ones are read a second time.
+        So the trades that are new are put aside first. Days of quotes that turn out to need others are read again.
         """
-        wanted = self._outdated()
-        if self._quotes.unread(sources):
-            new = self._trades().filter(
-                pl.col("run") > self._store.settled_run if self._quotes.files().height else True
-            )
-            wanted = pl.concat([wanted, new.drop("run").collect()]).unique(_KEY)
-        notes = self._round(wanted, sources, settings)
-        if (late := self._outdated().join(wanted, _KEY, "anti")).height:
-            self._quotes.begin_again()
-            notes += self._round(late, sources, settings)
-        if isinstance(self._quotes, Folder):
-            self._quotes.settle()
-        files = with_something_to_say(self._quotes.files())
-        advice = " These are the quotes, which take an option as --quote-option NAME=VALUE."
-        errors = [error + advice * ("--" in error) for error in file_errors(files)]
-        return errors, list(dict.fromkeys([*notes, *file_warnings(files)]))
+        quotes = self._quotes
+        if quotes.inputs.unread(list(quotes.given.values())):
+            has_read_any = quotes.index.value("SELECT 1 FROM holdings")
+            new = self._trades.shown("symbol, date", dates=self._trades.changed_dates() if has_read_any else None)
+            with self._stage_for(_keys(new)) as stage:
+                _pipeline.first_pass(stage, quotes, self._of_quotes, self._pool, progress)
+        self._reopen_outdated()
+        quotes.run += 1
+        scan = partial(_jobs.scan, settings=self._of_quotes)
+        return _merging.merge(quotes, Context(scan, self._match_again, history))
 
-    def _trades(self) -> pl.LazyFrame:
-        days = self._store.days().filter("in_session", pl.col("prices") == "trades")
-        return days.select("symbol", pl.col("date").to_physical(), "fingerprint", "sources", "run")
+    def _match_again(self, days: dict[Key, list[Source]]) -> None:
+        with self._stage_for(days) as stage:
+            _pipeline.second_pass(stage, self._quotes, self._of_quotes, self._pool, days)
 
-    def _outdated(self) -> pl.DataFrame:
-        """The days of trades whose quotes are known, but were not matched with them as they now are."""
-        records = self._quotes.days().select("symbol", pl.col("date").to_physical(), "trades_fingerprint", "status")
-        done = (pl.col("fingerprint") == pl.col("trades_fingerprint")) & (pl.col("status") != "failed")
-        both = self._trades().join(records, _KEY).filter(~done.any().over(_KEY))
-        return both.select(*_KEY, "fingerprint", "sources").unique(_KEY).collect()
+    def _reopen_outdated(self) -> None:
+        """Marks the records of quotes that were not matched with the trades as they now are, if those are at hand."""
+        quotes = self._quotes
+        dates = sorted({*self._trades.changed_dates(), *quotes.changed_dates()})
+        for first in range(0, len(dates), _DATES_AT_ONCE):
+            some = dates[first : first + _DATES_AT_ONCE]
+            trades = self._trades.shown("symbol, date, fingerprint, in_session", dates=some).filter(in_session=1)
+            records = quotes.listed("symbol, date, partner", dates=some)
+            outdated = records.join(trades, KEY).filter(pl.col("partner") != pl.col("fingerprint"))
+            at_hand = self._files_of(_keys(outdated))
+            partners = trades.select(*KEY, pl.col("fingerprint").reinterpret(signed=True))
+            rows = partners.with_columns(pl.col("date").to_physical()).iter_rows()
+            with quotes.index.transaction():
+                sql = "UPDATE records SET edition = 0 WHERE symbol = ? AND date = ? AND partner != ?"
+                quotes.index.run_for_each(sql, (row for row in rows if row[:2] in at_hand))
+                quotes.index.mark_unmerged(at_hand)
 
-    def _round(self, trades: pl.DataFrame, sources: Sequence[Source], settings: QuoteSettings) -> list[str]:
-        """Matches those days of trades, with this run's quotes and those of earlier runs that are still there."""
-        files = {
-            (symbol, date): held
-            for symbol, date, parts in trades.select(*_KEY, "sources").iter_rows()
-            if all(held := [self._source(name) for name in _day_parts.from_json(parts)])
-        }
-        earlier = self._quotes.reopen(set(files)) - {source.name for source in sources}
-        every = [*sources, *(_sources.file_source(Path(name)) for name in sorted(earlier) if os.path.exists(name))]
-        for stale in self._store.path.glob(".trades-*") if self._store.path else ():  # which a kill leaves
-            shutil.rmtree(stale, ignore_errors=True)
-        with tempfile.TemporaryDirectory(prefix=".trades-", dir=self._store.path) as scratch:
-            self._set_aside(files, Path(scratch))
-            stage = partial(_matching.match, Path(scratch))
-            return _pipeline.run(every, stage, self._quotes, settings, self._pool, self._progress)[1]
+    def _files_of(self, keys: Collection[Key]) -> dict[Key, list[Source]]:
+        """The inputs of those days of trades, for the days all of whose inputs are at hand."""
+        symbols, dates = {symbol for symbol, _ in keys}, {date_of(date) for _, date in keys}
+        days = records_of(self._trades, [*KEY, "prices", "in_session", "sources"], symbols, dates)
+        days = days.filter("in_session", prices="trades").select("symbol", pl.col("date").to_physical(), "sources")
+        files = {}
+        for symbol, date, parts in days.iter_rows():
+            if (symbol, date) in keys:
+                found = [self._holder((symbol, date), *named) for named in _day_parts.from_json(parts).items()]
+                files[symbol, date] = [source for source in found if source] if all(found) else []
+        return {key: sources for key, sources in files.items() if sources}
 
-    def _source(self, name: str) -> Any:
-        """None if the file has gone, or was an earlier run's frame."""
-        if name not in self._given:
-            found = _sources.file_source(Path(name))
-            self._given[name] = found if found.stamp and os.path.isabs(name) else None
-        return self._given[name]
+    def _holder(self, key: Key, name: str, part: _day_parts.DayPart) -> Source | None:
+        """An input that holds that part now. It may have been renamed since the day was estimated."""
+        holdings = self._trades.inputs.holdings(key)
+        names = [each for each, holding in holdings.items() if holding.part.fingerprint == part.fingerprint]
+        for each in names or [name] * (name not in self._trades.given):
+            if each not in self._sources and os.path.isabs(each):
+                self._sources[each] = _sources.file_source(Path(each))
+            if each in self._trades.given or (each in self._sources and self._sources[each].stamp):
+                return self._sources[each]
+        return None
 
-    def _set_aside(self, files: dict[tuple[str, int], list[Source]], folder: Path) -> None:
-        rows, pool = [_matching.ASIDE.to_frame()], self._pool
-        scheduler = Scheduler(
-            self._settings, pool, partial(_matching.set_aside, folder), rows.extend, lambda read, days: None
-        )
-        scheduler.run(list(_planning.second_pass(files, pool.width if pool.remote else 1)))
-        index = pl.concat(row for row in rows if isinstance(row, pl.DataFrame)).sort("date")
-        _disk.write_atomically(folder / _matching.INDEX, partial(index.write_parquet, row_group_size=4096))
+    @contextmanager
+    def _stage_for(self, keys: Collection[Key]) -> Iterator[Stage]:
+        """The stage that matches quotes with those days of trades, which it cleans and puts aside."""
+        with tempfile.TemporaryDirectory(prefix=".trades-", dir=self._scratch) as name:
+            folder, pool, rows = Path(name), self._pool, [_matching.ASIDE.to_frame()]
+            aside = partial(_matching.set_aside, folder)
+            jobs = list(_planning.second_pass(self._files_of(keys), pool.width if pool.remote else 1))
+            Scheduler(self._settings, pool, aside, rows.extend, lambda read, days: None).run(jobs)
+            index = pl.concat(row for row in rows if isinstance(row, pl.DataFrame)).sort("date")
+            write_atomically(folder / _matching.INDEX, partial(index.write_parquet, row_group_size=4096))
+            yield partial(_matching.match, folder)
+
+
+def _keys(days: pl.DataFrame) -> set[Key]:
+    return set(days.select("symbol", pl.col("date").to_physical()).iter_rows())

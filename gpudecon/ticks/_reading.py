@@ -2,7 +2,7 @@
 
 import codecs
 from collections import Counter
-from collections.abc import Hashable, Iterator
+from collections.abc import Generator, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import IO, Any
@@ -102,8 +102,12 @@ def check(settings: Settings) -> None:
         raise InputError(f"Unknown encoding {settings.encoding!r}. Give one such as cp1251 or gbk.") from None
 
 
-def read(source: Source, settings: Settings, account: Account) -> Iterator[list[Piece]]:
+def read(source: Source, settings: Settings, account: Account) -> Generator[list[Piece]]:
     """The pieces of each batch of rows. Errors name the source."""
+    if source.skipped:
+        account.passed_over = True
+        account.warnings.append(f"Skipped. {source.skipped} If it holds ticks, name it.")
+        return
     kept, dropped = 0, [0] * len(ROW_RULES)
     try:
         for pieces in filter(None, _read_cleaned(source, settings, account) or _read_tables(source, settings, account)):
@@ -166,9 +170,8 @@ def _read_tables(source: Source, settings: Settings, account: Account) -> Iterat
             if account.share:
                 table.divide(account.share)
         except TickFileError as error:
-            is_note = isinstance(error, NotTicksError) or (
-                table is not None and not any(map(_shapes.holds_a_time, table.rows[1:]))
-            )
+            lacks_times = source.doubtful if table is None else not any(map(_shapes.holds_a_time, table.rows[1:]))
+            is_note = lacks_times or isinstance(error, NotTicksError)
             (notes if is_note else failures).append(f"{member}: {error}" if member else str(error))
             continue
         any_read = True

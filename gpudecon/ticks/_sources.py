@@ -7,7 +7,7 @@ import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,18 +15,16 @@ import polars as pl
 import pyarrow as pa
 
 from gpudecon._errors import InputError, TickFileError, describe
+from gpudecon.ticks import _names
 from gpudecon.ticks.formats import _offsets
 
 MANIFEST, FORMAT = "manifest.json", "gpudecon-results"
 DATES = "covariance"  # the folder in which results have a file for each date
 QUOTES = "matched-quotes"  # and the one that has their days of quotes
-INDEX = "resume-index"  # and the one that says where each day lies, and what each input holds
-RESULT_FILES = (MANIFEST, "summary.parquet", "cleaning.parquet", "files.parquet", "jumps.parquet", "report.html")
-_NOT_TICKS = re.compile(
-    r"^[._~]|read_?me|^licen[cs]e|_orderbook_\d+\.|^(manifest|metadata|condition|symbology)\.json$|_candles_\w+\.bi5$|"
-    r"\.(md|rst|pdf|html?|ya?ml|toml|png|jpe?g|docx?|py|r|sh|ipynb|log|checksum|md5|sha\d*|crc|tmp|part)$",
-    re.IGNORECASE,
-)
+REPLACED, DAMAGED = "replaced", "damaged"  # and those for displaced rows, and for parts that were set aside
+INDEX = "index.sqlite"
+RESULT_FILES = (MANIFEST, INDEX, "summary.parquet", "cleaning.parquet", "files.parquet", "jumps.parquet", "report.html")
+RESULT_FOLDERS = ("days", DATES, QUOTES, REPLACED, DAMAGED, "resume-index")  # format 3 had the last
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,16 +36,13 @@ class Source:
     frame: pl.DataFrame | None = None
     size: int = 0
     stamp: str | None = None
+    doubtful: bool = False  # it was found in a folder, under a name that other files have too
+    skipped: str | None = None  # why it is not read
 
     @property
     def optional(self) -> bool:
         """JSON may be anything, and Dukascopy writes an empty file for an hour without ticks."""
-        return self.name.lower().endswith((".json", ".bi5"))
-
-
-def is_side_file(name: str) -> bool:
-    """Notes, checksums and order books, which vendors ship beside the ticks."""
-    return bool(_NOT_TICKS.search(name))
+        return self.doubtful or self.name.lower().endswith((".json", ".bi5"))
 
 
 def expand(source: Any, scratch: Path) -> list[Source]:
@@ -58,12 +53,14 @@ def expand(source: Any, scratch: Path) -> list[Source]:
             if "-" not in found:
                 found["-"] = _copy("<stdin>", sys.stdin.buffer, scratch / "stdin")
         elif isinstance(item, str | os.PathLike):
-            for path in _paths(os.fspath(item)):
+            for path, is_named in _paths(os.fspath(item)):
                 if path.is_fifo():
                     with path.open("rb") as pipe:
                         found[path] = _copy(f"<pipe {number}>", pipe, scratch / f"pipe{len(found)}")
+                elif is_named:
+                    found[os.path.realpath(path)] = _as_named(path, found.get(os.path.realpath(path)))
                 else:
-                    found.setdefault(os.path.realpath(path), file_source(path))
+                    found.setdefault(os.path.realpath(path), _as_found(path))
         else:
             frame = _frame(item)
             found[number] = Source(f"<frame {number}>", frame=frame, size=int(frame.estimated_size()))
@@ -82,24 +79,44 @@ def file_source(path: Path) -> Source:
     return Source(name, path, size=status.st_size, stamp=f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}")
 
 
+def _as_named(path: Path, earlier: Source | None) -> Source:
+    return replace(earlier, doubtful=False, skipped=None) if earlier else file_source(path)
+
+
+def _as_found(path: Path) -> Source:
+    why = _names.why_not_entered(path.name) if path.is_dir() else _names.why_skipped(path.name)
+    if why:  # without a stamp, so that it is named on every run and read on the day it is asked for
+        return Source(file_source(path).name, path, skipped=why)
+    return replace(file_source(path), doubtful=_names.is_doubtful(path.name))
+
+
 def _copy(name: str, stream: IO[bytes], path: Path) -> Source:
     with path.open("wb") as copy:
         shutil.copyfileobj(stream, copy)
     return Source(name, path, size=path.stat().st_size)
 
 
-def _paths(pattern: str) -> list[Path]:
+def _paths(pattern: str) -> list[tuple[Path, bool]]:
+    """Each file, and whether the user named it."""
     pattern = os.path.expanduser(pattern)
     if not pattern:
         raise InputError("The path is empty. Name a file, a folder or a glob.")
-    if os.path.exists(pattern) or not re.search(r"[*?[]", pattern):
-        matches = [pattern]
-    else:
-        matches = [m for m in sorted(glob.glob(pattern, recursive=True)) if not is_side_file(os.path.basename(m))]
-    paths = [path for match in matches for path in (_walk(match) if os.path.isdir(match) else [Path(match)])]
+    is_literal = os.path.exists(pattern) or not re.search(r"[*?[]", pattern)
+    paths = []
+    for match in [pattern] if is_literal else _matches(pattern):
+        paths += [(path, False) for path in _walk(match)] if os.path.isdir(match) else [(Path(match), is_literal)]
     if not paths:
         raise TickFileError(f"No tick files were found in {pattern}. Check the path.")
     return paths
+
+
+def _matches(pattern: str) -> list[str]:
+    """A star matches .SPX.csv too, but nothing in a hidden folder that the pattern does not name."""
+    plain = set(glob.glob(pattern, recursive=True))
+    folder, last = os.path.split(pattern)
+    hidden = glob.glob(os.path.join(folder, "." + last), recursive=True) if last.startswith("*") else []
+    files = plain | {match for match in hidden if os.path.isfile(match)}
+    return sorted(match for match in files if not _names.is_side_file(os.path.basename(match)))
 
 
 def _walk(top: str) -> Iterator[Path]:
@@ -112,10 +129,18 @@ def _walk(top: str) -> Iterator[Path]:
             continue
         seen.add(real)
         if MANIFEST in names and holds_results(Path(folder)):
-            names, below[:] = list(set(names) - set(RESULT_FILES)), set(below) - {"days", DATES, QUOTES, INDEX}
-        below[:] = sorted(name for name in below if not name.startswith((".", "__")))
-        yield from (Path(folder, name) for name in sorted(names) if not is_side_file(name))
+            names = [name for name in names if name.removeprefix(".").removesuffix(".tmp") not in RESULT_FILES]
+            below[:] = set(below) - set(RESULT_FOLDERS)
+        hidden = [name for name in below if _names.why_not_entered(name)]
+        below[:] = sorted(set(below) - set(hidden))
+        yield from (Path(folder, name) for name in sorted(names) if not _names.is_side_file(name))
+        yield from (Path(folder, name) for name in sorted(hidden) if _may_hold_ticks(Path(folder, name)))
     yield from (Path(error.filename) for error in unreadable)
+
+
+def _may_hold_ticks(hidden_folder: Path) -> bool:
+    is_ours = holds_results(hidden_folder) or holds_results(hidden_folder.parent)
+    return not is_ours and not _names.is_tools_folder(hidden_folder.name)
 
 
 def holds_results(folder: Path) -> bool:

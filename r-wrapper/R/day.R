@@ -31,7 +31,7 @@ print.gpudecon_day <- function(x, ...) {
 #' @rdname day_result
 #' @export
 plot.gpudecon_day <- function(x, kind = c("density", "cf", "signature", "jumps", "intraday", "autocovariance"), ...) {
-  if (x$status != "ok") abort("input", "This day has the status ", x$status, ", so nothing to plot.")
+  if (!x$status %in% c("ok", "suspect")) abort("input", "This day has the status ", x$status, ", so nothing to plot.")
   need_curves(x$has_curves)
   as_class <- function(name, ...) structure(list(...), class = paste0("gpudecon_", name))
   after <- pmin(findInterval(x$jump_spans$end_time, x$path$time, left.open = TRUE) + 1L, nrow(x$path))

@@ -84,6 +84,25 @@ export_results <- function(results, path) {
   invisible(call_python("export", c(whereabouts(results), list(path = path.expand(path)))))
 }
 
+#' The rows that later runs displaced
+#'
+#' When a correction or `overwrite = TRUE` displaces a stored day, its row is kept. Only [forget()] deletes it.
+#'
+#' @inheritParams export_results
+#' @return A data frame with the columns of the summary, the `run` that displaced each row, and the `reason`.
+#' @examples
+#' if (has_backend()) {
+#'   day <- simulate_ticks(500)
+#'   ticks <- data.frame(DT = as.POSIXct("2024-01-02 09:30", tz = "UTC") + day$times, PRICE = exp(day$y))
+#'   folder <- tempfile()
+#'   analyze(ticks, out = folder)
+#'   replaced(analyze(ticks[-100, ], out = folder))[c("date", "ticks_used", "reason")]
+#' }
+#' @export
+replaced <- function(results) {
+  call_python("replaced", whereabouts(results))
+}
+
 whereabouts <- function(results) {
   if (is.character(results)) results <- list(folder = results)
   list(folder = results$folder, stored = results$stored)
@@ -149,6 +168,7 @@ draw_symbols <- function(days, draw) {
 curves_of <- function(results, symbol) {
   curves <- results$densities
   if (is.null(curves)) curves <- call_python("densities", list(folder = results$folder, symbol = symbol))
+  curves <- curves[curves$noise_identified, ]
   curves <- curves[curves$symbol == symbol, ]
   if (!nrow(curves)) stop("No noise can be seen on the days of ", symbol, ". Plot its volatility.", call. = FALSE)
   curves

@@ -123,11 +123,12 @@ load_results <- function(folder) {
 
 #' Remove stored days
 #'
-#' No run of [analyze()] removes a day from a results folder, unless it has `overwrite = TRUE`. This removes the
-#' days that you choose. They come back when their files are next analysed.
+#' No run of [analyze()] deletes a figure from a results folder. This deletes the days that you choose, with their
+#' spreads and their [replaced()] rows. They come back when their files are next analysed.
 #'
 #' @param folder A results folder.
 #' @param symbols,start,end Remove these symbols' days, from `start` to `end`. At least one must be given.
+#' @param unfinished Whether to give up the inputs that a stopped run has not read. Alone, it removes no day.
 #' @return Invisibly, a data frame of the `symbol`, `date` and `status` of each day that went.
 #' @examples
 #' if (has_backend()) {
@@ -138,7 +139,7 @@ load_results <- function(folder) {
 #'   print(forget(folder, start = "2024-01-02", end = "2024-01-02"))
 #' }
 #' @export
-forget <- function(folder, symbols = NULL, start = NULL, end = NULL) {
+forget <- function(folder, symbols = NULL, start = NULL, end = NULL, unfinished = FALSE) {
   gone <- call_python("forget", arguments_of(environment()))
   message("Removed ", nrow(gone), if (nrow(gone) == 1L) " day" else " days", " from ", folder, ".")
   invisible(gone)

@@ -4,19 +4,21 @@
 \alias{forget}
 \title{Remove stored days}
 \usage{
-forget(folder, symbols = NULL, start = NULL, end = NULL)
+forget(folder, symbols = NULL, start = NULL, end = NULL, unfinished = FALSE)
 }
 \arguments{
 \item{folder}{A results folder.}
 
 \item{symbols, start, end}{Remove these symbols' days, from \code{start} to \code{end}. At least one must be given.}
+
+\item{unfinished}{Whether to give up the inputs that a stopped run has not read. Alone, it removes no day.}
 }
 \value{
 Invisibly, a data frame of the \code{symbol}, \code{date} and \code{status} of each day that went.
 }
 \description{
-No run of \code{\link[=analyze]{analyze()}} removes a day from a results folder, unless it has \code{overwrite = TRUE}. This removes the
-days that you choose. They come back when their files are next analysed.
+No run of \code{\link[=analyze]{analyze()}} deletes a figure from a results folder. This deletes the days that you choose, with their
+spreads and their \code{\link[=replaced]{replaced()}} rows. They come back when their files are next analysed.
 }
 \examples{
 if (has_backend()) {

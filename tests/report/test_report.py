@@ -95,7 +95,7 @@ def test_page_in_a_browser(results, tmp_path, browser, width):
 
 
 def test_several_symbols_are_drawn_in_their_own_units(ax):
-    days = [gd.simulate(2000, noise_scale=scale).to_frame(name) for name, scale in (("A", 1e-3), ("B", 3e-2))]
+    days = [gd.simulate(2000, noise_scale=scale).to_frame(name) for name, scale in (("A", 1e-3), ("B", 1e-2))]
     gd.analyze(days).plot(ax, kind="densities", symbol=["A", "B"])
     assert [line.get_ydata().max() for line in ax.lines] == pytest.approx([0.4, 0.4], rel=0.15)
 

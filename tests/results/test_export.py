@@ -107,3 +107,23 @@ def test_a_refused_or_failed_export_leaves_the_old_file(results, tmp_path, monke
 def test_a_bad_path_is_refused(tmp_path, name, said):
     with pytest.raises(gd.InputError, match=said):
         gd.analyze(gd.simulate(100).to_frame(), out=tmp_path).export(tmp_path / name)
+
+
+@pytest.mark.parametrize("name", ["ticks.csv", "ticks.parquet", "out/summary.parquet", "out/days/part-000001.parquet"])
+def test_an_export_spares_ticks_and_stored_files_but_replaces_an_export(tmp_path, name):
+    ticks = gd.simulate(400).to_frame()
+    ticks.write_csv(tmp_path / "ticks.csv")
+    ticks.write_parquet(tmp_path / "ticks.parquet")
+    stored, before = gd.analyze(ticks, out=tmp_path / "out"), (tmp_path / name).read_bytes()
+    with pytest.raises(gd.InputError, match="Choose another name"):
+        stored.export(tmp_path / name)
+    assert (tmp_path / name).read_bytes() == before
+    for _ in range(2):
+        assert stored.export(tmp_path / f"mine{(tmp_path / name).suffix}").exists()
+
+
+def test_a_stata_file_that_was_cut_short_is_an_error(results, tmp_path, monkeypatch):
+    monkeypatch.setattr("pyreadstat.write_dta", lambda rows, path, *_, **__: path.touch())
+    with pytest.raises(gd.ResultsError, match="cut short"):
+        results[0].export(tmp_path / "summary.dta")
+    assert not list(tmp_path.iterdir())

@@ -56,7 +56,9 @@ def test_a_study_stores_what_one_date_gives(files, tmp_path, monkeypatch):
 
 def test_a_symbol_that_comes_or_goes_renews_its_dates_without_the_other_files(files, tmp_path):
     out = tmp_path / "out"
+    gd.analyze(files, out=out, **BOTH)
     shutil.move(files / "SPY.parquet", tmp_path)
+    gd.forget(out, symbols="SPY")
     with pytest.warns(gd.DataWarning, match="no beta on SPY for 6 days"):
         assert gd.analyze(files, out=out, **BOTH).summary["beta"].count() == 0
     shutil.rmtree(files)
@@ -66,6 +68,21 @@ def test_a_symbol_that_comes_or_goes_renews_its_dates_without_the_other_files(fi
     assert_frame_equal(pl.read_parquet(out / "summary.parquet"), gd.load_results(out).summary)
     gd.forget(out, start=DATES[2])
     assert [path.stem for path in sorted((out / "covariance").iterdir())] == list(DATES[:2])
+
+
+@pytest.mark.parametrize("name", [None, "out"])
+def test_a_mistyped_market_is_refused_before_anything_is_written(files, tmp_path, name):
+    with pytest.raises(gd.InputError, match=r"'spy' is in none of the ticks. Did you mean 'SPY'"):
+        gd.analyze(files, out=name and tmp_path / name, market="spy")
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_date_with_too_many_symbols_has_betas_and_stops_no_run(files, tmp_path, monkeypatch):
+    monkeypatch.setattr(_per_date, "MOST_ASSETS", 2)
+    with pytest.warns(gd.DataWarning, match="symbols with an estimate"):
+        assert gd.analyze(files, out=tmp_path / "out", **BOTH).summary["beta"].count() == 9
+    monkeypatch.setattr(_per_date, "MOST_ASSETS", 3)  # Z has no estimate, and does not count
+    assert gd.analyze(files, **BOTH).covariance(DATES[0]).symbols == ["A", "B", "SPY"]
 
 
 def test_a_run_that_stops_among_the_dates_resumes(files, tmp_path, monkeypatch):

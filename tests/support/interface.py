@@ -58,6 +58,7 @@ def python():
         **vars(results),
         "summary": results.summary,
         "cleaning": results.cleaning,
+        "files": results.files,
         "manifest": None,
     }.items():
         names |= {f"Results.{name}"} if not name.startswith("_") else set()

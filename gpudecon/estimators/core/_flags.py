@@ -44,6 +44,10 @@ FLAGS: Mapping[str, str] = MappingProxyType(
         "short_day": (
             "There are under 200 ticks, so standard errors and the other flags are rough. Average over days."
         ),
+        "unjoined_ticks": (
+            "Other hours of this day were seen in a file that could not be joined with it, since one of the two has "
+            "gone or they overlap in part. The figures are of a part of the day. Give all of its files in one run."
+        ),
         "quotes_mismatch": (
             "Most trades lie outside their quotes, so the day has no spreads. The column quote_suspicion names the "
             "likely offset between the clocks, or says that the instruments differ."

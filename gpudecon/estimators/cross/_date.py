@@ -25,12 +25,16 @@ class Matrix(NamedTuple):
     correlation_stderr: Floats
 
 
+def too_many(date: object) -> str:
+    return (
+        f"{date} has over {MOST_ASSETS:,} symbols with an estimate, which is the limit for a covariance matrix. Choose "
+        "some with --symbols; or have analyze give betas alone, which have no limit, with --market."
+    )
+
+
 def check_count(assets: int, date: object) -> None:
     if assets > MOST_ASSETS:
-        raise InputError(
-            f"{date} has over {MOST_ASSETS:,} symbols, which is the limit for a covariance matrix. Choose some with "
-            "--symbols; or have analyze give betas alone, which have no limit, with --market."
-        )
+        raise InputError(too_many(date))
 
 
 class Date:
@@ -79,9 +83,13 @@ class Date:
             found[0], found[:, market] = np.clip(found[0], -1, 1), (1, 0)
         return found
 
-    def matrix(self, conditioned: bool = False) -> Matrix:
-        """It lets the estimator's sums go, so it must be asked for last."""
-        count, used = len(self.variance), self._used
+    def matrix(self, conditioned: bool = False, of_usable_only: bool = False) -> Matrix:
+        """It lets the estimator's sums go, so it must be asked for last.
+
+        With `of_usable_only`, the correlations have no rows for the other assets.
+        """
+        used = self._used
+        count = len(used if of_usable_only else self.variance)
         variance, variance_stderr = self.variance.copy(), self.variance_stderr.copy()
         correlation: Floats = np.ones((1, 1))[: len(used), : len(used)]
         stderr = 0 * correlation
@@ -90,7 +98,7 @@ class Date:
             if not self._estimator.correlation_only:
                 variance_stderr[used] *= np.abs(diagonal) / variance[used]
                 variance[used] = diagonal
-        return Matrix(variance, variance_stderr, _spread(correlation, used, count), _spread(stderr, used, count))
+        return Matrix(variance, variance_stderr, spread(correlation, used, count), spread(stderr, used, count))
 
     def _of_usable(self, conditioned: bool) -> tuple[Floats, Floats, Floats]:
         found, apart = self._found, self._hours.apart(slice(None))
@@ -119,7 +127,7 @@ class Date:
         return diagonal, correlation, stderr
 
 
-def _spread(matrix: Floats, used: Ints, count: int) -> Floats:
+def spread(matrix: Floats, used: Ints, count: int) -> Floats:
     """With rows and columns of NaN for the assets that were not `used`."""
     if len(used) == count:
         return matrix

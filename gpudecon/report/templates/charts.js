@@ -99,7 +99,7 @@ function drawSymbol(holder, symbol, picked) {
   }));
   chart(holder, {
     title: "Volatility", caption: "With its 95% interval, beside the standard measures. Pick a day to see it below.",
-    caveats: caveats("suspect_prices", "jumps", "negative_estimate", "short_day"), x, y: { title: "Percent a year", rangemode: "tozero" }, picked,
+    caveats: caveats("jumps", "negative_estimate", "short_day"), x, y: { title: "Percent a year", rangemode: "tozero" }, picked,
     traces: [...beside, ...banded("gpudecon", dates, of("integrated_volatility").map(aYear), ...ends, ORANGE, rows)],
   });
   chart(holder, {

@@ -54,7 +54,9 @@ function showDay(row) {
   const unseen = flagsOf(row).includes("noise_not_identified");
   find("#date").value = row;
   find("#day h2").textContent = dayName(row);
-  const facts = !isOk(row) ? [["Status", text("status", row)]] : [
+  const status = ["Status", !isOk(row) && text("status", row)];
+  const facts = !hasFigures(row) ? [status] : [
+    status,
     ["Volatility, a year", percent(own("integrated_volatility"))], ["95% interval", interval(row).map(percent).join(" to ")],
     ["Integrated volatility", own("integrated_volatility")?.toExponential(3)], ["Without jumps", percent(own("continuous_volatility"))],
     ["Jumps", shown(own("jump_count"))], ["Noise sd", unseen ? "too small to see" : shown(basisPoints(own("noise_variance")), 2, " bp")],
@@ -71,7 +73,7 @@ function showDay(row) {
   }));
   const notes = [
     text("suspicion", row), text("status", row) === "failed" && text("flags", row),
-    isOk(row) && !day && (data.hasCurves ? "This page has no room for this day's curves." : "These results were stored without their curves."),
+    hasFigures(row) && !day && (data.hasCurves ? "This page has no room for this day's curves." : "These results were stored without their curves."),
     ...flagsOf(row).filter(flag => flag.includes("quotes")).map(flag => `${flag}: ${data.flags[flag]}`),
   ];
   find("#day .notes").replaceChildren(...notes.filter(Boolean).map(note => element("p", note, "alert")));

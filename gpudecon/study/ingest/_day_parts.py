@@ -29,6 +29,7 @@ class DayPart(NamedTuple):
     last: int = 0
     slots: int = 0  # a bit for each slot of the clock that has ticks; 0 if that is not known
     quoted: bool = False
+    bars: bool = False
 
 
 Parts = Mapping[str, DayPart]  # of one day, by the name of the file
@@ -69,7 +70,7 @@ def of_piece(piece: Piece) -> DayPart:
     salt = int.from_bytes(hashlib.blake2b(repr(piece.key).encode(), digest_size=8).digest()) | 1
     span = (int(first), int(last)) if ticks else piece.extent or (0, 0)
     bits = int.from_bytes(np.packbits(slots, bitorder="little").tobytes(), "little")
-    return DayPart((int(rows) + counted) * salt % _WRAP, ticks, *span, bits, quoted)
+    return DayPart((int(rows) + counted) * salt % _WRAP, ticks, *span, bits, quoted, piece.bars)
 
 
 def total(day_parts: Iterable[DayPart]) -> int:
@@ -90,16 +91,16 @@ def both(part: DayPart | None, new: DayPart) -> DayPart:
     if precedence(part) != precedence(new):
         return max(part, new, key=precedence)._replace(fingerprint=fingerprint)
     ticks, span = (part.ticks or 0) + (new.ticks or 0), (min(part.first, new.first), max(part.last, new.last))
-    return DayPart(fingerprint, ticks, *span, part.slots | new.slots, new.quoted)
+    return DayPart(fingerprint, ticks, *span, part.slots | new.slots, new.quoted, part.bars or new.bars)
 
 
 def to_json(parts: Parts) -> str:
     """For a stored day's column `sources`."""
-    return json.dumps({name: [*part[:4], f"{part.slots:x}", part.quoted] for name, part in parts.items()})
+    return json.dumps({name: [*part[:4], f"{part.slots:x}", *part[5:]] for name, part in parts.items()})
 
 
 def from_json(text: str) -> dict[str, DayPart]:
     return {
-        name: DayPart(fingerprint, ticks, first, last, int(slots, 16), quoted)
-        for name, (fingerprint, ticks, first, last, slots, quoted) in json.loads(text).items()
+        name: DayPart(fingerprint, ticks, first, last, int(slots, 16), *kind)
+        for name, (fingerprint, ticks, first, last, slots, *kind) in json.loads(text).items()
     }

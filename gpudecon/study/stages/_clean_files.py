@@ -17,7 +17,7 @@ from gpudecon.ticks.days import _cleaning
 
 
 def write(drafts: Path, days: Sequence[Gathered], settings: Settings, backend: str) -> list[pl.DataFrame]:
-    """A draft for each zone in a batch. A day's status is its draft's name and its place there."""
+    """A draft for each zone in a batch. Each day's row also has its `draft`, and its `place` there."""
     rows = []
     for zone in dict.fromkeys(day.pieces[0].zone for day in days):
         own, name = [day for day in days if day.pieces[0].zone == zone], uuid.uuid4().hex
@@ -27,9 +27,6 @@ def write(drafts: Path, days: Sequence[Gathered], settings: Settings, backend: s
             _cleaned.write(drafts / name, clean, pieces, settings)
         except (OSError, pl.exceptions.PolarsError) as error:
             raise ResultsError(f"Cannot write in {drafts.parent} ({describe(error)}). Make room there.") from error
-        rows.append(
-            _per_day.rows(
-                own, np.ones(len(own), bool), clean, settings, {"status": [f"{name} {k}" for k in range(len(own))]}
-            )
-        )
+        records = _per_day.rows(own, np.ones(len(own), bool), clean, settings, {"status": "clean"})
+        rows.append(records.with_columns(draft=pl.lit(name), place=pl.int_range(pl.len())))
     return rows

@@ -88,5 +88,8 @@ def _column(name: str, values: Any, days: int) -> Any:
 
 
 def frame(columns: Mapping[str, Any], days: int) -> pl.DataFrame:
+    """Columns that are left out are null. One that the schema lacks is an error, since it would be lost."""
+    if unknown := columns.keys() - _KINDS.keys():
+        raise KeyError(f"The schema has no column {min(unknown)!r}. Declare it in results/_schema.py.")
     rows = pa.StructArray.from_arrays([_column(name, columns.get(name), days) for name in _KINDS], list(_KINDS))
     return pl.Series(SimpleNamespace(__arrow_c_array__=rows.__arrow_c_array__)).struct.unnest()

@@ -16,6 +16,7 @@ from gpudecon._settings import Settings
 from gpudecon._types import Floats, Ints
 from gpudecon.estimators.cross import _spreads
 from gpudecon.estimators.cross._spreads import Quotes, Spreads
+from gpudecon.results._schema import OF_QUOTES
 from gpudecon.study.ingest._gathering import Gathered
 from gpudecon.study.stages import _per_day
 from gpudecon.study.stages._frames import Columns, Ragged
@@ -24,6 +25,7 @@ from gpudecon.ticks.days._rules import Key
 from gpudecon.ticks.layouts._sessions import to_wall
 
 INDEX = "index.parquet"
+FIGURES = ("spreads", "suspicion", "flags")  # of a day of quotes, which `beside` needs
 ASIDE = pl.Schema(
     {"symbol": pl.String(), "date": pl.Int32(), "file": pl.String(), "start": pl.Int64(), "n": pl.Int64()}
     | {"zone": pl.String(), "fingerprint": pl.UInt64(), "parts": pl.List(pl.UInt64)}
@@ -83,7 +85,7 @@ def _trades(folder: Path, keys: list[Key]) -> dict[Key, _Trades]:
 
 
 def match(folder: Path, days: Sequence[Gathered], settings: Settings, backend: str) -> list[pl.DataFrame]:
-    """A row for each day of quotes. It is `matched`; `failed`, if the trades do not fit; or `unmatched`."""
+    """A row for each day of quotes. It is `matched`; `mismatch`, if the trades do not fit; or `unmatched`."""
     trades = _trades(folder, [day.pieces[0].key for day in days])
     found = [_of_day(day, trades.get(day.pieces[0].key)) for day in days]
     columns: Columns = {name: [own.get(name) for own in found] for name in ("status", "flags", "suspicion")}
@@ -110,7 +112,7 @@ def _of_day(day: Gathered, trades: _Trades | None) -> dict[str, Any]:
     try:
         quotes, doubt = _quotes(day, trades)
     except TickFileError as error:
-        return unmatched | {"status": "failed", "flags": "quotes_mismatch", "suspicion": str(error).rstrip(".")}
+        return unmatched | {"status": "mismatch", "flags": "quotes_mismatch", "suspicion": str(error).rstrip(".")}
     if quotes is None:
         return unmatched
     times, zone = trades.times, day.pieces[0].zone
@@ -122,7 +124,7 @@ def _of_day(day: Gathered, trades: _Trades | None) -> dict[str, Any]:
         else quotes
     )
     if why := _spreads.mismatch(times, trades.p, quotes):
-        return unmatched | {"status": "failed", "flags": "quotes_mismatch", "suspicion": why}
+        return unmatched | {"status": "mismatch", "flags": "quotes_mismatch", "suspicion": why}
     spreads, away = _spreads.spreads(times, trades.p, quotes)
     figures = dict(zip(("x", "density"), _spreads.histogram(away, trades.p), strict=True), spreads=np.array(spreads))
     return unmatched | figures | {"status": "matched", "flags": "suspect_quotes" * bool(doubt), "suspicion": doubt}
@@ -139,15 +141,11 @@ def _quotes(day: Gathered, trades: _Trades) -> tuple[Quotes | None, str | None]:
     return Quotes(clean.times, np.log(clean.prices), clean.spreads), clean.doubts[0]
 
 
-def beside(summary: pl.DataFrame, records: pl.LazyFrame) -> pl.DataFrame:
-    """Adds the figures of `match` to the days whose `fingerprint` they were made from."""
+def beside(summary: pl.DataFrame, quotes: pl.DataFrame) -> pl.DataFrame:
+    """Adds the figures of `match` to the summary's days. Both have the `fingerprint` of the trades."""
+    key = ["symbol", "date", "fingerprint"]
     figures = {name: pl.col("spreads").list.get(place, null_on_oob=True) for place, name in enumerate(Spreads._fields)}
-    figures["trades_matched"] = figures["trades_matched"].cast(pl.Int64)
-    key, own = (
-        ["symbol", "date", "fingerprint"],
-        records.filter(pl.col("date").is_in(summary["date"].unique().to_list())),
-    )
-    own = own.select(*key[:2], fingerprint="trades_fingerprint", **figures, quote_suspicion="suspicion", more="flags")
-    joined = summary.join(own.collect().unique(key, keep="last"), key, "left", maintain_order="left")
+    quotes = quotes.select(*key, **figures, quote_suspicion="suspicion", more="flags").cast(pl.Schema(OF_QUOTES))
+    joined = summary.join(quotes, key, "left", maintain_order="left")
     flags = pl.concat_str("flags", "more", separator=";", ignore_nulls=True).str.strip_chars(";")
     return joined.with_columns(flags=pl.when(status="failed").then("flags").otherwise(flags)).drop("more")

@@ -11,21 +11,19 @@ import polars as pl
 from gpudecon._errors import BackendWarning, DeviceLostError
 from gpudecon._settings import Settings
 from gpudecon.backends._select import cpu_backend, get_backend
-from gpudecon.estimators.cross import _betas
+from gpudecon.estimators.cross import _betas, _date
 from gpudecon.estimators.cross._date import Date, Matrix
 from gpudecon.estimators.cross._panel import Asset
 from gpudecon.estimators.cross._result import RealizedCovariance, SymbolFlags
+from gpudecon.estimators.cross.constants import MOST_ASSETS
 from gpudecon.hooks import Covariance
 from gpudecon.hooks._registry import resolve
-from gpudecon.results._schema import KEPT_TICKS
+from gpudecon.results._schema import BETAS, ESTIMATED, KEPT_TICKS
 
 ESTIMATOR = "overlap"
 IDENTITY = ("symbol", "date", "fingerprint", "run")  # of a day's record
 _FIGURES = ("ticks_used", "integrated_volatility", "integrated_volatility_stderr", "realized_variance")
 NEEDED = (*IDENTITY, "status", "suspicion", *_FIGURES, *KEPT_TICKS)
-BETAS = pl.Schema(
-    dict.fromkeys(("beta", "beta_stderr", "market_correlation"), pl.Float64) | {"market_flags": pl.String}
-)
 SCHEMA = pl.Schema(
     {"symbol": pl.String(), "date": pl.Date(), "digest": pl.String(), "backend": pl.String(), "flags": pl.String()}
     | dict.fromkeys(("clock_offset", "variance"), pl.Float64())
@@ -45,8 +43,10 @@ def assets(days: pl.DataFrame) -> list[Asset]:
     facts = days.select("symbol", "status", "suspicion", *(pl.col(name).fill_null(np.nan) for name in _FIGURES))
     found = []
     for row, (symbol, status, suspicion, n, volatility, stderr, realized) in enumerate(facts.iter_rows()):
-        flags = (status,) if status != "ok" else ("negative_estimate",) * (volatility <= 0)
-        ticks = gaps[row].cumsum(), np.log(prices[row]), 0 if status != "ok" else int(n)
+        if status in ESTIMATED and not len(prices[row]):  # its figures were recovered from the summary
+            status, volatility = "failed", np.nan
+        flags = ("negative_estimate",) * (volatility <= 0) if status in ESTIMATED else (status,)
+        ticks = gaps[row].cumsum(), np.log(prices[row]), int(n) if status in ESTIMATED else 0
         found.append(Asset(symbol, *ticks, volatility, stderr, realized, ("suspect_prices",) * bool(suspicion) + flags))
     return sorted(found, key=lambda asset: asset.symbol)
 
@@ -61,18 +61,39 @@ def _each_list(column: pl.Series) -> list[Any]:
 
 
 def estimate(days: pl.DataFrame, settings: Settings, backend: str) -> list[pl.DataFrame]:
-    """The date's table, with a row for each of its `days`, in the order of the symbols."""
-    chosen, symbols = get_backend(backend), sorted(days["symbol"])
+    """The date's table, with a row for each of its `days`, in the order of the symbols.
+
+    Only symbols with an estimate have a row of correlations, and a place in the others' rows. If they are too many for
+    a matrix, none has.
+    """
+    chosen, symbols, every = get_backend(backend), sorted(days["symbol"]), assets(days)
+    usable = pl.Series([asset.usable for asset in every], dtype=pl.Boolean)
     with chosen.activate():
-        date = Date(assets(days), resolve(Covariance, ESTIMATOR), chosen)
+        date = Date(every, resolve(Covariance, ESTIMATOR), chosen)
         columns = _of_market(date, symbols, settings.market) if settings.market else {}
-        if settings.covariance:
-            matrix = date.matrix()
-            columns |= {name: pl.Series(getattr(matrix, name)) for name in ("correlation", "correlation_stderr")}
+        if settings.covariance and 0 < usable.sum() <= MOST_ASSETS:
+            matrix = date.matrix(of_usable_only=True)
+            places = pl.select(pl.when(usable).then(usable.cum_sum() - 1)).to_series()
+            for name in ("correlation", "correlation_stderr"):
+                rows = pl.Series(getattr(matrix, name))
+                columns[name] = rows if usable.all() else rows.gather(places)
     columns |= {"symbol": symbols, "date": days["date"], "digest": digest(days), "backend": chosen.name}
     columns |= {"flags": [";".join(own) for own in date.flags], "clock_offset": date.clock_offset}
     table = pl.DataFrame(dict.fromkeys(SCHEMA) | columns | {"variance": date.variance}).cast(SCHEMA)
     return [table.with_columns(pl.col(pl.Float64).fill_nan(None))]
+
+
+def why_no_matrix(table: pl.DataFrame, settings: Settings) -> str | None:
+    """For a date's table, if a matrix was wanted and it has too many symbols for one."""
+    too_wide = settings.covariance and (table["variance"] > 0).sum() > MOST_ASSETS
+    return _date.too_many(table["date"][0]) if too_wide else None
+
+
+def _within_limit(every: list[Asset], day: object) -> list[Asset]:
+    """The assets of a matrix. Those without an estimate keep their empty rows, unless that passes the limit."""
+    usable = [asset for asset in every if asset.usable]
+    _date.check_count(len(usable), day)
+    return every if len(every) <= MOST_ASSETS else usable
 
 
 def _of_market(date: Date, symbols: list[str], market: str) -> dict[str, object]:
@@ -91,7 +112,8 @@ def _of_market(date: Date, symbols: list[str], market: str) -> dict[str, object]
 def estimated(
     days: pl.DataFrame, estimator: Covariance, conditioned: bool, backend: str, else_on_cpu: bool = False
 ) -> RealizedCovariance:
-    chosen, every, day = get_backend(backend), assets(days), days["date"][0]
+    chosen, day = get_backend(backend), days["date"][0]
+    every = _within_limit(assets(days), day)
     del days  # a market's ticks are held once, if the caller has let them go
 
     def work() -> tuple[Date, Matrix]:
@@ -113,9 +135,12 @@ def estimated(
 
 def stored(days: pl.DataFrame, table: pl.DataFrame) -> RealizedCovariance:
     """From the table that `estimate` made of those days."""
-    every, shape = assets(days), (days.height, days.height)
+    every = _within_limit(assets(days), days["date"][0])
+    table = table.filter(pl.col("symbol").is_in([asset.symbol for asset in every]))
+    used = np.flatnonzero(table["correlation"].is_not_null())
     variances = np.array([(asset.volatility, asset.volatility_stderr) for asset in every]).T
-    squares = (table[name].list.to_array(days.height).to_numpy().reshape(shape) for name in Matrix._fields[2:])
+    rows = (table[name].drop_nulls().list.to_array(len(used)).to_numpy() for name in Matrix._fields[2:])
+    squares = (_date.spread(square.reshape(len(used), -1), used, len(every)) for square in rows)
     flags = [tuple(filter(None, own.split(";"))) for own in table["flags"]]
     about = {"date": days["date"][0], "estimator": ESTIMATOR, "conditioned": False, "backend": table["backend"][0]}
     return _result(every, Matrix(*variances, *squares), flags, table["clock_offset"].to_list(), about)

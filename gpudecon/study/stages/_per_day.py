@@ -95,6 +95,7 @@ def rows(
         "method": settings.method,
         "method_revision": REVISIONS[settings.method],
         "package_version": __version__,
+        "n_columns": len(_schema.SCHEMA),
         "flags": "",
         **found,
     }
@@ -107,6 +108,7 @@ def rows(
             flags = [found["flags"]] if isinstance(found["flags"], str) else found["flags"]
             marked = zip(flags, doubts, strict=True)
             columns["flags"] = [f"suspect_prices;{own}".rstrip(";") if doubt else own for own, doubt in marked]
+            columns["status"] = ["suspect" if doubt else "ok" for doubt in doubts]
     columns |= dict.fromkeys(() if settings.curves else _schema.DRAWN)
     return _frames.frame(columns, len(days))
 

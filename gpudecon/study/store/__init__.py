@@ -1,1 +1,1 @@
-"""The results folder: its format, migrations, merging, and `Results`."""
+"""Keeps a study's days while it runs, and afterwards. docs/architecture.md says how the files here fit together."""

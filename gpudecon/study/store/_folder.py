@@ -1,275 +1,182 @@
-"""A store in a results folder. The parts in `days` are the record; all else is exported or rebuilt from them.
+"""A results folder while a run writes to it: its lock, how it is opened, and how the run is finished."""
 
-Nothing here grows with the stored days. A run looks only at those that its files hold, a window of them at a time.
-"""
-
-import os
-import secrets
-from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence, Set
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import polars as pl
+import filelock
 
 from gpudecon._errors import ResultsError
+from gpudecon._files import write_atomically
 from gpudecon._words import counted
 from gpudecon.estimators.core._tuning import REVISIONS
-from gpudecon.results import _schema
-from gpudecon.study.ingest._day_parts import DayPart, Entry
-from gpudecon.study.ingest._jobs import Known, KnownSet
-from gpudecon.study.store import _disk, _ledger, _manifest, _migration, _shelf
+from gpudecon.study.store import _checksums, _manifest, _old_formats, _recovery, _replaced, _tables
 from gpudecon.study.store._dates import DateFiles
-from gpudecon.study.store._known import KnownDays, needs_no_estimate
-from gpudecon.study.store._ledger import Ledger
-from gpudecon.study.store._shelf import KEY, Box
-from gpudecon.study.store._store import OUTDATED, RECORD, Outcome, Store, Stored
-from gpudecon.study.store._tables import StoredTables
-from gpudecon.ticks._reading import FILES_SCHEMA, Account
-from gpudecon.ticks._sources import Source
-from gpudecon.ticks.days._rules import Key
+from gpudecon.study.store._index import edition
+from gpudecon.study.store._merging import History
+from gpudecon.study.store._parts import DamagedPartError, FileParts
+from gpudecon.study.store._store import Store
+from gpudecon.study.store._views import View
+from gpudecon.ticks._sources import DAMAGED, MANIFEST, QUOTES
 
-_SENT_WHOLE = 200_000  # fingerprints; a cluster's workers need not reach a folder that has no more
+_MOST_NAMED = 10_000  # unfinished inputs in the manifest
 
 
-class Folder(Store):
-    path: Path
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Against other runs. The system frees the lock of a run that was killed."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(folder / ".gpudecon.lock", blocking=False)
+        lock.acquire()
+    except filelock.Timeout:
+        raise ResultsError(f"Another run is writing to {folder}. Wait for it, or choose another folder.") from None
+    except OSError as error:
+        raise ResultsError(f"Cannot use {folder} for results ({error.strerror}). Choose another folder.") from error
+    try:
+        for scratch in (*folder.glob(".sorting-*"), *folder.glob(".trades-*")):  # which a kill leaves
+            shutil.rmtree(scratch, ignore_errors=True)
+        yield
+    finally:
+        lock.release()
 
-    def __init__(self, path: Path, manifest: dict[str, Any], earlier: Mapping[str, Any] | None) -> None:
-        """`earlier` is the manifest that the folder has, if any; `manifest` is this run's."""
-        super().__init__()
-        self.path, self.manifest, earlier = path, manifest, earlier or {}
-        self.dates: DateFiles = DateFiles(path)
-        self.settled_run, self._revision = earlier.get("settled_run", 0), REVISIONS[manifest["settings"]["method"]]
-        self._reopened: Set[Key] = frozenset()
-        self._doubtful: set[str] = set()  # files that are not the sole source of their days
-        self.only_this_runs_files = False  # whether stored days that they do not hold are dropped
-        with _disk.readable(path):
-            self.shelf, self._ledger = _shelf.of_days(path), Ledger(path)
-            spans = self.shelf.spans.values()
-            self.run = max([earlier.get("run", 0), self._ledger.last_run, *(span.last_run for span in spans)]) + 1
-            # If anything may be missing, every day is looked at. That holds until a run has finished.
-            self._check_all = bool(
-                earlier and (earlier.get("check_all") or not (self.shelf.intact and self._ledger.whole))
+
+class Shelf:
+    """One store on disk, with its manifest: a folder's days, or its days of quotes.
+
+    Opening it begins a run. `manifest` is that run's, and `earlier` the one that is there. `notes` name what was lost.
+    """
+
+    def __init__(self, path: Path, manifest: dict[str, Any], earlier: Mapping[str, Any], holder: Path) -> None:
+        self.path, self.manifest, self.notes = path, manifest, list[str]()
+        path.mkdir(exist_ok=True)
+        manifest |= {name: earlier.get(name, 0) for name in ("first_run", "settled_run")}
+        parts = FileParts(path, manifest)
+        if earlier and earlier["format_version"] <= _old_formats.LAST:
+            _upgrade(parts)
+        index = _recovery.index_to_write(path)
+        self.store = store = Store(index, parts, 0, edition(REVISIONS[manifest["settings"]["method"]]))
+        loss = _recovery.reconcile(index, parts, parts.stamps(), manifest["settled_run"])
+        last_run = index.value("SELECT max(run) FROM records") if index.is_new else index.fact("run")
+        store.first_pass = store.run = max(earlier.get("run", 0), last_run or 0) + 1
+        with index.transaction():
+            index.set_fact("run", store.run)
+            store.inputs.forget_the_last_run()
+            if index.is_new:
+                _recovery.list_earlier_inputs(index, path, earlier)
+            if index.fact("edition") != store.least_edition:
+                index.run("UPDATE inputs SET current = 0")
+                index.set_fact("edition", store.least_edition)
+            if earlier and (loss.parts or index.is_new):
+                self._salvage(parts, earlier, loss, holder)
+
+    def _salvage(self, parts: FileParts, earlier: Mapping[str, Any], loss: _recovery.Loss, holder: Path) -> None:
+        """Sets damaged parts aside, and keeps what the summary in `holder` has of the days that are lost."""
+        run, summary = self.store.run, holder / "summary.parquet"
+        records = _recovery.salvaged(self.path, earlier, self.store, loss)
+        for number in loss.parts:
+            path = parts.path(number)
+            fate = f"was damaged, and is now {parts.set_aside(number, run)}" if path.exists() else "has gone"
+            self.notes.append(f"{path} {fate}. Its days are estimated again where their files allow.")
+        if records.height:
+            self.store.add_part(records)
+            self.store.index.run("UPDATE records SET counted = 1 WHERE part = ?", self.store.index.fact("last part"))
+            days = counted(records.height, "lost day")
+            self.notes.append(
+                f"The figures of {days} in {self.path} come from its summary, until they are estimated again."
             )
-            self._was_killed = bool(earlier) and not earlier.get("complete")
-            known = not (self._check_all or (self._was_killed and earlier.get("quotes")))
-            self.changed_dates = set() if known and earlier.get("date_files") == self.dates.sizes() else None
-            if self._check_all:
-                self._check_none_is_lost()
-            state = {name: earlier.get(name) for name in ("tables", "date_files", "quotes") if name in earlier}
-            self.write_manifest(
-                **state, complete=False, run=self.run, settled_run=self.settled_run, check_all=self._check_all
-            )
-            (path / "days").mkdir(exist_ok=True)
-            if self._check_all and _migration.upgrade(path, self.manifest):
-                self.shelf = _shelf.of_days(path)
-            if self._check_all or self._was_killed:
-                self._rebuild_entries()
-
-    def _check_none_is_lost(self) -> None:
-        """If a part has gone, the summary holds the last copy of its days' figures, and must not be written over."""
-        summary = _disk.read_if_sound(self.path / "summary.parquet", *KEY)
-        if summary is None:
-            return
-        lost = summary.lazy().join(self.shelf.scan().select(KEY), KEY, "anti").collect(engine="streaming")
-        if lost.height:
-            lost = lost.join(self._ledger.at_hand(lost), KEY, "anti").sort(KEY)  # this run estimates the others again
-        if lost.height:
-            raise ResultsError(
-                f"{self.path} has lost files from its folder 'days', with {counted(lost.height, 'day')} such as "
-                f"{lost[0, 0]} {lost[0, 1]}. Restore them; or, to go on without them, move summary.parquet elsewhere."
-            )
-
-    def _rebuild_entries(self) -> None:
-        """Where the table of files is lost or behind, the days say which files they came from."""
-        self._ledger.save()
-        listed = set(self._ledger.files["file"])
-        for keys in self._keys_to_check(self._ledger.files.clear()):
-            unclaimed = keys.join(self._ledger.holding(keys), KEY, "anti")
-            found: defaultdict[str, dict[Key, DayPart]] = defaultdict(dict)
-            for key, stored in self._stored(unclaimed).items() if unclaimed.height else ():
-                for name, day_part in stored.parts.items():
-                    found[name][key] = day_part
-            for name in found.keys() - listed:
-                if os.path.isabs(name) and os.path.exists(name):
-                    self._ledger.add(Entry(Account(name).row(), OUTDATED, found[name], partial=True))
-            self._ledger.save()
+        if self.notes and summary.exists():
+            with summary.open("rb") as file:
+                copy = holder / DAMAGED / f"run-{run:06}-summary.parquet"
+                write_atomically(copy, partial(shutil.copyfileobj, file), in_new_folder=True)
 
     def write_manifest(self, **changes: Any) -> None:
-        self.manifest |= changes
-        _disk.write_manifest(self.path, self.manifest)
+        unfinished = self.store.inputs.unfinished()[:_MOST_NAMED]
+        self.manifest |= {"run": self.store.run, "unfinished": unfinished, **changes}
+        _manifest.write(self.path, self.manifest)
 
-    # The files, and the first pass over them
+    def is_settled(self) -> bool:
+        """Whether every input has been read, and every day merged."""
+        return not any(self.store.index.value(f"SELECT 1 FROM {name}") for name in ("unfinished", "unmerged"))
 
-    def unread(self, sources: Sequence[Source]) -> list[Source]:
-        current = self._ledger.current(sources)
-        return [source for source in sources if source.name not in current]
-
-    def give(self, sources: Sequence[Source]) -> None:
-        self._ledger.give(self._ledger.current(sources), self.run)
-
-    def known(self, remote: bool) -> Known:
-        if remote and self.shelf.rows <= _SENT_WHOLE:
-            days = self.days().filter(needs_no_estimate(self._revision)).select(*KEY, "fingerprint").collect()
-            return KnownSet(days.join(_ledger.keys_frame(self._reopened), KEY, "anti")["fingerprint"].to_numpy())
-        return KnownDays(self.shelf, self._revision, self._reopened)
-
-    def add_file(self, entry: Entry) -> None:
-        self._ledger.add(entry._replace(run=self.run))
-
-    def files(self) -> pl.DataFrame:
-        return self._ledger.files[[*FILES_SCHEMA, "stamp"]]
-
-    def _given(self, sources: Sequence[Source]) -> pl.DataFrame:
-        return self._ledger.files.filter(pl.col("file").is_in([source.name for source in sources]))
-
-    def any_read(self, sources: Sequence[Source]) -> bool:
-        return bool(self._given(sources)["read"].sum())
-
-    def symbols_read(self, sources: Sequence[Source]) -> set[str]:
-        rows = self._ledger.rows_of(self._given(sources)).filter("read")
-        return set(rows.select(pl.col("symbol").unique()).collect(engine="streaming")["symbol"])
-
-    def reopen(self, keys: Set[Key]) -> set[str]:
-        self._reopened = keys
-        names = set(self._ledger.holding(_ledger.keys_frame(keys))["file"]) if keys else set()
-        self._ledger.outdate(names)
-        return names
-
-    # The days
-
-    def save(self, in_passing: bool = False) -> None:
-        super().save()
-        self.shelf.save_index()
-        self._ledger.save(in_passing)
-
-    def _write(self, part: pl.DataFrame) -> None:
-        self.shelf.add(part, self._write_part)
-
-    def _write_part(self, path: Path, days: pl.DataFrame) -> None:
-        _disk.write_part(path, days, self.manifest)
-
-    def days(self, box: Box | None = None) -> pl.LazyFrame:
-        return self.shelf.scan(box)
-
-    def sizes_of_dates(self) -> dict[Any, int]:
-        windows = self.shelf.in_windows(self.changed_dates)
-        counts = [days.filter("in_session").group_by("date").len().collect() for _, days in windows]
-        return dict(pl.concat(counts).group_by("date").sum().sort("date").rows()) if counts else {}
-
-    def _files_to_check(self) -> pl.DataFrame:
-        """A file that is unchanged, and the sole source of its days, can change nothing."""
-        given = (pl.col("run") > self.settled_run) & (pl.col("sole") != self._revision)
-        return self._ledger.files.filter(given | self._check_all | self.only_this_runs_files)
-
-    def _keys_to_check(self, files: pl.DataFrame) -> Iterator[pl.DataFrame]:
-        """Those files' days, and the days with a record that no finished run has passed, a window at a time."""
-        settled = -1 if self._check_all or self.only_this_runs_files else self.settled_run
-        parts = {number: span for number, span in self.shelf.spans.items() if span.last_run > settled}
-        for box in _shelf.windows([*parts.values(), *self._ledger.spans_of(files)]):
-            rows = self.shelf.scan(box, parts).filter(pl.col("run") > settled), self._ledger.rows_of(files, box)
-            if (keys := pl.concat(each.select(KEY) for each in rows).unique().collect()).height:
-                yield keys
-
-    def _stored(self, keys: pl.DataFrame) -> dict[Key, Stored]:
-        columns = ["fingerprint", "status", "prices", "run", "sources", *_schema.PASSED]
-        earlier = self.shelf.find(keys, columns).lazy().filter(pl.col("run") < self.run)
-        shown = _schema.one_a_day(earlier, self.settled_run).select(
-            "symbol",
-            pl.col("date").to_physical(),
-            "fingerprint",
-            ticks=_schema.TICKS_PASSED,
-            quoted=pl.col("prices") == "quotes",
-            failed=pl.col("status") == "failed",
-            settled=pl.col("run") <= self.settled_run,
-            sources="sources",
-        )
-        return {(symbol, date): Stored(*facts) for symbol, date, *facts in shown.collect().iter_rows()}
-
-    def windows(self) -> Iterator[None]:
-        self.save()
-        for keys in self._keys_to_check(self._files_to_check()):
-            with _disk.readable(self.path):
-                self._keys, self._held = keys, self._ledger.holding(keys)
-                self.entries, self._read = _ledger.as_entries(self._held)
-                self.stored = {} if self.only_this_runs_files else self._stored(keys)
-                records = self._records()
-            earlier = records.filter("sound").join(_ledger.keys_frame(self._reopened), KEY, "anti")
-            self.fingerprints = {*earlier["fingerprint"], *records.filter(run=self.run)["fingerprint"]}
-            yield
-        self.entries, self._read, self.stored, self.fingerprints = {}, {}, {}, set()
-
-    def _add_fingerprints(self, days: pl.DataFrame) -> None:
-        """Only those of a window are held."""
-        if self.entries:
-            super()._add_fingerprints(days)
-
-    def drop_day_parts(self, day_parts: Collection[tuple[str, Key]]) -> None:
-        if day_parts:
-            self._ledger.save()
-            chosen = _ledger.keys_frame(key for _, key in day_parts).with_columns(
-                file=pl.Series([name for name, _ in day_parts])
-            )
-            self._ledger.drop(self._ledger.holding(chosen[KEY]).join(chosen, ["file", *KEY], "semi"))
-            self._held = self._ledger.holding(self._keys)
-
-    def _records(self) -> pl.DataFrame:
-        return self.shelf.find(self._keys, [*RECORD, needs_no_estimate(self._revision).alias("sound")])
-
-    def _keep(self, records: pl.DataFrame, rows: Sequence[int]) -> None:
-        kept = np.isin(np.arange(records.height), rows)
-        self.shelf.remove(records.filter(~kept), self._write_part)
-        if self.changed_dates is not None:
-            self.changed_dates |= set(
-                records.filter((records["run"] > self.settled_run) | pl.Series(~kept))["date"].to_physical().unique()
-            )
-        alone = self._held.filter(pl.len().over(KEY) == 1)
-        sole = alone.join(records.filter(kept).filter("sound"), [*KEY, "fingerprint"], "semi")
-        self._doubtful |= set(self._held.join(sole, ["id", *KEY], "anti")["file"].unique())
-
-    def outcome(self) -> Outcome:
-        tally, stand_ins = super().outcome()
-        others = sum(span.counted for span in self.shelf.spans.values()) - tally["added"] - tally["replaced"]
-        return Outcome(tally | {"kept": others}, stand_ins)
-
-    def forget_files_of(self, keys: pl.DataFrame) -> None:
-        """No file claims those days any longer, so their files are read again when they are next given."""
-        self._ledger.save()
-        self._ledger.drop(self._ledger.holding(keys))
-
-    def remove(self, keys: pl.DataFrame) -> None:
-        """Removes every record of those days."""
-        self.shelf.remove(self.shelf.find(keys, []), self._write_part)
-
-    # The end of a run
-
-    def export(self, without: pl.Expr | None = None) -> None:
-        """Writes the tables. Those that leave out some stored days are not vouched for."""
-        changed, token = self.changed_dates, secrets.token_hex(8)
-        if changed is not None and self.quotes:
-            changed = None if self.quotes.changed_dates is None else changed | self.quotes.changed_dates
-        tables = StoredTables(self.path, self.manifest | {"complete": False}, self.shelf, without)
-        if tables.export(token, changed if without is None else None):
-            self.manifest["tables"] = token if without is None else None
-
-    def settle(self) -> None:
-        """Marks the run as finished."""
-        killed = range(self.settled_run + 1, self.run)
-        self._ledger.settle(self._files_to_check(), self._doubtful, self._revision, killed)
-        self.shelf.save_index()
+    def finish(self, complete: bool, **more: Any) -> None:
+        """Writes the table of files and the manifest, once the tables are up to date."""
+        index, files = self.store.index, self.store.inputs.table()
+        write_atomically(self.path / "files.parquet", files.write_parquet)
+        all_merged = not index.value("SELECT 1 FROM unmerged")
         self.write_manifest(
-            inputs=_manifest.inputs(self._ledger.files.select("file", "stamp").iter_rows(), self._ledger.files.height),
-            days=self.shelf.rows,
-            date_files=self.dates.sizes(),
-            complete=True,
-            check_all=False,
-            settled_run=self.run,
+            **more,
+            inputs=_manifest.inputs(files.select("file", "stamp").iter_rows(), files.height),
+            days=index.value("SELECT count(*) FROM shown"),
+            settled_run=self.store.run if all_merged else self.manifest["settled_run"],
+            complete=complete,
         )
+        with index.transaction():
+            index.run("DELETE FROM changed")
 
-    def begin_again(self) -> None:
-        """Another pass over the folder is a run of its own."""
-        self.settle()
-        self.settled_run, self.run, self._check_all, self._doubtful = self.run, self.run + 1, False, set()
-        self.write_manifest(complete=False, run=self.run)
+
+def _upgrade(parts: FileParts) -> None:
+    """Rewrites each part of an older format with a checksum and today's columns. A kill leaves the rest for later."""
+    holders = _old_formats.day_parts(parts.folder)
+    for number in parts.stamps():
+        if _checksums.of_file(parts.path(number)) == "":
+            try:
+                parts.write(number, _old_formats.with_sources(parts.read(number), holders))
+            except DamagedPartError:
+                continue  # it is set aside with any other damaged part
+    _old_formats.remove_index(parts.folder)
+
+
+class Folder:
+    """A folder's days, its days of quotes and its dates, under one run."""
+
+    def __init__(self, path: Path, manifest: dict[str, Any], earlier: Mapping[str, Any]) -> None:
+        self.path, self.manifest, self.dates = path, manifest, DateFiles(path)
+        self.days = Shelf(path, manifest, earlier, path)
+        self.quotes: Shelf | None = None
+        if FileParts(path / QUOTES, {}).stamps() or (path / QUOTES / MANIFEST).exists():
+            stored = _manifest.read(path / QUOTES)
+            self.quotes = Shelf(path / QUOTES, _manifest.as_begun(stored), stored, path)
+        manifest |= {"tables": earlier.get("tables"), "date_files": earlier.get("date_files")}
+        if manifest["date_files"] != self.dates.stamp():
+            with self.days.store.index.transaction():
+                self.days.store.index.run("INSERT OR IGNORE INTO changed SELECT DISTINCT date FROM records")
+
+    def begin(self) -> None:
+        """Marks the folder as unfinished, and makes the changes that a killed run had decided."""
+        for shelf in filter(None, (self.days, self.quotes)):
+            shelf.write_manifest(complete=False)
+        self.edit_parts()
+
+    @property
+    def view(self) -> View:
+        return View(self.manifest, self.days.store, self.quotes.store if self.quotes else None, self.dates)
+
+    def edit_parts(self) -> None:
+        self.days.store.edit_parts(partial(_replaced.archive_days, self.path, self.view))
+        if self.quotes:
+            self.quotes.store.edit_parts(partial(_replaced.archive_quotes, self.path, self.view))
+
+    def history(self, shelf: Shelf) -> History:
+        kind, first_run = _replaced.OF_DAYS if shelf is self.days else _replaced.OF_QUOTES, shelf.manifest["first_run"]
+        return History(partial(_replaced.fingerprints, self.path, kind, first_run), first_run, self.path)
+
+    def write_tables(self) -> None:
+        shelves = list(filter(None, (self.days, self.quotes)))
+        changed = {date for shelf in shelves for date in shelf.store.changed_dates()}
+        self.manifest["tables"] = _tables.write(self.path, self.view, self.manifest["tables"], changed)
+
+    def finish(self) -> None:
+        """The folder is complete unless an input of this or an earlier run is still unread."""
+        complete = all(shelf.is_settled() for shelf in (self.days, self.quotes) if shelf)
+        unfinished = [name for shelf in (self.days, self.quotes) if shelf for name in shelf.store.inputs.unfinished()]
+        self.days.finish(complete, date_files=self.dates.stamp(), unfinished=unfinished[:_MOST_NAMED])
+        if self.quotes:
+            self.quotes.finish(complete)
+
+    def close(self) -> None:
+        for shelf in filter(None, (self.days, self.quotes)):
+            shelf.store.index.close()

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Collection, Mapping
-from typing import NamedTuple
+from typing import Any
 
 from gpudecon.study.ingest import _day_parts
 from gpudecon.study.ingest._day_parts import SLOT_BITS, SLOTS, DayPart, Parts
@@ -12,6 +12,7 @@ from gpudecon.study.ingest._day_parts import SLOT_BITS, SLOTS, DayPart, Parts
 _MINUTE, _END_GAPS, _MOST_END_SHARE = 60 * 10**9, 5, 0.05
 _HOLE_GAPS = 10  # ticks that come at random leave a gap of this many mean gaps once in 22,000 times
 NEARLY_ALL = 0.95  # of a version's ticks
+_MOST_STRAY_PRINTS = 2
 
 
 def leading(parts: Collection[DayPart]) -> list[DayPart]:
@@ -60,6 +61,13 @@ def covers(others: Collection[DayPart], part: DayPart) -> bool:
     return opens and closes and not _has_hole(part.slots & ~slots(alike), mean_gap)
 
 
+def lacks_only_stray_prints(new: Collection[DayPart], old: Collection[DayPart]) -> bool:
+    """Whether the new parts are the old less a print or two, however far from the others those lay."""
+    n_lost = ticks(old) - ticks(new)
+    n_emptied = (slots(old) & ~slots(new)).bit_count()
+    return 0 < n_lost <= _MOST_STRAY_PRINTS and n_emptied <= n_lost and not slots(new) & ~slots(old)
+
+
 def _has_hole(emptied: int, mean_gap: float) -> bool:
     """Whether the slots that lost all their ticks run on for longer than chance would have it."""
     emptied |= emptied << SLOTS  # the slots go round
@@ -74,21 +82,21 @@ def _overlap(one: DayPart, other: DayPart) -> bool:
     return alike and one.first < other.last and other.first < one.last
 
 
-class Standing(NamedTuple):
-    """The files of one day. Any other overlaps the `joined` in part, so it is neither joined nor replaced."""
-
-    joined: list[str]
-    replaced: list[str]
+def is_blend(parts: Collection[DayPart]) -> bool:
+    """Whether two of the parts have ticks in the same hours."""
+    return any(itertools.starmap(_overlap, itertools.combinations(parts, 2)))
 
 
-def standing(parts: Parts, rank: Mapping[str, int]) -> Standing:
-    """Files of the highest rank are joined. Each lower rank then adds those of its files that have other hours."""
-    found = Standing([], [])
-    for _, group in itertools.groupby(sorted(parts, key=lambda name: -rank[name]), key=rank.__getitem__):
-        joined = [parts[name] for name in found.joined]
+def has_only_other_hours(part: DayPart, others: Collection[DayPart]) -> bool:
+    return not covers(others, part) and not any(_overlap(part, other) for other in others)
+
+
+def joinable(parts: Parts, rank: Mapping[str, Any]) -> list[str]:
+    """The files of the highest rank; and then, from each lower rank, those that have only other hours."""
+    names: list[str] = []
+    for _, group in itertools.groupby(sorted(parts, key=rank.__getitem__, reverse=True), key=rank.__getitem__):
+        joined = [parts[name] for name in names]
         for name in group:
-            if joined and covers(joined, parts[name]):
-                found.replaced.append(name)
-            elif not any(_overlap(parts[name], other) for other in joined):
-                found.joined.append(name)
-    return found
+            if has_only_other_hours(parts[name], joined):
+                names.append(name)
+    return names

@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 
 from gpudecon._errors import ResultsError
+from gpudecon._files import write_atomically
 from gpudecon._settings import SELECTION, Settings
 from gpudecon._version import __version__
 from gpudecon.hooks import Kernel, Layout, Neighbourhood, Weights, _contracts
 from gpudecon.hooks._choosing import measures
 from gpudecon.hooks._registry import available, origin, resolve
-from gpudecon.study.store import _disk
+from gpudecon.study.store import _old_formats
+from gpudecon.study.store._parts import FileParts
 from gpudecon.ticks._sources import FORMAT, MANIFEST, Source
 
-FORMAT_VERSION = 3
-_SKEWED_BY_DEFAULT = 4  # from this revision of the adaptive method; days of earlier ones are estimated again anyway
+FORMAT_VERSION = 4
 _MOST_INPUTS = 10_000
 PLUGGABLE: dict[str, Any] = {"kernel": Kernel, "neighbourhood": Neighbourhood, "weights": Weights, "layout": Layout}
 
@@ -82,14 +83,14 @@ def read(folder: Path) -> dict[str, Any]:
     try:
         manifest = json.loads((folder / MANIFEST).read_bytes())
     except OSError as error:
-        if not _disk.parts(folder):
+        if not FileParts(folder, {}).stamps():
             raise ResultsError(
                 f"{folder} holds no results ({error.strerror}). Make some with: gpudecon analyze PATH --out DIR"
             ) from error
         manifest = None
     except ValueError:
         manifest = None
-    if not _is_sound(manifest) and not _is_sound(manifest := _disk.manifest_in_parts(folder)):
+    if not _is_sound(manifest) and not _is_sound(manifest := FileParts(folder, {}).carried_manifest()):
         raise ResultsError(
             f"{folder / MANIFEST} is missing, damaged or not gpudecon's. Restore it, or choose another folder."
         )
@@ -98,7 +99,24 @@ def read(folder: Path) -> dict[str, Any]:
             f"{folder} has format version {manifest['format_version']}, from gpudecon "
             f"{manifest.get('package_version')}; this one reads up to version {FORMAT_VERSION}. Upgrade gpudecon."
         )
-    return dict(manifest)
+    if manifest["format_version"] <= _old_formats.LAST:
+        return _old_formats.as_manifest(manifest)
+    return {"tables": None, **manifest}
+
+
+def write(folder: Path, manifest: Mapping[str, Any]) -> None:
+    write_atomically(folder / MANIFEST, lambda file: file.write(json.dumps(manifest, indent=1).encode()))
+
+
+def as_begun(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """The manifest for a run that keeps a folder's stored settings."""
+    return {**stored, "format_version": FORMAT_VERSION, "package_version": __version__}
+
+
+def request(sources: Sequence[Source], selection: str) -> str | None:
+    """A digest of what a run was given. It is None if that includes a frame, which might hold anything."""
+    text = json.dumps([selection, [(source.name, source.stamp) for source in sources]])
+    return hashlib.sha256(text.encode()).hexdigest() if all(source.stamp for source in sources) else None
 
 
 def _is_sound(manifest: Any) -> bool:
@@ -110,9 +128,10 @@ def _is_sound(manifest: Any) -> bool:
 
 def changes(old: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
     """How the settings differ. The backend may change: it moves only the last digits, and each row names its own."""
-    before = _stored(Settings()) | {"measures": now["settings"]["measures"]} | old["settings"]  # format 1 had none
-    if all(revision < _SKEWED_BY_DEFAULT for revision, _ in old.get("revisions", ())):
-        before["symmetric"] = now["settings"]["symmetric"]
+    before = old["settings"]
+    if old["format_version"] <= _old_formats.LAST:
+        before = _old_formats.settings_to_compare(before, now["settings"])
+    before = _stored(Settings()) | before
     found = [
         f"{name} was {before[name]!r} and is now {value!r}"
         for name, value in now["settings"].items()

@@ -1,222 +1,229 @@
-"""Holds a study's records and files while it runs: in memory here, on disk in `_folder`."""
+"""A study's records: the parts that hold them, and the index that says which count.
+
+A part is written before the index lists it, and the index decides a change before any part is rewritten. So whatever a
+kill interrupts, the next run can go on with.
+"""
 
 import datetime as dt
-import os
+import json
 import time
-from collections.abc import Collection, Iterator, Mapping, Sequence, Set
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 import polars as pl
 
-from gpudecon.results import _schema
-from gpudecon.study.ingest import _day_parts
-from gpudecon.study.ingest._day_parts import DayPart, Entry
+from gpudecon.study.ingest._day_parts import Entry
 from gpudecon.study.ingest._jobs import Known, KnownSet
-from gpudecon.study.store._dates import Dates
-from gpudecon.study.store._shelf import Box
-from gpudecon.ticks._reading import FILES_SCHEMA
+from gpudecon.study.store._index import IDENTITY, Index, IndexedDays, unsigned
+from gpudecon.study.store._inputs import Inputs
+from gpudecon.study.store._parts import MemoryParts, Parts
 from gpudecon.ticks._sources import Source
-from gpudecon.ticks.days._rules import Key
 
-OUTDATED = "outdated"  # in place of a stamp: the entry no longer lists all that its file holds
 SAVE_SECONDS, _MOST_SECONDS = 2.0, 30.0  # between saves
 _MOST_UNSAVED, _CURVES_WEIGH = 10_000, 10  # days; and how many of them a day with curves counts for
-RECORD = ("fingerprint", "status", "flags", "run", "in_session")  # what decides among a day's records
+_MOST_TOLD = 200_000  # fingerprints that are sent to a cluster's workers
+BATCH_DAYS = 30_000  # that are read at once
+UNJOINED = "unjoined_ticks"
+_EPOCH = dt.date(1970, 1, 1)
+# The rows of the parts that stand for no day: those that are to go, and candidates behind a day's shown record.
+_NOT_SHOWN = """
+    SELECT symbol, date, fingerprint, run FROM edits WHERE action != 'flag'
+    UNION ALL
+    SELECT symbol, date, fingerprint, run FROM unmerged CROSS JOIN records AS own USING (date, symbol)
+    WHERE NOT counted AND (fingerprint, run) != (
+        SELECT fingerprint, run FROM shown WHERE shown.date = own.date AND shown.symbol = own.symbol)
+"""
+
+Archive = Callable[[pl.DataFrame, int], None]  # takes displaced records, with `reason` and `by_run`, and their part
 
 
-def date_of(key: Key) -> dt.date:
-    return dt.date(1970, 1, 1) + dt.timedelta(key[1])
+def day_number(date: dt.date) -> int:
+    return (date - _EPOCH).days
 
 
-def day_name(key: Key) -> str:
-    return f"{key[0]} {date_of(key)}"
-
-
-class Stored(NamedTuple):
-    """A day as the folder showed it before this run."""
-
-    fingerprint: int
-    ticks: int  # that passed the row rules
-    quoted: bool | None
-    failed: bool
-    settled: bool  # by a run that finished
-    sources: str
-
-    @property
-    def parts(self) -> dict[str, DayPart]:
-        return _day_parts.from_json(self.sources)
-
-
-class Outcome(NamedTuple):
-    """What a run did to the days of the summary. `stand_ins` are failures for which an earlier result is kept."""
-
-    tally: dict[str, int]
-    stand_ins: list[str]
+def date_of(number: int) -> dt.date:
+    return _EPOCH + dt.timedelta(number)
 
 
 class Store:
-    """In memory. Merging looks at `entries`, `stored` and `fingerprints`, which a folder holds a window at a time."""
+    """Without arguments it is in memory. Records of an edition below `least_edition` need to be estimated again."""
 
-    path: Path | None = None
-
-    def __init__(self) -> None:
-        self.run, self.settled_run = 1, 0
-        self.quotes: Store | None = None  # the days of quotes that are set beside these
-        self.fingerprints: set[int] = set()  # of the days that need no estimate
-        self.stored: dict[Key, Stored] = {}
-        self.entries: dict[str, Entry] = {}
-        self.dates = Dates()
-        self.changed_dates: set[int] | None = None  # since the last finished run; None if any may have
-        self._outcome = Outcome(dict.fromkeys(("added", "replaced", "kept"), 0), [])
-        self._unsaved_weight = 0
+    def __init__(
+        self, index: Index | None = None, parts: Parts | None = None, run: int = 1, least_edition: int = 1
+    ) -> None:
+        self.index = index or Index()
+        self.parts = parts or MemoryParts()
+        self.inputs = Inputs(self.index)
+        self.first_pass = self.run = run  # a second pass over the same ticks may take a number of its own
+        self.least_edition = least_edition
+        self.given: dict[str, Source] = {}
+        self._selection = ""
         self._began = self._saved = time.monotonic()
-        self._read: dict[str, dict[Key, DayPart]] = {}
         self._unsaved: list[pl.DataFrame] = []
-        self._parts: list[pl.DataFrame] = []
+        self._unsaved_entries: list[Entry] = []
+        self._unsaved_weight = 0
+
+    # Writing
+
+    def give(self, sources: Sequence[Source], selection: str = "") -> None:
+        """Begins a run on those inputs. `selection` stands for its choice of symbols and dates, if it has one."""
+        self.given = {source.name: source for source in sources}
+        self._selection = selection
+        with self.index.transaction():
+            self.inputs.give(sources, self.run, selection)
+            self.inputs.finish_renamed(sources, selection)
+
+    def known(self, remote: bool) -> Known:
+        """Tells workers which days need no estimate. `remote` ones are sent the latest days' fingerprints."""
+        if self.index.path and not remote:
+            return IndexedDays(self.index, self.least_edition)
+        latest = "SELECT fingerprint FROM records WHERE edition >= ? ORDER BY part DESC LIMIT ?"
+        return KnownSet(map(unsigned, self.index.column(latest, self.least_edition, _MOST_TOLD)))
 
     def take(self, results: Sequence[pl.DataFrame | Entry]) -> None:
-        """Adds rows of days and entries of files, and saves if it is time. Long runs save less often."""
+        """Adds records of days and entries of inputs, and saves if it is time. Long runs save less often."""
         for item in results:
             if isinstance(item, Entry):
-                self.add_file(item)
+                self._unsaved_entries.append(item)
+                self._unsaved_weight += len(item.day_parts) // _CURVES_WEIGH
             else:
-                self._add_days(item)
+                self._unsaved.append(item)
+                n_curves = 2 * item.height - item["x"].null_count() - item["kept_prices"].null_count()
+                self._unsaved_weight += item.height + _CURVES_WEIGH * n_curves
         now = time.monotonic()
         overdue = now - self._saved > min(SAVE_SECONDS * (1 + (now - self._began) / 40), _MOST_SECONDS)
         if overdue or self._unsaved_weight >= _MOST_UNSAVED:
-            self.save(in_passing=True)
-            self._saved = time.monotonic()
+            self.save()
 
-    def unread(self, sources: Sequence[Source]) -> list[Source]:
-        """Those that are new, or not as they were when they were last read."""
-        return [source for source in sources if not self._is_current(source)]
+    def save(self) -> None:
+        """Writes what has been taken as one part and one transaction."""
+        if self._unsaved or self._unsaved_entries:
+            with self.index.transaction():
+                if self._unsaved:
+                    self.add_part(self._unlisted(pl.concat(self._unsaved).with_columns(run=pl.lit(self.run, pl.Int64))))
+                for entry in self._unsaved_entries:
+                    self.inputs.add(entry, self.run)
+                    if source := self.given.get(entry.row["file"]):
+                        self.inputs.finish(source, not entry.partial, self._selection)
+            self._unsaved, self._unsaved_entries, self._unsaved_weight = [], [], 0
+        self._saved = time.monotonic()
 
-    def _is_current(self, source: Source) -> bool:
-        entry = self.entries.get(source.name)
-        return bool(entry and source.stamp and entry.stamp == source.stamp and not entry.row["error"])
-
-    def give(self, sources: Sequence[Source]) -> None:
-        """Notes that this run has those files, for the ones that it need not read."""
-
-    def known(self, remote: bool) -> Known:
-        """The days that need no estimate, in a form for the workers."""
-        return KnownSet(self.fingerprints)
-
-    def windows(self) -> Iterator[None]:
-        """Takes up each group of days that is to be merged."""
-        yield
-
-    def as_read(self, name: str) -> Mapping[Key, DayPart]:
-        """What one of this run's files holds now."""
-        return self._read.get(name, {})
-
-    def any_read(self, sources: Sequence[Source]) -> bool:
-        return any(self.as_read(source.name) for source in sources)
-
-    def symbols_read(self, sources: Sequence[Source]) -> set[str]:
-        return {symbol for source in sources for symbol, _ in self.as_read(source.name)}
-
-    def _add_days(self, days: pl.DataFrame) -> None:
-        self._unsaved.append(days)
-        with_curves = 2 * days.height - days["x"].null_count() - days["kept_prices"].null_count()
-        self._unsaved_weight += days.height + _CURVES_WEIGH * with_curves
-        self._add_fingerprints(days)
-
-    def _add_fingerprints(self, days: pl.DataFrame) -> None:
-        self.fingerprints.update(days["fingerprint"].to_list())
-
-    def add_file(self, entry: Entry) -> None:
-        """A file that can no longer be read, or only in part, keeps its earlier parts, for when it is mended."""
-        name = entry.row["file"]
-        self._read[name], earlier = entry.day_parts, self.entries.get(name)
-        day_parts = (
-            earlier.day_parts | entry.day_parts
-            if earlier and (entry.row["error"] or entry.partial)
-            else entry.day_parts
+    def _unlisted(self, records: pl.DataFrame) -> pl.DataFrame:
+        """Without those of ticks that this run has already estimated, as it does those of a file's copy."""
+        listed = "SELECT 1 FROM records WHERE symbol = ? AND date = ? AND fingerprint = ? AND run = ?"
+        identities = records.select(
+            "symbol", pl.col("date").to_physical(), pl.col("fingerprint").reinterpret(signed=True), "run"
         )
-        stamp = entry.stamp and (OUTDATED if entry.partial else entry.stamp)
-        self.entries[name] = entry._replace(day_parts=dict(day_parts), stamp=stamp, run=self.run)
+        is_new = pl.Series([not self.index.value(listed, *identity) for identity in identities.iter_rows()])
+        is_new &= records["fingerprint"].is_first_distinct()
+        return records if is_new.all() else records.filter(is_new)
 
-    def save(self, in_passing: bool = False) -> None:
-        if self._unsaved:
-            self._write(pl.concat(self._unsaved).with_columns(run=pl.lit(self.run, pl.Int64)))
-            self._unsaved, self._unsaved_weight = [], 0
+    def add_part(self, records: pl.DataFrame) -> None:
+        """Writes records as candidates in a new part. It is called inside a transaction."""
+        if records.height:
+            number = (self.index.fact("last part") or 0) + 1
+            self.index.run("INSERT INTO parts VALUES (?, ?, ?)", number, *self.parts.write(number, records))
+            self.index.set_fact("last part", number)
+            self.index.list_records(number, records)
 
-    def _write(self, part: pl.DataFrame) -> None:
-        self._parts.append(part)
+    def edit_parts(self, archive: Archive | None = None) -> None:
+        """Makes the changes that the index has decided: archives what was displaced, and rewrites those parts."""
+        for number in self.index.column("SELECT DISTINCT part FROM edits ORDER BY part"):
+            edits = self.index.frame(
+                "SELECT symbol, date, fingerprint, run, action, reason, by_run FROM edits WHERE part = ?", number
+            )
+            records = self.parts.read(number).join(
+                edits.unique(IDENTITY, keep="last"), IDENTITY, "left", maintain_order="left"
+            )
+            if archive and (displaced := records.filter(action="archive")).height:
+                archive(displaced.drop("action"), number)
+            flagged = pl.concat_str("flags", pl.lit(UNJOINED), separator=";").str.strip_chars(";")
+            left = (
+                records.filter(pl.col("action").is_null() | (pl.col("action") == "flag"))
+                .with_columns(flags=pl.when(action="flag").then(flagged).otherwise("flags"))
+                .drop("action", "reason", "by_run")
+            )
+            with self.index.transaction():
+                if left.height:
+                    self.index.run("REPLACE INTO parts VALUES (?, ?, ?)", number, *self.parts.write(number, left))
+                else:
+                    self.parts.delete(number)
+                    self.index.run("DELETE FROM parts WHERE number = ?", number)
+                self.index.run("DELETE FROM edits WHERE part = ?", number)
 
-    def days(self, box: Box | None = None) -> pl.LazyFrame:
-        """The records of at least the days in the box."""
-        return pl.concat(self._parts or [_schema.NO_DAYS]).lazy()
+    def forget(self, symbols: Collection[str] | None, first: dt.date, last: dt.date, unfinished: bool) -> None:
+        """Has `edit_parts` discard every record of those days. Their inputs are read again when they are next given.
 
-    def sizes_of_dates(self) -> dict[Any, int]:
-        """The number of symbols on each date that may have changed, in order."""
-        return dict(self.days().filter("in_session").group_by("date").len().sort("date").collect().rows())
+        With `unfinished`, unread inputs are given up, and each day that has no counted record keeps its shown one.
+        """
+        wanted, values = _selection(symbols, None)
+        wanted += f" AND date BETWEEN {day_number(first)} AND {day_number(last)}"
+        index = self.index
+        with index.transaction():
+            if unfinished:
+                index.run("DELETE FROM unfinished")
+                index.run("UPDATE records SET counted = 1 WHERE NOT counted AND (date, symbol, fingerprint, run) IN "
+                          "(SELECT date, symbol, fingerprint, run FROM shown WHERE NOT counted)")  # fmt: skip
+                self._discard("NOT counted")
+                index.run("UPDATE inputs SET current = 0 WHERE id IN (SELECT input FROM unmerged CROSS JOIN holdings "
+                          "USING (date, symbol))")  # fmt: skip
+                index.run("DELETE FROM unmerged")
+            self._discard(wanted, *values)
+            index.run(f"UPDATE inputs SET current = 0 WHERE id IN (SELECT input FROM holdings WHERE {wanted})", *values)
+            for table in ("holdings", "unmerged", "disputes"):
+                index.run(f"DELETE FROM {table} WHERE {wanted}", *values)
 
-    def files(self) -> pl.DataFrame:
-        """With the columns of FILES_SCHEMA, and each file's `stamp`."""
-        rows = [entry.row | {"stamp": entry.stamp} for _, entry in sorted(self.entries.items())]
-        return pl.DataFrame(rows, schema={**FILES_SCHEMA, "stamp": pl.String})
+    def _discard(self, wanted: str, *values: str) -> None:
+        edits = "part, date, symbol, fingerprint, run, 'discard', NULL, NULL"
+        self.index.run(f"INSERT INTO edits SELECT {edits} FROM records WHERE {wanted}", *values)
+        self.index.run(f"INSERT OR IGNORE INTO changed SELECT date FROM records WHERE {wanted}", *values)
+        self.index.run(f"DELETE FROM records WHERE {wanted}", *values)
 
-    def drop_day_parts(self, day_parts: Collection[tuple[str, Key]]) -> None:
-        """Those files are read again when they are next given."""
-        for name, key in day_parts:
-            entry = self.entries[name]
-            del entry.day_parts[key]
-            self.entries[name] = entry._replace(stamp=entry.stamp and OUTDATED)
-            if not entry.day_parts and not os.path.exists(name):
-                del self.entries[name]
+    # Reading
 
-    def reopen(self, keys: Set[Key]) -> set[str]:
-        """Has those days done again when their files are next given, and returns the names of those files."""
-        records = self.days().select("symbol", pl.col("date").to_physical(), "fingerprint").collect()
-        self.fingerprints -= {fingerprint for *key, fingerprint in records.iter_rows() if tuple(key) in keys}
-        names = {name for name, entry in self.entries.items() if not keys.isdisjoint(entry.day_parts)}
-        self.entries |= {name: self.entries[name]._replace(stamp=OUTDATED) for name in names}
-        return names
+    def shown(
+        self, columns: str, symbols: Collection[str] | None = None, dates: Collection[dt.date] | None = None
+    ) -> pl.DataFrame:
+        """Some columns of the index, for the records that stand for the chosen days."""
+        wanted, values = _selection(symbols, dates)
+        return self.index.frame(f"SELECT {columns} FROM shown WHERE {wanted}", *values)
 
-    def finish(self, expected: Mapping[Key, int]) -> None:
-        """Keeps one record of each day that is expected or was stored: the expected one, unless that has failed."""
-        self.save()
-        records = self._records()
-        index = records.select("symbol", pl.col("date").to_physical(), *RECORD)
-        best: dict[Key, tuple[bool, bool, int]] = {}
-        failures = {}
-        for row, (symbol, date, fingerprint, status, why, run, _) in enumerate(index.iter_rows()):
-            key = symbol, date
-            wanted, failed = fingerprint == expected.get(key), status == "failed"
-            if wanted or (key in self.stored and fingerprint == self.stored[key].fingerprint):
-                best[key] = max(best.get(key, (False, False, row)), (not failed, wanted, row))
-            if wanted and failed and run == self.run:
-                failures[key] = row, why
-        rows = sorted(row for *_, row in best.values())
-        self._keep(records, rows)
-        stood_in = {key: why for key, (row, why) in failures.items() if best[key][-1] < row}
-        self._outcome.stand_ins.extend(
-            f"{day_name(k)}: {why} Its earlier result is kept." for k, why in stood_in.items()
-        )
-        self._tally(index[rows].filter("in_session", pl.col("status") != "failed"))
+    def listed(self, columns: str, dates: Collection[dt.date]) -> pl.DataFrame:
+        """The same for all the records of those dates, candidates too."""
+        wanted, values = _selection(None, dates)
+        return self.index.frame(f"SELECT {columns} FROM records WHERE {wanted}", *values)
 
-    def outcome(self) -> Outcome:
-        return self._outcome
+    def batches(
+        self,
+        columns: Sequence[str] | None = None,
+        symbols: Collection[str] | None = None,
+        dates: Collection[dt.date] | None = None,
+    ) -> Iterator[pl.DataFrame]:
+        """The records that stand for the chosen days, in no order, a few parts at a time."""
+        wanted, values = _selection(symbols, dates)
+        others = self.index.frame(_NOT_SHOWN)
+        held: list[pl.DataFrame] = []
+        chosen = pl.lit(True)
+        chosen &= True if symbols is None else pl.col("symbol").is_in(list(symbols))
+        chosen &= True if dates is None else pl.col("date").is_in(list(dates))
+        for number in self.index.column(f"SELECT DISTINCT part FROM records WHERE {wanted} ORDER BY part", *values):
+            records = self.parts.read(number, None if columns is None else list({*columns, *IDENTITY})).filter(chosen)
+            records = records.join(others, IDENTITY, "anti") if others.height else records
+            held.append(records if columns is None else records.select(columns))
+            if sum(map(len, held)) >= BATCH_DAYS:
+                yield pl.concat(held)
+                held = []
+        if held:
+            yield pl.concat(held)
 
-    def begin_again(self) -> None:
-        """Before another pass."""
+    def dates(self) -> list[dt.date]:
+        return list(map(date_of, self.index.column("SELECT DISTINCT date FROM records")))
 
-    def _records(self) -> pl.DataFrame:
-        """Of the days that are being merged, in the order of writing."""
-        return self.days().select("symbol", "date", *RECORD).collect()
+    def changed_dates(self) -> list[dt.date]:
+        return list(map(date_of, self.index.column("SELECT date FROM changed")))
 
-    def _tally(self, days: pl.DataFrame) -> None:
-        tally = self._outcome.tally
-        for symbol, date, fingerprint, run in days.select("symbol", "date", "fingerprint", "run").iter_rows():
-            before = self.stored.get((symbol, date))
-            if before is None or before.failed:
-                tally["added"] += 1
-            else:
-                tally["replaced" if run == self.run or fingerprint != before.fingerprint else "kept"] += 1
 
-    def _keep(self, records: pl.DataFrame, rows: Sequence[int]) -> None:
-        days = pl.concat(self._parts or [_schema.NO_DAYS])
-        self._parts = [days if len(rows) == days.height else days[list(rows)]]
+def _selection(symbols: Collection[str] | None, dates: Collection[dt.date] | None) -> tuple[str, list[str]]:
+    """A condition in SQL, and its values."""
+    chosen = {"symbol": symbols, "date": None if dates is None else list(map(day_number, dates))}
+    lists = {name: json.dumps(list(values)) for name, values in chosen.items() if values is not None}
+    return " AND ".join(f"{name} IN (SELECT value FROM json_each(?))" for name in lists) or "1", list(lists.values())

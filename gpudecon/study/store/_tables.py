@@ -1,222 +1,176 @@
-"""The summary, the cleaning counts and the jumps: made from the records of days, and kept as a folder's files."""
+"""A folder's summary, cleaning counts and jumps as files, sorted by symbol and date, within bounded memory."""
 
-import os
+import datetime as dt
+import io
+import tempfile
+import threading
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from typing import IO, Any
 
 import polars as pl
-import pyarrow as pa
 
-from gpudecon.results import _schema
-from gpudecon.study.stages import _matching
-from gpudecon.study.store import _disk, _shelf, _sorting
-from gpudecon.study.store._dates import DateFiles, Dates
-from gpudecon.study.store._shelf import KEY, NOWHERE, Box, Shelf
-from gpudecon.ticks._api import CLEANING_SCHEMA
-from gpudecon.ticks._sources import QUOTES
+from gpudecon._errors import ResultsError
+from gpudecon.results._schema import KEY, NO_DAYS
+from gpudecon.study.store import _checksums
+from gpudecon.study.store._views import FOR_TABLES, TABLES, View
 
-NAMES = ("summary", "cleaning", "jumps")
-JUMP_COLUMNS = ("jump_times", "jump_sizes", "jump_end_times")
+BATCH_ROWS = 1 << 14
+HELD_ROWS = 100_000  # that are sorted in memory
 READ_WHOLE_BYTES = 4 << 20
-_TOKEN = "gpudecon-token"
+_SORTING = {"memory_limit": "256MB", "threads": "1"}  # chosen: DuckDB's share of what a run may take
 
 
-def jump_spans(days: pl.DataFrame) -> pl.DataFrame:
-    ends = pl.coalesce("jump_end_times", "jump_times")  # older releases found each jump at a stroke
-    days = days.select(*KEY, time="jump_times", size="jump_sizes", end_time=ends)
-    found = days.filter(pl.col("time").list.len() > 0).explode("time", "size", "end_time")
-    return found.with_columns(pl.col("time", "end_time").cast(pl.Datetime("ns")))
-
-
-class Tables:
-    """Of results in memory."""
-
-    def __init__(
-        self, days: pl.LazyFrame, manifest: Mapping[str, Any], dates: Dates, quotes: pl.LazyFrame | None
-    ) -> None:
-        self._days, self.manifest, self.dates, self._quotes = days, manifest, dates, quotes
-
-    def days(self, box: Box | None = None) -> pl.LazyFrame:
-        """The records of at least the days in the box."""
-        return self._days
-
-    def quotes(self, box: Box | None = None) -> pl.LazyFrame | None:
-        return self._quotes
-
-    def one_a_day(self, days: pl.LazyFrame) -> pl.LazyFrame:
-        return days.sort(KEY)
-
-    def summary_of(self, days: pl.DataFrame, box: Box | None = None) -> pl.DataFrame:
-        summary = days.select(*_schema.summary_columns(self.manifest), "fingerprint")
-        if self.manifest["settings"].get("market"):
-            betas = self.dates.betas(summary["date"].unique().to_list())
-            summary = summary.join(betas, KEY, "left", maintain_order="left")
-        if (quotes := self.quotes(box)) is not None:
-            summary = _matching.beside(summary, quotes)
-        return summary.drop("fingerprint")
-
-    def made_of(self, days: pl.LazyFrame, box: Box | None = None) -> dict[str, pl.DataFrame]:
-        unwanted = [name for name in (*_schema.CURVES, "sources") if name not in JUMP_COLUMNS]
-        table = self.one_a_day(days.drop(unwanted)).collect()
-        return {
-            "summary": self.summary_of(table.filter("in_session"), box),
-            "cleaning": table[CLEANING_SCHEMA.names()],
-            "jumps": jump_spans(table.select(*KEY, *JUMP_COLUMNS).filter(table["status"] == "ok")).drop("end_time"),
-        }
-
-    @cached_property
-    def _made(self) -> dict[str, pl.DataFrame]:
-        return self.made_of(self._days)
-
-    def batches(self, name: str, columns: Sequence[str] | None = None) -> Iterator[pl.DataFrame]:
-        """A table's rows in order, in at least one batch."""
-        yield self._made[name] if columns is None else self._made[name][list(columns)]
-
-    def whole(self, name: str) -> pl.DataFrame:
-        return pl.concat(self.batches(name), rechunk=True)
-
-    def where(self, chosen: pl.Expr, *columns: str) -> pl.DataFrame:
-        """Some columns of the summary, in the few rows that are chosen."""
-        needed = list(dict.fromkeys([*columns, *chosen.meta.root_names()]))
-        return pl.concat(rows.filter(chosen).select(columns) for rows in self.batches("summary", needed))
-
-    def counts(self, *columns: str) -> pl.DataFrame:
-        """Of the summary's rows with each combination of values, as the column `days`."""
-        parts = pl.concat(rows.group_by(columns).len() for rows in self.batches("summary", columns))
-        return parts.group_by(columns).agg(days=pl.sum("len").cast(pl.Int64)).sort(columns)
-
-
-class _File:
+class TableFile:
     """A table as it was when it was opened, whatever replaces it later."""
 
-    def __init__(self, data: Any) -> None:
-        self._data = data
-
-    @classmethod
-    def opened(cls, path: Path, token: object) -> "_File | None":
-        """None unless it is the file that the manifest names."""
+    def __init__(self, path: Path, checksum: str | None) -> None:
+        self._expected, self._lock = checksum, threading.Lock()
         try:
-            small = path.stat().st_size <= READ_WHOLE_BYTES or os.name == "nt"  # where an open file cannot be replaced
-            file = cls(path.read_bytes() if small else pa.OSFile(bytes(path)))
-            return file if token and file._metadata().get(_TOKEN) == token else None
-        except (*_disk.DAMAGE, pa.ArrowException, UnicodeDecodeError):
-            return None
+            is_small = path.stat().st_size <= READ_WHOLE_BYTES
+            self._file: IO[bytes] = io.BytesIO(path.read_bytes()) if is_small else path.open("rb")
+        except OSError:
+            self._file = io.BytesIO()
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _File, (self._data if isinstance(self._data, bytes) else self._data.read_at(self._data.size(), 0),)
+    def __del__(self) -> None:
+        self._file.close()
 
-    def _large(self) -> Any:
-        from pyarrow import parquet
+    def __getstate__(self) -> dict[str, Any]:
+        self._file.seek(0)
+        return {"_expected": self._expected, "_file": io.BytesIO(self._file.read())}
 
-        return parquet.ParquetFile(self._data, page_checksum_verification=True)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
 
-    def _metadata(self) -> Mapping[str, str]:
-        if isinstance(self._data, bytes):
-            return pl.read_parquet_metadata(self._data)
-        return {key.decode(): value.decode() for key, value in (self._large().metadata.metadata or {}).items()}
+    @cached_property
+    def is_sound(self) -> bool:
+        """Whether it is the file that the manifest names, and is whole."""
+        with self._lock:
+            return bool(self._expected) and _checksums.of_open_file(self._file) == self._expected
 
     def batches(self, columns: Sequence[str] | None = None) -> Iterator[pl.DataFrame]:
-        if isinstance(self._data, bytes):
-            yield pl.read_parquet(self._data, columns=list(columns) if columns else None)
+        """Its rows in order, in at least one batch."""
+        if isinstance(self._file, io.BytesIO):
+            yield pl.read_parquet(self._file.getvalue(), columns=list(columns) if columns else None)
             return
-        file = self._large()
-        if not file.num_row_groups:
-            yield pl.DataFrame(file.read(columns))
-        for group in range(file.num_row_groups):
-            yield pl.DataFrame(file.read_row_group(group, columns, use_threads=False))
+        from pyarrow import parquet
+
+        with self._lock:
+            file = parquet.ParquetFile(self._file)
+        for group in range(file.num_row_groups) or [None]:
+            with self._lock:
+                rows = file.read(columns) if group is None else file.read_row_group(group, columns, use_threads=False)
+            yield pl.DataFrame(rows)
 
 
-def _write(batches: Iterator[pl.DataFrame], token: str, file: IO[bytes]) -> None:
-    """Measured figures neither repeat nor compress, so no time is spent on trying."""
-    first = next(batches)
-    if first.height < _sorting.BATCH_ROWS:  # then it is the only one
-        first.write_parquet(file, metadata={_TOKEN: token})
+def opened(folder: Path, checksums: Mapping[str, str] | None) -> dict[str, TableFile]:
+    return {name: TableFile(folder / f"{name}.parquet", (checksums or {}).get(name)) for name in TABLES}
+
+
+def write(folder: Path, view: View, earlier: Mapping[str, str] | None, changed: Collection[dt.date]) -> dict[str, str]:
+    """Writes the tables, and returns their checksums.
+
+    If the tables of the `earlier` checksums are there, only the rows of the `changed` dates are made again.
+    """
+    old = opened(folder, earlier)
+    empty = view.tables_of(NO_DAYS)
+    if not all(file.is_sound and next(file.batches()).schema == empty[name].schema for name, file in old.items()):
+        old = {}
+    if old and earlier and not changed:
+        return dict(earlier)
+    with tempfile.TemporaryDirectory(prefix=".sorting-", dir=folder) as scratch:
+        new = {name: Unsorted(empty[name], Path(scratch, name)) for name in TABLES}
+        for records in view.days.batches(FOR_TABLES, dates=changed if old else None):
+            for name, rows in view.tables_of(records).items():
+                new[name].add(rows)
+        for name, table in new.items():
+            batches = table.sorted_with(_without_dates(old[name].batches(), changed) if old else ())
+            _checksums.write(folder / f"{name}.parquet", partial(_write, batches))
+    return {name: _checksums.of_file(folder / f"{name}.parquet") or "" for name in TABLES}
+
+
+def _without_dates(batches: Iterable[pl.DataFrame], dates: Collection[dt.date]) -> Iterator[pl.DataFrame]:
+    for rows in batches:
+        stale = rows["date"].is_in(list(dates))
+        yield rows.filter(~stale) if stale.any() else rows
+
+
+class Unsorted:
+    """A table's rows in any order. Beyond HELD_ROWS they wait in the folder `scratch`, and DuckDB sorts them."""
+
+    def __init__(self, empty: pl.DataFrame, scratch: Path) -> None:
+        self._held, self._scratch = [empty], scratch
+        self._files: list[str] = []
+
+    def add(self, rows: pl.DataFrame) -> None:
+        self._held.append(rows)
+        if sum(map(len, self._held)) > HELD_ROWS:
+            self._spill()
+
+    def _spill(self) -> None:
+        self._files.append(str(self._scratch / f"{len(self._files)}.parquet"))
+        try:
+            self._scratch.mkdir(exist_ok=True)
+            pl.concat(self._held).write_parquet(self._files[-1], compression="lz4", statistics=False)
+        except (OSError, pl.exceptions.PolarsError) as error:
+            raise self._no_room(error) from error
+        self._held = self._held[:1]
+
+    def _no_room(self, error: Exception) -> ResultsError:
+        return ResultsError(f"Cannot sort in {self._scratch.parent} ({error}). Make room there, and run again.")
+
+    def sorted_with(self, others: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+        """These rows and the `others`, which are sorted already, in order. The first batch may be empty."""
+        if not self._files:
+            return _spliced(pl.concat(self._held).sort(KEY, maintain_order=True), others)
+        for rows in others:
+            self.add(rows)
+        self._spill()
+        return self._sorted_on_disk()
+
+    def _sorted_on_disk(self) -> Iterator[pl.DataFrame]:
+        import duckdb
+
+        schema = self._held[0].schema
+        order = ", ".join(name for name in (*KEY, "time") if name in schema)
+        try:
+            with duckdb.connect(config={**_SORTING, "temp_directory": str(self._scratch / "spill")}) as database:
+                from pyarrow import dataset
+
+                rows = database.from_arrow(dataset.dataset(self._files)).order(order)
+                for batch in rows.to_arrow_reader(BATCH_ROWS):
+                    yield pl.DataFrame(batch).cast(schema)
+        except duckdb.Error as error:
+            raise self._no_room(error) from error
+
+
+def _spliced(new: pl.DataFrame, batches: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """Sorted rows put into their places among sorted batches."""
+    for rows in filter(len, batches):
+        symbol, date = rows.select(KEY).row(-1)
+        is_before = (pl.col("symbol") < symbol) | ((pl.col("symbol") == symbol) & (pl.col("date") < date))
+        n_before = new.select(is_before.sum()).item()
+        yield pl.concat([rows, new.head(n_before)]).sort(KEY, maintain_order=True) if n_before else rows
+        new = new.slice(n_before)
+    yield new
+
+
+def _write(batches: Iterator[pl.DataFrame], file: IO[bytes]) -> None:
+    """Measured figures neither repeat nor compress, so in a large table no time is spent on trying."""
+    held = [next(batches)]
+    while sum(map(len, held)) < BATCH_ROWS and (rows := next(batches, None)) is not None:
+        held.append(rows)
+    first = pl.concat(held)
+    if first.height < BATCH_ROWS:
+        first.write_parquet(file, metadata=_checksums.BLANK)
         return
     from pyarrow import parquet
 
     repeating = [name for name, kind in first.schema.items() if kind != pl.Float64]
-    schema = first.head(0).to_arrow().schema.with_metadata({_TOKEN: token})
-    with parquet.ParquetWriter(
-        file, schema, compression="none", use_dictionary=repeating, write_statistics=KEY
-    ) as writer:
-        writer.write_table(first.to_arrow())
+    options = {"compression": "none", "use_dictionary": repeating, "write_statistics": KEY}
+    with parquet.ParquetWriter(file, first.head(0).to_arrow().schema, **options) as writer:
+        writer.write_table(first.to_arrow(), row_group_size=2 * BATCH_ROWS)
         for rows in filter(len, batches):
-            writer.write_table(rows.to_arrow())
-
-
-class StoredTables(Tables):
-    """Of a results folder. Its files serve if the manifest vouches for them, and else the days are read."""
-
-    def __init__(
-        self, folder: Path, manifest: Mapping[str, Any], shelf: Shelf | None = None, without: pl.Expr | None = None
-    ) -> None:
-        self._folder, self.manifest, self.dates = folder, manifest, DateFiles(folder)
-        self.shelf, self._without = shelf or _shelf.of_days(folder), without
-        of_quotes = _shelf.of_days(folder / QUOTES)
-        self._of_quotes = of_quotes if of_quotes.spans or manifest.get("quotes") else None
-        sound = (shelf or self.shelf.intact) and of_quotes.intact
-        self._files = self._exported() if manifest["complete"] and sound else {}
-
-    def _exported(self) -> dict[str, _File]:
-        found = {name: _File.opened(self._folder / f"{name}.parquet", self.manifest.get("tables")) for name in NAMES}
-        return {name: file for name, file in found.items() if file} if all(found.values()) else {}
-
-    def days(self, box: Box | None = None) -> pl.LazyFrame:
-        return self.shelf.scan(box)
-
-    def quotes(self, box: Box | None = None) -> pl.LazyFrame | None:
-        return self._of_quotes.scan(box) if self._of_quotes else None
-
-    def one_a_day(self, days: pl.LazyFrame) -> pl.LazyFrame:
-        """A folder can hold the records of an unfinished run."""
-        return _schema.one_a_day(days, self.manifest.get("settled_run", 0)).sort(KEY)
-
-    @cached_property
-    def _schemas(self) -> dict[str, pl.Schema]:
-        return {name: table.schema for name, table in self.made_of(_schema.NO_DAYS.lazy(), NOWHERE).items()}
-
-    def _runs_of(self, dates: Collection[int] | None) -> dict[str, _sorting.Runs]:
-        runs = {name: _sorting.Runs() for name in NAMES}
-        with _disk.readable(self._folder):
-            for box, days in self.shelf.in_windows(dates):
-                for name, table in self.made_of(
-                    days if self._without is None else days.filter(~self._without), box
-                ).items():
-                    runs[name].add(table)
-        return runs
-
-    @cached_property
-    def _runs(self) -> dict[str, _sorting.Runs]:
-        return self._runs_of(None)
-
-    def batches(self, name: str, columns: Sequence[str] | None = None) -> Iterator[pl.DataFrame]:
-        with _disk.readable(self._folder):
-            if self._files:
-                yield from self._files[name].batches(columns)
-                return
-            for rows in _sorting.merged(self._runs[name].streams(), self._schemas[name]):
-                yield rows if columns is None else rows[list(columns)]
-
-    def export(self, token: str, changed: Collection[int] | None) -> bool:
-        """Writes the three files. If only the `changed` dates differ from those that are there, the rest is copied.
-
-        False if there was nothing to write.
-        """
-        old = {} if changed is None else self._exported()
-        if any(next(file.batches()).schema != self._schemas[name] for name, file in old.items()):
-            old = {}
-        if old and not changed:
-            return False
-        for name, runs in self._runs_of(changed if old else None).items():
-            streams = runs.streams() + ([_without_dates(old[name].batches(), changed or ())] if old else [])
-            batches = _sorting.merged(streams, self._schemas[name])
-            _disk.write_atomically(self._folder / f"{name}.parquet", partial(_write, batches, token))
-        return True
-
-
-def _without_dates(batches: Iterable[pl.DataFrame], dates: Collection[int]) -> Iterator[pl.DataFrame]:
-    for rows in batches:
-        stale = rows["date"].to_physical().is_in(list(dates))
-        yield rows.filter(~stale) if stale.any() else rows
+            writer.write_table(rows.to_arrow(), row_group_size=2 * BATCH_ROWS)
+        writer.add_key_value_metadata(_checksums.BLANK)

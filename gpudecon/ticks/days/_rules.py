@@ -72,6 +72,7 @@ class Piece:
     ended: bool = False  # the table has its days in turn, and has gone on to another
     spare: bool = True  # its table has columns that were not read
     undated: bool = False  # its rows have times of day alone
+    bars: bool = False  # its prices are the closes of bars
     doubt: str | None = None  # from rows that were dropped
     cleaned: Cleaned | None = None  # if it is a whole day, and clean already
 

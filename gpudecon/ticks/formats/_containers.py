@@ -11,7 +11,8 @@ from typing import IO, NamedTuple
 
 from gpudecon._errors import TickFileError
 from gpudecon._settings import Settings
-from gpudecon.ticks._sources import Source, is_side_file
+from gpudecon.ticks import _names
+from gpudecon.ticks._sources import Source
 from gpudecon.ticks.formats import (
     _arrow,
     _columnar,
@@ -159,10 +160,10 @@ def _member(
     own, name = PurePosixPath(member).name, _inside(archive, member)
     if opener is None:
         yield name, partial(_passed_over, "It is a link, and no file.")
-    elif not is_side_file(own):
+    elif why := _names.why_skipped(own):
+        yield name, partial(_passed_over, f"{why} If it holds ticks, unpack it and name it.")
+    elif not _names.is_side_file(own):
         yield from _unpack(name, opener, None, limit, settings, depth + 1)
-    elif not is_side_file(own.lstrip("._~")) and not own.startswith(("._", ".DS_Store", "_SUCCESS")):
-        yield name, partial(_passed_over, "Its name marks it as hidden. If it holds ticks, unpack it and name it.")
 
 
 def _passed_over(reason: str) -> Table:

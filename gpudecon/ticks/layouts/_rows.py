@@ -225,7 +225,14 @@ class RowReader:
         return list(self._grouper.add(rows, symbols))
 
     def _piece(self, **own: Any) -> Piece:
-        return Piece(zone=self.zone, origin=self._origin, spare=self._has_spare, undated=self._undated, **own)
+        return Piece(
+            zone=self.zone,
+            origin=self._origin,
+            spare=self._has_spare,
+            undated=self._undated,
+            bars=self._form.bars,
+            **own,
+        )
 
     def _evening(self, times: Times, symbols: Words) -> Mask | None:
         """A table of trading days shows a night session by going from the evening to the morning of one date."""

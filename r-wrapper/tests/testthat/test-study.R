@@ -130,6 +130,16 @@ test_that("measures are tuned by a list", {
   expect_error(analyze(tick_table(), measures = list(five_minute = 60)), class = "gpudecon_input_error")
 })
 
+test_that("a corrected day's row is among the replaced ones", {
+  day <- simulate_ticks(500)
+  ticks <- data.frame(DT = as.POSIXct("2024-01-02 09:30", tz = "UTC") + day$times, PRICE = exp(day$y))
+  folder <- tempfile()
+  first <- suppressMessages(analyze(ticks, out = folder))
+  displaced <- replaced(suppressMessages(analyze(ticks[-100, ], out = folder)))
+  expect_identical(displaced$integrated_volatility, first$summary$integrated_volatility)
+  expect_identical(displaced$reason, "corrected")
+})
+
 test_that("a poorer day is kept until forget removes it", {
   folder <- tempfile()
   expect_message(analyze(tick_table(), out = folder), "Added 1 day, replaced 0 and kept 0")

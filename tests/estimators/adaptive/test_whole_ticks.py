@@ -101,13 +101,11 @@ def test_the_mean_noise_variance_of_thin_days_is_unbiased(digits):
     assert variances.std() / (errors**2).mean() ** 0.5 == pytest.approx(1, abs=0.2)
 
 
-def test_densities_has_no_curve_of_price_movement():
+def test_densities_marks_a_curve_of_price_movement():
     days = [gd.simulate(3000, noise_scale=scale).to_frame(name) for name, scale in (("NOISY", 1e-3), ("CLEAN", 0))]
     results = gd.analyze(days)
-    assert results.densities()["symbol"].unique().to_list() == ["NOISY"]
-    with pytest.warns(gd.EstimateWarning, match="No noise can be seen"):
-        assert results.densities("CLEAN").is_empty()
-    assert len(results.day("CLEAN", "2024-01-02").density)
+    marks = results.densities().select("symbol", "noise_identified").unique(maintain_order=True)
+    assert marks.rows() == [("CLEAN", False), ("NOISY", True)]
 
 
 @pytest.mark.parametrize("places", [[2500], [2500, 2501, 2502], [700, 3000, 4100]], ids=str)

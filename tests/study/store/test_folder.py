@@ -17,7 +17,7 @@ import pytest
 import gpudecon as gd
 from gpudecon.study.ingest import _jobs
 from gpudecon.study.stages import _per_day
-from gpudecon.study.store import _folder, _ledger, _store
+from gpudecon.study.store import _folder, _store
 from tests.support.studies import assert_same, day, stored_days, write_days
 
 VERSION_1 = Path(__file__).parents[1] / "format-1"
@@ -105,10 +105,10 @@ def test_someone_elses_files_are_never_replaced(ticks, out, name):
 def test_a_second_run_is_refused_while_one_is_writing(ticks, out, monkeypatch):
     second, finish = [], _folder.Folder.finish
 
-    def finish_after_a_rival(self, expected):
+    def finish_after_a_rival(self):
         command = [sys.executable, "-m", "gpudecon", "analyze", ticks, "--out", out, "--overwrite"]
         second.append(subprocess.run(command, capture_output=True, text=True))
-        return finish(self, expected)
+        return finish(self)
 
     monkeypatch.setattr(_folder.Folder, "finish", finish_after_a_rival)
     assert_same(gd.analyze(ticks, out=out), gd.analyze(ticks))
@@ -161,20 +161,19 @@ def test_a_killed_run_opens_and_resumes(ticks, out, tmp_path, monkeypatch, compu
     assert stored_days(out) == 6
 
 
-def test_a_long_table_of_files_is_not_rewritten_for_each_file(tmp_path, out, monkeypatch):
+def test_the_table_of_files_is_not_rewritten_for_each_file(tmp_path, out, monkeypatch):
     paths, writes, replace = [tmp_path / f"{number:02}.csv" for number in range(60)], [], os.replace
     for number, path in enumerate(paths):
         day(0, f"S{number}", n=20).write_csv(path)
     monkeypatch.setattr(_store, "SAVE_SECONDS", 0)
     monkeypatch.setattr(_jobs, "BATCH_TICKS", 1)
-    monkeypatch.setattr(_ledger, "MANY_FILES", 0)
     monkeypatch.setattr(os, "replace", lambda draft, path: writes.append(path.name) or replace(draft, path))
     gd.analyze(paths, out=out, workers=1)
-    assert writes.count("files.parquet") < 35
+    assert writes.count("files.parquet") <= 2
     assert gd.load_results(out).files.height == 60
 
 
-@pytest.mark.parametrize("room", [1, 2, 5, 12, 14])
+@pytest.mark.parametrize("room", range(1, 12, 2))
 def test_a_full_disk_loses_nothing(ticks, out, monkeypatch, room):
     writes = []
 
@@ -230,7 +229,7 @@ def test_newer_and_damaged_folders_are_refused(tmp_path):
     with pytest.raises(gd.ResultsError, match="damaged"):
         gd.load_results(copy)
     part.unlink()
-    with pytest.raises(gd.ResultsError, match="lost files"):
+    with pytest.raises(gd.ResultsError, match="lost a file"):
         gd.load_results(copy)
     manifest = json.loads((copy / "manifest.json").read_text())
     (copy / "manifest.json").write_text(json.dumps(manifest | {"format_version": 99}))

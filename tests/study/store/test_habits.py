@@ -14,8 +14,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import gpudecon as gd
-from tests.study.store.test_never_worse import killed_after, saved, used
-from tests.support.studies import assert_same, day
+from tests.support.studies import assert_same, day, killed_after, saved, used
 
 FORMATS = [Path(__file__).parents[1] / f"format-{version}" for version in (1, 2, 3)]
 
@@ -91,18 +90,17 @@ def test_all_but_the_days_is_rebuilt(tmp_path, out, name, harm):
     assert_frame_equal(pl.read_parquet(out / "summary.parquet"), results.summary)
 
 
-def test_lost_days_are_redone_from_their_files_or_the_run_stops_before_it_writes(tmp_path, out):
+def test_lost_days_are_redone_from_their_files_or_keep_the_figures_of_the_summary(tmp_path, out):
     gd.analyze(saved(tmp_path / "a.csv", day(0)), out=out)
     (out / "days/part-000001.parquet").unlink()
     assert_same(gd.analyze(day(1), out=out), gd.analyze(days(2)))
     for part in (out / "days").iterdir():
         part.unlink()
-    before = contents(out)
-    with pytest.raises(gd.ResultsError, match=r"1 day such as A 2024-01-02.*move summary.parquet"):
-        gd.analyze(day(2), out=out)
-    assert contents(out) == before
-    (out / "summary.parquet").unlink()
-    assert gd.analyze(day(2), out=out).summary.height == 2
+    with pytest.warns(gd.DataWarning, match="The figures of 2 lost days"):
+        results = gd.analyze(day(2), out=out)
+    assert_frame_equal(results.summary, gd.analyze(days(3)).summary, check_exact=True)
+    assert results.densities()["date"].dt.day().unique().to_list() == [1, 3]
+    assert_same(gd.analyze(day(1), out=out), gd.analyze(days(3)))
 
 
 def test_an_overwrite_that_was_killed_is_not_finished_without_being_asked(tmp_path, out):
@@ -137,7 +135,7 @@ def test_forget_removes_what_it_is_told_and_no_more(tmp_path, out):
     assert gd.analyze(file, out=out).tally == {"added": 3, "replaced": 0, "kept": 3}
 
 
-@pytest.mark.parametrize("renames", range(1, 7))
+@pytest.mark.parametrize("renames", range(1, 14, 2))
 def test_a_killed_forget_can_be_done_again(tmp_path, out, renames):
     gd.analyze(saved(tmp_path / "a.csv", days(3)), out=out)
     with killed_after(renames):
@@ -147,7 +145,7 @@ def test_a_killed_forget_can_be_done_again(tmp_path, out, renames):
 
 
 @pytest.mark.parametrize("lost", [None, "files.parquet"])
-@pytest.mark.parametrize("renames", [1, 2, 3, 99])
+@pytest.mark.parametrize("renames", [0, 2, 5, 99])
 @pytest.mark.parametrize("released", FORMATS, ids=lambda path: path.name)
 def test_earlier_formats_migrate_whole_even_if_killed(out, released, renames, lost):
     shutil.copytree(released, out)
@@ -164,7 +162,7 @@ def test_earlier_formats_migrate_whole_even_if_killed(out, released, renames, lo
         gd.analyze([day(40, "ZZ"), shorter.select("symbol", "price", time="literal")], out=out, **same)
     after = pl.read_parquet(out / "days").sort("symbol", "date")
     assert_frame_equal(after[before.columns].head(before.height), before, check_exact=True)
-    assert json.loads((out / "manifest.json").read_text())["format_version"] == 3
+    assert json.loads((out / "manifest.json").read_text())["format_version"] == 4
     assert gd.forget(out, symbols="ZZ").height == 1
     assert gd.load_results(out).day(first["symbol"], first["date"]).density.tolist() == first["density"]
 

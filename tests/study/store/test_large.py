@@ -15,8 +15,7 @@ import gpudecon as gd
 from gpudecon.cli._main import app
 from gpudecon.study.ingest import _jobs
 from gpudecon.study.stages._frames import rounded
-from gpudecon.study.store import _disk, _shelf, _sorting
-from gpudecon.study.store._shelf import Box, Span
+from gpudecon.study.store._parts import FileParts
 from tests.support.studies import as_if_large, assert_same, day
 
 SYMBOLS = ("A", "B", "C")
@@ -39,10 +38,8 @@ def out(tmp_path):
 @pytest.fixture
 def opened(out, monkeypatch):
     """The numbers of the parts that are read from now on."""
-    numbers, scan = set(), _disk.scan_parts
-    monkeypatch.setattr(
-        _disk, "scan_parts", lambda paths: numbers.update(int(p.stem[5:]) for p in paths) or scan(paths)
-    )
+    numbers, read = set(), FileParts.read
+    monkeypatch.setattr(FileParts, "read", lambda self, number, *rest: numbers.add(number) or read(self, number, *rest))
     return numbers
 
 
@@ -114,27 +111,6 @@ def test_windows_and_sorting_on_disk_change_nothing(tmp_path, monkeypatch, by):
     for form, read in {"csv": pl.read_csv, "json": pl.read_json}.items():
         done = CliRunner().invoke(app, ["analyze", str(files[0]), "--out", str(tmp_path / "out"), "--format", form])
         assert read(done.stdout.encode())["symbol"].equals(right.summary["symbol"])
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_merged_runs_are_the_sorted_rows(monkeypatch, seed):
-    as_if_large(monkeypatch)
-    rng = np.random.default_rng(seed)
-    rows = pl.DataFrame(
-        {"symbol": rng.choice(["a", "B", "é", "a b"], 90), "date": rng.integers(0, 9, 90)}
-    ).with_row_index()
-    runs = _sorting.Runs()
-    for _, run in rows.group_by(pl.struct("symbol", "date").hash(seed) % 5):
-        runs.add(run.sort("symbol", "date", "index"))
-    assert_frame_equal(pl.concat(_sorting.merged(runs.streams(), rows.schema)), rows.sort("symbol", "date", "index"))
-
-
-def test_windows_follow_the_arrangement_of_the_parts():
-    rows = _shelf.WINDOW_ROWS
-    by_date = [Span(0, rows, 0, 0, Box(("A", "Z"), (date, date + 1))) for date in range(3)]
-    by_symbol = [Span(0, rows, 0, 0, Box((symbol, f"{symbol}\0"), (0, 3))) for symbol in "ABC"]
-    for spans in (by_date, by_symbol):
-        assert [[window.meets(span.box) for span in spans] for window in _shelf.windows(spans)] == np.eye(3).tolist()
 
 
 def test_rounding_is_within_its_stated_precision():

@@ -1,7 +1,6 @@
 """Runs on parts give what one run on the whole gives, and a run that fails leaves no day worse."""
 
 import contextlib
-import os
 import shutil
 import warnings
 import zipfile
@@ -13,10 +12,8 @@ import pytest
 
 import gpudecon as gd
 from gpudecon.estimators.core import _tuning
-from gpudecon.study.ingest import _jobs
 from gpudecon.study.stages import _columns
-from gpudecon.study.store import _store
-from tests.support.studies import assert_same, day
+from tests.support.studies import assert_same, day, killed_after, saved, used
 
 
 @pytest.fixture
@@ -24,18 +21,9 @@ def out(tmp_path):
     return tmp_path / "out"
 
 
-def saved(path, frame):
-    frame.write_csv(path)
-    return path
-
-
 @pytest.fixture
 def halves(tmp_path):
     return [saved(tmp_path / f"{half}.csv", day(0, n=600)[300 * half : 300 * half + 300]) for half in (0, 1)]
-
-
-def used(results):
-    return results.summary["ticks_used"].to_list()
 
 
 def test_rows_after_hours_in_a_later_file_do_not_erase_a_day(tmp_path, out):
@@ -78,7 +66,10 @@ def test_corrected_files_and_others_over_the_same_hours_replace(tmp_path, out, h
     saved(halves[0], day(0, n=600)[1:299])
     assert used(gd.analyze(halves[0], out=out)) == [598]
     with pytest.warns(gd.DataWarning, match="replaced the stored day, of 598 ticks.*same hours with fewer ticks"):
-        assert_same(gd.analyze(saved(tmp_path / "other.csv", day(0, n=90)), out=out), gd.analyze(day(0, n=90)))
+        assert_same(gd.analyze(saved(tmp_path / "other.csv", day(0, n=310)), out=out), gd.analyze(day(0, n=310)))
+    with pytest.warns(gd.DataWarning, match="kept the stored day, of 310 ticks.*under half the ticks"):
+        results = gd.analyze(saved(tmp_path / "other.csv", day(0, n=150)), out=out)
+    assert (used(results), results.replaced()["ticks_used"].to_list()) == ([310], [600, 598])
 
 
 def test_a_file_over_some_of_the_same_hours_does_not_replace_the_whole(tmp_path, out, halves):
@@ -117,7 +108,7 @@ def test_overwrite_replaces_nothing_until_it_has_succeeded(tmp_path, out, halves
         gd.analyze(halves, out=out, overwrite=True, n_scales=9)
     assert_same(gd.load_results(out), right)
     assert_same(gd.analyze(halves[0], out=out, overwrite=True, n_scales=9), gd.analyze(halves[0], n_scales=9))
-    assert [path.name for path in out.iterdir() if path.is_dir()] == ["days", "resume-index"]
+    assert sorted(path.name for path in out.iterdir() if path.is_dir()) == ["days", "replaced"]
 
 
 def test_a_folder_without_days_takes_the_settings_that_its_error_asked_for(tmp_path, out):
@@ -140,27 +131,6 @@ def test_a_rerun_redoes_older_revisions_and_a_mixture_is_announced(tmp_path, out
             with pytest.warns(gd.DataWarning, match=f"different revisions.*1 of revision {now + 1}"):
                 results = call()
     assert results.summary["method_revision"].to_list() == [1, 1, 1, now + 1, now]
-
-
-class Killed(BaseException):
-    pass
-
-
-@contextlib.contextmanager
-def killed_after(renames):
-    """Nothing reaches the disk from then on, as after a kill."""
-    replace, count = os.replace, iter(range(renames))
-
-    def dying(*paths):
-        if next(count, None) is None:
-            raise Killed
-        replace(*paths)
-
-    with pytest.MonkeyPatch.context() as patch, contextlib.suppress(Killed):
-        patch.setattr(os, "replace", dying)
-        patch.setattr(_store, "SAVE_SECONDS", 0)
-        patch.setattr(_jobs, "BATCH_TICKS", 1)
-        yield
 
 
 def stored(out):
@@ -190,7 +160,7 @@ def test_any_sequence_of_runs_and_faults(tmp_path, out, seed):
             elif fault == "failing":
                 stack.enter_context(pytest.MonkeyPatch.context()).setattr(_columns, "Daily", None)
             elif fault.startswith("killed"):
-                stack.enter_context(killed_after(int(rng.integers(1, 14))))
+                stack.enter_context(killed_after(int(rng.integers(1, 30))))
                 if fault != "killed":
                     given, extra = [*files, day(10)], {"overwrite": True}
             gd.analyze(given, out=out, **options, **extra)

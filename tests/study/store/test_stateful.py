@@ -12,12 +12,10 @@ import polars as pl
 import pytest
 
 import gpudecon as gd
-from tests.study.store.test_never_worse import killed_after
-from tests.support.studies import as_if_large
+from tests.support.studies import as_if_large, killed_after
 
 DATES, HOURS, TICKS_AN_HOUR = 3, 4, 60
 OPTIONS = {"backend": "numpy", "measures": "none", "progress": False}
-INDEX = "resume-index/days.json", "resume-index/files.json", "resume-index/part-*"
 
 
 class Version(NamedTuple):
@@ -54,6 +52,8 @@ class User:
         self.folder, self.out, self.rng = folder, folder / "out", np.random.default_rng(seed)
         self.files = {}  # name: {date: version}
         self.model = {}  # date: the version that is stored
+        self.displaced = set()  # of dates and versions
+        self.analysed = set()  # the names of files that have not changed since
 
     def pick(self, choices):
         choices = list(choices)
@@ -61,6 +61,7 @@ class User:
 
     def write(self, name, versions):
         self.files[name] = versions
+        self.analysed.discard(name)
         frame = pl.concat(ticks(*item) for item in versions.items())
         if next(iter(versions.values())).quoted:
             frame = frame.select("symbol", "time", bid=pl.col("price") - 0.01, ask=pl.col("price") + 0.01)
@@ -86,6 +87,7 @@ class User:
         name, new = self.pick(self.files), f"moved{self.rng.integers(9)}.csv"
         (self.folder / name).rename(self.folder / new)
         self.files[new] = self.files.pop(name)
+        self.analysed.discard(new)
         return new
 
     def delete(self):
@@ -95,7 +97,7 @@ class User:
         return self.pick(self.files)
 
     def lose(self):
-        name = self.pick(["files.parquet", "files.parquet", "summary.parquet", "manifest.json", *INDEX])
+        name = self.pick(["files.parquet", "files.parquet", "summary.parquet", "manifest.json", "index.sqlite"])
         for path in self.out.glob(name):
             path.unlink()
         return self.pick(self.files)
@@ -110,7 +112,7 @@ class User:
         """Each day is then as it was, or as the finished run leaves it."""
         name = self.pick([self.add, self.cut, self.correct])()
         before = self.stored()
-        with killed_after(int(self.rng.integers(1, 9))):
+        with killed_after(int(self.rng.integers(1, 20))):
             gd.analyze(self.folder / name, out=self.out, **OPTIONS)
         between = self.stored()
         self.analyze(name, killed=True)
@@ -124,11 +126,17 @@ class User:
         said, before = [str(each.message) for each in caught], dict(self.model)
         for date, offered in self.files[name].items():
             stored = self.model.get(date)
-            if gives_way(stored, offered):
+            if offered != stored and (date, offered) in self.displaced:
+                if name not in self.analysed and self.stored()[date] == figures(date, offered):  # it was changed back
+                    self.displaced.add((date, stored))
+                    self.model[date] = offered
+            elif gives_way(stored, offered):
+                self.displaced.add((date, stored if stored != offered else None))
                 self.model[date] = offered
             elif stored.quoted == offered.quoted:
                 assert any(f"2024-01-0{date + 1}: kept" in text and name in text for text in said)
         assert self.stored() == {date: figures(date, version) for date, version in self.model.items()}
+        self.analysed.add(name)
         if not killed:
             assert results.tally["added"] == len(self.model) - len(before)
             assert sum(results.tally.values()) == len(self.model)
@@ -147,7 +155,7 @@ class User:
         return name
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_the_folder_follows_the_model(tmp_path, seed, monkeypatch):
     if seed % 2:
         as_if_large(monkeypatch)

@@ -90,8 +90,8 @@ def csv(index):
 @pytest.mark.parametrize("codec", [None, *CODECS])
 def test_tar(read, monkeypatch, codec, form):
     monkeypatch.setattr(_tar, "_IN_MEMORY", 10_000)
-    first = tar({"./a/0.csv": csv(0), "_SPX.csv": csv(5), "link.csv": None, "1.csv.gz": gzip.compress(csv(1))}, form)
-    with pytest.warns(gd.DataWarning, match="Skipped _SPX.csv.*Skipped link.csv"):
+    first = tar({"./a/0.csv": csv(0), "5.csv.part": csv(5), "link.csv": None, "1.csv.gz": gzip.compress(csv(1))}, form)
+    with pytest.warns(gd.DataWarning, match="Skipped 5.csv.part.*Skipped link.csv"):
         assert read(CODECS.get(codec, bytes)(first + tar({"2.csv": csv(2)}))).equals(TICKS)
 
 

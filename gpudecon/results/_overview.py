@@ -1,0 +1,150 @@
+"""What the command line, the report and a run's warnings say of a whole study, a batch of its tables at a time."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import polars as pl
+
+from gpudecon._words import counted
+from gpudecon.estimators.core._flags import FLAGS, USUAL
+from gpudecon.results import _schema
+from gpudecon.results._schema import ESTIMATED, KEY
+from gpudecon.results._source import Source
+from gpudecon.ticks._api import file_errors, file_warnings, suspicions, with_something_to_say
+from gpudecon.ticks.days._rules import COUNTS
+
+_NAMED = 3  # inputs in a message
+
+
+class Overview:
+    def __init__(self, source: Source) -> None:
+        self._source = source
+
+    @property
+    def _manifest(self) -> Mapping[str, Any]:
+        return self._source.manifest
+
+    def summary_batches(self) -> Iterator[pl.DataFrame]:
+        """The summary's rows in order, in at least one batch."""
+        return self._source.batches("summary")
+
+    def rows_where(self, chosen: pl.Expr, *columns: str) -> pl.DataFrame:
+        """Some columns of the summary, in the few rows that are chosen."""
+        needed = list(dict.fromkeys([*columns, *chosen.meta.root_names()]))
+        return pl.concat(rows.filter(chosen).select(columns) for rows in self._source.batches("summary", needed))
+
+    def counts(self, *columns: str) -> pl.DataFrame:
+        """The number of the summary's rows with each combination of values, as the column `days`."""
+        parts = pl.concat(rows.group_by(columns).len() for rows in self._source.batches("summary", columns))
+        return parts.group_by(columns).agg(days=pl.sum("len").cast(pl.Int64)).sort(columns)
+
+    def n_days(self) -> int:
+        return int(self.counts("status")["days"].sum())
+
+    def cleaning_totals(self) -> pl.DataFrame:
+        """The cleaning counts, summed over the days."""
+        return pl.concat(rows.sum() for rows in self._source.batches("cleaning", COUNTS)).sum()
+
+    def variance_measures(self) -> list[str]:
+        """The standard measures that estimate the day's variance, and so can stand beside the volatility."""
+        others = self._manifest.get("not_variances", ())
+        return [name for name in _schema.measures_of(self._manifest) if name not in others]
+
+    def has_curves(self) -> bool:
+        return bool(self._manifest["settings"].get("curves", True))
+
+    def revisions(self) -> list[list[int]]:
+        """Each revision of the method, and the number of days that it estimated."""
+        counts = self.counts("status", "method_revision").filter(pl.col("status").is_in(ESTIMATED))
+        return list(map(list, counts.group_by("method_revision").agg(pl.sum("days")).sort("method_revision").rows()))
+
+    # Each of the following gives sentences for the user.
+
+    def headline(self) -> str:
+        counts = self.counts("status")
+        statuses = ", ".join(f"{count:,} {status}" for status, count in counts.rows())
+        return f"Results: {counts['days'].sum():,} symbol-days ({statuses}), {counted(len(self.errors()), 'error')}"
+
+    def tally(self) -> str:
+        added, replaced, kept = (self._manifest["tally"][name] for name in ("added", "replaced", "kept"))
+        archived = self._manifest.get("archived")
+        moved = f" Moved {counted(archived, 'row')} to the folder 'replaced'." if archived else ""
+        return f"Added {counted(added, 'day')}, replaced {replaced:,} and kept {kept:,}.{moved}"
+
+    def errors(self) -> list[str]:
+        failed = self.rows_where(pl.col("status") == "failed", *KEY, "flags")
+        return [
+            *file_errors(with_something_to_say(self._source.files)),
+            *(f"{symbol} {date}: {why}" for symbol, date, why in failed.iter_rows()),
+            *self._manifest.get("kept", ()),
+            *self._manifest.get("quote_errors", ()),
+        ]
+
+    def file_warnings(self) -> list[str]:
+        return file_warnings(with_something_to_say(self._source.files))
+
+    def suspicions(self, column: str = "suspicion", what: str = "Suspect prices") -> list[str]:
+        return suspicions(self.rows_where(pl.col(column).is_not_null(), *KEY, column).iter_rows(), what)
+
+    def unfinished(self) -> list[str]:
+        if self._manifest["complete"]:
+            return []
+        names = self._manifest.get("unfinished", ())
+        stopped = f"A run in {self._source.folder} did not finish, so days may be missing or partial."
+        if not names:
+            return [f"{stopped} Run it again to resume."]
+        listing = ", ".join(names[:_NAMED]) + " and others" * (len(names) > _NAMED)
+        return [f"{stopped} Run it again with {listing}; or, to do without, run `gpudecon forget --unfinished` on it."]
+
+    def mixed_revisions(self) -> list[str]:
+        counts = self._manifest.get("revisions") if self._manifest["complete"] else None
+        counts = self.revisions() if counts is None else counts
+        listing = ", ".join(f"{count:,} of revision {revision}" for revision, count in counts)
+        return [
+            f"The days come from different revisions of the method ({listing}), so they are not comparable. "
+            "Run again with the older days' files to redo them; the column method_revision says which they are."
+        ] * (len(counts) > 1)
+
+    def days_without_spreads(self) -> list[str]:
+        if not self._manifest.get("quotes"):
+            return []
+        said = [f"{message}." for message in self.suspicions("quote_suspicion", "Doubtful quotes")]
+        unmatched = (pl.col("prices") == "trades") & pl.col("trades_matched").is_null()
+        if (lacking := self.rows_where(unmatched & pl.col("quote_suspicion").is_null(), *KEY)).height:
+            example = " ".join(map(str, lacking.row(0)))
+            days = int(self.counts("prices").filter(prices="trades")["days"].sum())
+            share = f"{lacking.height:,} of {counted(days, 'day')}"
+            said.append(f"There are no quotes for {share} of trades, such as {example}, so those have no spreads.")
+        return said
+
+    def days_without_betas(self) -> Iterator[str]:
+        if not (market := self._manifest["settings"].get("market")):
+            return
+        days = self.rows_where(pl.col("status").is_in(ESTIMATED) & pl.col("beta").is_null(), *KEY, "market_flags")
+        for flag in ("no_market", "no_overlap", "clock_offset"):
+            if (flagged := days.filter(pl.col("market_flags").str.contains(flag))).height:
+                example = " ".join(map(str, flagged.select(KEY).row(0)))
+                number = counted(flagged.height, "day")
+                yield f"There is no beta on {market} for {number}, such as {example}. {FLAGS[flag]}"
+
+    def flags(self) -> list[str]:
+        """One sentence for all the unusual flags, however many days there are."""
+        flagged = self.counts("status", "flags").filter(pl.col("status").is_in(ESTIMATED))
+        counts = Counter[str]()
+        for _, flags, days in flagged.iter_rows():
+            counts.update({flag: days for flag in flags.split(";") if flag and flag not in USUAL})
+        listing = ", ".join(f"{flag} on {count:,}" for flag, count in counts.most_common())
+        estimated = counted(int(flagged["days"].sum()), "estimated day")
+        return [f"Flags on the {estimated}: {listing}. `gpudecon flags` says what each means."] * bool(counts)
+
+    def problems(self) -> list[str]:
+        """All that a reader of the report should look at."""
+        return [
+            *self.errors(),
+            *self.suspicions(),
+            *self._manifest.get("notes", ()),
+            *self.mixed_revisions(),
+            *self.days_without_spreads(),
+            *self.file_warnings(),
+        ]
