@@ -35,7 +35,7 @@ test-gpu: dev
 # The quick tests, on the oldest numerical stack that pyproject.toml allows.
 test-oldest:
 	$(PYTHON) -m venv build/oldest
-	build/oldest/bin/pip install --quiet --no-compile . array-api-strict pandas pytest pytest-timeout pytest-xdist \
+	build/oldest/bin/pip install --quiet --no-compile . array-api-strict pandas zstandard pytest pytest-timeout pytest-xdist \
 		$$(sed -nE 's/^  "(matplotlib|numba|numpy|plotly|polars|pyarrow|scipy)>=([0-9.]+)",/\1==\2.*/p' pyproject.toml)
 	NUMBA_CACHE_DIR=build/oldest/cache OPENBLAS_NUM_THREADS=1 build/oldest/bin/pytest -q -n auto \
 		-k 'not strict and not small and not browser' tests/backends/test_batch_sums.py tests/report \

@@ -22,6 +22,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 ESTIMATION, READING = "Estimation", "Reading"
 MEASURES = "five_minute,realized_kernel,preaveraged"
 SELECTION = ("symbols", "start", "end")  # no part of a folder's settings
+DAYS_PER_YEAR = 252.0
 MIN_TICKS = 16  # that any estimate needs
 
 
@@ -81,9 +82,18 @@ class Settings:
         "Standard measures beside ours: names, all, library or none. Tune one as in five_minute:seconds=60. "
         f"By default {MEASURES}.",
     )
-    min_ticks: int = _option(ESTIMATION, 50, int, "Days with fewer clean ticks are not estimated.", least=MIN_TICKS)
-    days_per_year: float = _option(
-        ESTIMATION, 252.0, float, "The trading days in a year, for annualising. 365 suits crypto."
+    min_ticks: int = _option(
+        ESTIMATION,
+        50,
+        int,
+        "Days with fewer clean ticks, or with under a fifth as many moves, are not estimated.",
+        least=MIN_TICKS,
+    )
+    days_per_year: float | None = _option(
+        ESTIMATION,
+        None,
+        float,
+        "The trading days in a year, for annualising. By default 252, or 365 in a layout of crypto.",
     )
     curves: bool = _option(ESTIMATION, True, bool, "Keep each day's curves; if not, only its figures and jumps.")
     covariance: bool = _option(ESTIMATION, False, bool, "Store the covariance matrix of each date's symbols.")

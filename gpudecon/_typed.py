@@ -46,7 +46,7 @@ class Options(ReadingOptions, total=False):
     symmetric: bool | None
     measures: str | Sequence[str | Measure] | Mapping[Any, Mapping[str, Any]] | None
     min_ticks: int
-    days_per_year: float
+    days_per_year: float | None
     curves: bool
     covariance: bool
     market: str | None

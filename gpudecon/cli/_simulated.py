@@ -14,6 +14,7 @@ import polars as pl
 
 import gpudecon as gd
 from gpudecon import _checks
+from gpudecon._settings import DAYS_PER_YEAR
 from gpudecon._spreadsheets import as_csv
 from gpudecon.cli._covariance import square_table
 from gpudecon.cli._printing import print_table, say
@@ -89,7 +90,7 @@ def demo(days: int, method: str, backend: str, out: Path | None) -> None:
         file = Path(scratch, "demo.csv")
         pl.concat(ticks for ticks, _ in simulated).write_csv(file)
         results = gd.analyze(file, method=method, backend=backend, out=out, overwrite=bool(out), progress=False)
-    year = gd.Settings().days_per_year
+    year = DAYS_PER_YEAR
     rows = [
         (
             str(day["date"]),

@@ -161,5 +161,5 @@ def recognised_format(layout: Layout, preview: Preview) -> TickFormat | None:
 def columns_of(form: TickFormat) -> list[str]:
     """Every column that the format reads, once."""
     paired = (*(form.keep or ())[:1], *(form.fraction or ())[:1], *(form.quotes or ()), *form.others)
-    single = (form.condition, form.correction, form.exchange, form.row_type, form.offset, *paired)
-    return list(dict.fromkeys((*form.time, *form.price, *form.symbol, *filter(None, single))))
+    single = (form.condition, form.correction, form.exchange, form.row_type, form.offset, form.volume, form.contract)
+    return list(dict.fromkeys((*form.time, *form.price, *form.symbol, *filter(None, (*single, *paired)))))

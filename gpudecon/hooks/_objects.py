@@ -122,6 +122,14 @@ class TickFormat:
         Whether times from 17:00 are of the evening before their date. None has that found from the order of the rows.
     bars
         Whether the rows are bars, and `price` is their close. The user is told what that means.
+    written_in
+        The zone of times that have lost theirs, if that is not `tz`.
+    days_per_year
+        The market's trading days in a year, if they are not 252. With 365 its session is the whole day.
+    volume
+        For snapshots of a market, the column of its volume. A row is a trade only where that shows one.
+    contract
+        A column that tells apart the contracts that share one symbol. A day must not pass from one to another.
     reasons
         Pairs of a role, such as `time` or `price`, and why its column was chosen. `inspect` shows them.
     """
@@ -149,6 +157,10 @@ class TickFormat:
     others: tuple[str, ...] = ()
     bars: bool = False
     reasons: tuple[tuple[str, str], ...] = ()
+    written_in: str | None = None
+    days_per_year: float | None = None
+    volume: str | None = None
+    contract: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,6 +223,9 @@ class Days(Protocol):
 
     def prices(self, index: ArrayLike) -> Request[Floats]:
         """Log prices at [day, k] places in the day; those beyond its ends give its first or last."""
+
+    def breaks(self) -> tuple[Floats, Floats]:
+        """Where each break in trading starts, in seconds from the first tick, and its seconds, as [day, break]."""
 
     def prices_at(self, seconds: ArrayLike) -> Request[Floats]:
         """The last log price by [day, k] seconds from the day's first tick."""

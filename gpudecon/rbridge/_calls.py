@@ -1,6 +1,7 @@
 """What each R function asks of Python, with answers as plain data."""
 
 import dataclasses
+import datetime as dt
 import inspect
 import json
 import math
@@ -140,7 +141,8 @@ def _day(symbol: str, date: str, **where: Any) -> dict[str, Any]:
     day, curves = results.day(symbol, date), results._overview.has_curves()
     found, value = _fields(day), day.summary["integrated_volatility"]
     found["jump_spans"] = day.jumps.with_columns(end_time=found.pop("jump_end_times"))
-    found |= {"date": str(day.date), "summary": dict(day.summary) | {"date": str(day.date)}}
+    summary = {name: str(each) if isinstance(each, dt.date) else each for name, each in day.summary.items()}
+    found |= {"date": str(day.date), "summary": summary}
     return found | {
         "band": _band(day.x, day.density, day.density_stderr, day.tick) if len(found["density_stderr"]) else None,
         "tick_masses": day.tick_masses() if curves and day.tick else None,

@@ -9,10 +9,9 @@ import polars as pl
 from markupsafe import Markup
 
 from gpudecon._words import counted
-from gpudecon.estimators.core._flags import FLAGS
+from gpudecon.estimators.core._flags import ESTIMATED, FLAGS
 from gpudecon.report import _payload
 from gpudecon.report._study import Study
-from gpudecon.results._schema import ESTIMATED
 from gpudecon.ticks.days._rules import MEANINGS
 
 _MOST_LISTED = 200
@@ -42,6 +41,7 @@ def render(results: Study) -> str:
         manifest=results.manifest,
         settings={name: value for name, value in settings.items() if value is not None},
         summary=summary,
+        year=payload["year"],
         n_symbols=summary["symbol"].n_unique(),
         statuses=summary["status"].value_counts(sort=True).rows(),
         cleaning=[(meaning, rows) for name, meaning in MEANINGS.items() if (rows := results.cleaning[name].sum())],

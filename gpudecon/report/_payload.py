@@ -15,11 +15,11 @@ from numpy.typing import ArrayLike
 from gpudecon._intervals import density_band
 from gpudecon._tick_masses import tick_masses
 from gpudecon._types import Floats
+from gpudecon.estimators.core._flags import ESTIMATED
 from gpudecon.estimators.daily import DAY_CURVES, PROFILE
 from gpudecon.plots._day_plots import BP, LEAST_TICKS, reach, shows_ticks
 from gpudecon.report import _market
-from gpudecon.report._study import Study
-from gpudecon.results._schema import ESTIMATED
+from gpudecon.report._study import Study, days_per_year
 
 MOST_DAYS, MOST_DRAWN = 60_000, 7_500
 _OVER_TIME = ("integrated_volatility", "noise_variance")
@@ -28,7 +28,7 @@ _FIGURES = (
     "ticks_used", "integrated_volatility", "integrated_volatility_stderr", "noise_variance", "noise_variance_stderr",
     "noise_kurtosis", "noise_skewness", "noise_share", "jump_count", "continuous_volatility",
     "noise_kurtosis_stderr", "noise_skewness_stderr", "quoted_spread", "effective_spread", "trade_minus_mid_variance",
-    "beta", "beta_stderr", "tick_size", "noise_ticks_left_out",
+    "beta", "beta_stderr", "tick_size", "noise_ticks_left_out", "year",
 )  # fmt: skip
 
 
@@ -131,9 +131,12 @@ def _shown(every: pl.DataFrame, led_to: pl.Series) -> pl.DataFrame:
 def of(results: Study) -> dict[str, Any]:
     """In it, a `row` counts the days that the page has."""
     every, settings = results.summary.with_row_index("row"), results.manifest["settings"]
-    tables, heatmap = {"symbols": _market.symbols(every)}, _market.heatmap(results, every)
+    every = every.with_columns(year=days_per_year(settings["days_per_year"]))
+    year = [*every["year"].drop_nulls().mode().sort(), settings["days_per_year"]][0]
+    in_that_year = every.with_columns(pl.col("integrated_volatility") * pl.col("year") / year)
+    tables, heatmap = {"symbols": _market.symbols(in_that_year)}, _market.heatmap(results, every)
     if tables["symbols"].height > 1:
-        tables["volatility"], tables["noise"] = (_market.over_time(every, name) for name in _OVER_TIME)
+        tables["volatility"], tables["noise"] = (_market.over_time(in_that_year, name) for name in _OVER_TIME)
         tables["together"] = _market.joint_jumps(every, results.jumps)
     tables |= {"heatmap": heatmap.rows.to_frame()} if heatmap else {}
     days = _shown(every, pl.concat(table["row"] for table in tables.values()))
@@ -143,7 +146,7 @@ def of(results: Study) -> dict[str, Any]:
     has_curves = settings.get("curves", True)
     curves = dict(_drawn(results, days) if has_curves else ())
     return {
-        "year": settings["days_per_year"],
+        "year": year,
         "hasCurves": has_curves,
         "market": {name: {column.name: _rounded(column) for column in table} for name, table in tables.items()},
         "correlation": heatmap and {"packed": _packed(heatmap.correlation.ravel()), "leftOut": heatmap.left_out},

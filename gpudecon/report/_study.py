@@ -46,3 +46,9 @@ class Study(Protocol):
     def _sound_days(self, symbol: Symbols) -> pl.DataFrame: ...
 
     def _records_with_curves(self, days: pl.DataFrame, *columns: str) -> pl.DataFrame: ...
+
+
+def days_per_year(usual: float) -> pl.Expr:
+    """With which each day of a summary was annualised, or else the `usual`. A part of a day has none."""
+    own = (pl.col("annualized_volatility") ** 2 / pl.col("integrated_volatility")).round(6).fill_nan(None)
+    return pl.when(~pl.col("flags").str.contains("partial_session")).then(own.fill_null(usual))

@@ -30,7 +30,7 @@ from gpudecon.plots._day_plots import (
     reach,
     shows_ticks,
 )
-from gpudecon.report._study import Study
+from gpudecon.report._study import Study, days_per_year
 
 MOST_OVERLAID = 8
 _BESIDE = (BLUE, "#2a8c55", "#7a4fa3", "#555555", "#b08a00", "#c2478b", "#1b9aaa", "#8c564b")
@@ -62,7 +62,7 @@ def draw(results: Study, ax: Axes | None, kind: str, symbol: str | Sequence[str]
     days = _with_gaps(results.summary.filter(symbol=days["symbol"][0]))
     if kind == "noise":
         return _noise(ax, days)
-    year = results.manifest["settings"]["days_per_year"]
+    year = days.select(days_per_year(results.manifest["settings"]["days_per_year"])).to_series().to_numpy()
     ax = _volatility(ax, days, year)
     beside = {"measures": results._overview.variance_measures(), "jumps": ["continuous_volatility"]}.get(kind, [])
     for name, colour in zip(beside, itertools.cycle(_BESIDE)):
@@ -141,11 +141,11 @@ def _heatmap(results: Study, ax: Axes | None, days: pl.DataFrame) -> Axes:
     return ax
 
 
-def _volatility(ax: Axes | None, days: pl.DataFrame, days_per_year: float) -> Axes:
+def _volatility(ax: Axes | None, days: pl.DataFrame, year: Floats) -> Axes:
     rows = days.select("integrated_volatility", "integrated_volatility_stderr").fill_null(np.nan).rows()
     bands = np.array([(value, *volatility_interval(value, error)) for value, error in rows])
     ax = prepared(ax, days["symbol"][0], "", "Volatility (percent a year)")
-    return _banded(ax, days, 100 * np.sqrt(days_per_year * np.maximum(bands, 0)), ORANGE)
+    return _banded(ax, days, 100 * np.sqrt(year[:, None] * np.maximum(bands, 0)), ORANGE)
 
 
 def _noise(ax: Axes | None, days: pl.DataFrame) -> Axes:

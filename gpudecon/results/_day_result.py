@@ -15,8 +15,8 @@ from gpudecon._intervals import volatility_interval
 from gpudecon._tick_masses import tick_masses
 from gpudecon._types import Floats
 from gpudecon.estimators import daily
+from gpudecon.estimators.core._flags import ESTIMATED
 from gpudecon.estimators.measures._intraday import MINUTES
-from gpudecon.results._schema import ESTIMATED
 from gpudecon.ticks.days._rules import COUNTS
 
 if TYPE_CHECKING:

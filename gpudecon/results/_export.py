@@ -120,6 +120,7 @@ def _excel(summary: Summary, file: IO[bytes]) -> None:
     writers = {
         str: sheet.write_string,
         dt.date: sheet.write_datetime,
+        dt.datetime: partial(sheet.write_datetime, cell_format=book.add_format({"num_format": "yyyy-mm-dd hh:mm:ss"})),
         int: sheet.write_number,
         float: sheet.write_number,
     }

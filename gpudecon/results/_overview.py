@@ -7,9 +7,9 @@ from typing import Any
 import polars as pl
 
 from gpudecon._words import counted
-from gpudecon.estimators.core._flags import FLAGS, USUAL
+from gpudecon.estimators.core._flags import ESTIMATED, FLAGS, USUAL
 from gpudecon.results import _schema
-from gpudecon.results._schema import ESTIMATED, KEY
+from gpudecon.results._schema import KEY
 from gpudecon.results._source import Source
 from gpudecon.ticks._api import file_errors, file_warnings, suspicions, with_something_to_say
 from gpudecon.ticks.days._rules import COUNTS

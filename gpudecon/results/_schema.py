@@ -13,7 +13,6 @@ from gpudecon.estimators.daily import DAY_CURVES, PROFILE
 from gpudecon.ticks.days._rules import COUNTS, MEANINGS, QUOTE_RULES
 
 KEY = ["symbol", "date"]
-ESTIMATED = ("ok", "suspect")  # the statuses of days that have figures
 _TEXT, _COUNT, _FIGURE = pl.String(), pl.Int64(), pl.Float64()
 _CURVE, _CLOCK = pl.List(pl.Float64), pl.List(pl.Int64)
 
@@ -66,6 +65,8 @@ _IN_SUMMARY = (
     Column("close", _FIGURE, "Last clean price"),
     Column("tick_size", _FIGURE, "Step of the grid of prices, in their own units"),
     Column("noise_ticks_left_out", _COUNT, "Opening ticks and stray prints that the noise's figures leave out"),
+    Column("first_time", pl.Datetime("us"), "Time of the first clean tick, on the local clock"),
+    Column("last_time", pl.Datetime("us"), "Time of the last clean tick, on the local clock"),
 )
 _ONLY_STORED = (
     *(Column(name, _COUNT, MEANINGS[name]) for name in COUNTS if not name.startswith("ticks_")),

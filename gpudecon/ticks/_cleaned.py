@@ -15,7 +15,7 @@ from gpudecon._settings import SELECTION, QuoteSettings, Settings
 from gpudecon._types import Floats, Ints
 from gpudecon.ticks.days import _cleaning
 from gpudecon.ticks.days._cleaning import CleanDays
-from gpudecon.ticks.days._rules import COUNTS, ROW_RULES, Cleaned, Piece
+from gpudecon.ticks.days._rules import COUNTS, ROW_RULES, Cleaned, Market, Piece
 from gpudecon.ticks.formats import _arrow, _limits
 
 _KEY, _VERSION = "gpudecon-clean-ticks", 1
@@ -60,6 +60,7 @@ def write(path: Path, days: CleanDays, pieces: Sequence[Piece], settings: Settin
         "checksum": _checksum(days.times, days.prices),
         "counts": COUNTS,
         "days": [[*piece.key, piece.traded, *found] for piece, *found in facts],
+        "markets": [piece.market for piece in pieces],
     }
     frame.write_parquet(path, metadata={_KEY: json.dumps(about)}, compression="zstd", compression_level=1)
 
@@ -113,12 +114,14 @@ def read(path: Path, size: int, settings: Settings, notes: list[str]) -> Stored 
 def _pieces(frame: pl.DataFrame, about: Mapping[str, Any]) -> list[Piece] | None:
     times, prices = frame["time"].to_physical().to_numpy(), frame["price"].to_numpy()
     pieces, end = [], 0
-    for symbol, date, traded, stored, quoted, doubt in about["days"]:
+    markets = [Market(tuple(map(tuple, hours)), *rest) for hours, *rest in about.get("markets", [])]
+    days = zip(about["days"], markets or [Market()] * len(about["days"]), strict=True)
+    for (symbol, date, traded, stored, quoted, doubt), market in days:
         counts = dict(zip(about["counts"], map(int, stored), strict=True))
         rows, end = slice(end, end + counts["ticks_used"]), end + counts["ticks_used"]
         dropped, found = np.array([counts[rule] for rule in ROW_RULES]), [counts.get(name, 0) for name in COUNTS]
         day = (str(symbol), int(date)), times[rows], prices[rows], dropped, bool(traded), about["zone"]
-        pieces.append(Piece(*day, cleaned=Cleaned(found, quoted, doubt)))
+        pieces.append(Piece(*day, cleaned=Cleaned(found, quoted, doubt), market=market))
     symbols = pl.Series([piece.key[0] for piece in pieces], dtype=pl.String)
     symbols = symbols.gather(np.repeat(np.arange(len(pieces), dtype=np.uint32), [len(piece.times) for piece in pieces]))
     intact = end == frame.height and _checksum(times, prices) == about["checksum"] and symbols.equals(frame["symbol"])

@@ -2,7 +2,7 @@
 
 import codecs
 from collections import Counter
-from collections.abc import Generator, Hashable, Iterator
+from collections.abc import Generator, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import IO, Any
@@ -18,7 +18,7 @@ from gpudecon.ticks import _cleaned, _remedies, _shapes
 from gpudecon.ticks._sources import Source
 from gpudecon.ticks._unsettled import UnsettledError
 from gpudecon.ticks.days._rules import ROW_RULES, Key, Piece
-from gpudecon.ticks.formats import _containers, _faults
+from gpudecon.ticks.formats import _containers, _decoding, _faults
 from gpudecon.ticks.formats._table import IndivisibleError, NotTicksError, Table
 from gpudecon.ticks.layouts import _recognition, _sessions
 from gpudecon.ticks.layouts._rows import RowReader
@@ -31,6 +31,7 @@ FILES_SCHEMA = pl.Schema(
     | {"warning": pl.String, "error": pl.String}
 )
 _REMEDIES = ("", "", "Try --conditions all.", "Check --exchange.", "Check --session, --calendar and --tz.")
+_POINTS = "Its prices are in points of an unknown size. The estimates stand, but no price levels are given."
 _BARS = (
     "Its rows are bars, and their closes were read. The volatility stands, but a close is one trade of many, so the "
     "noise's figures are rough and are not those of ticks."
@@ -165,6 +166,7 @@ def _read_tables(source: Source, settings: Settings, account: Account) -> Iterat
         try:
             with _faults.plain_errors():
                 table = opener()
+                table = _recognition.as_long(table, *_names(source, member), settings)
             with _advising(table, source, member, settings):
                 reader = _open(table, source, member, settings, account)
             if account.share:
@@ -200,17 +202,16 @@ def _advising(table: Table, source: Source, member: str, settings: Settings) -> 
     try:
         yield
     except UnsettledError as error:
-        if table.code_pages and error.option.endswith("_column"):
-            raise _garbled(table) from error
+        if _decoding.STRAY in str(error) or (error.option.endswith("_column") and _garbled(table, table.columns)):
+            raise _decoding.not_utf8(f"{error} Its text is") from error
         trials = _remedies.Trials(table, *_names(source, member), settings)
         raise _remedies.advised(error, trials, source.name if source.stamp else None, settings) from None
 
 
-def _garbled(table: Table) -> TickFileError:
-    return TickFileError(
-        f"Its header is not UTF-8, and reads as {', '.join(table.labels[:3])[:60]!r}. Name its code page, which is "
-        f"likely to be --encoding {table.code_pages[0]}."
-    )
+def _garbled(table: Table, columns: Sequence[str]) -> bool:
+    """Whether a name among those is more stray bytes than letters, unlike one with a stray currency sign."""
+    labels = (table.labels[table.columns.index(name)] for name in columns)
+    return any(2 * label.count(_decoding.STRAY) >= len(label) > 0 for label in labels)
 
 
 def _reasons(table: Table, layout: Layout, form: TickFormat) -> Iterator[tuple[str, str, str]]:
@@ -228,9 +229,10 @@ def _open(table: Table, source: Source, member: str, settings: Settings, account
     layout, form = _recognition.recognise(table, name, path, settings, account.warnings)
     if isinstance(settings, QuoteSettings) and (mids := _recognition.as_mids(table, layout, form, settings)):
         form, settings = mids, replace(settings, prices=None)
-    if table.code_pages and not settings.price_column and not all(map(str.isascii, form.price)):
-        raise _garbled(table)  # the names that cannot be read may include a symbol's
+    if not settings.price_column and _garbled(table, form.price):  # the names that are lost may include a symbol's
+        raise _decoding.not_utf8("The name of its column of prices is")
     account.reasons += [reason for reason in _reasons(table, layout, form) if reason not in account.reasons]
+    account.warnings += [_POINTS] * (not table.has_levels and _POINTS not in account.warnings)
     account.warnings += [_BARS] * (form.bars and _BARS not in account.warnings)
     origin = "/".join(filter(None, (source.name, member)))
     account.origins[origin] += 1  # an archive may hold one name twice
@@ -245,7 +247,7 @@ def _open(table: Table, source: Source, member: str, settings: Settings, account
 
 
 def _close(table: Table, reader: RowReader, member: str, account: Account) -> None:
-    account.found["encoding"].append("cp1252" if table.guessed_code_page else table.encoding or "")
+    account.found["encoding"].append(table.encoding or "")
     account.found["price_column"].append(",".join(table.labels[table.columns.index(c)] for c in reader.priced_by))
     account.found["tz"].append(reader.zone or "")
     account.choices |= reader.choices
@@ -255,6 +257,7 @@ def _close(table: Table, reader: RowReader, member: str, account: Account) -> No
     if not wrong.count:
         return
     found = wrong.describe(f"{member} {table.unit}".strip())
+    found += ", with bytes that are not UTF-8 and may need --encoding" * (_decoding.STRAY in found)
     if not reader.rows or wrong.count > max(_ALWAYS_TOLERATED, _MOST_MALFORMED * (reader.rows + wrong.count)):
         raise TickFileError(
             f"It has {found}, too many to leave out. "

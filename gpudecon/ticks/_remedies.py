@@ -22,6 +22,7 @@ from gpudecon.ticks.layouts import _evidence, _recognition, _row_types
 from gpudecon.ticks.layouts._rows import RowReader
 
 _MOST_TRIALS, _MOST_OFFERED, _SHOWN = 60, 4, 3
+_FEWEST_KEPT = 20  # rows of the sample that a choice of kinds must keep, or a tenth of a short one
 _ENOUGH = 100  # ticks, from which a price must be seen to move like one
 
 
@@ -74,9 +75,16 @@ class Trials:
             days[piece.key].append(piece)
         if not days or table.malformed.count > 0.1 * len(table.rows):
             return None
+        n_kept = sum(len(piece.times) for pieces in days.values() for piece in pieces)
         key = max(days, key=lambda key: sum(len(piece.times) for piece in days[key]))
         day = _cleaning.clean([days[key]])
-        if not len(day.times) or day.doubts[0] or (len(day.times) >= _ENOUGH and not _evidence.is_price(day.prices)):
+        keeps_too_few = settings.keep != self._settings.keep and n_kept < min(_FEWEST_KEPT, len(table.rows) / 10)
+        if (
+            keeps_too_few
+            or not len(day.times)
+            or day.doubts[0]
+            or (len(day.times) >= _ENOUGH and not _evidence.is_price(day.prices))
+        ):
             return None
         when = np.datetime_as_string(day.times[:1].view("M8[ns]"), unit="s")[0].replace("T", " ")
         prices = ", ".join(f"{price:.10g}" for price in day.prices[:_SHOWN])

@@ -176,4 +176,7 @@ def _from_pandas(table: Any) -> pl.DataFrame:
     zoned = any(getattr(kind, "tz", None) for kind in table.dtypes)
     if zoned and _offsets.has_offset_zone(pa.Schema.from_pandas(table, preserve_index=False)):
         return _offsets.to_polars(pa.Table.from_pandas(table, preserve_index=False))
-    return pl.from_pandas(table)
+    try:
+        return pl.from_pandas(table)
+    except (TypeError, ValueError):  # a column of mixed objects, which may well be one that is not needed
+        return pl.from_pandas(table.astype(dict.fromkeys(table.columns[table.dtypes == "object"], "string")))

@@ -145,7 +145,8 @@ draw_days <- function(days, bars, draw, label) {
 }
 
 draw_volatility <- function(results, days, draw, kind) {
-  a_year <- function(variance) 100 * sqrt(results$manifest$settings$days_per_year * pmax(variance, 0))
+  year <- days$annualized_volatility^2 / days$integrated_volatility # null for a part of a day
+  a_year <- function(variance) 100 * sqrt(year * pmax(variance, 0))
   bounds <- volatility_bounds(days$integrated_volatility, days$integrated_volatility_stderr)
   draw_days(days, a_year(cbind(days$integrated_volatility, bounds)), draw, "Volatility (percent a year)")
   measures <- unlist(strsplit(c(results$manifest$settings$measures, ""), ","))

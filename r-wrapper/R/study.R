@@ -23,7 +23,7 @@
 #' @param measures Standard measures to give beside ours: names from [plugins()], `"all"`, `"library"` or `"none"`.
 #'   By default `"five_minute"`, `"realized_kernel"` and `"preaveraged"`. A list tunes them, as in
 #'   `list("bipower", five_minute = list(seconds = 60))`.
-#' @param days_per_year For annualising.
+#' @param days_per_year For annualising. By default it is 252, or 365 in a layout of crypto.
 #' @param curves Whether to keep each day's curves. If not, only its figures and jumps are kept, and `densities`,
 #'   `intraday` and `autocovariances` are `NULL`.
 #' @param covariance Whether to store each date's covariance matrix, which [covariance()] then gives.
@@ -68,7 +68,7 @@
 analyze <- function(source, out = NULL, overwrite = FALSE, workers = NULL, scheduler = NULL, progress = TRUE,
                     method = "adaptive", backend = "auto", kernel = NULL, bandwidth = NULL, xi = NULL,
                     neighbourhood = NULL, weights = "zhang", n_scales = NULL, seed = 0, min_ticks = 50,
-                    days_per_year = 252, layout = NULL, time_column = NULL, price_column = NULL,
+                    days_per_year = NULL, layout = NULL, time_column = NULL, price_column = NULL,
                     symbol_column = NULL, symbol = NULL, date = NULL, date_order = NULL, time_unit = NULL,
                     decimal = NULL, encoding = NULL, tz = NULL, session = NULL, calendar = NULL,
                     exchange = NULL, conditions = "regular", symmetric = NULL,

@@ -25,7 +25,7 @@ analyze(
   n_scales = NULL,
   seed = 0,
   min_ticks = 50,
-  days_per_year = 252,
+  days_per_year = NULL,
   layout = NULL,
   time_column = NULL,
   price_column = NULL,
@@ -163,7 +163,7 @@ the name is a date.}
 
 \item{min_ticks}{Days with fewer clean ticks are not estimated.}
 
-\item{days_per_year}{For annualising.}
+\item{days_per_year}{For annualising. By default it is 252, or 365 in a layout of crypto.}
 
 \item{layout}{A layout's name from \code{\link[=plugins]{plugins()}}; by default it is recognised.}
 

@@ -19,7 +19,8 @@ COLUMNS = [
     "noise_variance_stderr", "noise_fourth_moment", "noise_kurtosis", "noise_share", "bandwidth", "xi", "kernel",
     "weights", "method", "backend", "flags", "method_revision", "noise_skewness", "jump_count", "jump_variation",
     "continuous_volatility", "prices", "suspicion", "noise_kurtosis_stderr", "noise_skewness_stderr", "open", "high",
-    "low", "close", "tick_size", "noise_ticks_left_out", "five_minute", "five_minute_stderr", "realized_kernel",
+    "low", "close", "tick_size", "noise_ticks_left_out", "first_time", "last_time",
+    "five_minute", "five_minute_stderr", "realized_kernel",
     "realized_kernel_stderr", "preaveraged", "preaveraged_stderr",
 ]  # fmt: skip
 
@@ -53,7 +54,7 @@ def test_formats_hold_the_same_summary(run, tmp_path):
 def test_the_etr_day_prints_its_row(run, real_ticks):
     out = run("analyze", real_ticks / "wrds-taq-ms/TAQtrades.csv.gz", "--method", "paper", "--backend", "numba")[1]
     printed, right = (
-        dict(map(str.split, out.splitlines())),
+        dict(line.split(maxsplit=1) for line in out.splitlines()),
         pl.read_csv(real_ticks / "expected.csv").row(0, named=True),
     )
     for name in list(right)[4:]:

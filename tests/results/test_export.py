@@ -35,6 +35,8 @@ def assert_equal(found, summary, tolerance=0.0):
         if right.dtype == pl.Date:
             assert column.dtype.kind == "M"
             assert column.dt.date.tolist() == right.to_list()
+        elif right.dtype == pl.Datetime:  # spreadsheets keep milliseconds
+            assert (pd.to_datetime(column) - right.to_pandas()).abs().max() <= pd.Timedelta("1ms")
         elif right.dtype == pl.String:
             assert column.astype(object).fillna("").tolist() == right.fill_null("").to_list()
         else:

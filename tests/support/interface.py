@@ -15,7 +15,7 @@ from gpudecon.hooks import _specs
 
 R_PACKAGE = Path(gd.__file__).parents[1] / "r-wrapper"
 # Users only receive these, so their constructors are free to change.
-NEW_DEFAULTS = {"symmetric"}  # each has its upgrade step in the changelog
+NEW_DEFAULTS = {"symmetric", "days_per_year", "days-per-year"}  # each has its upgrade step in the changelog
 RESULTS = {
     "BackendStatus", "DayResult", "IntegratedVolatility", "NoiseDensity", "NoiseMoments", "PluginInfo", "Results",
     "Simulation", "TickReport", "Intraday", "Jumps", "NoiseAutocovariance", "RealizedMeasure",

@@ -23,6 +23,7 @@ Task: TypeAlias = Generator[Sequence[DeviceArray | Query], list[Floats], T]
 
 # Days that go in step hold their pairs at once. Chosen to stay near the CPU's cache; and to fill a GPU, in 400 MB.
 _TICKS_IN_STEP, _ON_A_GPU, _MOST_IN_STEP = 1 << 14, 1 << 20, 128
+_SHORTEST_BREAK, _BREAK_GAPS = 1800.0, 25  # chosen: seconds, and the day's mean gaps
 
 
 class Batch:
@@ -94,6 +95,24 @@ class Batch:
 
     def seconds_between(self, earlier: Ints, later: Ints) -> Floats:
         return np.asarray((self.times[later] - self.times[earlier]) * self._unit)
+
+    @cached_property
+    def breaks(self) -> tuple[Floats, Floats]:
+        """Where each break in trading starts, in seconds from the day's first tick, and its seconds, as [day, break].
+
+        A break is a gap that is too long to be chance, as for lunch. Rows are padded with breaks of no length.
+        """
+        if not self.timed:
+            return np.zeros((len(self), 0)), np.zeros((len(self), 0))
+        before = np.flatnonzero(np.diff(self.times) >= _SHORTEST_BREAK / self._unit)
+        day = self.starts.searchsorted(before, "right") - 1
+        seconds = self.seconds_between(before, before + 1)
+        real = (before + 1 < (self.starts + self.n)[day]) & (seconds > _BREAK_GAPS * self.gap[day])
+        counts = np.bincount(day[real], minlength=len(self))
+        own = np.arange(counts.max()) < counts[:, None]
+        starts, lengths = np.zeros((2, *own.shape))
+        starts[own], lengths[own] = self.seconds_between(self.starts[day], before)[real], seconds[real]
+        return starts, lengths
 
     def last_ticks(self, seconds: Floats) -> Ints:
         """For [day, k] seconds from the day's first tick, the place in `y` of the last tick by then."""

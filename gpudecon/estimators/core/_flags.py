@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 
 SHORT_DAY = 200
+ESTIMATED = ("ok", "suspect")  # the statuses of days that have figures
 USUAL = frozenset({"tick_bound"})  # nearly every real day has these, so they raise no warning
 
 FLAGS: Mapping[str, str] = MappingProxyType(
@@ -42,7 +43,7 @@ FLAGS: Mapping[str, str] = MappingProxyType(
             "Check the prices, or cut the session at the jump."
         ),
         "short_day": (
-            "There are under 200 ticks, so standard errors and the other flags are rough. Average over days."
+            "The price moves under 200 times, so standard errors and the other flags are rough. Average over days."
         ),
         "unjoined_ticks": (
             "Other hours of this day were seen in a file that could not be joined with it, since one of the two has "
@@ -63,8 +64,9 @@ FLAGS: Mapping[str, str] = MappingProxyType(
             "correlations are less sure than their standard errors say."
         ),
         "partial_session": (
-            "The asset trades at other hours than most. A covariance counts the hours that two assets share, and "
-            "a variance all of its own, so its correlations are too small. Cut all to the shared hours with --session."
+            "The day covers under half of its session, or under two hours where none is known, so it has no annualised "
+            "volatility. In a matrix, the asset trades at other hours than most. A covariance counts the hours that "
+            "two assets share, so its correlations are too small. Cut all to the shared hours with --session."
         ),
         "no_overlap": "The asset shares no hours with some of the others, and has no correlation with those.",
         "clock_offset": (

@@ -87,6 +87,9 @@ class BatchDays:
         places = self.batch.starts[:, None] + self._counts(index, 0, self.n_ticks[:, None] - 1)
         return (yield (self.batch.backend.sample(self.batch.y, places),))[0]
 
+    def breaks(self) -> tuple[Floats, Floats]:
+        return self.batch.breaks
+
     def prices_at(self, seconds: ArrayLike) -> Task[Floats]:
         if not self.batch.timed:
             raise InputError("This measure samples by the clock, so it needs times. Give times.")

@@ -12,7 +12,7 @@ from gpudecon import _checks
 from gpudecon._types import Floats
 from gpudecon.estimators.core._arrays import TINY, total
 from gpudecon.estimators.measures._limits import Estimate
-from gpudecon.estimators.measures._sampled import SECONDS, clock_steps, grids_of
+from gpudecon.estimators.measures._sampled import SECONDS, clock_of, grids_of
 from gpudecon.hooks._objects import Days
 
 # Derived, for normal returns: the share of one grid's variance that many grids take off.
@@ -70,11 +70,12 @@ def realized_range(days: Days, seconds: float | None = None) -> Estimate:
     times the measure is 7% low.
     """
     step = SECONDS if seconds is None else _checks.positive("seconds", seconds)
-    late, steps = clock_steps(days, step, 1)
-    ranges, ticks = yield from days.ranges(step * np.arange(int(np.nanmax(steps, initial=1)) + 1) - late[:, None])
+    clock = clock_of(days, step, 1)
+    grid = step * np.arange(int(np.nanmax(clock.steps, initial=1)) + 1) - clock.late[:, None]
+    ranges, ticks = yield from days.ranges(clock.on_the_wall(grid))
     root = 1 / np.sqrt(np.maximum(ticks, 1))
     terms, spread = ranges**2 / _polynomial(_MEAN_RANGE, root), _polynomial(_RANGE_VARIANCE, root)
-    return total(terms) + 0 * steps, np.sqrt(total(terms**2 * spread / (1 + spread))), {"seconds": step}
+    return total(terms) + 0 * clock.steps, np.sqrt(total(terms**2 * spread / (1 + spread))), {"seconds": step}
 
 
 def _polynomial(coefficients: tuple[float, ...], x: Floats) -> Floats:

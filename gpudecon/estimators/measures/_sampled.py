@@ -1,7 +1,8 @@
 """Measures from prices sampled by the clock. Noise adds twice its variance for each step.
 
 Bipower variation is Barndorff-Nielsen and Shephard's (2004), and the median measure Andersen, Dobrev and
-Schaumburg's (2012). Grids fall on round times. The short steps from the first tick and to the last one count.
+Schaumburg's (2012). Grids fall on round times. The short steps from the first tick and to the last one count,
+and the steps that lie in a break for lunch do not.
 
 The values are as published. Their standard errors allow for two biases that matter on thin days: noise, and steps in
 which the price is stale.
@@ -74,24 +75,41 @@ class Grids(NamedTuple):
         return value, np.sqrt(variance + of_noise**2 + of_staleness**2), self.tuning
 
 
-def clock_steps(days: Days, step: float, starts: int) -> tuple[Floats, Floats]:
-    """The seconds from a round time to each day's first tick, and the day's steps; NaN if those are under three."""
-    late = days.opening % step
-    steps = np.ceil((days.seconds + late) / step - 1e-12)
+class Clock(NamedTuple):
+    """A clock of trading time, which stands still for the whole steps that lie in a break. All are seconds."""
+
+    late: Floats  # [day], from a round time to the first tick
+    seconds: Floats  # [day], from the first tick to the last
+    steps: Floats  # [day]; NaN if there are under three
+    stops: Floats  # [day, break], on this clock
+    skipped: Floats  # [day, break]
+
+    def on_the_wall(self, seconds: Floats) -> Floats:
+        """From [day, k] seconds since the first tick on this clock."""
+        return np.asarray(seconds + np.sum(self.skipped[:, None] * (seconds[..., None] > self.stops[:, None]), axis=2))
+
+
+def clock_of(days: Days, step: float, starts: int) -> Clock:
+    stops, lengths = days.breaks()
+    skipped = lengths // step * step
+    late, seconds = days.opening % step, days.seconds - skipped.sum(axis=1)
+    steps = np.ceil((seconds + late) / step - 1e-12)
     if steps.max() * starts > _MOST_POINTS:
         raise InputError(f"seconds={step:g} cuts the day into too many steps. Raise it, and give times in seconds.")
-    return late, np.where(steps >= _FEWEST_STEPS, steps, np.nan)
+    stops = stops - (skipped.cumsum(axis=1) - skipped)
+    return Clock(late, seconds, np.where(steps >= _FEWEST_STEPS, steps, np.nan), stops, skipped)
 
 
 def grids_of(days: Days, seconds: float | None, subsample: bool | int | None) -> Request[Grids]:
     step = SECONDS if seconds is None else _checks.positive("seconds", seconds)
     many = subsample is None or (isinstance(subsample, bool | np.bool_) and subsample)
     starts = STARTS if many else _checks.whole("subsample", subsample or 1, 1)
-    late, steps = clock_steps(days, step, starts)
+    clock = clock_of(days, step, starts)
+    late, steps = clock.late, clock.steps
     points = np.arange(-1, int(np.nanmax(steps, initial=_FEWEST_STEPS)) + 2)
     grids = (points + np.arange(starts)[:, None] / starts) * step - late[:, None, None]
-    prices = (yield from days.prices_at(grids.reshape(len(late), -1))).reshape(grids.shape)
-    inside = (grids[..., 1:] > 0) & (grids[..., :-1] < days.seconds[:, None, None] - 1e-9)
+    prices = (yield from days.prices_at(clock.on_the_wall(grids.reshape(len(late), -1)))).reshape(grids.shape)
+    inside = (grids[..., 1:] > 0) & (grids[..., :-1] < clock.seconds[:, None, None] - 1e-9)
     returns = np.diff(prices)
     return Grids(
         returns,

@@ -92,15 +92,15 @@ function drawSymbol(holder, symbol, picked) {
     const count = estimated.filter(row => flagsOf(row).includes(flag)).length;
     return count && `On ${count} of ${counted(estimated.length, "day")}, ${flag}: ${data.flags[flag]}`;
   });
-  const x = dateAxis(symbol.rows.length), ends = [0, 1].map(end => each(row => aYear(interval(row)[end])));
+  const x = dateAxis(symbol.rows.length), ends = [0, 1].map(end => each(row => itsYear(interval(row)[end], row)));
   const beside = Object.entries(data.measures).map(([name, values], i) => ({
-    name, x: dates, y: each(row => aYear(values[row])), mode: rows.length > 30 ? "lines" : "markers", customdata: rows,
+    name, x: dates, y: each(row => itsYear(values[row], row)), mode: rows.length > 30 ? "lines" : "markers", customdata: rows,
     line: { color: OTHERS[i % 8], width: 0.7 }, marker: { color: OTHERS[i % 8], symbol: "x", size: 5 },
   }));
   chart(holder, {
     title: "Volatility", caption: "With its 95% interval, beside the standard measures. Pick a day to see it below.",
-    caveats: caveats("jumps", "negative_estimate", "short_day"), x, y: { title: "Percent a year", rangemode: "tozero" }, picked,
-    traces: [...beside, ...banded("gpudecon", dates, of("integrated_volatility").map(aYear), ...ends, ORANGE, rows)],
+    caveats: caveats("partial_session", "jumps", "negative_estimate", "short_day"), x, y: { title: "Percent a year", rangemode: "tozero" }, picked,
+    traces: [...beside, ...banded("gpudecon", dates, each(row => itsYear(figure("integrated_volatility", row), row)), ...ends, ORANGE, rows)],
   });
   chart(holder, {
     title: "Noise", caption: "Its standard deviation, with its 95% interval.", x, picked,

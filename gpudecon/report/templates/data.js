@@ -6,7 +6,9 @@ const figure = (name, row) => data.figures[name]?.[row] ?? null;
 const isOk = row => text("status", row) === "ok";
 const hasFigures = row => isOk(row) || text("status", row) === "suspect";
 const flagsOf = row => (hasFigures(row) ? text("flags", row).split(";").filter(Boolean) : []);
-const aYear = variance => (variance === null ? null : 100 * Math.sqrt(data.year * Math.max(variance, 0)));
+const inYear = (variance, year) => (variance === null || year === null ? null : 100 * Math.sqrt(year * Math.max(variance, 0)));
+const aYear = variance => inYear(variance, data.year);
+const itsYear = (variance, row) => inYear(variance, figure("year", row)); // null for a part of a day
 const basisPoints = variance => (variance === null ? null : 1e4 * Math.sqrt(Math.max(variance, 0)));
 const profiles = new Map(data.profiles);
 

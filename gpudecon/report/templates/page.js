@@ -47,7 +47,7 @@ function openDay(row) {
 }
 
 function showDay(row) {
-  const day = curvesOf(row), own = name => figure(name, row), percent = variance => shown(aYear(variance), 1, "%");
+  const day = curvesOf(row), own = name => figure(name, row), percent = variance => shown(itsYear(variance, row), 1, "%");
   const error = (name, digits) => (own(`${name}_stderr`) === null ? "" : ` (s.e. ${shown(own(`${name}_stderr`), digits)})`);
   const withError = (name, digits) => shown(own(name), digits) + error(name, digits);
   const spread = name => (own(name) === null ? "" : shown(1e4 * own(name), 2, " bp"));
@@ -57,7 +57,7 @@ function showDay(row) {
   const status = ["Status", !isOk(row) && text("status", row)];
   const facts = !hasFigures(row) ? [status] : [
     status,
-    ["Volatility, a year", percent(own("integrated_volatility"))], ["95% interval", interval(row).map(percent).join(" to ")],
+    ["Volatility, a year", percent(own("integrated_volatility"))], ["95% interval", interval(row).map(percent).filter(Boolean).join(" to ")],
     ["Integrated volatility", own("integrated_volatility")?.toExponential(3)], ["Without jumps", percent(own("continuous_volatility"))],
     ["Jumps", shown(own("jump_count"))], ["Noise sd", unseen ? "too small to see" : shown(basisPoints(own("noise_variance")), 2, " bp")],
     ["Noise skewness", withError("noise_skewness", 2)], ["Noise kurtosis", withError("noise_kurtosis", 1)],

@@ -55,7 +55,6 @@ def estimate(days: CleanDays, zones: Sequence[str | None], settings: Settings, b
     # The paper's estimate is left as it is published, and may be less than the jumps.
     continuous = row.variation.continuous if row.variation else np.maximum(value - variation, np.minimum(value, 0))
     return found | {
-        "annualized_volatility": np.sqrt(settings.days_per_year * np.where(value >= 0, value, np.nan)),
         "weights": resolve(Weights, settings.weights).name,
         "backend": backend.name,
         "tick_size": np.where(tick_size > 0, tick_size, np.nan),

@@ -15,9 +15,11 @@ from gpudecon._types import Floats, Ints, Mask
 from gpudecon.results._schema import ROUNDED, SCHEMA
 
 Columns = dict[str, Any]  # each an array, a list, a Curve, a Ragged, or one value for all days; NaN means null
+NO_TIME = np.iinfo(np.int64).min  # null, in a column of times
 _PLAIN: dict[Any, tuple[Any, str]] = {
     pl.Float64: (pa.float64(), "f8"), pl.Int64: (pa.int64(), "i8"), pl.UInt64: (pa.uint64(), "u8"),
     pl.Date: (pa.date32(), "i4"), pl.Boolean: (pa.bool_(), "?"), pl.String: (pa.large_string(), "text"),
+    pl.Datetime: (pa.timestamp("us"), "M8[us]"),
 }  # fmt: skip
 _KINDS = {
     name: (isinstance(kind, pl.List), *_PLAIN[(kind.inner if isinstance(kind, pl.List) else kind).base_type()])
@@ -63,8 +65,8 @@ def _offsets(sizes: Any) -> Any:
 
 def _numbers(values: Any, kind: Any, stored: str) -> Any:
     values = np.ascontiguousarray(values, stored)
-    missing = stored == "f8" and np.count_nonzero(np.isnan(values))
-    data = _bits(values) if stored == "?" else pa.py_buffer(values)
+    missing = stored in ("f8", "M8[us]") and np.count_nonzero(np.isnan(values))
+    data = _bits(values) if stored == "?" else pa.py_buffer(values.view(np.uint8))
     return pa.Array.from_buffers(kind, len(values), [_bits(values == values) if missing else None, data])
 
 

@@ -11,6 +11,7 @@ import polars as pl
 from gpudecon._errors import BackendWarning, DeviceLostError
 from gpudecon._settings import Settings
 from gpudecon.backends._select import cpu_backend, get_backend
+from gpudecon.estimators.core._flags import ESTIMATED
 from gpudecon.estimators.cross import _betas, _date
 from gpudecon.estimators.cross._date import Date, Matrix
 from gpudecon.estimators.cross._panel import Asset
@@ -18,7 +19,7 @@ from gpudecon.estimators.cross._result import RealizedCovariance, SymbolFlags
 from gpudecon.estimators.cross.constants import MOST_ASSETS
 from gpudecon.hooks import Covariance
 from gpudecon.hooks._registry import resolve
-from gpudecon.results._schema import BETAS, ESTIMATED, KEPT_TICKS
+from gpudecon.results._schema import BETAS, KEPT_TICKS
 
 ESTIMATOR = "overlap"
 IDENTITY = ("symbol", "date", "fingerprint", "run")  # of a day's record

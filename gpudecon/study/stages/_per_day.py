@@ -8,7 +8,7 @@ import polars as pl
 
 from gpudecon._errors import ConstantPriceError, DeviceFullError, DeviceLostError, describe
 from gpudecon._settings import Settings
-from gpudecon._types import Floats, Mask
+from gpudecon._types import Mask
 from gpudecon._version import __version__
 from gpudecon.backends._protocol import Backend
 from gpudecon.backends._requests import SAME_PRICE
@@ -17,12 +17,13 @@ from gpudecon.estimators.core._tuning import REVISIONS
 from gpudecon.results import _schema
 from gpudecon.study.ingest import _day_parts
 from gpudecon.study.ingest._gathering import Gathered
-from gpudecon.study.stages import _columns, _frames
+from gpudecon.study.stages import _columns, _frames, _spans
 from gpudecon.study.stages._frames import Columns
 from gpudecon.ticks.days import _cleaning
 from gpudecon.ticks.days._cleaning import CleanDays
 from gpudecon.ticks.days._rules import COUNTS
 
+_LEAST_MOVES = 0.2  # chosen: of min_ticks. A frozen feed has many rows, and a move or two.
 Figures = Callable[[CleanDays, Sequence[str | None], Settings, Backend], Columns]  # it also takes the days' zones
 
 
@@ -66,6 +67,7 @@ def _by_status(
     few = clean.n < settings.min_ticks
     low, high = (np.log(np.where(few, 1.0, end)) for end in (clean.low, clean.high))
     constant = ~few & (high - low <= SAME_PRICE * np.maximum(np.abs(low), np.abs(high)))
+    few |= ~constant & (clean.n_moves < _LEAST_MOVES * settings.min_ticks)
     if (usable := ~(few | constant)).any():
         try:
             zones = [days[day].pieces[0].zone for day in np.flatnonzero(usable).tolist()]
@@ -103,19 +105,10 @@ def rows(
         doubts = [clean.doubts[day] for day in np.flatnonzero(chosen).tolist()]
         columns |= dict(zip(COUNTS, clean.counts[chosen].T, strict=True))
         columns |= {"prices": np.where(clean.quoted[chosen], "quotes", "trades").tolist(), "suspicion": doubts}
-        columns |= {name: prices[chosen] for name, prices in _open_to_close(clean).items()}
+        columns |= _spans.columns(clean, chosen, [day.pieces[0] for day in days], found, settings)
         if any(doubts) and found["status"] == "ok":
-            flags = [found["flags"]] if isinstance(found["flags"], str) else found["flags"]
-            marked = zip(flags, doubts, strict=True)
+            marked = zip(columns["flags"], doubts, strict=True)
             columns["flags"] = [f"suspect_prices;{own}".rstrip(";") if doubt else own for own, doubt in marked]
             columns["status"] = ["suspect" if doubt else "ok" for doubt in doubts]
     columns |= dict.fromkeys(() if settings.curves else _schema.DRAWN)
     return _frames.frame(columns, len(days))
-
-
-def _open_to_close(clean: CleanDays) -> dict[str, Floats]:
-    traded, ends = clean.n > 0, np.cumsum(clean.n)
-    prices = np.full((4, len(ends)), np.nan)
-    first, last = clean.prices[(ends - clean.n)[traded]], clean.prices[ends[traded] - 1]
-    prices[:, traded] = first, clean.high[traded], clean.low[traded], last
-    return dict(zip(("open", "high", "low", "close"), prices, strict=True))

@@ -45,7 +45,7 @@ CREATE TABLE inputs (id INTEGER PRIMARY KEY, name UNIQUE, stamp, current, last_r
 
 -- Each input's part of each day. It `was_read` unless it is left over from before an error or a selection.
 CREATE TABLE holdings (
-    date, symbol, input, fingerprint, ticks, first, last, slots, quoted, bars, was_read,
+    date, symbol, input INTEGER, fingerprint, ticks, first, last, slots, quoted, bars, was_read,
     PRIMARY KEY (date, symbol, input)
 ) WITHOUT ROWID;
 CREATE INDEX holdings_of_input ON holdings (input);

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpudecon._errors import ResultsError
 from gpudecon._files import write_atomically
-from gpudecon._settings import SELECTION, Settings
+from gpudecon._settings import DAYS_PER_YEAR, SELECTION, Settings
 from gpudecon._version import __version__
 from gpudecon.hooks import Kernel, Layout, Neighbourhood, Weights, _contracts
 from gpudecon.hooks._choosing import measures
@@ -27,6 +27,7 @@ PLUGGABLE: dict[str, Any] = {"kernel": Kernel, "neighbourhood": Neighbourhood, "
 def _stored(settings: Settings) -> dict[str, Any]:
     stored = {name: _describe(value) if name in PLUGGABLE else value for name, value in vars(settings).items()}
     stored = {name: value for name, value in stored.items() if name not in SELECTION}
+    stored["days_per_year"] = settings.days_per_year or DAYS_PER_YEAR
     stored["symmetric"] = settings.method == "paper" or bool(settings.symmetric)
     chosen = measures(settings.measures)
     tuned = {measure.name: tuning for measure, tuning in chosen.items() if tuning}

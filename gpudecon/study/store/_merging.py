@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from gpudecon.results._schema import ESTIMATED
+from gpudecon.estimators.core._flags import ESTIMATED
 from gpudecon.study.ingest import _day_parts, _jobs
 from gpudecon.study.ingest._day_parts import DayPart, Parts
 from gpudecon.study.store import _hours, _merge, _notes

@@ -11,7 +11,8 @@ from typing import Any
 import polars as pl
 
 from gpudecon._errors import ResultsError
-from gpudecon.results._schema import ESTIMATED, KEY
+from gpudecon.estimators.core._flags import ESTIMATED
+from gpudecon.results._schema import KEY
 from gpudecon.study.store import _folder, _manifest, _recovery, _replaced
 from gpudecon.study.store._dates import DateFiles
 from gpudecon.study.store._folder import Folder

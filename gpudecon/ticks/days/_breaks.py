@@ -10,15 +10,40 @@ from gpudecon._words import counted
 
 _HOUR = 3600 * 10**9
 _FEWEST = 12  # ticks on each side of a break
+_MOST_BACK = 0.05  # chosen: of the steps in time of rows that are in order
+_NIGHT_HOURS = (23, 0, 1, 2, 3)  # those that the world's zones repeat
 _RATIOS = np.array([1.5, *range(2, 11), 12, 15, 20, 25, 50, 100, 1000, 10_000])  # of splits, and changes of unit
 _NEAR, _LONE = 0.03, 8  # a step is such a ratio within the first, and at least the second times any other step
+
+
+def begins_with_yesterday(times: Ints) -> bool:
+    """Whether the first row is hours later than the next, and the rest run forwards.
+
+    A feed opens with its last snapshot of the night before, which recorders stamp with today's date.
+    """
+    return len(times) > _FEWEST and times[0] - times[1] > _HOUR and bool(np.mean(np.diff(times[1:]) < 0) < _MOST_BACK)
+
+
+def of_repeated_hour(times: Ints) -> str | None:
+    """For rows in the file's order, on a clock without a zone. Clocks go back by an hour, at night."""
+    times = times if np.sign(np.diff(times)).sum() >= 0 else times[::-1]
+    steps = np.diff(times)
+    back = np.flatnonzero(steps < -_HOUR // 4)
+    if len(back) != 1 or np.mean(steps < 0) > _MOST_BACK:
+        return None
+    before, after = times[back[0] : back[0] + 2] // _HOUR
+    if before != after or before % 24 not in _NIGHT_HOURS:
+        return None
+    return (
+        "Its clock goes back at night, as when summer time ends, so two hours would be mixed. Name its zone with --tz"
+    )
 
 
 def of_order(times: Ints, prices: Floats, undated: bool) -> str | None:
     """From the rows in the file's order. Rows in no order at all say nothing."""
     steps = np.diff(times) * np.sign(np.sign(np.diff(times)).sum())
     back = steps < -_HOUR
-    if len(steps) < 2 * _FEWEST or not back.any() or np.mean(steps < 0) > 0.05:
+    if len(steps) < 2 * _FEWEST or not back.any() or np.mean(steps < 0) > _MOST_BACK:
         return None
     y = np.log(prices)
     as_written, as_sorted = (np.sum(np.diff(each) ** 2) for each in (y, y[np.argsort(times, kind="stable")]))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ import numpy as np
 from gpudecon._compile import compiled
 from gpudecon._errors import TickFileError
 from gpudecon._types import Floats, Ints, Mask
-from gpudecon.ticks.days import _breaks, _copies, _misprints, _plausibility, _quotes, _rules
+from gpudecon.ticks.days import _breaks, _copies, _coverage, _misprints, _plausibility, _quotes, _rules
 from gpudecon.ticks.days._rules import COUNTS, QUOTE_RULES, Piece
 
 _USED = COUNTS.index("ticks_used")
@@ -27,6 +27,7 @@ class CleanDays(NamedTuple):
     doubts: list[str | None]
     low: Floats
     high: Floats
+    n_moves: Ints  # changes of price
     spreads: Floats | None = None  # log ask less log bid, if they were asked for; NaN on days of plain prices
 
     @property
@@ -38,7 +39,7 @@ class CleanDays(NamedTuple):
             return self
         ticks, doubts = np.repeat(days, self.n), [self.doubts[day] for day in np.flatnonzero(days).tolist()]
         kept = self.times[ticks], self.prices[ticks], self.counts[days], self.quoted[days]
-        return CleanDays(*kept, doubts, self.low[days], self.high[days])
+        return CleanDays(*kept, doubts, self.low[days], self.high[days], self.n_moves[days])
 
 
 def clean(days: Sequence[Sequence[Piece]], with_spreads: bool = False) -> CleanDays:
@@ -46,6 +47,8 @@ def clean(days: Sequence[Sequence[Piece]], with_spreads: bool = False) -> CleanD
     unquoted, doubts = np.zeros((len(days), len(QUOTE_RULES)), np.int64), list[str | None]([None] * len(days))
     groups = list(days)
     for number, pieces in enumerate(days):
+        if _breaks.begins_with_yesterday(pieces[0].times):
+            groups[number] = pieces = [_rules.without_first_row(pieces[0]), *pieces[1:]]
         if any(
             (p.origin, p.zone) != (pieces[0].origin, pieces[0].zone)
             or p.repeat is not None
@@ -62,10 +65,10 @@ def clean(days: Sequence[Sequence[Piece]], with_spreads: bool = False) -> CleanD
     passed = np.add.reduceat([len(piece.times) for piece in every], firsts)
     dropped = np.add.reduceat(np.array([piece.dropped for piece in every]), firsts)
     ends = np.cumsum(passed)
-    low, high, squares, least_step = _surveyed(times, prices, passed)
+    low, high, squares, least_step, longest_step, n_moves = _surveyed(times, prices, passed)
     for day in np.flatnonzero(least_step < 0).tolist():
         own = slice(ends[day] - passed[day], ends[day])
-        doubts[day] = doubts[day] or _breaks.of_order(times[own], prices[own], whole[day].undated)
+        doubts[day] = doubts[day] or _of_order(times[own], prices[own], whole[day])
         order = np.argsort(times[own], kind="stable")
         times[own], prices[own] = times[own][order], prices[own][order]
     done = {number: pieces[0].cleaned for number, pieces in enumerate(groups) if pieces[0].cleaned and len(pieces) == 1}
@@ -80,18 +83,30 @@ def clean(days: Sequence[Sequence[Piece]], with_spreads: bool = False) -> CleanD
     if misprints.any() or (least_step <= 0).any():
         spreads = None if spreads is None else _medians(times, spreads, used)[1]
         times, prices, used = _medians(times, prices, used)
-        low, high, squares, _ = _surveyed(times, prices, used)
+        low, high, squares, _, longest_step, n_moves = _surveyed(times, prices, used)
     read = passed + dropped.sum(axis=1) + unquoted.sum(axis=1)
     counts = np.column_stack([read, dropped, misprints, passed - misprints - used, used, unquoted])
     for day, doubt in _plausibility.of_days(whole, prices, counts, low, high, squares):
         doubts[day] = doubts[day] or doubt
+    for day, closure in _closures(whole, times, used, longest_step):
+        doubts[day] = doubts[day] or closure
     doubts = [
         doubt or next((p.doubt for p in pieces if p.doubt), None) for doubt, pieces in zip(doubts, groups, strict=True)
     ]
     quoted = np.array([day.sides is not None for day in whole])
     for day, found in done.items():
         counts[day], quoted[day], doubts[day] = found
-    return CleanDays(times, prices, counts, quoted, doubts, low, high, spreads)
+    return CleanDays(times, prices, counts, quoted, doubts, low, high, n_moves.astype(np.int64), spreads)
+
+
+def _of_order(times: Ints, prices: Floats, day: Piece) -> str | None:
+    return _breaks.of_order(times, prices, day.undated) or (None if day.zone else _breaks.of_repeated_hour(times))
+
+
+def _closures(days: Sequence[Piece], times: Ints, n: Ints, longest_step: Floats) -> Iterator[tuple[int, str | None]]:
+    ends = np.cumsum(n)
+    for day in np.flatnonzero(longest_step >= _coverage.CLOSURE).tolist():
+        yield day, _coverage.of_closure(times[ends[day] - n[day] : ends[day]], days[day].market)
 
 
 def _log_spreads(piece: Piece) -> Floats:
@@ -101,8 +116,9 @@ def _log_spreads(piece: Piece) -> Floats:
 
 
 def _surveyed(times: Ints, prices: Floats, n: Ints) -> Floats:
-    """Each day's least and greatest price, its sum of squared moves, and its least step in time up to 1."""
-    found = np.zeros((4, len(n)))
+    """Each day's least and greatest price, its sum of squared moves, its least step in time up to 1 and its greatest,
+    and its number of moves."""
+    found = np.zeros((6, len(n)))
     _survey(times, prices, n, found)
     return found
 
@@ -113,12 +129,14 @@ def _survey(times: Ints, prices: Floats, n: Ints, out: Floats) -> None:
     for day in range(len(n)):
         own, clock, start = prices[start : start + n[day]], times[start : start + n[day]], start + n[day]
         low = high = own[0] if len(own) else 0.0
-        squares, least = 0.0, 1
+        squares, least, longest, moves = 0.0, 1, 0, 0
         for k in range(len(own) - 1):
             price = own[k + 1]
             low, high = price if price < low else low, price if price > high else high
             squares, least = squares + (price - own[k]) * (price - own[k]), min(least, clock[k + 1] - clock[k])
+            longest, moves = max(longest, clock[k + 1] - clock[k]), moves + (price != own[k])
         out[0, day], out[1, day], out[2, day], out[3, day] = low, high, squares, least
+        out[4, day], out[5, day] = longest, moves
 
 
 def _whole(pieces: Sequence[Piece]) -> tuple[Piece, list[int], str | None]:
@@ -147,7 +165,7 @@ def _whole(pieces: Sequence[Piece]) -> tuple[Piece, list[int], str | None]:
         doubt = _plausibility.of_labels(prices, {label: codes[rows] for label, codes in labels.items()})
     if len({piece.origin for piece in pieces}) == 1 and isinstance(rows, np.ndarray) and (np.diff(rows) < 0).any():
         as_written = np.argsort(rows)
-        doubt = doubt or _breaks.of_order(times[as_written], prices[as_written], day.undated)
+        doubt = doubt or _of_order(times[as_written], prices[as_written], day)
     if len({piece.origin for piece in pieces}) > 1 and (day.sides is None or not np.isnan(day.sides).any()):
         _, tables = np.unique([piece.origin for piece in pieces], return_inverse=True)
         origins = np.repeat(tables, [len(piece.times) for piece in pieces])

@@ -17,6 +17,8 @@ _APART = "Name the column that tells them apart with --symbol-column, or keep on
 _NOTHING_TELLS = "No spare column tells them apart, so check the source, or export each series by itself"
 _FEWEST, _CERTAIN = 12, 5.0  # changes of label; standard errors
 _SAMPLE = 8000
+_BOUNCE_TICKS = 2.5  # chosen: by which a step between labels may exceed one within a label, and be a bounce
+_WIDEST_BOUNCE = 0.025  # chosen: in log price, a little over a swap pool's highest fee of 1% on each side
 _EARLIEST = (dt.date(1971, 1, 1) - dt.date(1970, 1, 1)).days
 _MOSTLY = {
     "no_price": (0.5, "have no price above 0, so log returns may not describe the day. Check --price-column"),
@@ -48,6 +50,19 @@ def follows(y: Floats, codes: Ints, venue: bool) -> bool:
     return False
 
 
+def _is_bounce(y: Floats, codes: Ints) -> bool:
+    """Whether the price steps only a tick or two further where the label changes, as from a bid to its ask.
+
+    Such a label is the side of a trade, or a venue that is dearer by a tick.
+    """
+    sizes, changes = np.abs(np.diff(y)), np.diff(codes) != 0
+    across, within = sizes[changes], sizes[~changes]
+    if np.count_nonzero(within) < _FEWEST:
+        return False
+    tick = np.quantile(within[within > 0], 0.02)
+    return bool(across.mean() <= within.mean() + _BOUNCE_TICKS * tick)
+
+
 def of_labels(prices: Floats, labels: dict[Label, Ints]) -> str | None:
     for label, codes in labels.items():
         if label.own_quotes and codes.min() < codes.max():
@@ -55,7 +70,9 @@ def of_labels(prices: Floats, labels: dict[Label, Ints]) -> str | None:
                 f"Its column {label.name} has several venues' own quotes, which interleaved are not one price. "
                 f"{label.advice}; or, if they are the best of all venues, give --exchange all"
             )
-        if follows(np.log(prices), codes, label.venue):
+        if label.contract and np.count_nonzero(np.diff(codes)) == 1:
+            return f"Its column {label.name} changes, so the contract has rolled. {label.advice}"
+        if follows(np.log(prices), codes, label.venue) and not _is_bounce(np.log(prices), codes):
             return f"The prices follow the column {label.name}, as if of several series or kinds of row. {label.advice}"
         if not label.venue and _breaks.steps_at(np.log(prices), codes):
             return f"The price steps where the column {label.name} changes, as at a contract's roll. {label.advice}"
@@ -111,7 +128,7 @@ def of_days(
     for day in usable[odd[usable]].tolist():
         own = prices[starts[day] : starts[day] + n[day]]
         middle = max(len(own) - _SAMPLE, 0) // 2
-        if _alternates(np.log(own[middle : middle + _SAMPLE])):
+        if _alternates(np.log(own[middle : middle + _SAMPLE]), days[day].market.has_sides):
             yield (
                 day,
                 f"The price alternates between levels, as if of several series or kinds of row. {_apart(days[day])}",
@@ -138,13 +155,16 @@ def _are_logs(samples: Floats) -> Mask:
     return np.asarray(ends.all(axis=1) & endless.any(axis=1) & varied & (samples.max(axis=1) < 20))
 
 
-def _alternates(y: Floats) -> bool:
-    """Large moves that undo each other, among small ones that carry the price. A bounce has no such small moves."""
+def _alternates(y: Floats, has_sides: bool) -> bool:
+    """Large moves that undo each other, among small ones that carry the price. A bounce on a grid has no such small
+    moves. Off a grid it has, so where the table `has_sides` only moves that are too wide for a bounce count."""
     moves = np.diff(y)
     sizes, least = np.abs(moves), math.sqrt(moves @ moves / len(moves)) / 2
     ordered = np.sort(sizes)
     _, small, large = np.split(ordered, ordered.searchsorted([0, least], side="right"))
     if len(large) < _FEWEST or len(small) < max(0.1 * len(moves), _FEWEST):
+        return False
+    if has_sides and np.median(large) < _WIDEST_BOUNCE:
         return False
     gap = large[len(large) // 10] / small[-1 - len(small) // 10]  # a wide spread has moves of every size
     return bool(gap > 1.5 and np.mean(np.diff(np.sign(moves[sizes > least])) != 0) > (0.55 if gap > 6 else 0.985))

@@ -36,12 +36,13 @@ _IRREGULAR = {"regular": re.compile(r"""[^\s@EFI,'"[\]]"""), "paper": re.compile
 
 @dataclass(frozen=True)
 class Label:
-    """A column that prices should not follow. With `own_quotes`, one day may have only one of its values."""
+    """A column that prices should not follow. A day may have only one value of `own_quotes` or of a `contract`."""
 
     name: str
     advice: str = field(compare=False)
     venue: bool = False
     own_quotes: bool = False
+    contract: bool = False
 
 
 class Cleaned(NamedTuple):
@@ -50,6 +51,16 @@ class Cleaned(NamedTuple):
     counts: list[int]
     quoted: bool
     doubt: str | None
+
+
+class Market(NamedTuple):
+    """What a table's layout and the user's options say of one of its days."""
+
+    hours: tuple[tuple[int, int], ...] = ()  # each stretch of the session, on the clock of the ticks; none if unknown
+    has_session: bool = False  # somebody has said which ticks make a day, if only that all do
+    days_per_year: float | None = None
+    has_levels: bool = True  # its prices are in their own units, and not in points of an unknown size
+    has_sides: bool = False  # its table says which trades are buys
 
 
 @dataclass
@@ -75,6 +86,7 @@ class Piece:
     bars: bool = False  # its prices are the closes of bars
     doubt: str | None = None  # from rows that were dropped
     cleaned: Cleaned | None = None  # if it is a whole day, and clean already
+    market: Market = field(default_factory=Market)
 
 
 def is_corrected(code: str) -> bool:
@@ -85,6 +97,15 @@ def is_irregular(conditions: str, code: str) -> bool:
     return (
         conditions != "all" and code not in ("NA", "nan", "None") and bool(_IRREGULAR[conditions].search(code.upper()))
     )
+
+
+def without_first_row(piece: Piece) -> Piece:
+    """The row is counted as outside the session."""
+    dropped = piece.dropped + (np.array(ROW_RULES) == "outside_session")
+    rows = {name: getattr(piece, name) for name in ("times", "prices", "repeat", "sides")}
+    labels = {label: codes if isinstance(codes, int) else codes[1:] for label, codes in piece.labels.items()}
+    later = {name: values[1:] for name, values in rows.items() if values is not None}
+    return replace(piece, dropped=dropped, labels=labels, **later)
 
 
 def merged(pieces: Sequence[Piece]) -> list[Piece]:

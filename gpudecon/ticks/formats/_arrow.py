@@ -16,7 +16,7 @@ import pyarrow as pa
 
 from gpudecon._errors import TickFileError
 from gpudecon.ticks.formats import _limits
-from gpudecon.ticks.formats._columnar import BATCH_ROWS, FrameTable
+from gpudecon.ticks.formats._columnar import BATCH_ROWS, FrameTable, flat
 from gpudecon.ticks.formats._hive import hive_keys
 from gpudecon.ticks.formats._offsets import has_offset_zone, to_polars
 from gpudecon.ticks.formats._table import SAMPLE_ROWS, Batch
@@ -155,7 +155,7 @@ class _CheckedParquet(_Parquet):
             for rows in () if skipped else file.iter_batches(BATCH_ROWS, chosen, own):
                 frame = self._converted(rows)[names]
                 frame.columns = list(wanted)
-                yield Batch(frame, row)
+                yield Batch(flat(frame), row)
                 row += frame.height
 
 

@@ -1,6 +1,6 @@
 """Tables that come with types: frames and spreadsheets."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,10 @@ class FrameTable(Table):
             raise TickFileError("It is empty: it has no rows. Check the export.")
         rows = list(zip(*map(as_text, head), strict=True))
         super().__init__(head.columns if has_header else None, rows, head.width)
-        self._names = dict(zip(self.columns, head.columns, strict=True))
+        self._names, self._schema = dict(zip(self.columns, head.columns, strict=True)), head.schema
+
+    def is_typed(self, columns: Sequence[str]) -> bool:
+        return all(self._schema[self._names[name]].is_numeric() for name in columns)
 
     def _rows(self, offset: int, count: int, names: list[str]) -> pl.DataFrame:
         if isinstance(self._frame, pl.DataFrame):  # a query costs more than a short day's sums
@@ -38,7 +41,7 @@ class FrameTable(Table):
             decoded = self._rows(offset, min(_DECODED * BATCH_ROWS, end - offset), names)
             decoded.columns = list(wanted)
             for start in range(0, decoded.height, BATCH_ROWS):
-                yield Batch(decoded.slice(start, BATCH_ROWS), self._first_row + offset + start)
+                yield Batch(flat(decoded.slice(start, BATCH_ROWS)), self._first_row + offset + start)
 
     def _stretches(self) -> list[tuple[int, int]]:
         """Where the rows to read begin and end."""
@@ -49,11 +52,27 @@ class FrameTable(Table):
         self.share = share
 
 
+def flat(frame: pl.DataFrame) -> pl.DataFrame:
+    """With each list of codes as one text, joined by commas. Other nested or binary cells are blank."""
+    return (
+        frame.with_columns(nested) if (nested := [_flat(each) for each in frame if _is_nested(each.dtype)]) else frame
+    )
+
+
+def _is_nested(kind: pl.DataType) -> bool:
+    return kind.is_nested() or kind in (pl.Object, pl.Binary)
+
+
+def _flat(column: pl.Series) -> pl.Series:
+    if isinstance(column.dtype, pl.List | pl.Array) and not _is_nested(column.dtype.inner):  # type: ignore[arg-type]
+        return column.cast(pl.List(pl.String)).list.join(",")
+    return pl.Series(column.name, [None] * len(column), pl.String)
+
+
 def as_text(column: pl.Series) -> list[str]:
     if column.dtype == pl.Duration:
         column = column.dt.total_nanoseconds().cast(pl.Time, strict=False)
-    if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Binary):
-        return [""] * len(column)
+    column = _flat(column) if _is_nested(column.dtype) else column
     return [text or "" for text in (column if column.dtype == pl.String else column.cast(pl.String)).to_list()]
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from gpudecon._errors import TickFileError
 
 LONGEST_LINE = 1 << 20
+STRAY = "\N{REPLACEMENT CHARACTER}"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -14,10 +15,10 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _CONTROLS = bytes(set(range(32)) - set(b"\t\n\r\x0c\x1a\x1b"))
-_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def find_encoding(head: bytes, given: str | None) -> str:
+    """A byte-order mark decides, then the user, and otherwise it is UTF-8."""
     if not head:
         raise TickFileError("It is empty. Check the export or the download.")
     for mark, encoding in _MARKS.items():
@@ -25,22 +26,21 @@ def find_encoding(head: bytes, given: str | None) -> str:
             return encoding
     if given:
         return codecs.lookup(given).name
-    for encoding, high, low in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
-        if high.count(0) > 0.8 * len(high) and not low.count(0):
-            return encoding
     if len(head) - len(head.translate(None, _CONTROLS)) > 0.05 * len(head):
-        raise TickFileError("It is a binary file of an unknown kind. Export the ticks as CSV or Parquet.")
+        raise TickFileError(
+            "It is a binary file of an unknown kind. Export the ticks as CSV or Parquet; or, if it is UTF-16 without a "
+            "byte-order mark, give --encoding utf-16-le."
+        )
     return "utf-8"
 
 
-def as_utf8(chunk: bytes) -> tuple[bytes, bool]:
-    """Valid UTF-8, and whether stray bytes had to be taken as Windows-1252."""
-    try:
-        if not chunk.isascii():
-            chunk.decode()
-    except UnicodeDecodeError:
-        return chunk.decode(errors="surrogateescape").translate(_WESTERN).encode(), True
-    return chunk, False
+def as_utf8(chunk: bytes) -> bytes:
+    """With STRAY in place of bytes that are not UTF-8. They matter only in a column that is needed."""
+    return chunk if chunk.isascii() else chunk.decode(errors="replace").encode()
+
+
+def not_utf8(what: str) -> TickFileError:
+    return TickFileError(f"{what} not UTF-8. Name the file's code page, as in --encoding cp1252 or --encoding gbk.")
 
 
 def _transcoded(blocks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
@@ -54,8 +54,9 @@ def _transcoded(blocks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
 
 
 def as_text(blocks: Iterator[bytes], encoding: str) -> Iterator[str]:
-    for block in _transcoded(blocks, "utf-8-sig" if encoding == "utf-8" else encoding):
-        yield block.decode()
+    if encoding == "utf-8":
+        return codecs.iterdecode(blocks, "utf-8-sig", "replace")
+    return map(bytes.decode, _transcoded(blocks, encoding))
 
 
 def whole_lines(blocks: Iterator[bytes], encoding: str) -> Iterator[tuple[bytes, bool]]:

@@ -13,7 +13,7 @@ import polars as pl
 
 from gpudecon._errors import TickFileError
 from gpudecon.ticks import _shapes
-from gpudecon.ticks.formats import _code_pages, _decoding, _header, _numbers
+from gpudecon.ticks.formats import _decoding, _header, _numbers
 from gpudecon.ticks.formats._table import SAMPLE_ROWS, Batch, IndivisibleError, Table
 
 CHUNK_BYTES = 4 << 20
@@ -56,14 +56,10 @@ class DelimitedTable(Table):
         if mark:
             sample = [_numbers.ungrouped(pl.Series(row), mark).to_list() for row in sample[:SAMPLE_ROWS]]
         super().__init__(header.names, sample, header.width)
-        names = " ".join(self.labels)
-        if self.encoding == "utf-8" and header.names and _code_pages.NOT_WESTERN.search(names):
-            written = self._head_bytes().split(b"\n")[header.start - 1]
-            self.code_pages = _code_pages.likeliest(written) if _decoding.as_utf8(written)[1] else []
         self._header_line = lines[header.start - 1].encode() if header.names else None
 
     def _head(self) -> list[str]:
-        return _decoding.as_utf8(self._head_bytes())[0].decode().split("\n", _HEAD_LINES)[:_HEAD_LINES]
+        return _decoding.as_utf8(self._head_bytes()).decode().split("\n", _HEAD_LINES)[:_HEAD_LINES]
 
     def _head_bytes(self) -> bytes:
         head = b""
@@ -96,8 +92,7 @@ class DelimitedTable(Table):
             start = 0
             while line <= self._header.start and start < len(chunk):
                 start, line = (chunk.find(b"\n", start) + 1) or len(chunk), line + 1
-            chunk, guessed = _decoding.as_utf8(chunk[start:])
-            self.guessed_code_page |= guessed
+            chunk = _decoding.as_utf8(chunk[start:])
             if last and number + 1 == shares:
                 chunk = self._without_ending(chunk, line)
             if chunk:

@@ -11,7 +11,9 @@ from gpudecon.ticks.formats._columnar import FrameTable
 
 _ROW = np.dtype([("ms", ">u4"), ("ask", ">u4"), ("bid", ">u4"), ("volumes", ">f4", 2)])
 _PATH = re.compile(r"([^/]+)/(\d{4})/(0\d|1[01])/([0-3]\d)/([0-2]\d)h_ticks\.bi5$", re.IGNORECASE)
-_THOUSANDTHS = re.compile(r"^X[AP]|JPY$|HUF$|RUB$|^.{7,}$")  # the others' prices are in hundred-thousandths
+# A price is a whole number of points, whose size differs by instrument and is not in the file. These are the sure ones.
+_MAJOR = "(USD|EUR|GBP|CHF|CAD|AUD|NZD)"
+_POINTS = {f"{_MAJOR}{_MAJOR}": 1e5, f"{_MAJOR}JPY|XA[UG]USD|USDRUB": 1e3}
 
 
 def table(path: str, blocks: Iterator[bytes]) -> FrameTable:
@@ -25,10 +27,9 @@ def table(path: str, blocks: Iterator[bytes]) -> FrameTable:
         raise EOFError
     symbol, rows, (month, day, hour) = named[1].upper(), np.frombuffer(data, _ROW), map(int, named.groups()[2:])
     start = (np.datetime64(named[2], "M") + month).astype("M8[ms]") + np.timedelta64(24 * (day - 1) + hour, "h")
-    point = 1e3 if _THOUSANDTHS.search(symbol) else 1e5
+    points = next((points for known, points in _POINTS.items() if re.fullmatch(known, symbol)), None)
     time = pl.Series(start + rows["ms"].astype("m8[ms]")).dt.replace_time_zone("UTC")
-    return FrameTable(
-        pl.LazyFrame({"time": time, "bid": rows["bid"] / point, "ask": rows["ask"] / point}).with_columns(
-            symbol=pl.lit(symbol)
-        )
-    )
+    sides = {side: rows[side] / (points or 1) for side in ("bid", "ask")}
+    quotes = FrameTable(pl.LazyFrame({"time": time, **sides}).with_columns(symbol=pl.lit(symbol)))
+    quotes.has_levels = points is not None
+    return quotes

@@ -11,11 +11,10 @@ from typing import Any, TypeVar
 
 import polars as pl
 import pyarrow as pa
-import zstandard
 from isal import isal_zlib
 
 from gpudecon._errors import OUT_OF_MEMORY, TickFileError
-from gpudecon.ticks.formats._streams import LONGEST_WINDOW
+from gpudecon.ticks.formats._streams import WINDOW_BITS, zstd
 
 T = TypeVar("T")
 _DAMAGED: Any = zipfile.BadZipFile, tarfile.TarError, gzip.BadGzipFile, zlib.error, isal_zlib.error, lzma.LZMAError
@@ -30,9 +29,9 @@ def plain_errors() -> Iterator[None]:
         raise TickFileError("It is truncated: the compressed data end early. Fetch it again.") from error
     except MemoryError as error:
         raise TickFileError(OUT_OF_MEMORY) from error
-    except (*_DAMAGED, zstandard.ZstdError) as error:
+    except (*_DAMAGED, zstd.ZstdError) as error:
         if "too much memory" in str(error):
-            limit = f"{LONGEST_WINDOW >> 30} GiB"
+            limit = f"{2 ** (WINDOW_BITS - 30)} GiB"
             raise TickFileError(f"Its zstd window is over the limit of {limit}. Unpack it first.") from error
         raise TickFileError(f"It is truncated or damaged ({error}). Fetch it again.") from error
     except _BADLY_WRITTEN as error:

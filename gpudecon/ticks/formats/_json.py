@@ -18,6 +18,8 @@ Record = dict[str, Any]
 _BLOCK, _BATCH_ROWS, _HEAD_ROWS, _DEEPEST = 1 << 22, 100_000, 2000, 16
 _BY_SYMBOL = ("trades", "quotes", "result")  # these hold a list for each symbol
 _TICKER = re.compile(r"(?!(DATA|RESULTS?|ROWS|RECORDS|ITEMS|TRADES|TICKS|QUOTES)$)[A-Z][A-Z\d./_:=-]+")
+_BOOK = re.compile(r"(bid|ask|offer|buy|sell|level)s?|(market_?)?depth|(order_?)?book", re.IGNORECASE)
+_FEWEST_ROWS = 12
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=lambda word: None)
 _SPACE = re.compile(r"[\s,]*")
 
@@ -62,16 +64,32 @@ def _flatten(value: Record, into: Record, lists: list[tuple[str, Any, str]], dep
     if depth > _DEEPEST:
         raise _too_deep()
     for name, item in value.items():
-        if isinstance(item, dict):
+        if isinstance(item, dict) and _is_table(item):
+            lists.append((name, item, parent))
+        elif isinstance(item, dict):
             _flatten(item, into, lists, depth + 1, name)
         elif not isinstance(item, list):
             into[name] = item
         elif name == "levels" and item and isinstance(item[0], dict):  # Databento's book, named as in its CSV
             into |= {f"{field}_00": best for field, best in item[0].items()}
         elif any(isinstance(each, dict | list) for each in item):
-            lists.append((name, item, parent))
+            lists += [] if _is_book(name, parent, item) else [(name, item, parent)]
         else:
             into[name] = ",".join(map(str, item))
+
+
+def _is_table(value: Record) -> bool:
+    """Whether it has long lists of one length, as columns."""
+    first = next(iter(value.values()), None)
+    return isinstance(first, list) and len(first) >= _FEWEST_ROWS and _by_column(value) is not None
+
+
+def _is_book(name: str, parent: str, items: list[Any]) -> bool:
+    """Whether the items are the levels of a book, which have no times of their own."""
+    cells = items[0].values() if isinstance(items[0], dict) else items[0] if isinstance(items[0], list) else ()
+    is_named = _BOOK.fullmatch(name) or _BOOK.fullmatch(parent)
+    texts = (_cell(cell) or "" for cell in cells)
+    return bool(is_named) and not any(_shapes.DATETIME.fullmatch(text) or _shapes.are_epochs([text]) for text in texts)
 
 
 def _by_column(value: Record) -> dict[str, list[Any]] | None:

@@ -27,7 +27,14 @@ function(kind, path) {
       structure(as.numeric(text), levels = levels(text))
     })
   }
-  lapply(Filter(function(x) inherits(x, c("data.frame", "zoo")), objects), plain)
+  tables <- function(x, name) {
+    if (inherits(x, c("data.frame", "zoo"))) return(stats::setNames(list(plain(x)), name))
+    if (!is.list(x) || !length(x)) return(list())
+    own <- if (is.null(names(x))) character(length(x)) else names(x)
+    own <- ifelse(nzchar(own) | length(x) == 1L, own, seq_along(x))
+    do.call(c, unname(Map(tables, x, if (nzchar(name)) paste(name, own, sep = "/") else own)))
+  }
+  tables(objects, "")
 }
 """
 

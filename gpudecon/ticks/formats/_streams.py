@@ -1,23 +1,27 @@
 """Compressed data, read to its last byte. Several streams may follow each other, with padding between them.
 
-The libraries' own file readers take whatever they cannot read after the first stream for garbage, and end quietly.
+The standard readers of bzip2 and xz take whatever they cannot read after the first stream for garbage, and end quietly.
 """
 
 import bz2
 import io
 import lzma
 import re
+import sys
 from collections.abc import Callable
 from functools import partial
 from typing import IO, Any
 
-import zstandard
 from isal import igzip
 
+if sys.version_info >= (3, 14):
+    from compression import zstd as zstd
+else:
+    from backports import zstd as zstd
+
 Codec = Callable[[IO[bytes]], Any]
-LONGEST_WINDOW = 1 << 31  # that `zstd --long` can write; memory is touched only as far as the data expand
+WINDOW_BITS = 31  # that `zstd --long` can write; memory is touched only as far as the data expand
 _FEED = 1 << 16
-_ZSTD_FEED = 1 << 12  # it has no limit on a call's output, so small feeds bound that
 
 
 class _Streams(io.RawIOBase):
@@ -26,24 +30,22 @@ class _Streams(io.RawIOBase):
     def __init__(self, start: Callable[[], Any], padded: bool, raw: IO[bytes]) -> None:
         self._start, self._padded, self._raw = start, padded, raw
         self._stream, self._ready = start(), memoryview(b"")
-        self._bounded = hasattr(self._stream, "needs_input")
 
     def readinto(self, buffer: Any) -> int:
         while not self._ready:
             data = self._next_stream() if self._stream.eof else self._more()
             if data is None:
                 return 0
-            limit = (len(buffer),) if self._bounded else ()
-            self._ready = memoryview(self._stream.decompress(data, *limit))
+            self._ready = memoryview(self._stream.decompress(data, len(buffer)))
         size = min(len(buffer), len(self._ready))
         buffer[:size], self._ready = self._ready[:size], self._ready[size:]
         return size
 
     def _feed(self) -> bytes:
-        return self._raw.read(_FEED if self._bounded else _ZSTD_FEED)
+        return self._raw.read(_FEED)
 
     def _more(self) -> bytes:
-        if self._bounded and not self._stream.needs_input:
+        if not self._stream.needs_input:
             return b""
         if not (data := self._feed()):
             raise EOFError
@@ -67,14 +69,14 @@ def _reader(start: Callable[[], Any], padded: bool, raw: IO[bytes]) -> IO[bytes]
     return io.BufferedReader(_Streams(start, padded, raw))
 
 
-def _zstd_frame() -> Any:
-    return zstandard.ZstdDecompressor(max_window_size=LONGEST_WINDOW).decompressobj()
+def _zstd(raw: IO[bytes]) -> Any:
+    return zstd.ZstdFile(raw, options={zstd.DecompressionParameter.window_log_max: WINDOW_BITS})
 
 
 LZMA: Codec = partial(_reader, lzma.LZMADecompressor, False)
 _CODECS: dict[bytes, Codec] = {
     rb"\x1f\x8b": lambda raw: igzip.IGzipFile(fileobj=raw, mode="rb"),
-    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": partial(_reader, _zstd_frame, False),  # or a skippable frame
+    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": _zstd,  # or a skippable frame
     rb"BZh[1-9](1AY&|\x17rE8)": partial(_reader, bz2.BZ2Decompressor, True),
     rb"\xfd7zXZ\x00": partial(_reader, partial(lzma.LZMADecompressor, lzma.FORMAT_XZ), True),
 }

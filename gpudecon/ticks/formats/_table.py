@@ -120,8 +120,7 @@ class Table:
     unit = "row"  # what line numbers count
     separator: str | None = None
     encoding: str | None = None
-    guessed_code_page = False
-    code_pages: Sequence[str] = ()  # if its header is garbled, those that it may be in, the likeliest first
+    has_levels = True  # false if its prices are in points of an unknown size
     grouped_with: str | None = None  # the decimal mark that was taken out with the thousands separators
     share = (0, 1)  # which of how many equal stretches of it `batches` gives
     skipped: Set[int] = frozenset()  # the groups of rows that `batches` leaves out
@@ -148,6 +147,10 @@ class Table:
 
     def divide(self, share: tuple[int, int]) -> None:
         raise IndivisibleError
+
+    def is_typed(self, columns: Sequence[str]) -> bool:
+        """Whether those columns are stored as numbers, and not as text."""
+        return False
 
     def extremes(self, column: str) -> dict[int, tuple[Any, Any]]:
         """The least and the greatest text or date in each group of rows, where that is known without reading it."""

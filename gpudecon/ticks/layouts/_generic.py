@@ -9,13 +9,23 @@ import numpy as np
 from gpudecon.hooks import Preview, TickFormat
 from gpudecon.ticks import _shapes
 from gpudecon.ticks._unsettled import UnsettledError
-from gpudecon.ticks.layouts import _evidence, _price_columns, _row_types, _samples, _time_columns, _vocabulary, _words
+from gpudecon.ticks.layouts import (
+    _evidence,
+    _names,
+    _price_columns,
+    _row_types,
+    _samples,
+    _time_columns,
+    _vocabulary,
+    _words,
+)
 
 NAME = "table"
 _GIVEN = "you named it"
 _WORD = re.compile(r"(?!(buy|sell|true|false|bid|ask|trade|quote)$)[^\W\d_][\w./=-]+", re.IGNORECASE)
 _EVENING = re.compile(r"(1[7-9]|2[0-3]):")
 _SHAPE = str.maketrans(string.digits + string.ascii_uppercase, "1" * 10 + "A" * 26)
+_LIKE_STEPS = 3.0  # chosen: a venue may be dearer by a tick
 _MOST_KNOWN = 1000
 Choice = tuple[tuple[str, ...], str]  # columns, and why
 _by_name: dict[Hashable, tuple[Choice, Choice]] = {}
@@ -98,6 +108,8 @@ def _symbols(
     words = _time_columns.named(table, (".*",), lambda values: _shapes.most(_WORD, values))
     words = [name for name in words if name not in time and not _words.are_sides(table.values(name))]
     if len(words) == 1 and not table.has_header:
+        if _names.gives_symbol(table.name) and _share_one_price(more(), words[0], time):
+            return (), "the file's name gives it, and the words of its rows share one price, as venues do"
         return (words[0],), "it alone holds words"
     varied = [name for name in words if len(set(table.values(name))) > 1]
     if len(parting := [name for name in varied if _parts_prices(more(), name, time)]) == 1:
@@ -107,6 +119,16 @@ def _symbols(
     labels = [_samples.label(table, name) for name in words]
     cause = f"The columns {' and '.join(labels[:4])} are equally likely to be the symbol."
     raise UnsettledError(cause, "symbol_column", labels)
+
+
+def _share_one_price(table: Preview, name: str, time: Sequence[str]) -> bool:
+    """Whether the prices step no further from one word's row to another's than between rows of one word."""
+    changes = np.diff(np.unique(_samples.cells(table, name), return_inverse=True)[1]) != 0
+    if min(changes.sum(), (~changes).sum()) < _evidence.FEWEST:
+        return False
+    columns = (_samples.numbers(table, column) for column in table.columns if column not in (name, *time))
+    steps = [np.abs(np.diff(x)) for x in columns if _evidence.is_price(x)]
+    return any(np.nanmean(each[changes]) < _LIKE_STEPS * np.nanmean(each[~changes]) for each in steps)
 
 
 def _parts_prices(table: Preview, name: str, time: Sequence[str]) -> bool:

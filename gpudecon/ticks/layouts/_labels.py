@@ -3,6 +3,7 @@
 import re
 import shlex
 import zlib
+from statistics import median
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from gpudecon.ticks.formats._table import Batch
 from gpudecon.ticks.layouts import _samples, _words
 
 _MOST_COLUMNS, _MOST_VALUES, _FEW = 8, 5000, 6
+_NEAR = 0.1  # chosen: the share of the price within which a column is another price
 _AMOUNTS = re.compile(r"siz|vol|qty|quantity|amount|shares|count|seq|flag|milli|nano|micro|lots?$|^[sv]$")
 _SIDES = re.compile(r"side|maker|taker|aggress|direction|sign$|initiator|buy|sell")
 
@@ -26,7 +28,19 @@ class Labels:
         self._table, self._form, self._settings, self._everything = table, form, settings, everything
         used = set(columns_of(form))
         spare = [name for name in table.columns if everything and name not in used and self._may_label(name)]
-        self.columns = [*spare[:_MOST_COLUMNS], *filter(None, [form.exchange])]
+        self.columns = [*spare[:_MOST_COLUMNS], *filter(None, [form.exchange, form.contract])]
+        self.has_sides = any(self._is_side(name) for name in table.columns if name not in used)
+
+    def _is_side(self, name: str) -> bool:
+        values = set(self._table.values(name))
+        words = set(map(_words.plain, values)) if len(values) == 2 else {"other"}
+        return _words.are_sides(words) and (bool(_SIDES.search(name)) or "buy" in words)
+
+    def _is_a_price(self, name: str) -> bool:
+        """Such as a copy of the price, or the day's open."""
+        prices = [x for column in self._form.price for x in _shapes.floats(self._table.values(column))]
+        own = _shapes.floats(self._table.values(name))
+        return bool(prices and own) and abs(median(own) - median(prices)) < _NEAR * abs(median(prices))
 
     def _may_label(self, name: str) -> bool:
         values = self._table.values(name)
@@ -35,7 +49,9 @@ class Labels:
         ):
             return False
         if _shapes.most(_shapes.NUMBER, values):
-            return len(set(values)) <= min(_FEW, len(values) // 4) and not _AMOUNTS.search(name)
+            return len(set(values)) <= min(_FEW, len(values) // 4) and not (
+                _AMOUNTS.search(name) or self._is_a_price(name)
+            )
         return len(set(values)) <= max(len(values) // 2, 1)
 
     def of(self, batch: Batch, quotes: bool) -> dict[Label, Ints | int]:
@@ -49,15 +65,19 @@ class Labels:
             written, rows = batch.words(name)
             values = [value.strip() for value in written[: _MOST_VALUES + 1]]
             worded = not any(_words.plain(value) in ("0", "1", "a", "n", "bid", "ask", "") for value in values)
-            if len(values) > _MOST_VALUES or (not venue and worded and _words.are_sides(values)):
+            if len(values) > _MOST_VALUES or (
+                name not in (self._form.exchange, self._form.contract) and worded and _words.are_sides(values)
+            ):
                 continue
             codes = np.array([zlib.crc32(value.encode()) for value in values])
-            label = Label(_samples.label(self._table, name), self._advice(name, venue, values), venue, strict)
+            commonest = values[0 if rows is None else np.bincount(rows).argmax()]
+            advice = self._advice(name, venue, commonest)
+            label = Label(_samples.label(self._table, name), advice, venue, strict, name == self._form.contract)
             found[label] = int(codes[0]) if len(set(values)) == 1 else codes[rows]
         return found
 
-    def _advice(self, name: str, venue: bool, values: list[str]) -> str:
-        label, example = _samples.label(self._table, name), max(values)
+    def _advice(self, name: str, venue: bool, example: str) -> str:
+        label = _samples.label(self._table, name)
         apart = shlex.quote(",".join([*(_samples.label(self._table, each) for each in self._form.symbol), label]))
         one = f"--exchange {shlex.quote(example)}" if venue else f"--keep {shlex.quote(f'{label}={example}')}"
         return f"Take them apart with --symbol-column {apart} or keep one, as in {one}"

@@ -27,6 +27,8 @@ _FILLER = re.compile(
     r"(part|chunk|day|hour|file|batch)[-_ ]?\d+.*)(?![^\W_])",
     re.I,
 )
+# Folders that say what kind of files they hold, and not whose.
+_BETWEEN = re.compile(r"raw|csv|parquet|json|clean(ed)?|processed|daily|intraday|history|archives?|l(evel)?[12]", re.I)
 
 
 def date_of(path: str) -> str | None:
@@ -48,14 +50,26 @@ def symbol_of(path: str) -> str:
         if key(name) in SYMBOLS:
             return value
     *folders, stem = (_ENDINGS.sub("", part) for part in path.split("/"))
-    bare = _bare(stem)
-    # Asian tickers are four to six digits; other bare numbers count parts.
-    if bare and not re.fullmatch(r"\d{1,3}|0{7}\d+|[\da-f-]{32,}", bare):
-        return bare
-    named = [folder for folder in reversed(folders) if re.search(r"[^\W\d_]", folder) and "=" not in folder]
+    if gives_symbol(stem):
+        return _bare(stem)
+    date = (date_of(path) or "").replace("-", "")
+    folders = [folder for folder in reversed(folders) if not _BETWEEN.fullmatch(folder) and "=" not in folder]
+    named = [folder for folder in folders if re.search(r"[^\W\d_]", folder) or _is_ticker(folder, date)]
     if re.search(r"\d", stem):
         return next((folder for folder in named if _bare(folder)), named[0] if named else stem)
     return named[0] if named and _bare(named[0]) else stem
+
+
+def gives_symbol(name: str) -> bool:
+    """Whether a file's name has more than dates, filler words, and numbers that count parts."""
+    bare = _bare(_ENDINGS.sub("", name.rpartition("/")[2]))
+    return bool(bare) and not re.fullmatch(r"\d{1,3}|0{7}\d+|[\da-f-]{32,}", bare)
+
+
+def _is_ticker(folder: str, date: str) -> bool:
+    """Asian tickers are four to six digits. So are a year and a month, which the file's `date` then has too."""
+    is_period = folder in date if date else re.fullmatch(r"(19[89]|20\d)\d(0\d|1[0-2])?", folder)
+    return bool(re.fullmatch(r"\d{4,6}", folder)) and not is_period
 
 
 def _bare(name: str) -> str:

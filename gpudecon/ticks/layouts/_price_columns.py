@@ -77,6 +77,8 @@ def _by_names(table: Preview, prices: list[str]) -> Reading | None:
         named(table, side, lambda v: not v or _are_numbers(v)) for side in (_vocabulary.BIDS, _vocabulary.ASKS)
     )
     quotes = (bids[0], asks[0]) if len(bids) == len(asks) == 1 else None
+    if quotes and not prices and (close := _lone_close(table)):
+        return Reading((close,), quotes, "it is named as the close, and changes beside a bid and an ask")
     if len(prices) == 1 or (quotes and not prices):
         return Reading(tuple(prices), quotes, _NAMED if prices else "they are named so")
     closes = [
@@ -91,6 +93,13 @@ def _by_names(table: Preview, prices: list[str]) -> Reading | None:
     if not prices and all(len(names) == 1 for names in bar):
         return Reading((bar[-1][0],), None, "it is named as the close, beside a high and a low", bars=True)
     return None
+
+
+def _lone_close(table: Preview) -> str | None:
+    """A close without a high and a low is the last trade, unless it stays as it is, as yesterday's does."""
+    highs, closes = (named(table, (words,), _are_numbers) for words in (_vocabulary.HIGHS, _vocabulary.CLOSES))
+    changes = len(closes) == 1 and len(set(table.values(closes[0]))) > 1
+    return closes[0] if changes and not highs and len(closes[0]) > 1 else None
 
 
 def _runs_forwards(table: Preview, time: Sequence[str]) -> bool:

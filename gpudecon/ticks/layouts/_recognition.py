@@ -9,9 +9,10 @@ from gpudecon._settings import Settings
 from gpudecon.hooks import Layout, Preview, TickFormat
 from gpudecon.hooks._contracts import recognised_format
 from gpudecon.hooks._registry import available, origin, resolve
+from gpudecon.ticks._unsettled import UnsettledError
 from gpudecon.ticks.formats._table import Table, key
 from gpudecon.ticks.formats._top import Top
-from gpudecon.ticks.layouts import _generic, _row_types, _time_columns, _vocabulary
+from gpudecon.ticks.layouts import _generic, _row_types, _time_columns, _vocabulary, _wide
 
 
 def preview_of(table: Table, name: str = "", path: str = "") -> Preview:
@@ -71,6 +72,22 @@ def recognise(table: Table, name: str, path: str, settings: Settings, notes: lis
             raise TickFileError("It has no exchange column. Leave out --exchange.")
         return layout, dataclasses.replace(form, symbol=symbol or form.symbol)
     raise TickFileError(f"It is not in the layout {layouts[-1].name!r}. Leave out --layout, or name the columns.")
+
+
+def as_long(table: Table, name: str, path: str, settings: Settings) -> Table:
+    """The table with a row for each price, if it has a column of prices for each symbol; or else as it is."""
+    preview = preview_of(table, name, path)
+    is_chosen = settings.layout or settings.price_column or settings.symbol_column or settings.symbol
+    if is_chosen or not _wide.may_be_wide(preview):
+        return table
+    top = preview_of(Top(table), name, path)
+    time = _chosen(table, "time", settings.time_column, 7)
+    try:
+        time = _time_columns.with_date(preview, time) if time else _time_columns.choose(preview, lambda: top)[0]
+    except UnsettledError:
+        return table
+    symbols = _wide.symbols_in(top, time)
+    return _wide.LongTable(table, time, symbols) if symbols else table
 
 
 def as_mids(table: Table, layout: Layout, form: TickFormat, settings: Settings) -> TickFormat | None:

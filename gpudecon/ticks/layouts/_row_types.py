@@ -13,6 +13,7 @@ from gpudecon.ticks.layouts import _evidence, _samples, _vocabulary, _words
 
 _IB_LAST = ("4", "68")  # Interactive Brokers' tick types for the last price, live and delayed
 _CROSSED = 0.1  # of the rows: quotes have a bid over the standing ask less often than this
+_MOSTLY, _LEANING = 0.8, 0.5  # chosen: shares of the rows
 _FEWEST_ROWS, _MOST_KINDS = 100, 12
 
 
@@ -31,9 +32,15 @@ def type_column(table: Preview, taken: Sequence[str]) -> str | None:
 def settled(form: TickFormat, table: Preview, more: Callable[[], Preview]) -> TickFormat:
     """The format, with what the prices show of a column of bids and asks, or of unknown codes."""
     column = form.row_type
-    if column is None or len(form.price) != 1 or form.quotes:
+    if column is None or len(form.price) != 1:
         return form
     kinds = _words.kinds(table.values(column))
+    if None in kinds.values() and _are_sides(_samples.one_symbol(more(), form.symbol), form, column):
+        return _with(
+            form, "the price is higher on one kind of row by a spread, so they are buys and sells", row_type=None
+        )
+    if form.quotes:
+        return form
     if column == "ticktype" and all(_words.plain(value).isdecimal() for value in kinds):
         return _with(form, "Interactive Brokers' type 4 is the last price", row_type=None, keep=(column, _IB_LAST))
     told = set(kinds.values())
@@ -51,6 +58,24 @@ def settled(form: TickFormat, table: Preview, more: Callable[[], Preview]) -> Ti
         why = f"the prices of kind {trades[0]} lie between those of two kinds that are a bid and its ask"
         return _with(form, why, row_type=None, keep=(column, (trades[0],)))
     return form
+
+
+def _are_sides(table: Preview, form: TickFormat, column: str) -> bool:
+    """Whether the two commonest kinds are nearly all of the rows, and are trades at the ask and at the bid.
+
+    Without quotes, one's last price is mostly over the other's. But they cross, as a bid and an ask never do.
+    """
+    cells, x = np.array(_samples.cells(table, column)), _samples.numbers(table, form.price[0])
+    kinds = [cells == kind for kind, count in Counter(cells.tolist()).most_common(2) if count >= _evidence.FEWEST]
+    if len(kinds) < 2 or np.mean(kinds[0] | kinds[1]) < _MOSTLY:
+        return False
+    if form.quotes and all(form.quotes):
+        mid = sum(_samples.numbers(table, str(side)) for side in form.quotes) / 2
+        above = sorted(np.mean((x > mid)[rows]) - np.mean((x < mid)[rows]) for rows in kinds)
+        return bool(above[0] < -_LEANING and above[1] > _LEANING)
+    gap = _evidence.standing(x, kinds[0]) - _evidence.standing(x, kinds[1])
+    lower, higher = sorted([np.mean(gap < 0), np.mean(gap > 0)])
+    return bool(higher - lower > _LEANING and 1 - higher > _CROSSED and lower > 0)
 
 
 def _with(form: TickFormat, why: str, **changes: object) -> TickFormat:

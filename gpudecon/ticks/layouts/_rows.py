@@ -16,7 +16,7 @@ from gpudecon.hooks import Layout, TickFormat
 from gpudecon.hooks._contracts import blamed, columns_of
 from gpudecon.ticks import _shapes
 from gpudecon.ticks.days import _rules
-from gpudecon.ticks.days._rules import Piece
+from gpudecon.ticks.days._rules import Market, Piece
 from gpudecon.ticks.formats._faults import plainly
 from gpudecon.ticks.formats._numbers import NumberReader
 from gpudecon.ticks.formats._table import Batch, IndivisibleError, Table, Words
@@ -36,10 +36,12 @@ from gpudecon.ticks.layouts._kinds import KindReader, Prices, listed
 from gpudecon.ticks.layouts._labels import Labels
 from gpudecon.ticks.layouts._numeric_times import DAY
 from gpudecon.ticks.layouts._sessions import Sessions
+from gpudecon.ticks.layouts._snapshots import Volumes
 from gpudecon.ticks.layouts._times import TimeReader, Times, with_offsets
 
 _REPORTED = 5
 _PLAIN_TIME = re.compile(r"(\d{4}-\d\d-\d\d[T ])?\d\d:\d\d:\d\d(\.\d+)?(?(1)Z?)")
+_EITHER_ORDER = re.compile(r"\s*(\d\d?[-/. ]\w+[-/. ]\d|\d{6}(?!\d)|\d{4}(19|20)\d\d(?!\d))")
 _SESSION_DATE = "sessiondate"  # as `read_ticks` writes it
 _EVENING = DAY // 24 * 17
 
@@ -62,7 +64,7 @@ class RowReader:
         self._label = partial(_samples.label, preview)
         numbers = NumberReader("." if table.grouped_with else settings.decimal, table.separator)
         known_types = layout.name != _generic.NAME or "kind of row" in dict(form.reasons)
-        self._kinds = KindReader(form, settings, numbers, self._label, known_types, not general)
+        self._kinds = KindReader(form, settings, numbers, self._label, known_types, layout.name != _generic.NAME)
         self._labels = Labels(preview, form, settings, everything=general or layout.name == "highfrequency")
         self._kept = _recognition.kept_rows(table, settings)
         self._first, self._last = (
@@ -75,6 +77,7 @@ class RowReader:
         returned = _SESSION_DATE in table.columns and {"symbol", "time", "price"} <= set(table.columns)
         self._has_session_dates = returned and not (settings.session or settings.calendar or settings.tz)
         self.zone: str | None = None
+        self._volumes, self._markets = Volumes(), dict[tuple[int, int], Market]()
         self._grouper = Grouper(self._piece)
         self.priced_by = form.price or tuple(filter(None, form.quotes or ()))
         self.rows = self.not_trades = 0
@@ -106,7 +109,7 @@ class RowReader:
         for name in prices:
             if plain and re.fullmatch(r"[-+\d.eE]*", "".join(self._sample(name))):
                 types[name] = pl.Float64
-        parsed = {*form.time, *prices, form.offset, _SESSION_DATE, *(form.fraction or ())[:1]}
+        parsed = {*form.time, *prices, form.offset, form.volume, _SESSION_DATE, *(form.fraction or ())[:1]}
         return types | {name: pl.Categorical for name in types if name not in parsed}
 
     def idle_options(self) -> list[str]:
@@ -118,7 +121,14 @@ class RowReader:
             said.append("Its rows have their own dates, so --date has no effect. To choose, use --start and --end.")
         if settings.time_unit and not _shapes.most(_shapes.NUMBER, self._sample(form.time[-1])):
             said.append("Its times are not numbers, so --time-unit has no effect.")
-        if settings.conditions == "paper" and form.condition is None:
+        dates = [*self._sample(form.time[0]), str(self._date)]
+        if settings.date_order and not any(map(_EITHER_ORDER.match, dates)):
+            said.append("Its dates can be read in only one way, so --date-order has no effect.")
+        if settings.decimal and self._table.is_typed(self.priced_by):
+            said.append("Its prices are stored as numbers, so --decimal has no effect.")
+        if settings.encoding and self._table.encoding is None:
+            said.append("It is not a file of text, so --encoding has no effect.")
+        if settings.conditions != "regular" and form.condition is None:
             said.append("It has no column of sale conditions, so --conditions has no effect.")
         return said
 
@@ -146,6 +156,8 @@ class RowReader:
             if not batch.frame.height:
                 continue
             prices = self._kinds.read(batch)
+            if self._form.volume and prices.sides is None:
+                prices = self._new_trades(batch, prices, self._form.volume)
             if prices.wanted is not None and not prices.wanted.all():
                 self.not_trades += batch.frame.height - int(prices.wanted.sum())
                 self.passed_over |= self._settings.prices is not None
@@ -155,8 +167,17 @@ class RowReader:
                 yield from self._cut(batch, prices)
             if self._grouper.is_holding and self._table.share[1] > 1:  # each stretch would have a part of every day
                 raise IndivisibleError
-            self.choices.add((self._kinds.settled, self._times.settled, self._night, self._table.guessed_code_page))
+            self.choices.add((self._kinds.settled, self._times.settled, self._night))
+        if self.rows and self._table.share[1] == 1:
+            self.sessions.check_night()
         yield from self._grouper.rest()
+
+    def _new_trades(self, batch: Batch, prices: Prices, volume: str) -> Prices:
+        if self._table.share[1] > 1:  # a stretch does not know the volumes before it
+            raise IndivisibleError
+        volumes = batch.frame[volume].cast(pl.Float64, strict=False).to_numpy()
+        traded = self._volumes.has_traded(volumes, self._symbols(batch))
+        return prices._replace(wanted=traded if prices.wanted is None else traded & prices.wanted)
 
     def _selected(self, batch: Batch) -> Batch:
         if self._settings.symbols is not None and self._form.symbol and batch.frame.height:
@@ -218,6 +239,8 @@ class RowReader:
             self.passed_over |= bool(gone.any())
         if gone is not None and gone.any():
             return self._cut(batch.only(~gone), prices.only(~gone)) if not gone.all() else []
+        if np.ptp(placed.days) > 1:  # the batch spans a whole night
+            self.sessions.check_night()
         self.rows, self.zone = self.rows + len(prices.values), placed.zone
         reasons, labels = self._reasons(batch, prices, placed.inside), self._labels.of(batch, prices.sides is not None)
         clock = placed.inside, placed.repeat, placed.offsets
@@ -231,8 +254,20 @@ class RowReader:
             spare=self._has_spare,
             undated=self._undated,
             bars=self._form.bars,
+            market=self._market(own["key"][1], own["offset"]),
             **own,
         )
+
+    def _market(self, day: int, offset: int) -> Market:
+        if (day, offset) not in self._markets:
+            self._markets[day, offset] = Market(
+                hours=self.sessions.hours_of(day, self.zone, offset),
+                has_session=self.sessions.is_stated or self._has_session_dates or bool(self._night),
+                days_per_year=self._form.days_per_year,
+                has_levels=self._table.has_levels,
+                has_sides=self._labels.has_sides,
+            )
+        return self._markets[day, offset]
 
     def _evening(self, times: Times, symbols: Words) -> Mask | None:
         """A table of trading days shows a night session by going from the evening to the morning of one date."""
@@ -277,4 +312,4 @@ class RowReader:
         return reasons
 
     def _symbols(self, batch: Batch) -> Words:
-        return _symbols.of_rows(batch, self._form.symbol, self._symbol, self._table.guessed_code_page)
+        return _symbols.of_rows(batch, self._form.symbol, self._symbol)

@@ -21,6 +21,7 @@ from gpudecon.ticks.layouts._numeric_times import DAY, SECOND
 from gpudecon.ticks.layouts._times import Times
 
 _calendar_lock = threading.Lock()
+_LATE_EVENING = DAY // 24 * 20  # when the longest afternoons of trading end
 
 
 class Placed(NamedTuple):
@@ -82,7 +83,9 @@ def calendar_zone(name: str) -> str:
 
 class Sessions:
     def __init__(self, settings: Settings, form: TickFormat) -> None:
-        self._calendar, self._written = settings.calendar, form.tz
+        self._calendar, self._written, self._naive = settings.calendar, form.tz, form.written_in
+        self.is_stated = bool(settings.session or settings.calendar or form.session)
+        self._is_always_open = form.days_per_year == 365
         home = calendar_zone(settings.calendar) if settings.calendar else None
         self._asked = settings.tz or home
         session = settings.session or (None if settings.calendar else form.session)
@@ -90,6 +93,36 @@ class Sessions:
         # A vendor's own session is on the vendor's clock, whatever zone is shown.
         self._kept_in = form.tz if self._hours and not settings.session else None
         self.description = " ".join(filter(None, (settings.calendar, session if self._hours else None))) or "whole days"
+        self._has_night = False
+
+    def check_night(self) -> None:
+        """Refuses a session from the morning to the next one if no tick was at night. It would move each date."""
+        if not self._hours or self._has_night:
+            return
+        opens, closes = self._hours[0][0], self._hours[-1][1]
+        if closes <= opens < DAY // 2:
+            hour, minute = divmod(closes // (60 * SECOND), 60)
+            raise TickFileError(
+                f"The session {self.description} runs through the night, and no tick does. Give it on the 24-hour "
+                f"clock, ending at {hour + 12}:{minute:02}."
+            )
+
+    def hours_of(self, day: int, zone: str | None, offset: int) -> tuple[tuple[int, int], ...]:
+        """The stretches of that date's session, as `place` gives instants in that `zone`; none if they are not known.
+
+        `offset` is that of a table whose times have offsets and no zone.
+        """
+        if self._calendar and not self._hours:
+            return _calendar_hours(self._calendar, day)
+        hours = self._hours or [(0, DAY)] * self._is_always_open
+        if not hours:
+            return ()
+        opens = hours[0][0]
+        first = day * DAY + opens - DAY * (hours[-1][1] <= opens)
+        ends = np.array([(first + (a - opens) % DAY, first + ((b - opens) % DAY or DAY)) for a, b in hours]).ravel()
+        zone = self._kept_in or zone
+        ends = _from_wall(ends - offset, zone)[0] if zone else ends
+        return tuple(zip(ends[::2].tolist(), ends[1::2].tolist(), strict=True))
 
     def place(self, times: Times, evening: Mask | None = None) -> Placed:
         """`times` must have no nulls. Rows of the `evening` are of the day before the date that they bear."""
@@ -97,8 +130,8 @@ class Sessions:
         values = values if evening is None else values - shift * DAY
         impossible = repeat = offsets = None
         if times.zone is None and times.offsets is None:
-            written = times.written_in or self._written or self._asked
-            zone, wall, instants = self._asked or written, values, values
+            written = times.written_in or self._naive or self._written or self._asked
+            zone, wall, instants = self._asked or (self._naive and self._written) or written, values, values
             if written is not None:
                 check_zone(written)
                 instants, impossible, repeat = _from_wall(values, written)
@@ -121,6 +154,7 @@ class Sessions:
             inside = reduce(operator.or_, stretches)
             if closes <= opens:  # a session over midnight belongs to the date on which it ends
                 days, shift = days + (clock >= opens), 0
+                self._has_night |= bool(((clock <= closes) | (clock >= _LATE_EVENING)).any())
         days = days if isinstance(shift, int) else days + shift
         if self._calendar is not None:
             days, is_open = _on_calendar(self._calendar, instants, days)
@@ -157,9 +191,35 @@ def _from_wall(wall: Ints, zone: str) -> tuple[Ints, Mask | None, Ints | None]:
     return (early.fill_null(pl.Series(wall)).to_numpy(), early.is_null().to_numpy(), repeat if repeat.any() else None)
 
 
+def _calendar_hours(name: str, day: int) -> tuple[tuple[int, int], ...]:
+    year = (EPOCH + dt.timedelta(day)).year
+    calendar = _calendar(name, year, year)
+    place = calendar.sessions_nanos.searchsorted(day * DAY)
+    if calendar.sessions_nanos[place : place + 1].tolist() != [day * DAY]:
+        return ()
+    tables = calendar.opens_nanos, calendar.break_starts_nanos, calendar.break_ends_nanos, calendar.closes_nanos
+    opens, lunch, afternoon, closes = (int(table[place]) for table in tables)
+    return ((opens, lunch), (afternoon, closes)) if opens < lunch else ((opens, closes),)
+
+
+def _check_records(name: str, calendar: Any, first: dt.date, last: dt.date) -> None:
+    """Dates beyond a calendar's records would all be dropped as holidays."""
+    earliest, latest = calendar.bound_min(), calendar.bound_max()
+    if latest is not None and last > latest.date():
+        raise TickFileError(
+            f"The calendar {name} ends on {latest.date()}, before its ticks do. Upgrade exchange_calendars, or give "
+            "--session and --tz in place of --calendar."
+        )
+    if earliest is not None and first < earliest.date():
+        raise TickFileError(
+            f"The calendar {name} begins on {earliest.date()}, after its ticks do. Give --session and --tz instead."
+        )
+
+
 def _on_calendar(name: str, instants: Ints, days: Ints) -> tuple[Ints, Mask]:
     first, last = ((EPOCH + dt.timedelta(day)).year for day in (int(days.min()), int(days.max()) + 1))
     calendar = _calendar(name, first, last)
+    _check_records(name, calendar, *(EPOCH + dt.timedelta(int(day)) for day in (days.min(), days.max())))
     index = np.maximum(np.searchsorted(calendar.opens_nanos, instants, side="right") - 1, 0)
     in_hours = (instants >= calendar.opens_nanos[index]) & (instants <= calendar.closes_nanos[index])
     at_lunch = (instants > calendar.break_starts_nanos[index]) & (instants < calendar.break_ends_nanos[index])

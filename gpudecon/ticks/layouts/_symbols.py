@@ -6,15 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpudecon._errors import TickFileError
-from gpudecon.ticks.formats import _code_pages
+from gpudecon.ticks.formats import _decoding
 from gpudecon.ticks.formats._table import Batch, Words
 
 _PLAIN = re.compile(r"[!-~]+(?:\n[!-~]+)*")  # lines that need no tidying
 _NO_SUFFIX = ("NA", "NaN", "nan", "None", "null", "NULL", ".", "<NA>")
 
 
-def of_rows(batch: Batch, columns: Sequence[str], default: str, guessed_code_page: bool) -> Words:
+def of_rows(batch: Batch, columns: Sequence[str], default: str) -> Words:
     if not columns:
         return Words([default], None)
     written, codes = _labels(batch, columns[0])
@@ -22,24 +21,20 @@ def of_rows(batch: Batch, columns: Sequence[str], default: str, guessed_code_pag
         pairs = (0 if codes is None else codes.astype(np.int64)) * len(others) + (0 if more is None else more)
         found, codes = np.unique(pairs, return_inverse=True)
         written = [f"{written[pair // len(others)]}\x1f{others[pair % len(others)]}" for pair in found.tolist()]
-    if not guessed_code_page and _PLAIN.fullmatch("\n".join(written)) and len(set(written)) == len(written):
+    if _PLAIN.fullmatch("\n".join(written)) and len(set(written)) == len(written):
         return Words(written, codes if len(written) > 1 else None)
-    tidy = [_tidy(symbol, guessed_code_page) or default for symbol in written]
+    tidy = [_tidy(symbol) or default for symbol in written]
     index = {symbol: code for code, symbol in enumerate(dict.fromkeys(tidy))}
     if len(index) == 1:
         return Words(list(index), None)
     return Words(list(index), codes if len(index) == len(tidy) else np.array([index[symbol] for symbol in tidy])[codes])
 
 
-def _tidy(written: str, guessed_code_page: bool) -> str:
+def _tidy(written: str) -> str:
     root, *others = (part.strip().strip("\0") for part in written.split("\x1f"))
     symbol = ".".join(filter(None, (root, *(part for part in others if part not in _NO_SUFFIX))))
-    if guessed_code_page and _code_pages.NOT_WESTERN.search(symbol):
-        page = [*_code_pages.likeliest(symbol.encode("cp1252", "ignore")), "cp1251"][0]
-        raise TickFileError(
-            f"It is not UTF-8, and as Windows-1252 a symbol reads {symbol!r}. Name its code page, which is likely to "
-            f"be --encoding {page}."
-        )
+    if _decoding.STRAY in symbol:
+        raise _decoding.not_utf8(f"Its symbol {symbol!r} is")
     return unicodedata.normalize("NFC", symbol)
 
 

@@ -34,6 +34,10 @@ def _is_time(values: list[str]) -> bool:
     return is_instant(values) or _shapes.most(_shapes.CLOCK, values)
 
 
+def _have_digits(values: list[str]) -> bool:
+    return _shapes.most(re.compile(r".*\d.*"), values)
+
+
 def named(table: Preview, patterns: Sequence[str], fits: Callable[[list[str]], bool]) -> list[str]:
     """The fitting columns under the first pattern that has any. Of those with the same values, the first."""
     for pattern in patterns if table.has_header else (".*",):
@@ -64,7 +68,8 @@ def choose(table: Preview, more: Callable[[], Preview]) -> tuple[tuple[str, ...]
     why = "it is named so, and holds times" if found and table.has_header else "it alone holds times"
     found = found or [name for name in named(table, (".*",), _is_time) if not _samples.is_numeric(table, name)]
     if not found and table.has_header:
-        found, why = named(table, (*_vocabulary.TIMES[:2], "seconds", _vocabulary.TIMES[3]), bool), "it is named so"
+        found = named(table, (*_vocabulary.TIMES[:2], "seconds", _vocabulary.TIMES[3]), _have_digits)
+        why = "it is named so"
     if not found:
         refuse_cut_times(table, table.columns)
         found, why = _sorted_numbers(more()), "its numbers alone are in order, and are no row numbers"

@@ -12,7 +12,7 @@ _WORDS = {
     QUOTE: r"quotes?|n?bbo|bookticker|bidask",
     # These say something of a trade, and not whether the row is one.
     NEUTRAL: r"|buy|sell|true|false|-1|limit|market|snapshot|update|partial|insert|tick|na|nan|none|null",
-    OTHER: r"(trade)?(correct(ion|ed)?|cancel(l?ed|lation)?|bust(ed)?|break)|add|modify|delete|replace|new|"
+    OTHER: r"(trade)?(correct(ion|ed)?|cancel(l?ed|lation)?|bust(ed)?|break)|add|enter|amend|modify|delete|replace|new|"
     r"orders?|open|close|done|received|change|clear|heartbeat|subscri.*|status|auction|settle.*|summary|high|low|"
     r"volume|mid(price)?|openinterest|mktcondition|attrade|book|depth|ticker|imbalance|halt",
 }
@@ -40,6 +40,8 @@ def kinds(values: Iterable[str]) -> dict[str, str | None]:
         found |= {value: known[word] for value, word in words.items() if word in known}
     elif letters - {""} in ({"b", "s"}, {"b"}, {"s"}):
         return dict.fromkeys(found, NEUTRAL)
+    if TRADE in found.values() and OTHER in found.values():  # a log of orders, in which the trades are called so
+        return {value: kind or OTHER for value, kind in found.items()}
     return found
 
 

@@ -100,7 +100,8 @@ test_that("installed plugins are listed and usable", {
 
 test_that("saved estimates print, plot and predict without a backend", {
   file <- tempfile()
-  saveRDS(list(noise_density(day$y), noise_moments(day$y), integrated_volatility(day$y), analyze(tick_table())), file)
+  density <- noise_density(day$y, symmetric = TRUE)
+  saveRDS(list(density, noise_moments(day$y), integrated_volatility(day$y), analyze(tick_table())), file)
   in_child({
     saved <- readRDS(Sys.getenv("SAVED"))
     grDevices::pdf(NULL)

@@ -5,7 +5,7 @@ test_that("measures, jumps, profiles and autocovariances are those of a study", 
   times <- as.POSIXct("2024-01-02 09:30", tz = "America/New_York") + day$times
   results <- suppressWarnings(analyze(data.frame(DT = times, PRICE = exp(day$y)), measures = c("qmle", "median")))
   expect_equal(unname(coef(realized_measure(day$y, times, "median"))), results$summary$median)
-  expect_equal(realized_measure(day$y, measure = "qmle", order = 2)$tuning, list(order = 2))
+  expect_equal(realized_measure(day$y, measure = "qmle", order = 2)$tuning, list(order = 2, every = 1))
 
   found <- jumps(day$y, times)
   expect_identical(found$indices, 2001L)

@@ -118,8 +118,9 @@ test_that("what read_ticks returns means the same when it is given back", {
   attr(ticks$time, "tzone") <- "UTC"
   expect_lt(quietly(summary_of(ticks))$ticks_used, 500L)
   night <- tick_table("Asia/Tokyo", "2024-01-02 21:00")
-  expect_identical(analyze(read_ticks(night, session = "18:00-17:00"))$summary,
-                   analyze(night, session = "18:00-17:00")$summary)
+  figures <- c("date", "ticks_used", "integrated_volatility", "first_time", "last_time")
+  expect_identical(analyze(read_ticks(night, session = "18:00-17:00"))$summary[figures],
+                   analyze(night, session = "18:00-17:00")$summary[figures])
 })
 
 test_that("measures are tuned by a list", {
@@ -155,6 +156,7 @@ test_that("every option reaches Python", {
   options <- setdiff(names(formals(analyze)), c("source", "out", "progress"))
   for (name in options) {
     nonsense <- stats::setNames(list(if (is.logical(formals(analyze)[[name]])) "no" else FALSE), name)
+    if (name == "symmetric") nonsense[[1L]] <- "no"
     if (name %in% c("symbols", "scheduler")) nonsense[[1L]] <- list(a = NA)
     expect_error(do.call(analyze, c(list(tick_table()), nonsense)), class = "gpudecon_error", info = name)
   }

@@ -55,7 +55,8 @@ CLEAN = table()
 HEAD, *ROWS = CLEAN.splitlines(keepends=True)
 SPELLINGS = ["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%Y/%m/%d", "%d-%b-%y", "%d%b%Y", '"%b %d, %Y"', "%Y%m%d", "45308"]
 SAME = {
-    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")},
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-32")},
+    "utf-16-be": ("\ufeff" + CLEAN).encode("utf-16-be"),
     **{
         f"date {date}": table("symbol,Date,Time,price", f"Café,{{t:{date}}},{{t:%H:%M:%S.%f}},{{p}}")
         for date in SPELLINGS

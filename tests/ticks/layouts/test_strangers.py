@@ -118,9 +118,9 @@ def test_inspect_says_why_and_that_they_are_bars(write):
         ("시간,체결가", "cp949"),
     ],
 )
-def test_a_garbled_header_names_its_code_page(write, header, page):
+def test_a_garbled_header_asks_for_its_code_page(write, header, page):
     file = write(header, TIMES, WALK, encoding=page)
-    with pytest.raises(gd.TickFileError, match=f"--encoding {page}"):
+    with pytest.raises(gd.TickFileError, match=r"not UTF-8.*--encoding"):
         gd.read_ticks(file)
     assert gd.read_ticks(file, encoding=page)["price"].to_list() == WALK.tolist()
 

@@ -1,4 +1,7 @@
-"""Alpaca's US stocks, as its interface gives them and as its library's frames do. Its crypto is a plain table."""
+"""Alpaca's US stocks, as its interface gives them and as its library's frames do. Its crypto is a plain table.
+
+Its times are in UTC, also when a frame has lost that zone.
+"""
 
 from gpudecon.hooks import Preview, TickFormat
 from gpudecon.ticks.layouts.vendors._common import US_EQUITIES, first, has, labelled, present, sides
@@ -19,5 +22,6 @@ def recognise(table: Preview) -> TickFormat | None:
         correction=first(table, "u"),
         exchange=first(table, "x", "exchange") if price else None,
         keep=(kind[0], ("t",)) if (kind := labelled(table, "T")) and price else None,
+        written_in="UTC",
         **US_EQUITIES,
     )

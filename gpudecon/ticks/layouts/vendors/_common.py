@@ -6,6 +6,7 @@ from typing import Any
 from gpudecon.hooks import Preview
 
 US_EQUITIES: dict[str, Any] = {"tz": "America/New_York", "session": "09:30-16:00"}
+CRYPTO: dict[str, Any] = {"days_per_year": 365.0}
 
 
 def first(table: Preview, *names: str) -> str | None:

@@ -1,4 +1,7 @@
-"""Databento's trades, order books and best quotes, from CSV, JSON or DBN."""
+"""Databento's trades, order books and best quotes, from CSV, JSON or DBN, with the fields of its DBN records.
+
+A continuous symbol such as ES.v.0 passes from one contract to the next, and its instrument_id then changes.
+"""
 
 from __future__ import annotations
 
@@ -12,6 +15,9 @@ if TYPE_CHECKING:
     import polars as pl
 
 _UNDEFINED = r"^\s*(9223372036854775807|9[.,]22337\d*[eE]\+?18)\s*$"
+# In billionths, a price of a cent is the second. A spreadsheet makes whole numbers of pretty prices too, but those are
+# seldom over the first, and then do not all end in 0.
+_LEAST_RAW, _SURELY_RAW = 1e5, 1e7
 
 
 def recognise(table: Preview) -> TickFormat | None:
@@ -27,7 +33,11 @@ def recognise(table: Preview) -> TickFormat | None:
         for name in columns
         for value in table.values(name)
     )
-    raw = whole and any(abs(value) >= 1e7 for name in columns for value in _shapes.floats(table.values(name)))
+    values = [abs(value) for name in columns for value in _shapes.floats(table.values(name))]
+    raw = (
+        whole and any(value >= _LEAST_RAW for value in values) and all(v >= _SURELY_RAW or v % 10 == 0 for v in values)
+    )
+    symbol = ("symbol",) if has(table, "symbol") and table.values("symbol") else present(table, "instrumentid")
 
     def defined(frame: pl.DataFrame) -> pl.DataFrame:
         import polars as pl
@@ -41,7 +51,8 @@ def recognise(table: Preview) -> TickFormat | None:
         price=("price",) if trades else (),
         quotes=quotes,
         price_divisor=1e9 if raw else 1.0,
-        symbol=("symbol",) if has(table, "symbol") and table.values("symbol") else present(table, "instrumentid"),
+        symbol=symbol,
+        contract=first(table, "instrumentid") if symbol == ("symbol",) else None,
         exchange=first(table, "publisherid"),
         own_quotes=True,
         keep=("action", ("T",)) if has(table, "action") else None,

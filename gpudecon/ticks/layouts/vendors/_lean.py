@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from gpudecon.hooks import Preview, TickFormat
 from gpudecon.ticks import _shapes
-from gpudecon.ticks.layouts.vendors._common import US_EQUITIES, bare, in_name
+from gpudecon.ticks.layouts.vendors._common import CRYPTO, US_EQUITIES, bare, in_name
 
 if TYPE_CHECKING:
     import polars as pl
@@ -16,6 +17,7 @@ _ODD_LOT = 0x80000000
 _ORDINARY = 0x1 | 0x20 | 0x20000000  # regular, sweep, and the trade-through exemption that sweeps carry
 _NAMED = r"^\d{8}_(.+?)_(?:(trade|quote)_tick|tick_(?:(?:american|european)_)?(trade|quote)(?:_(\w+))?)"
 _BARS = r"^\d{8}_(.+?)_(?:second|minute)_trade"
+_ON_OTHER_CLOCKS = {"eurex", "hkfe", "india", "krx", "nse", "ose", "sgx"}  # their times are taken as written
 _FX_ZONES = {"fxcm": "Etc/GMT+5", "oanda": "UTC"}
 
 
@@ -36,26 +38,40 @@ def _unchanged_sides(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.with_columns(pl.when(~pl.col(side).str.contains(r"^\s*0*([.,]0*)?\s*$")).then(side) for side in "24")
 
 
+def _market(table: Preview) -> dict[str, Any]:
+    """For all but equities. Lean's folders are KIND/MARKET/tick, and each market's files have a clock of their own."""
+    folders = set(table.path.lower().split("/"))
+    if in_name("_(american|european)_", table) and "futureoption" not in folders:
+        return {"price_divisor": 10_000, "tz": US_EQUITIES["tz"]}
+    if {"crypto", "cryptofuture"} & folders:
+        return {"tz": "UTC", **CRYPTO}
+    return {"tz": None if _ON_OTHER_CLOCKS & folders else "UTC"}
+
+
 def recognise(table: Preview) -> TickFormat | None:
     if table.has_header or len(table.columns) < 3 or _shapes.are_epochs(table.values("1")):
         return None
     if (bars := in_name(_BARS, table)) and bare(table, 6):
         equity = _shapes.most(_shapes.INTEGER, table.values("5")) and not re.search("crypto|future", table.path.lower())
-        market: Any = {"price_divisor": 10_000, **US_EQUITIES} if equity else {"tz": "UTC"}
+        market: Any = {"price_divisor": 10_000, **US_EQUITIES} if equity else _market(table)
         return TickFormat(
             time=("1",), time_unit="ms", price=("5",), bars=True, default_symbol=bars[1].upper(), **market
         )
     named, folders = in_name(_NAMED, table), table.path.lower().split("/")
     shared: dict[str, Any] = {"time": ("1",), "time_unit": "ms"}
     if named:
+        shared["default_date"] = (
+            f"{named[0][:4]}-{named[0][4:6]}-{named[0][6:8]}"  # an option's name has its expiry too
+        )
         shared["default_symbol"] = "".join(filter(None, (named[1], named[4] and f"_{named[4]}"))).upper()
-    if named and named[3]:  # futures, crypto and FX, whose prices are as they are
+    if named and named[3]:
+        shared |= _market(table)
         if named[3].lower() == "trade":
-            return TickFormat(price=("2",), tz="UTC", **shared)
+            return TickFormat(price=("2",), **shared)
         if bare(table, 3):
             zone = next((zone for market, zone in _FX_ZONES.items() if market in folders), None)
-            return TickFormat(price=("2", "3"), tz=zone, **shared)
-        return TickFormat(price=("2", "4"), tz="UTC", prepare=_unchanged_sides, **shared)
+            return replace(TickFormat(price=("2", "3"), **shared), tz=zone)
+        return TickFormat(price=("2", "4"), prepare=_unchanged_sides, **shared)
     market = folders[folders.index("equity") + 1] if "equity" in folders[:-1] and "tick" in folders else "usa"
     shared |= {"price_divisor": 10_000, **(US_EQUITIES if market == "usa" else {})}
     flagged = _shapes.most(re.compile(r"[01](\.0)?"), table.values(table.columns[min(len(table.columns), 8) - 1]))

@@ -1,4 +1,7 @@
-"""Polygon's trades and quotes: flat files, and the answers of its REST interface and streams."""
+"""Polygon's trades and quotes: flat files, and the answers of its REST interface and streams.
+
+Its times count from 1970 in UTC, so they are in UTC too once a library has made datetimes of them.
+"""
 
 from __future__ import annotations
 
@@ -46,5 +49,6 @@ def recognise(table: Preview) -> TickFormat | None:
         exchange=first(table, "exchange", "x") if price else None,
         keep=("ev", ("T",)) if streamed and price else None,
         prepare=_conditions(condition) if condition else None,
+        written_in="UTC",
         **(US_EQUITIES if stocks else {}),
     )

@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 
 _BEST = ("bestbid", "bestask"), ("bestbidprice", "bestofferprice"), ("bb", "bo"), ("bestbid", "bestofr")
 _OWN = ("bid", "ask"), ("bid", "ofr"), ("bidprice", "offerprice")
+# Both after Holden and Jacobsen (Journal of Finance, 2014).
 _FIRM = r"^[ABHORW]?$"  # the quote conditions of an open market
+_NOT_FIRM = r"^(4|7|9|11|13|14|15|19|20|27|28)(\.0)?$"  # the monthly tables' modes of a halted or disorderly one
 
 
 def _quotes(table: Preview, condition: str | None, exchange: str | None) -> dict[str, Any] | None:
@@ -25,7 +27,8 @@ def _quotes(table: Preview, condition: str | None, exchange: str | None) -> dict
     def as_sale_conditions(frame: pl.DataFrame) -> pl.DataFrame:
         import polars as pl
 
-        firm = pl.col(str(condition)).cast(pl.String).fill_null("").str.strip_chars().str.contains(_FIRM)
+        code = pl.col(str(condition)).cast(pl.String).fill_null("").str.strip_chars()
+        firm = ~code.str.contains(_NOT_FIRM) if condition == "mode" else code.str.contains(_FIRM)
         return frame.with_columns(pl.when(firm).then(pl.lit("@")).otherwise(pl.lit("X")).alias(str(condition)))
 
     prepare = as_sale_conditions if condition else None
@@ -61,7 +64,9 @@ def wrds_millisecond(table: Preview) -> TickFormat | None:
 
 def wrds_monthly(table: Preview) -> TickFormat | None:
     """Other markets' tables have such names too, so it takes a name that is TAQ's alone, or all the usual ones."""
-    rows = _trades(table, first(table, "price"), "cond", "corr", "cr") or _quotes(table, None, first(table, "ex"))
+    rows = _trades(table, first(table, "price"), "cond", "corr", "cr") or _quotes(
+        table, first(table, "mode"), first(table, "ex")
+    )
     usual = has(table, "symbol", "corr", "cond", "ex") and _shapes.most(re.compile("[A-Z]"), table.values("ex"))
     if not rows or not has(table, "date", "time") or not (usual or has(table, "g127") or has(table, "ofr", "mode")):
         return None

@@ -1,0 +1,36 @@
+"""How much of its session a day covers, and whether a closure lies inside it. Times are in nanoseconds."""
+
+import numpy as np
+
+from gpudecon._types import Ints
+from gpudecon.ticks.days._rules import Market
+
+_HOUR = 3600 * 10**9
+# All chosen.
+_LEAST_SHARE = 0.5  # of the session. New York's half days are 54% of its whole ones.
+_LEAST_SPAN = 2 * _HOUR  # where no session is known
+_THIN_GAPS = 10  # ticks that come at random leave this many mean gaps empty once in 22,000 days
+CLOSURE, _CLOSURE_GAPS = 4 * _HOUR, 100  # the least length of a closure, and the same in the day's other mean gaps
+_FEWEST = 12  # ticks on each side of it
+
+
+def is_partial(first: int, last: int, n_ticks: int, market: Market) -> bool:
+    """Whether ticks from `first` to `last` are only a part of a day, and too many for that to be chance."""
+    if not market.hours:
+        return last - first < _LEAST_SPAN
+    session = sum(closes - opens for opens, closes in market.hours)
+    covered = sum(max(min(last, closes) - max(first, opens), 0) for opens, closes in market.hours)
+    return covered < _LEAST_SHARE * session and session - covered > _THIN_GAPS * covered / n_ticks
+
+
+def of_closure(times: Ints, market: Market) -> str | None:
+    """For a day with a gap as long as a CLOSURE. It is none if the day is thin, or its session is known."""
+    gaps = np.diff(times)
+    place = int(gaps.argmax())
+    is_thin = len(gaps) < _CLOSURE_GAPS or gaps[place] < _CLOSURE_GAPS * (gaps.sum() - gaps[place]) / len(gaps)
+    if market.has_session or is_thin or not _FEWEST <= place < len(gaps) - _FEWEST:
+        return None
+    return (
+        f"It has no ticks for {gaps[place] / _HOUR:.1f} hours, so it holds parts of two sessions, and the move between "
+        "them. Give --tz for the market's own clock, or --session or --calendar; --session all takes it as it is"
+    )
