@@ -123,7 +123,7 @@ class Run:
         """Adds to the manifest the plugins that were chosen automatically, and the revisions of the method."""
         layouts = self._days.inputs.table()["layout"].drop_nulls().unique()
         used = {
-            "kernel": overview.counts("kernel")["kernel"].to_list(),
+            "kernel": overview.counts("kernel")["kernel"].drop_nulls().to_list(),
             "layout": [name for found in layouts for name in found.split("; ")],
         }
         self._manifest |= {"plugins": _manifest.plugins_used(self._settings, used), "revisions": overview.revisions()}

@@ -32,6 +32,7 @@ from gpudecon.backends.portable._backend import PortableBackend
 _NO_RANGES = np.empty(0, dtype=np.int64)
 _PIECE = 1 << 17  # ticks; the split never depends on the threads, so neither do the results
 _FEW_LAGS, _DIRECT_LAGS = 128, 384  # beyond these, our FFTs and NumPy's give the variogram sooner than direct sums
+_SHORTEST_FFT = 256
 _DIRECT_PRODUCTS = 1 << 23  # ticks times lags, beyond which a row of a batch is worth a call of its own
 _alone: ContextVar[bool] = ContextVar("gpudecon_one_thread", default=False)
 
@@ -54,6 +55,12 @@ def _turns(s: Floats) -> Floats:
 @lru_cache(maxsize=4)
 def _roots(row: int) -> Floats:
     return np.asarray(np.exp(-1j * np.pi / row * np.arange(2 * row)).view(np.float64))
+
+
+def _is_long(length: Any, lags: Any) -> Any:
+    """Whether a row's variogram is worth a call of its own. That is so sooner where our FFTs serve."""
+    by_fft = (lags > _FEW_LAGS) & (lags <= _SHORTEST_FFT) & (length >= 4 * LANES * _SHORTEST_FFT)
+    return by_fft | (length * lags > _DIRECT_PRODUCTS)
 
 
 def _summed(loop: Callable[..., Floats], piece: int, y: Floats, *arguments: Any) -> Floats:
@@ -108,7 +115,7 @@ class NumbaBackend(PortableBackend):
         rows = request.rows()
         out = np.zeros((len(rows), *request.shape))
         if isinstance(request, Variograms):
-            for row in np.flatnonzero(rows["length"] * rows["lags"] > _DIRECT_PRODUCTS).tolist():
+            for row in np.flatnonzero(_is_long(rows["length"], rows["lags"])).tolist():
                 out[row, 0, : rows["lags"][row] + 1] = self._long_variogram(y, rows[row])
                 rows["length"][row] = rows["lags"][row] = 0
         return _filled(loop, self.piece, y, rows, out)

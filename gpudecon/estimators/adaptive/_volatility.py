@@ -1,4 +1,8 @@
-"""The paper's regression of G(s) on -s^2 |cf(s)|^2 / 2, with the pilot's blend of a scheme's scales as its weights."""
+"""The paper's regression of G(s) on -s^2 |cf(s)|^2 / 2, with the pilot's blend of a scheme's scales as its weights.
+
+It is taken in its limit at frequency 0, where it is a weighted sum of the pilot's variogram. Only a user's own pairs
+for the characteristic function call for the regression itself.
+"""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -47,30 +51,36 @@ class SchemeTerms(NamedTuple):
 def estimate(
     batch: Batch, pilot: Pilot, scheme: Weights, n_scales: int | None, cf: Callable[[Floats], Task[Floats]] | None
 ) -> Task[Volatility]:
-    """`cf` gives the mean cosines of chosen pairs at [day, point] frequencies; by default ticks are adjacent."""
+    """`cf` gives the mean cosines of chosen pairs at [day, point] frequencies; by default there are none."""
     blend, n = pilot.blend if n_scales is None else _given(pilot, scheme, n_scales), batch.n
     terms = scheme_terms(scheme, blend, n)
     blend = _fitting(blend, terms, n, scheme)
     longest = (terms.longest * (blend.weights > 0)).max(axis=1) + blend.skip
-    weights, s_max = lag_weights(terms, blend, n)[:, : longest.max() + 1], largest_frequency(pilot, longest)
+    weights = lag_weights(terms, blend, n)[:, : longest.max() + 1]
+    squares = pilot.squared_differences(weights.shape[1])
+    if (beyond := np.flatnonzero(longest > pilot.max_lag)).size:
+        request = Variograms(batch.starts[beyond], n[beyond], lags=longest[beyond], s=0.0)
+        (longer,) = yield (batch.backend.sums(batch.y, request),)
+        squares[beyond, : request.width] = longer[:, 0]
 
-    # G is so nearly quadratic up to s_max that one node of Gauss's rule gives the regression to 1e-7.
-    rule, beyond = _quadrature.gauss(1), longest > pilot.max_lag
-    request = Variograms(batch.starts, n, lags=[longest, longest * beyond], s=[s_max * rule.nodes[0], 0 * s_max])
-    (sums,) = yield (batch.backend.sums(batch.y, request),)
-    waves, squares = sums.reshape(2, len(n), -1)
-    squares = np.where(beyond[:, None], squares, pilot.squared_differences(weights.shape[1]))
-
+    expected = expectation(weights, n)
+    value = time_domain = total(weights * squares) / expected
     if cf:
-        mean_cosines = yield from cf(s_max[:, None] * DESIGN)
-    else:  # every s d is below 0.1, so one term of the mean cosine's series is enough
-        mean_cosines = 1 - SQUARES * (s_max**2 * pilot.unit / 2)[:, None]
-    gain, expected = regression_gain(np.abs(mean_cosines), rule), expectation(weights, n)
-    value, time_domain = gain * total(weights * waves) / expected, total(weights * squares) / expected
+        value = (yield from _regression(batch, pilot, weights, longest, cf)) / expected
     # A price that hardly leaves one step of its grid is overestimated on average, so it keeps the pilot's floor.
     least = np.where(pilot.crossing_time >= n / MEMORIES_A_DAY, LEAST_PRICE_SHARE * pilot.unit, -np.inf)
     value, time_domain = np.maximum(value, least), np.maximum(time_domain, least)
     return Volatility(value, time_domain, stderr(weights / expected[:, None], blend, pilot), blend)
+
+
+def _regression(
+    batch: Batch, pilot: Pilot, weights: Floats, longest: Ints, cf: Callable[[Floats], Task[Floats]]
+) -> Task[Floats]:
+    """G is so nearly quadratic up to S that one node of Gauss's rule gives the regression's slope to 1e-7."""
+    rule, s_max = _quadrature.gauss(1), largest_frequency(pilot, longest)
+    (waves,) = yield (batch.backend.sums(batch.y, Variograms(batch.starts, batch.n, longest, s_max * rule.nodes[0])),)
+    mean_cosines = yield from cf(s_max[:, None] * DESIGN)
+    return np.asarray(regression_gain(np.abs(mean_cosines), rule) * total(weights * waves[:, 0]))
 
 
 def _too_many(n_scales: int, scheme: Weights, n: int) -> InputError:

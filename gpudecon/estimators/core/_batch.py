@@ -119,7 +119,7 @@ class Batch:
         steps = np.minimum(seconds, self.span[:, None] + 1) / self._unit
         # The slack keeps a tick that lies on the grid from being lost to rounding.
         wanted = self.times[self.starts, None] + (whole(steps) if self.times.dtype.kind == "i" else steps + 4e-10)
-        return _search(self.times, self.starts, self.n, wanted)
+        return _search(self.times, self.starts, np.ascontiguousarray(self.n), wanted)
 
 
 @allocating

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 from gpudecon._errors import BackendError, BackendWarning
@@ -107,9 +108,9 @@ def _watch_parent(parent: int) -> None:
 
 
 def warm_up(backend: str) -> None:
-    from gpudecon.backends._self_check import disagreements
-
-    disagreements(get_backend(backend))
+    """Loads what a worker needs to begin. Each loop is loaded when the study first uses it."""
+    import_module("gpudecon.study.stages._per_day")
+    get_backend(backend)
     gc.freeze()  # loky collects garbage every second, which must not walk all that was just loaded
 
 

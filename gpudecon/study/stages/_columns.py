@@ -6,17 +6,18 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from gpudecon._settings import MIN_TICKS, Settings
-from gpudecon._types import Floats, Mask
+from gpudecon._types import Floats, Ints, Mask
 from gpudecon.backends._protocol import Backend
 from gpudecon.backends._select import cpu_backend
 from gpudecon.estimators import daily
+from gpudecon.estimators.adaptive._density import Density
 from gpudecon.estimators.core._arrays import whole
 from gpudecon.estimators.core._batch import Batch, run
 from gpudecon.estimators.core._day import Day
 from gpudecon.estimators.core._tuning import Tuning
 from gpudecon.estimators.cross import _panel
-from gpudecon.estimators.daily import Daily, Row
-from gpudecon.estimators.measures import _days, _intraday, _jumps
+from gpudecon.estimators.daily import Curves, Daily, Row
+from gpudecon.estimators.measures import _days, _jumps
 from gpudecon.hooks import Weights
 from gpudecon.hooks._choosing import measures
 from gpudecon.hooks._registry import resolve
@@ -46,10 +47,10 @@ def estimate(days: CleanDays, zones: Sequence[str | None], settings: Settings, b
     with backend.activate():
         batch = Batch.from_ticks(backend, y, days.times, days.n)
         estimates = Daily(batch, tuning, singly if adaptive else ())
-        row = estimates.row(measures(settings.measures), adaptive)
+        row = estimates.row(measures(settings.measures), adaptive, settings.curves)
         dominant = _jumps.dominant(estimates.pilot, row.jumps)
         found = _adaptive(estimates, row, dominant) if adaptive else _paper.columns(batch, singly, tuning, dominant)
-    jumps, memory = row.jumps, row.autocovariances
+    jumps = row.jumps
     tick_size = estimates.pilot.grid.tick_size
     value, variation = found["integrated_volatility"], jumps.variation(len(batch))
     # The paper's estimate is left as it is published, and may be less than the jumps.
@@ -61,9 +62,8 @@ def estimate(days: CleanDays, zones: Sequence[str | None], settings: Settings, b
         "jump_count": np.bincount(jumps.day, minlength=len(batch)),
         "jump_variation": variation,
         "continuous_volatility": continuous,
-        "autocovariance": Curve(memory.values),
-        "autocovariance_stderr": Curve(memory.stderr),
-        **_by_the_clock(batch, y, zones, jumps, row.profile(value)),
+        **_jumps_by_the_clock(batch, zones, jumps),
+        **(_curves(batch, y, zones, row.curves, value) if row.curves else {}),
         **_measures(row.measures, len(batch)),
         **(_kept_ticks(days, thin=True) if settings.covariance or settings.market else {}),
     }
@@ -99,29 +99,35 @@ def _kept_ticks(days: CleanDays, thin: bool) -> Columns:
     return {"kept_gaps": Ragged(gaps, sizes), "kept_prices": Ragged(prices, sizes)}
 
 
-def _by_the_clock(
-    batch: Batch, y: Floats, zones: Sequence[str | None], jumps: _jumps.Found, profile: _intraday.Profile
-) -> Columns:
+def _on_the_wall(instants: Ints, zones: Sequence[str | None]) -> Ints:
+    """[day, k] instants on each day's own clock."""
+    wall = instants.copy()
+    for zone in filter(None, set(zones)):
+        own = np.array(zones) == zone
+        wall[own] = to_wall(instants[own].ravel(), zone).reshape(own.sum(), -1)
+    return wall
+
+
+def _jumps_by_the_clock(batch: Batch, zones: Sequence[str | None], jumps: _jumps.Found) -> Columns:
     counts = np.bincount(jumps.day, minlength=len(batch))
     kept = np.arange(max(counts.max(), 1)) < counts[:, None]
     (first, last), sizes = np.zeros((2, *kept.shape), np.int64), np.zeros(kept.shape)
     first[kept], last[kept], sizes[kept] = jumps.start, jumps.end, jumps.size
-    path = np.arange(_PATH) * (batch.n[:, None] - 1) // (_PATH - 1)
+    starts, ends = (_on_the_wall(batch.times[batch.starts[:, None] + places], zones) for places in (first, last))
+    return {"jump_times": Curve(starts, kept), "jump_end_times": Curve(ends, kept), "jump_sizes": Curve(sizes, kept)}
+
+
+def _curves(batch: Batch, y: Floats, zones: Sequence[str | None], curves: Curves, volatility: Floats) -> Columns:
+    """Those that both methods have: the noise's autocovariances, the path of prices, and the intraday profile."""
+    profile = curves.profile(volatility)
+    path = batch.starts[:, None] + np.arange(_PATH) * (batch.n[:, None] - 1) // (_PATH - 1)
     starts = batch.times[batch.starts, None] + whole(1e9 * profile.start)
-    instants = np.hstack([batch.times[batch.starts[:, None] + np.hstack([first, last, path])], starts])
-    for zone in filter(None, set(zones)):
-        own = np.array(zones) == zone
-        instants[own] = to_wall(instants[own].ravel(), zone).reshape(own.sum(), -1)
-    jump_times, end_times, path_times, starts = np.split(
-        instants, np.cumsum([kept.shape[1], kept.shape[1], _PATH]), axis=1
-    )
     return {
-        "jump_times": Curve(jump_times, kept),
-        "jump_end_times": Curve(end_times, kept),
-        "jump_sizes": Curve(sizes, kept),
-        "path_times": Curve(path_times),
-        "path": Curve(y[batch.starts[:, None] + path]),
-        "intraday_start": Curve(starts, profile.used),
+        "autocovariance": Curve(curves.autocovariances.values),
+        "autocovariance_stderr": Curve(curves.autocovariances.stderr),
+        "path_times": Curve(_on_the_wall(batch.times[path], zones)),
+        "path": Curve(y[path]),
+        "intraday_start": Curve(_on_the_wall(starts, zones), profile.used),
         **{f"intraday_{name}": Curve(getattr(profile, name), profile.used) for name in daily.PROFILE},
     }
 
@@ -143,15 +149,12 @@ def _named(flags: Mapping[str, Mask]) -> list[str]:
 
 def _adaptive(estimates: Daily, row: Row, dominant_jumps: Mask) -> Columns:
     assert row.variation
-    assert row.density
-    batch, pilot, volatility, density = estimates.batch, estimates.pilot, row.variation, row.density
-    lags, variances, kept = estimates.signature()
+    batch, pilot, volatility = estimates.batch, estimates.pilot, row.variation
     # The moments are kept however small they are, so that their means over days are unbiased. Their ratios are not.
     second, _, fourth = row.moments.values.T
     noise_pilot = estimates.noise_ticks.pilot
     seen = np.where(noise_pilot.memory.identified, 1.0, np.nan)
     negative = (volatility.total < 0) | (second < 0) | (fourth < 0)
-    shown, trusted = density.shown, density.s <= 1.5 * density.cutoff[:, None] + density.s[:, 1:2]
     return {
         "realized_variance": pilot.unit * (batch.n - 1),
         "integrated_volatility": volatility.total,
@@ -164,13 +167,21 @@ def _adaptive(estimates: Daily, row: Row, dominant_jumps: Mask) -> Columns:
         **dict(zip(("noise_kurtosis", "noise_kurtosis_stderr"), row.moments.standardised(4) * seen, strict=True)),
         "noise_ticks_left_out": batch.n - estimates.noise_ticks.batch.n,
         "noise_share": estimates.noise_share,
-        "bandwidth": density.bandwidth,
         "xi": estimates.xi(3 * estimates.design.distance),
-        "kernel": [density.kernels[tied].name for tied in noise_pilot.ties.tied.tolist()],
         "flags": _named(estimates.flags(dominant_jumps) | {"negative_estimate": negative}),
-        "cutoff": density.cutoff,
         "tick": np.where(noise_pilot.ties.tick > 0, noise_pilot.ties.tick, np.nan),
         "seconds_per_tick": batch.gap,
+        **(_adaptive_curves(estimates, row.curves.density) if row.curves and row.curves.density else {}),
+    }
+
+
+def _adaptive_curves(estimates: Daily, density: Density) -> Columns:
+    lags, variances, kept = estimates.signature()
+    shown, trusted = density.shown, density.s <= 1.5 * density.cutoff[:, None] + density.s[:, 1:2]
+    return {
+        "bandwidth": density.bandwidth,
+        "kernel": [density.kernels[tied].name for tied in estimates.noise_ticks.pilot.ties.tied.tolist()],
+        "cutoff": density.cutoff,
         "x": Curve(density.x, shown),
         "density": Curve(density.values, shown),
         "density_stderr": Curve(density.stderr, shown),

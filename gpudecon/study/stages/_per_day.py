@@ -1,5 +1,8 @@
 """Cleans and estimates a batch of days. Whatever goes wrong with a day becomes its status, and the others go on."""
 
+import ctypes
+import os
+import platform
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 
@@ -23,6 +26,8 @@ from gpudecon.ticks.days import _cleaning
 from gpudecon.ticks.days._cleaning import CleanDays
 from gpudecon.ticks.days._rules import COUNTS
 
+_KEPT_BYTES = 31 << 20
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 _LEAST_MOVES = 0.2  # chosen: of min_ticks. A frozen feed has many rows, and a move or two.
 Figures = Callable[[CleanDays, Sequence[str | None], Settings, Backend], Columns]  # it also takes the days' zones
 
@@ -32,8 +37,13 @@ def _keep_freed_memory() -> None:
     """glibc hands large arrays back to the system, and each batch would then fault all its pages in again.
 
     It stops for arrays up to the largest that it has seen freed, to a limit of 32 MiB. This one is never touched.
+    Dask turns that off in its workers with a variable of the environment, so there the limits are set outright.
     """
-    np.empty(31 << 20, np.uint8)
+    np.empty(_KEPT_BYTES, np.uint8)
+    if "MALLOC_TRIM_THRESHOLD_" in os.environ and platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, _KEPT_BYTES)
+        mallopt(_M_TRIM_THRESHOLD, 2 * _KEPT_BYTES)
 
 
 def estimate(

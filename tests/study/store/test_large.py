@@ -123,9 +123,11 @@ def test_without_curves_the_figures_stay_and_a_curve_is_a_clear_error(tmp_path):
     ticks = gd.simulate(2000, n_jumps=2, jump_size=0.05).to_frame("A", "2024-01-02")
     gd.analyze(ticks, out=tmp_path, curves=False)
     lean, full = gd.load_results(tmp_path), gd.analyze(ticks)
-    assert_frame_equal(lean.summary, full.summary)
+    of_the_density = {"bandwidth": None, "kernel": None}
+    assert_frame_equal(lean.summary.drop(*of_the_density), full.summary.drop(*of_the_density), check_exact=True)
     found = lean.day("A", "2024-01-02")
-    assert (found.jumps.height, lean.jumps.height, found.summary) == (2, 2, full.day("A", "2024-01-02").summary)
+    assert (found.jumps.height, lean.jumps.height) == (2, 2)
+    assert found.summary == dict(full.day("A", "2024-01-02").summary) | of_the_density
     drawing = [getattr(found, name) for name in dir(found) if name.startswith("plot")]
     for ask in (
         lambda: found.density,
