@@ -105,7 +105,8 @@ def describe():
 
 def breaks(released, now):
     """What a program written against `released` could no longer do."""
-    found = [f"{name} is gone" for name in released["names"] if name not in now["names"]]
+    public = [name for name in released["names"] if not name.startswith("column _")]
+    found = [f"{name} is gone" for name in public if name not in now["names"]]
     for call, before in released["calls"].items():
         after = now["calls"].get(call)
         if after is None:

@@ -61,8 +61,9 @@ test_that("the Sheather-Jones bandwidth is R's", {
   own <- in_python(
     "from gpudecon.backends._select import get_backend",
     "from gpudecon.estimators.paper._sheather_jones import bandwidth",
-    sprintf("for line in open('%s'): print(bandwidth(get_backend('numpy'), np.array(line.split(), float)))", file)
+    sprintf("for line in open('%s'): print(bandwidth(np.array(line.split(), float)))", file)
   )
+  expect_length(own, length(samples))
   expect_lt(max(abs(own / vapply(samples, stats::bw.SJ, 0, nb = 100000L, tol = 1e-7) - 1)), 0.01)
 })
 

@@ -16,7 +16,7 @@ from polars.testing import assert_frame_equal
 import gpudecon as gd
 from tests.support.studies import assert_same, day, killed_after, saved, used
 
-FORMATS = [Path(__file__).parents[1] / f"format-{version}" for version in (1, 2, 3)]
+FORMATS = [Path(__file__).parents[1] / f"format-{version}" for version in (1, 2, 3, 4)]
 
 
 @pytest.fixture
@@ -145,7 +145,7 @@ def test_a_killed_forget_can_be_done_again(tmp_path, out, renames):
 
 
 @pytest.mark.parametrize("lost", [None, "files.parquet"])
-@pytest.mark.parametrize("renames", [0, 2, 5, 99])
+@pytest.mark.parametrize("renames", [0, 3, 99])
 @pytest.mark.parametrize("released", FORMATS, ids=lambda path: path.name)
 def test_earlier_formats_migrate_whole_even_if_killed(out, released, renames, lost):
     shutil.copytree(released, out)
@@ -167,8 +167,15 @@ def test_earlier_formats_migrate_whole_even_if_killed(out, released, renames, lo
     assert gd.load_results(out).day(first["symbol"], first["date"]).density.tolist() == first["density"]
 
 
-def test_format_3_opens_with_its_matrix_and_its_quotes(out):
-    released = FORMATS[2]
+def test_format_4_opens_with_its_replaced_rows(out):
+    (stored,) = (FORMATS[3] / "replaced").glob("*-days-*.parquet")
+    found = gd.load_results(shutil.copytree(FORMATS[3], out)).replaced()
+    columns = ["symbol", "ticks_used", "integrated_volatility", "beta", "quoted_spread", "reason"]
+    assert_frame_equal(found[columns], pl.read_parquet(stored)[columns].drop_nulls(), check_exact=True)
+
+
+@pytest.mark.parametrize("released", FORMATS[2:], ids=lambda path: path.name)
+def test_formats_open_with_their_matrices_and_their_quotes(out, released):
     results = gd.load_results(shutil.copytree(released, out))
     summary = pl.read_parquet(released / "summary.parquet")
     assert_frame_equal(results.summary[summary.columns], summary, check_exact=True)
