@@ -1,6 +1,7 @@
 """Reads one source into pieces of symbol-days, and keeps an account of what it found."""
 
 import codecs
+import re
 from collections import Counter
 from collections.abc import Generator, Hashable, Iterator, Sequence
 from contextlib import contextmanager
@@ -209,9 +210,9 @@ def _advising(table: Table, source: Source, member: str, settings: Settings) -> 
 
 
 def _garbled(table: Table, columns: Sequence[str]) -> bool:
-    """Whether a name among those is more stray bytes than letters, unlike one with a stray currency sign."""
+    """Whether a name among those has stray bytes and no plain word, unlike one with a stray currency sign."""
     labels = (table.labels[table.columns.index(name)] for name in columns)
-    return any(2 * label.count(_decoding.STRAY) >= len(label) > 0 for label in labels)
+    return any(_decoding.STRAY in label and not re.search("[A-Za-z]{3}", label) for label in labels)
 
 
 def _reasons(table: Table, layout: Layout, form: TickFormat) -> Iterator[tuple[str, str, str]]:

@@ -11,7 +11,6 @@ from gpudecon.ticks import _shapes
 from gpudecon.ticks._unsettled import UnsettledError
 from gpudecon.ticks.layouts import (
     _evidence,
-    _names,
     _price_columns,
     _row_types,
     _samples,
@@ -108,7 +107,9 @@ def _symbols(
     words = _time_columns.named(table, (".*",), lambda values: _shapes.most(_WORD, values))
     words = [name for name in words if name not in time and not _words.are_sides(table.values(name))]
     if len(words) == 1 and not table.has_header:
-        if _names.gives_symbol(table.name) and _share_one_price(more(), words[0], time):
+        from gpudecon.ticks.layouts._names import gives_symbol  # it loads Polars, which listing the plugins must not
+
+        if gives_symbol(table.name) and _share_one_price(more(), words[0], time):
             return (), "the file's name gives it, and the words of its rows share one price, as venues do"
         return (words[0],), "it alone holds words"
     varied = [name for name in words if len(set(table.values(name))) > 1]

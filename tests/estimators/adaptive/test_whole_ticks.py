@@ -173,7 +173,9 @@ def test_the_loops_over_prints_are_their_definitions():
 def test_a_day_whose_only_move_is_a_stray_print():
     prices = np.full(2000, 10.0)
     prices[[300, 900]] = 10.01, 10.6
-    assert summary([prices, np.where(prices < 10.1, 10, prices)])["status"].to_list() == ["ok", "ok"]
+    days = [prices, np.where(prices < 10.1, 10, prices)]
+    assert summary(days)["status"].to_list() == ["too_few_ticks"] * 2
+    assert all(np.isfinite(gd.noise_moments(np.log(each)).values).all() for each in days)
 
 
 def test_whole_ticks_are_a_flag_and_no_warning():

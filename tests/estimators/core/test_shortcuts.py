@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 
 import gpudecon as gd
 from gpudecon.backends._pairs import Pairs
-from gpudecon.backends._requests import Variograms
 from gpudecon.estimators.adaptive import _volatility
 from gpudecon.estimators.core import _quadrature
 from gpudecon.estimators.core._batch import run
@@ -58,11 +57,11 @@ def test_first_crossing_by_either_route(make, last, spike):
 def test_adaptive_volatility_is_the_regression_on_every_point(monkeypatch, options, xi):
     y, asked, n = gd.simulate(3000, **options).y, [], 3000
     monkeypatch.setattr(_jumps, "_SCREEN", np.inf)  # jumps that are too small to be found stay in
-    monkeypatch.setattr(
-        _volatility, "Variograms", lambda *row, **more: asked.append(more["s"][0]) or Variograms(*row, **more)
-    )
+    largest = _volatility.largest_frequency
+    monkeypatch.setattr(_volatility, "largest_frequency", lambda *given: asked.append(largest(*given)) or asked[-1])
     found = gd.integrated_volatility(y, xi=xi, n_scales=12)
-    s, terms = DESIGN * asked[0] / _quadrature.gauss(1).nodes[0], literal.scheme(n, "zhang", 12)
+    s = DESIGN * (asked[0] if xi else 1e-3)  # without chosen pairs it is the limit at frequency 0
+    terms = literal.scheme(n, "zhang", 12)
     minus_g = sum(w * 2 * np.sum(np.sin(np.outer(s, y[k:] - y[:-k]) / 2) ** 2, axis=1) for k, w in terms)
     pairs = None if xi is None else literal.window_pairs(np.arange(n), xi)
     regressor = s * s / 2 * literal.mean_cosines(literal.differences(y, pairs), s)

@@ -4,19 +4,25 @@ Its condition codes are its own, joined by commas, and differ by exchange. IS is
 exemption, and OL an odd lot. Codes that are not listed here count as regular.
 """
 
-from collections.abc import Callable
+from __future__ import annotations
 
-import polars as pl
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from gpudecon.hooks import Preview, TickFormat
 from gpudecon.ticks.layouts import _generic, _time_columns
 from gpudecon.ticks.layouts.vendors._common import first, has
+
+if TYPE_CHECKING:
+    import polars as pl
 
 # Closes that repeat a trade; and trades out of hours, or at an average, derived or earlier price.
 _IRREGULAR, _ODD_LOT = r"\b(OC|CC|FT|AP|DP|PR)\b", r"\bOL\b"
 
 
 def _as_sale_conditions(column: str) -> Callable[[pl.DataFrame], pl.DataFrame]:
+    import polars as pl
+
     codes = pl.col(column).cast(pl.String)
     ordinary = pl.when(codes.str.contains(_ODD_LOT)).then(pl.lit("I")).otherwise(pl.lit("@"))
     letter = pl.when(codes.str.contains(_IRREGULAR)).then(pl.lit("X")).otherwise(ordinary)

@@ -4,10 +4,15 @@ A snapshot comes twice a second, and repeats the last price whether or not anyon
 running total. A night session has the date of the next trading day, except in Zhengzhou, where it has its evening's.
 """
 
-import polars as pl
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 from gpudecon.hooks import Preview, TickFormat
 from gpudecon.ticks.layouts.vendors._common import first, has, present, sides
+
+if TYPE_CHECKING:
+    import polars as pl
 
 _OF_ZHENGZHOU = r"^\s*[A-Z]{2}\d{3}([CP]\d+)?\s*$"  # its contracts alone have two capitals and three digits
 _EVENING = r"^\s*(1[7-9]|2[0-3]):"
@@ -23,6 +28,8 @@ class _ZhengzhouNights:
         self._is_done = False
 
     def __call__(self, frame: pl.DataFrame) -> pl.DataFrame:
+        import polars as pl
+
         own = pl.col("instrumentid").cast(pl.String).str.contains(_OF_ZHENGZHOU)
         late = own & pl.col("updatetime").cast(pl.String).str.contains(_EVENING)
         written = pl.col("tradingday").cast(pl.String)
