@@ -6,6 +6,7 @@ import gc
 import inspect
 import itertools
 import os
+import re
 import sys
 import traceback
 import warnings
@@ -332,6 +333,21 @@ def _refuse_repeats(words: list[str]) -> None:
             raise gd.InputError(f"{name} is given more than once. Give it once, with its values parted by commas.")
 
 
+def _refuse_expanded_quotes(words: list[str]) -> None:
+    """A shell turns --quotes q/*.csv into several words, of which all but the first would be taken for trades."""
+    files = [Path(word) for word in words if os.path.exists(word)]
+    for option, first, second in zip(words, words[1:], words[2:], strict=False):
+        if option != "--quotes" or not os.path.exists(second):
+            continue
+        kinds = [(path.parent, path.suffix) for path in (Path(first), Path(second), *files)]
+        has_trades_elsewhere = kinds[0] == kinds[1] and len(set(kinds)) > 1
+        if has_trades_elsewhere or re.sub(r"\d", "", first) == re.sub(r"\d", "", second):
+            raise gd.InputError(
+                f"{second} follows --quotes {first}, and would be read as trades. Put a pattern in quotation marks, as "
+                "in --quotes 'quotes/*.csv'; or, if it does hold trades, give it before --quotes."
+            )
+
+
 def main() -> None:
     # Only small matrices reach BLAS, and its idle threads would spin on the cores that workers need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -343,6 +359,7 @@ def main() -> None:
     atexit.register(gc.freeze)
     try:
         _refuse_repeats(sys.argv[1:])
+        _refuse_expanded_quotes(sys.argv[1:])
         app(prog_name="gpudecon")
     except (gd.GpudeconError, OSError, MemoryError) as error:
         say(f"Error: {describe(error)}")

@@ -1,6 +1,8 @@
 """Quotes beside trades."""
 
 import shutil
+import subprocess
+import sys
 import zipfile
 from pathlib import Path
 
@@ -148,7 +150,10 @@ def test_another_instrument_is_told_from_a_clock():
 
 def test_quotes_that_stop_early_match_only_the_trades_that_they_saw():
     summary = gd.analyze(TRADES, quotes=QUOTES.filter(pl.col("time").dt.hour() < 14)).summary
-    assert summary["trades_matched"].is_between(270, 330).all()
+    for matched, (trades, quotes) in zip(summary["trades_matched"], DAYS, strict=True):
+        seen = quotes.filter(pl.col("time").dt.hour() < 14)["time"]
+        in_time = (trades["time"] > seen[0]) & (trades["time"] <= seen[-1] + pd.Timedelta(minutes=5))
+        assert matched == in_time.sum()
 
 
 def test_either_side_may_come_later_and_nothing_is_done_twice(files, monkeypatch):
@@ -237,3 +242,44 @@ def test_processes_and_dask_agree(files, monkeypatch):
 
     monkeypatch.setattr(_pools, "start", lambda *_: AllOnWorkers("numba", 2))
     assert_right(gd.analyze(trades, quotes=quotes))
+
+
+def test_trades_in_a_hole_of_the_quotes_are_left_out_and_flagged():
+    trades, quotes = DAYS[0]
+    at_noon = pl.col("time").dt.hour() == 12
+    found = gd.analyze(trades, quotes=quotes.filter(~at_noon)).summary.row(0, named=True)
+    assert found["effective_spread"] == pytest.approx(RIGHT[0, 1], rel=0.05)
+    assert found["trades_matched"] == pytest.approx(trades.filter(~at_noon).height, abs=5)
+    assert ("suspect_quotes" in found["flags"], "left out" in found["quote_suspicion"]) == (True, True)
+
+
+def test_a_quote_on_a_trades_own_row_was_in_force_before_it():
+    table = DAYS[0][1].with_columns(price="ask")
+    right = table.select(2 * (pl.col("ask") / (pl.col("ask") + pl.col("bid")) * 2).log().mean()).item()
+    assert gd.analyze(table, quotes=table).summary["effective_spread"][0] == pytest.approx(right)
+
+
+def test_closed_cancelled_and_undefined_quotes_do_not_count():
+    quotes = DAYS[0][1].with_row_index()
+    bad, sound = pl.col("index") % 7 == 3, quotes.filter(pl.col("index") % 7 != 3)
+    wide = quotes.with_columns(pl.col("bid") - 0.3 * bad)
+    nbbo = wide.select(
+        SYM_ROOT="symbol",
+        TIME_M="time",
+        QU_COND=pl.when(bad & (pl.col("index") % 2 == 0)).then(pl.lit("C")).otherwise(pl.lit("R")),
+        QU_CANCEL=pl.when(bad & (pl.col("index") % 2 == 1)).then(pl.lit("B")),
+        BEST_BID="bid",
+        BEST_ASK="ask",
+    )
+    raw = {side: (pl.col(side) * 100).round().cast(int) * 10**7 for side in ("bid", "ask")}
+    bid = pl.when(bad).then(2**63 - 1).otherwise(raw["bid"])
+    book = quotes.select("symbol", ts_event=pl.col("time").dt.epoch("ns"), rtype=1, bid_px_00=bid, ask_px_00=raw["ask"])
+    for table in (nbbo, book):
+        assert_allclose(gd.read_ticks(table)["price"], (sound["bid"] + sound["ask"]) / 2)
+
+
+def test_a_shells_list_of_quotes_is_refused(files):
+    trades, quotes, _ = files
+    command = [sys.executable, "-m", "gpudecon", "analyze", trades, "--quotes", *sorted(quotes.iterdir())]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, "would be read as trades" in done.stderr) == (2, True)

@@ -53,7 +53,10 @@ FLAGS: Mapping[str, str] = MappingProxyType(
             "Most trades lie outside their quotes, so the day has no spreads. The column quote_suspicion names the "
             "likely offset between the clocks, or says that the instruments differ."
         ),
-        "suspect_quotes": "The quotes do not look like one instrument's, so doubt the spreads. See quote_suspicion.",
+        "suspect_quotes": (
+            "The quotes do not look like one instrument's, or many are missing, so doubt the spreads. The column "
+            "quote_suspicion says why."
+        ),
         # Those of an asset in a covariance matrix, or with a beta
         "too_few_ticks": "The asset has fewer ticks than min_ticks, so its row is empty. Lower that, or leave it out.",
         "constant_price": "The asset's price never moves, so it has no correlations, and its row is empty.",

@@ -13,7 +13,8 @@ from gpudecon.backends._requests import SAME_PRICE
 
 _MINUTE = 60 * 10**9
 HORIZON = 5 * _MINUTE  # the field's
-_STALE = 30 * _MINUTE  # chosen: how long the day's last quote stands, unless the quotes have longer gaps
+_HOLE, _HOLE_GAPS = 5 * _MINUTE, 50  # chosen: quotes are missing from a gap of over this long, and this many mean gaps
+_MOST_UNMATCHED = 0.1  # chosen: of the trades, beyond which the day is flagged
 _ZONES = 15 * _MINUTE * np.arange(-56, 57)  # every offset between two time zones that a session can show
 _MOST_OUTSIDE, _SAMPLE, _FEWEST = 0.5, 300, 10  # chosen: a share of the trades; and trades by which to judge a shift
 _MOST_BINS = 40  # on each side of 0
@@ -25,9 +26,14 @@ class Quotes(NamedTuple):
     spreads: Floats  # log ask less log bid; NaN if only mids are known
 
     def before(self, times: Ints) -> Ints:
-        """The place of the last quote strictly before each time, or -1 if there is none or the quotes have stopped."""
-        stopped = self.times[-1] + np.diff(self.times).max(initial=_STALE)
-        return np.where(times > stopped, -1, self.times.searchsorted(times) - 1)
+        """The place of the last quote strictly before each time, or -1 if there is none or it is stale.
+
+        A quote is stale throughout a hole in the quotes; and the day's last is so once it is as old as a hole is long.
+        """
+        places = self.times.searchsorted(times) - 1
+        following = np.where(places + 1 < len(self.times), self.times.take(places + 1, mode="clip"), times)
+        longest = max(_HOLE, _HOLE_GAPS * (self.times[-1] - self.times[0]) // len(self.times))
+        return np.where(following - self.times[places] > longest, -1, places)
 
 
 class Spreads(NamedTuple):
@@ -51,6 +57,15 @@ def spreads(times: Ints, p: Floats, quotes: Quotes) -> tuple[Spreads, Floats]:
     d = np.sign(away)
     means = (np.mean(each) for each in (quotes.spreads[places], 2 * d * away, 2 * d * (p - later), 2 * d * (later - m)))
     return Spreads._make([*means, np.var(away), len(p)]), away
+
+
+def of_unmatched(n_trades: int, n_matched: int) -> str | None:
+    if n_trades - n_matched <= max(_MOST_UNMATCHED * n_trades, _FEWEST):
+        return None
+    return (
+        f"{n_trades - n_matched:,} of its {n_trades:,} trades were left out, since the quotes around them are missing. "
+        "Check the export of the quotes"
+    )
 
 
 def histogram(away: Floats, p: Floats) -> tuple[Floats, Floats]:

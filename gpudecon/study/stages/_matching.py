@@ -126,6 +126,7 @@ def _of_day(day: Gathered, trades: _Trades | None) -> dict[str, Any]:
     if why := _spreads.mismatch(times, trades.p, quotes):
         return unmatched | {"status": "mismatch", "flags": "quotes_mismatch", "suspicion": why}
     spreads, away = _spreads.spreads(times, trades.p, quotes)
+    doubt = doubt or _spreads.of_unmatched(len(times), len(away))
     figures = dict(zip(("x", "density"), _spreads.histogram(away, trades.p), strict=True), spreads=np.array(spreads))
     return unmatched | figures | {"status": "matched", "flags": "suspect_quotes" * bool(doubt), "suspicion": doubt}
 

@@ -27,6 +27,7 @@ class Prices(NamedTuple):
     unreadable: Mask
     wanted: Mask | None
     columns: tuple[str, ...]
+    on_trade: Mask | None = None  # the quotes that stand on a trade's own row
 
     def only(self, keep: Mask) -> "Prices":
         return Prices(
@@ -35,6 +36,7 @@ class Prices(NamedTuple):
             self.unreadable[keep],
             None,
             self.columns,
+            None if self.on_trade is None else self.on_trade[keep],
         )
 
 
@@ -82,7 +84,7 @@ class KindReader:
     def read(self, batch: Batch) -> Prices:
         form, asked, frame = self._form, self._settings.prices, batch.frame
         kept = batch.where(form.keep[0], listed(form.keep[1])) if form.keep else None
-        kinds = self._kinds(batch)
+        kinds, traded = self._kinds(batch), None
         if len(form.price) == 1:
             values, unreadable = self._read(frame, form.price[0])
             traded = kept if kinds is None else kinds == _words.TRADE
@@ -104,7 +106,8 @@ class KindReader:
             wanted = ~(np.isnan(bid) & np.isnan(ask)) | bad_bid | bad_ask
         elif kinds is not None:
             wanted = kinds != _words.OTHER
-        return _quoted(bid, ask, bad_bid | bad_ask, wanted, tuple(filter(None, self._sides)))
+        quotes = _quoted(bid, ask, bad_bid | bad_ask, wanted, tuple(filter(None, self._sides)))
+        return quotes._replace(on_trade=None if form.volume else traded)  # a snapshot's book is of after its trades
 
     def _from_one_column(self, values: Floats, unreadable: Mask, kinds: np.ndarray | None) -> Prices:
         kinds = np.full(len(values), _words.TRADE) if kinds is None else kinds

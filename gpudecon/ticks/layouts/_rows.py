@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from gpudecon._settings import Settings
+from gpudecon._settings import QuoteSettings, Settings
 from gpudecon._types import Mask
 from gpudecon.hooks import Layout, TickFormat
 from gpudecon.hooks._contracts import blamed, columns_of
@@ -244,7 +244,10 @@ class RowReader:
         self.rows, self.zone = self.rows + len(prices.values), placed.zone
         reasons, labels = self._reasons(batch, prices, placed.inside), self._labels.of(batch, prices.sides is not None)
         clock = placed.inside, placed.repeat, placed.offsets
-        rows = Rows(placed.days, placed.instants, prices.values, reasons, *clock, prices.sides, labels)
+        instants = placed.instants
+        if isinstance(self._settings, QuoteSettings) and prices.on_trade is not None:
+            instants = instants - prices.on_trade  # such a quote was in force before its trade
+        rows = Rows(placed.days, instants, prices.values, reasons, *clock, prices.sides, labels)
         return list(self._grouper.add(rows, symbols))
 
     def _piece(self, **own: Any) -> Piece:

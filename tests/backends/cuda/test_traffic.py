@@ -36,8 +36,9 @@ def agreeing(ticks, **options):
     return found, right
 
 
-@pytest.mark.parametrize(("options", "launches"), [({}, 35), ({"method": "paper"}, 200), ({"xi": 10}, 50)])
+@pytest.mark.parametrize(("options", "launches"), [({}, 39), ({"method": "paper"}, 200), ({"xi": 10}, 54)])
 def test_a_hundred_real_days_agree_and_take_few_launches(machine, real_days, options, launches):
+    """Four of the launches are the second pilot of the days that have stray prints."""
     assert agreeing(real_days, **options)[0].summary.height == 100
     assert machine.counts["launches"] <= launches
 

@@ -42,9 +42,9 @@ def recognise(table: Preview) -> TickFormat | None:
     def defined(frame: pl.DataFrame) -> pl.DataFrame:
         import polars as pl
 
-        return frame.with_columns(
-            pl.when(~pl.col(name).cast(pl.String).str.contains(_UNDEFINED)).then(name) for name in columns
-        )
+        # An undefined side is empty, which is 0 here. A blank one would stand unchanged.
+        texts = (pl.col(name).cast(pl.String) for name in columns)
+        return frame.with_columns(text.str.replace(_UNDEFINED, "0").fill_null("0") for text in texts)
 
     return TickFormat(
         time=("tsevent",) if trades else present(table, "tsrecv", "tsevent")[:1],
@@ -56,5 +56,5 @@ def recognise(table: Preview) -> TickFormat | None:
         exchange=first(table, "publisherid"),
         own_quotes=True,
         keep=("action", ("T",)) if has(table, "action") else None,
-        prepare=defined if raw else None,
+        prepare=defined if raw or quotes else None,
     )

@@ -14,32 +14,35 @@ if TYPE_CHECKING:
 
 _BEST = ("bestbid", "bestask"), ("bestbidprice", "bestofferprice"), ("bb", "bo"), ("bestbid", "bestofr")
 _OWN = ("bid", "ask"), ("bid", "ofr"), ("bidprice", "offerprice")
-# Both after Holden and Jacobsen (Journal of Finance, 2014).
+# All after Holden and Jacobsen (Journal of Finance, 2014).
 _FIRM = r"^[ABHORW]?$"  # the quote conditions of an open market
 _NOT_FIRM = r"^(4|7|9|11|13|14|15|19|20|27|28)(\.0)?$"  # the monthly tables' modes of a halted or disorderly one
+_CANCELLED = "B"
 
 
 def _quotes(table: Preview, condition: str | None, exchange: str | None) -> dict[str, Any] | None:
     best, own = sides(table, *_BEST), sides(table, *_OWN)
-    if best or not own:
-        return {"price": (), "quotes": best} if best else None
+    if not best and not own:
+        return None
+    cancelled = present(table, "qucancel")
 
     def as_sale_conditions(frame: pl.DataFrame) -> pl.DataFrame:
         import polars as pl
 
-        code = pl.col(str(condition)).cast(pl.String).fill_null("").str.strip_chars()
-        firm = ~code.str.contains(_NOT_FIRM) if condition == "mode" else code.str.contains(_FIRM)
-        return frame.with_columns(pl.when(firm).then(pl.lit("@")).otherwise(pl.lit("X")).alias(str(condition)))
+        def code(name: str) -> pl.Expr:
+            return pl.col(name).cast(pl.String).fill_null("").str.strip_chars()
 
-    prepare = as_sale_conditions if condition else None
-    return {
-        "price": (),
-        "quotes": own,
-        "own_quotes": True,
-        "exchange": exchange,
-        "condition": condition,
-        "prepare": prepare,
-    }
+        own = code(str(condition))
+        firm = ~own.str.contains(_NOT_FIRM) if condition == "mode" else own.str.contains(_FIRM)
+        counts = pl.all_horizontal(firm, *(code(name) != _CANCELLED for name in cancelled))
+        return frame.with_columns(pl.when(counts).then(pl.lit("@")).otherwise(pl.lit("X")).alias(str(condition)))
+
+    rows = (
+        {"price": (), "quotes": best}
+        if best
+        else {"price": (), "quotes": own, "own_quotes": True, "exchange": exchange}
+    )
+    return rows | ({"condition": condition, "others": cancelled, "prepare": as_sale_conditions} if condition else {})
 
 
 def _trades(table: Preview, price: str | None, condition: str, *corrections: str) -> dict[str, Any] | None:
