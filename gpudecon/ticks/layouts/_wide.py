@@ -26,17 +26,22 @@ def may_be_wide(table: Preview) -> bool:
 
 
 def symbols_in(top: Preview, time: Sequence[str]) -> list[str]:
-    """The table's other columns, if each is an asset's price; else none.
+    """The table's columns of numbers, if each is an asset's price; else none.
 
     Columns that keep a steady gap at one level, are of one asset.
     """
     names = [name for name in top.columns if name not in time and not name.startswith("#")]
     columns = {name: _samples.numbers(top, name) for name in names}
+    words = [name for name, x in columns.items() if not np.isfinite(x).any() and set(top.values(name)) - {*_MISSING}]
     filled = [x for x in columns.values() if np.isfinite(x).any()]
+    if any(
+        len(set(top.values(name))) > 1 or name in _vocabulary.SYMBOLS for name in words
+    ):  # they may be symbols or kinds of row
+        return []
     if len(filled) < 2 or not all(map(_evidence.is_price, filled)):
         return []
     pairs = (pair for family in _evidence.families(columns) for pair in itertools.combinations(family.values(), 2))
-    return [] if any(itertools.starmap(_tracks, pairs)) else names
+    return [] if any(itertools.starmap(_tracks, pairs)) else [name for name in names if name not in words]
 
 
 def _tracks(one: Floats, other: Floats) -> bool:

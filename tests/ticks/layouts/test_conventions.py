@@ -208,7 +208,7 @@ def test_words_that_share_one_price_are_venues(tmp_path, gap, symbols):
 def test_a_wide_table_is_several_symbols(tmp_path, level):
     other = pl.Series((level * MIDS[::-1]).round(2)).scatter(np.flatnonzero(EVERY_THIRD), None)
     wide = PLAIN.select("time", F="price", SPY=other)
-    wide.write_csv(tmp_path / "prices.csv", null_value="NA")
+    wide.with_columns(note=pl.lit("checked")).write_csv(tmp_path / "prices.csv", null_value="NA")
     for source in (wide, wide.to_pandas().set_index("time"), tmp_path / "prices.csv"):
         assert_allclose(prices(source, symbols="F"), PRICES)
         assert_allclose(prices(source, symbols="SPY"), other.drop_nulls())
