@@ -73,7 +73,8 @@ class OneDay:
     def density(self) -> NoiseDensity:
         daily = self._daily
         found, flags = self._run(daily.density(run(daily.batch, daily.noise())))
-        shown, ties = found.shown[0], daily.noise_ticks.pilot.ties
+        shown = found.shown[0]
+        ties = daily.noise_ticks.pilot.ties
         x, values = found.x[0, shown], found.values[0, shown]
         return NoiseDensity(
             x=x,

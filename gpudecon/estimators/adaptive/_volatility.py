@@ -77,7 +77,8 @@ def _regression(
     batch: Batch, pilot: Pilot, weights: Floats, longest: Ints, cf: Callable[[Floats], Task[Floats]]
 ) -> Task[Floats]:
     """G is so nearly quadratic up to S that one node of Gauss's rule gives the regression's slope to 1e-7."""
-    rule, s_max = _quadrature.gauss(1), largest_frequency(pilot, longest)
+    rule = _quadrature.gauss(1)
+    s_max = largest_frequency(pilot, longest)
     (waves,) = yield (batch.backend.sums(batch.y, Variograms(batch.starts, batch.n, longest, s_max * rule.nodes[0])),)
     mean_cosines = yield from cf(s_max[:, None] * DESIGN)
     return np.asarray(regression_gain(np.abs(mean_cosines), rule) * total(weights * waves[:, 0]))

@@ -118,7 +118,8 @@ def _largest_pairs(y: Floats, starts: Ints, n: Ints, lag: Ints) -> Floats:
     """The largest min(|a|, |c|) of differences from `lag` before and after, as [2, day]: a c > 0, then a c < 0."""
     largest = np.zeros((2, len(n)))
     for day in range(len(n)):
-        prices, k = y[starts[day] : starts[day] + n[day]], lag[day]
+        prices = y[starts[day] : starts[day] + n[day]]
+        k = lag[day]
         earlier, centres, later = prices[: -2 * k], prices[k:-k], prices[2 * k :]
         reversal = continuation = 0.0
         for j in range(len(centres)):

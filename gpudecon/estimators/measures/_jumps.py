@@ -205,7 +205,8 @@ def screened(batch: Batch, length: Ints, noiseless: Mask, level: float) -> Task[
     least_variance = np.maximum(local, _LEAST_SHARE * overall[:, None])
     row, part = np.nonzero(steps.largest**2 > (_SCREEN * critical) ** 2 * least_variance)
 
-    day, tested = row_day[row], tested_row[row]
+    day = row_day[row]
+    tested = tested_row[row]
     centre = whole(steps.place[row, part]) + lengths[row]
     tested_part = np.minimum(centre * parts[tested] // batch.n[day], parts[tested] - 1)
     return Suspects(

@@ -164,6 +164,11 @@ class _Window:
     # Before the estimates
 
     def _case(self, key: Key, records: list[_Record]) -> _Case:
+        """The day's stored version, the parts of files that it should now be made of, and a first verdict on those.
+
+        The stored version is the counted record, or else the fullest that a stopped run left. A part is `at_hand` if
+        its input still holds it, and `outdated` if a correction has displaced it before. The rest are offered.
+        """
         earlier = [record for record in records if record.counted or record.run < self._store.first_pass]
         stored = max(earlier, key=lambda each: (each.counted, each.version.ticks, each.run), default=None)
         version = stored.version if stored else None
@@ -228,6 +233,7 @@ class _Window:
     # After them
 
     def _settle(self, case: _Case, records: list[_Record]) -> None:
+        """Judges the offered version by its figures, counts the winner, and archives or discards the other records."""
         stored, verdict = case.stored, case.verdict
         new = self._estimate_of(case, records) if verdict.replaces else None
         if verdict.replaces and new is None:

@@ -11,6 +11,7 @@ _LEAST_SHARE = 0.5  # of the session. New York's half days are 54% of its whole 
 _LEAST_SPAN = 2 * _HOUR  # where no session is known
 _THIN_GAPS = 10  # ticks that come at random leave this many mean gaps empty once in 22,000 days
 CLOSURE, _CLOSURE_GAPS = 4 * _HOUR, 100  # the least length of a closure, and the same in the day's other mean gaps
+_FEWEST_IN_DAY = 100  # ticks. Fewer may come in two bursts by chance.
 _FEWEST = 12  # ticks on each side of it
 
 
@@ -27,7 +28,8 @@ def of_closure(times: Ints, market: Market) -> str | None:
     """For a day with a gap as long as a CLOSURE. It is none if the day is thin, or its session is known."""
     gaps = np.diff(times)
     place = int(gaps.argmax())
-    is_thin = len(gaps) < _CLOSURE_GAPS or gaps[place] < _CLOSURE_GAPS * (gaps.sum() - gaps[place]) / len(gaps)
+    other_gap = (gaps.sum() - gaps[place]) / len(gaps)
+    is_thin = len(gaps) < _FEWEST_IN_DAY or gaps[place] < _CLOSURE_GAPS * other_gap
     if market.has_session or is_thin or not _FEWEST <= place < len(gaps) - _FEWEST:
         return None
     return (

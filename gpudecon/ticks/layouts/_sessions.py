@@ -118,7 +118,9 @@ class Sessions:
         if not hours:
             return ()
         opens = hours[0][0]
-        first = day * DAY + opens - DAY * (hours[-1][1] <= opens)
+        passes_midnight = hours[-1][1] <= opens  # it then opens on the day before its date
+        first = (day - passes_midnight) * DAY + opens
+        # Each end counts from the opening, round the clock. A stretch that ends at the opening's time lasts a day.
         ends = np.array([(first + (a - opens) % DAY, first + ((b - opens) % DAY or DAY)) for a, b in hours]).ravel()
         zone = self._kept_in or zone
         ends = _from_wall(ends - offset, zone)[0] if zone else ends

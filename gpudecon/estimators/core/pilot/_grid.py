@@ -65,7 +65,8 @@ def round_steps(prices: Floats, candidates: Floats) -> Floats:
     part_length = prices.shape[1] // GRID_PARTS
     for day in range(len(prices)):
         sample = prices[day]
-        n_moves, largest_move = 0, 0.0
+        n_moves = 0
+        largest_move = 0.0
         for k in range(1, len(sample)):
             move = abs(sample[k] - sample[k - 1])
             n_moves += move > FINEST_STEP * sample[k]
