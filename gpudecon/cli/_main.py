@@ -100,7 +100,15 @@ def analyze(
     _checks.one_of("format", form, FORMATS)
     _checks.one_of("show", show, _SHOWN)
     results = study(
-        paths, out, overwrite, workers, scheduler, True, options, quotes or None, _named(quote_option or [])
+        paths,
+        out,
+        overwrite,
+        workers,
+        scheduler,
+        progress=True,
+        options=options,
+        quotes=quotes or None,
+        quote_options=_named(quote_option or []),
     )
     _tables.say_what_was_read(results.files, results._overview.cleaning_totals())
     if show == "summary":

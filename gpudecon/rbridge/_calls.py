@@ -212,7 +212,7 @@ def _analyze(**arguments: Any) -> dict[str, Any]:
         arguments["workers"] = 1  # R may only be called from its own thread
     own = [arguments.pop(name) for name in ("source", "out", "overwrite", "workers", "scheduler", "progress")]
     of_quotes = {name: arguments.pop(name) for name in ("quotes", "quote_options")}
-    results = study(*own, options=arguments, **of_quotes)  # type: ignore[misc]
+    results = study(*own, options=arguments, **of_quotes)
     found = _results(results)
     return found | {"told": (*found["told"], results._overview.tally())} if results.folder else found
 

@@ -87,7 +87,17 @@ def analyze(
     >>> results.summary.select("symbol", "status").rows()
     [('IBM', 'ok')]
     """
-    results = study(source, out, overwrite, workers, scheduler, progress, options, quotes, quote_options)
+    results = study(
+        source,
+        out,
+        overwrite,
+        workers,
+        scheduler,
+        progress,
+        options=options,
+        quotes=quotes,
+        quote_options=quote_options,
+    )
     if progress and results.folder and sys.stderr:
         print(results._overview.tally(), file=sys.stderr)
     return results
@@ -100,6 +110,7 @@ def study(
     workers: int | None,
     scheduler: Any,
     progress: bool,
+    *,
     options: Mapping[str, Any],
     quotes: Any = None,
     quote_options: Mapping[str, Any] | None = None,

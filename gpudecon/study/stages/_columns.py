@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from gpudecon._settings import MIN_TICKS, Settings
-from gpudecon._types import Floats, Ints, Mask
+from gpudecon._types import Floats, Mask
 from gpudecon.backends._protocol import Backend
 from gpudecon.backends._select import cpu_backend
 from gpudecon.estimators import daily
@@ -23,8 +23,8 @@ from gpudecon.hooks._choosing import measures
 from gpudecon.hooks._registry import resolve
 from gpudecon.study.stages import _paper
 from gpudecon.study.stages._frames import Columns, Curve, Ragged
+from gpudecon.study.stages._spans import on_the_wall
 from gpudecon.ticks.days._cleaning import CleanDays
-from gpudecon.ticks.layouts._sessions import to_wall
 
 _PATH = 96  # points of the stored path of prices
 
@@ -99,21 +99,12 @@ def _kept_ticks(days: CleanDays, thin: bool) -> Columns:
     return {"kept_gaps": Ragged(gaps, sizes), "kept_prices": Ragged(prices, sizes)}
 
 
-def _on_the_wall(instants: Ints, zones: Sequence[str | None]) -> Ints:
-    """[day, k] instants on each day's own clock."""
-    wall = instants.copy()
-    for zone in filter(None, set(zones)):
-        own = np.array(zones) == zone
-        wall[own] = to_wall(instants[own].ravel(), zone).reshape(own.sum(), -1)
-    return wall
-
-
 def _jumps_by_the_clock(batch: Batch, zones: Sequence[str | None], jumps: _jumps.Found) -> Columns:
     counts = np.bincount(jumps.day, minlength=len(batch))
     kept = np.arange(max(counts.max(), 1)) < counts[:, None]
     (first, last), sizes = np.zeros((2, *kept.shape), np.int64), np.zeros(kept.shape)
     first[kept], last[kept], sizes[kept] = jumps.start, jumps.end, jumps.size
-    starts, ends = (_on_the_wall(batch.times[batch.starts[:, None] + places], zones) for places in (first, last))
+    starts, ends = (on_the_wall(batch.times[batch.starts[:, None] + places], zones) for places in (first, last))
     return {"jump_times": Curve(starts, kept), "jump_end_times": Curve(ends, kept), "jump_sizes": Curve(sizes, kept)}
 
 
@@ -125,9 +116,9 @@ def _curves(batch: Batch, y: Floats, zones: Sequence[str | None], curves: Curves
     return {
         "autocovariance": Curve(curves.autocovariances.values),
         "autocovariance_stderr": Curve(curves.autocovariances.stderr),
-        "path_times": Curve(_on_the_wall(batch.times[path], zones)),
+        "path_times": Curve(on_the_wall(batch.times[path], zones)),
         "path": Curve(y[path]),
-        "intraday_start": Curve(_on_the_wall(starts, zones), profile.used),
+        "intraday_start": Curve(on_the_wall(starts, zones), profile.used),
         **{f"intraday_{name}": Curve(getattr(profile, name), profile.used) for name in daily.PROFILE},
     }
 

@@ -45,10 +45,17 @@ def _annualized(variance: Floats, days_per_year: Floats) -> Floats:
     return np.asarray(np.sqrt(days_per_year * np.where(variance >= 0, variance, np.nan)))
 
 
+def on_the_wall(instants: Ints, zones: Sequence[str | None]) -> Ints:
+    """[day, k] instants on each day's own clock."""
+    wall = instants.copy()
+    for zone in filter(None, set(zones)):
+        own = np.array(zones) == zone
+        wall[own] = to_wall(instants[own].ravel(), zone).reshape(own.sum(), -1)
+    return wall
+
+
 def _on_local_clock(times: Ints, traded: Mask, pieces: Sequence[Piece]) -> Ints:
     """[2, day] instants in nanoseconds, as microseconds on each day's own clock."""
-    wall, zones = times.copy(), np.array([piece.zone for piece in pieces])
-    for zone in filter(None, set(zones[traded])):
-        own = traded & (zones == zone)
-        wall[:, own] = to_wall(times[:, own].ravel(), zone).reshape(2, -1)
-    return np.where(traded, (wall + [piece.offset for piece in pieces]) // 1000, NO_TIME)
+    zones = [piece.zone if has_ticks else None for piece, has_ticks in zip(pieces, traded.tolist(), strict=True)]
+    wall = on_the_wall(times.T, zones).T + [piece.offset for piece in pieces]
+    return np.where(traded, wall // 1000, NO_TIME)

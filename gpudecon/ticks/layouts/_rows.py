@@ -239,7 +239,7 @@ class RowReader:
             self.passed_over |= bool(gone.any())
         if gone is not None and gone.any():
             return self._cut(batch.only(~gone), prices.only(~gone)) if not gone.all() else []
-        if np.ptp(placed.days) > 1:  # the batch spans a whole night
+        if abs(placed.days[-1] - placed.days[0]) > 1:  # the batch spans a whole night
             self.sessions.check_night()
         self.rows, self.zone = self.rows + len(prices.values), placed.zone
         reasons, labels = self._reasons(batch, prices, placed.inside), self._labels.of(batch, prices.sides is not None)
