@@ -31,8 +31,10 @@ from gpudecon.backends.portable._backend import PortableBackend
 
 _NO_RANGES = np.empty(0, dtype=np.int64)
 _PIECE = 1 << 17  # ticks; the split never depends on the threads, so neither do the results
-_FEW_LAGS, _DIRECT_LAGS = 128, 384  # beyond these, our FFTs and NumPy's give the variogram sooner than direct sums
 _SHORTEST_FFT = 256
+# Measured: our FFTs cost as much as direct sums at so many lags, plus so many products for each point of a transform.
+_FFT_LAGS, _FFT_PRODUCTS = 48, 3000
+_FEWEST_FFT_ROWS = 8  # measured: with fewer the lanes are not filled, and NumPy's FFTs are quicker
 _DIRECT_PRODUCTS = 1 << 23  # ticks times lags, beyond which a row of a batch is worth a call of its own
 _alone: ContextVar[bool] = ContextVar("gpudecon_one_thread", default=False)
 
@@ -57,10 +59,14 @@ def _roots(row: int) -> Floats:
     return np.asarray(np.exp(-1j * np.pi / row * np.arange(2 * row)).view(np.float64))
 
 
-def _is_long(length: Any, lags: Any) -> Any:
-    """Whether a row's variogram is worth a call of its own. That is so sooner where our FFTs serve."""
-    by_fft = (lags > _FEW_LAGS) & (lags <= _SHORTEST_FFT) & (length >= 4 * LANES * _SHORTEST_FFT)
-    return by_fft | (length * lags > _DIRECT_PRODUCTS)
+def _fft_length(lags: Any) -> Any:
+    """The least power of 4 that reaches the lags."""
+    return np.maximum(4 ** np.ceil(np.log2(np.maximum(lags, 1)) / 2).astype(np.int64), _SHORTEST_FFT)
+
+
+def _suits_fft(length: Any, lags: Any) -> Any:
+    """Whether FFTs give a variogram sooner than direct sums do."""
+    return length * (lags - _FFT_LAGS) > _FFT_PRODUCTS * _fft_length(lags)
 
 
 def _summed(loop: Callable[..., Floats], piece: int, y: Floats, *arguments: Any) -> Floats:
@@ -115,7 +121,8 @@ class NumbaBackend(PortableBackend):
         rows = request.rows()
         out = np.zeros((len(rows), *request.shape))
         if isinstance(request, Variograms):
-            for row in np.flatnonzero(_is_long(rows["length"], rows["lags"])).tolist():
+            is_long = rows["length"] * rows["lags"] > _DIRECT_PRODUCTS
+            for row in np.flatnonzero(is_long | _suits_fft(rows["length"], rows["lags"])).tolist():
                 out[row, 0, : rows["lags"][row] + 1] = self._long_variogram(y, rows[row])
                 rows["length"][row] = rows["lags"][row] = 0
         return _filled(loop, self.piece, y, rows, out)
@@ -152,12 +159,12 @@ class NumbaBackend(PortableBackend):
         return np.array(sums)
 
     def variogram(self, y: DeviceArray, max_lag: int) -> Floats:
-        row = 4 ** max(-(-(max_lag - 1).bit_length() // 2), 4)
-        if max_lag > _FEW_LAGS and len(y) >= 4 * LANES * row:
-            products = self._products_by_fft(y, row)
-        elif max_lag <= _DIRECT_LAGS:
+        row = int(_fft_length(max_lag))
+        if not _suits_fft(len(y), max_lag):
             products = _summed(_variogram_loops.step_products, self.piece, y, max_lag)
-        else:  # too few rows to fill the lanes
+        elif len(y) >= _FEWEST_FFT_ROWS * row:
+            products = self._products_by_fft(y, row)
+        else:
             return super().variogram(y, max_lag)
         return _variogram_loops.from_step_products(y, products, max_lag)
 

@@ -14,6 +14,7 @@ from gpudecon.backends.numba._vector import LANE_NUMBERS, LANES, Vector
 from gpudecon.backends.numba._waves import versine_sine
 
 _AT = WindowSums(*range(len(WindowSums._fields)))  # each sum's place
+_SHARED_SUMS = 1 << 16  # chosen: positions whose running sums stay in the cache, and keep enough digits
 
 
 @inlined
@@ -60,33 +61,50 @@ def _running_sums(y: Floats, first: int, count: int, out: Floats) -> None:
 
 @allocating
 def windows(y: Floats, rows: Records, out: Floats, low: int, high: int) -> None:
+    """A short row's parts share one run of running sums, and so do the next rows if they begin at the same price."""
     running = np.zeros(0)
+    summed_from = summed_to = 0
     for slot in range(low, high):
         row, part = _place(slot, out.shape[1])
         origin, length, half = rows[row].origin, rows[row].length, rows[row].half
         begin, end = _ends(rows[row], part)
         if begin == end:
             continue
+        paired = min(end, length - 2 * half)  # the positions that have a step two means later
         if half > 1:
-            if len(running) < end - begin + 4 * half + LANES:
-                running = np.zeros(end - begin + 4 * half + 2 * LANES)
-            _running_sums(y, origin + begin, min(end + 2 * half, length) - begin + 2 * half - 1, running)
+            is_short = length <= _SHARED_SUMS
+            first = origin if is_short else origin + begin
+            last = origin + (length if is_short else min(end + 2 * half, length)) + 2 * half - 1
+            if len(running) < last - first + 2 * half + LANES:
+                running = np.zeros(2 * (last - first + 2 * half + LANES))
+                summed_to = 0
+            if first != summed_from or last != summed_to:
+                _running_sums(y, first, last - first, running)
+                summed_from, summed_to = first, last
         zeros = absolute = squares = fourths = bipower = bisquares = largest = splat(0.0)
         place = splat(float(begin))
+        positions = load(LANE_NUMBERS, 0) + float(begin)
         for j in range(begin, end, LANES):
-            if half == 1:
-                price = along(y, origin + j)
-                z, later = along(y, origin + j + 1) - price, along(y, origin + j + 3) - along(y, origin + j + 2)
-                zeros = zeros + _before(end, j, if_greater(magnitude(z), SAME_PRICE * magnitude(price), 0.0, 1.0))
-            else:
-                i, middle = j - begin, load(running, j - begin + 2 * half)
+            is_whole = j + LANES <= paired
+            if half > 1:
+                i = origin + j - summed_from
+                middle = load(running, i + 2 * half)
                 z = (fma(load(running, i + half), -2.0, middle) + load(running, i)) * (1 / half)
                 later = (fma(load(running, i + 3 * half), -2.0, middle) + load(running, i + 4 * half)) * (1 / half)
-            z = _before(end, j, magnitude(z))
-            pair, square = _before(min(end, length - 2 * half), j, z * magnitude(later)), z * z
+            else:
+                i = origin + j
+                price = along(y, i)
+                z, later = along(y, i + 1) - price, along(y, i + 3) - along(y, i + 2)
+                is_zero = if_greater(magnitude(z), SAME_PRICE * magnitude(price), 0.0, 1.0)
+                zeros = zeros + (is_zero if is_whole else _before(end, j, is_zero))
+            z, pair = magnitude(z), magnitude(z * later)
+            if not is_whole:
+                z, pair = _before(end, j, z), _before(paired, j, pair)
+            square = z * z
             absolute, squares, fourths = absolute + z, squares + square, fma(square, square, fourths)
             bipower, bisquares = bipower + pair, fma(pair, pair, bisquares)
-            place, largest = if_greater(z, largest, load(LANE_NUMBERS, 0) + float(j), place), larger(z, largest)
+            place, largest = if_greater(z, largest, positions, place), larger(z, largest)
+            positions = positions + float(LANES)
         own, top = out[row, part], greatest(largest)
         own[_AT.zeros], own[_AT.absolute], own[_AT.squares] = total(zeros), total(absolute), total(squares)
         own[_AT.fourths], own[_AT.bipower], own[_AT.bisquares] = total(fourths), total(bipower), total(bisquares)

@@ -7,12 +7,11 @@ and its variance at least tick^2 / 12. A `tick` is [day], in log price, and 0 wh
 
 import numpy as np
 
+from gpudecon._support._compile import allocating
 from gpudecon._support._types import Floats
 from gpudecon.estimators.adaptive import constants
 from gpudecon.estimators.adaptive._corrected_cf import MULTIPLES, Corrected, WithErrors
 from gpudecon.estimators.adaptive._inversion import PLACES
-
-_CELL_EDGES = np.append(PLACES, PLACES[-1] + 1) - 0.5
 
 
 def cf_of_rest(cf: Corrected, tick_in_steps: Floats) -> Corrected:
@@ -45,11 +44,22 @@ def averaged_over_a_tick(curve: Floats, spacing: Floats, tick: Floats, new_spaci
 
     `curve` is [day, place], and each value stands for a cell of the width `spacing` about its place.
     """
-    integrals = np.cumulative_sum(curve * spacing[:, None], axis=1, include_initial=True)
-    averaged = np.empty(curve.shape)
-    for day, integral in enumerate(integrals):
-        x = PLACES * new_spacing[day]
-        edges = _CELL_EDGES * spacing[day]
-        half = tick[day] / 2
-        averaged[day] = np.interp(x + half, edges, integral) - np.interp(x - half, edges, integral)
-    return np.asarray(np.maximum(averaged, 0) / tick[:, None])
+    return np.asarray(np.maximum(_masses(curve, new_spacing / spacing, tick / spacing), 0) * (spacing / tick)[:, None])
+
+
+@allocating
+def _masses(curve: Floats, spacing: Floats, width: Floats) -> Floats:
+    """The sum of each [day, cell] curve over a `width` about each of PLACES times `spacing`. Both count in cells."""
+    n_cells = curve.shape[1]
+    masses = np.zeros(curve.shape)
+    integral = np.zeros(n_cells + 1)
+    for day in range(len(curve)):
+        for cell in range(n_cells):
+            integral[cell + 1] = integral[cell] + curve[day, cell]
+        for side in (-1.0, 1.0):
+            origin = side * width[day] / 2 + 0.5 - PLACES[0]
+            for place in range(n_cells):
+                end = min(max(origin + PLACES[place] * spacing[day], 0.0), n_cells)
+                below = np.uint64(min(end, n_cells - 1))
+                masses[day, place] += side * (integral[below] + (end - below) * curve[day, below])
+    return masses

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpudecon._support._compile import allocating
 from gpudecon._support._types import Floats, Ints
-from gpudecon.estimators.core._arrays import at, clip, total, whole
+from gpudecon.estimators.core._arrays import at, total, whole
 
 WIDEST = 4  # chosen: a jump's width is at most this many times the length of a mean
 SHIFT = 2  # chosen: its middle is within this many of where it was suspected
@@ -34,8 +35,7 @@ class Stretch(NamedTuple):
 
     def sides(self, start: Ints, width: Ints, length: Ints) -> tuple[Ints, Ints]:
         """How many prices each mean has: `length`, or fewer at an end of the day."""
-        low, high = (each.reshape(-1, *[1] * (start.ndim - 1)) for each in (self.low, self.high))
-        return np.minimum(length, start - low), np.minimum(length, high - start - width)
+        return np.minimum(length, start - self.low), np.minimum(length, self.high - start - width)
 
     def step(self, start: Ints, width: Ints, length: Ints) -> Floats:
         """The mean of up to `length` prices from the jump's end, less that of up to `length` before its start."""
@@ -57,17 +57,46 @@ def located(stretch: Stretch, length: Ints, sharp: Ints) -> tuple[Ints, Ints]:
     A single return stays where it was suspected, however near an end of the day that is.
     """
     single = length == 1
-    longest = int(length.max())
-    middle = stretch.prices.shape[1] // 2
-    length, sharp, low, high = (each[:, None, None] for each in (length, sharp, stretch.low, stretch.high))
-    widths = np.unique(whole(2 ** np.arange(-1, np.log2(WIDEST * longest) + 0.5, 0.5)))[:, None]
-    widths = np.where(widths <= np.minimum(WIDEST * length, high - low - 2 * FEWEST_TICKS), widths, 0)
-    shifts = clip(np.arange(-SHIFT * longest, SHIFT * longest + 1), -SHIFT * length, SHIFT * length)
-    starts = clip(middle + shifts - widths // 2, low + FEWEST_TICKS, high - FEWEST_TICKS - widths)
-    score = sum(stretch.step(starts, widths, k) / np.sqrt(price_ticks(widths, k, k)) for k in (sharp, length))
-    row, shift = np.divmod(np.abs(score).reshape(len(starts), -1).argmax(axis=1), starts.shape[2])
-    suspects = np.arange(len(starts))
-    return np.where(single, middle, starts[suspects, row, shift]), np.where(single, 0, widths[suspects, row, 0])
+    widths = np.unique(whole(2 ** np.arange(-1, np.log2(WIDEST * length.max()) + 0.5, 0.5)))
+    lengths = np.stack([sharp, length], axis=1)
+    deviations = np.sqrt(price_ticks(widths[:, None], lengths[:, None], lengths[:, None]))
+    start, width = _largest_steps(stretch.running, stretch.low, stretch.high, lengths, widths, deviations)
+    return np.where(single, stretch.prices.shape[1] // 2, start), np.where(single, 0, width)
+
+
+@allocating
+def _largest_steps(running: Floats, low: Ints, high: Ints, lengths: Ints, widths: Ints, deviations: Floats) -> Ints:
+    """[start or width, suspect] at which the sum of `Stretch.step` over its deviation, at two lengths, is largest.
+
+    `lengths` is [suspect, 2], with the full length second. The `widths` rise from 0, and `deviations` is
+    [suspect, width, 2].
+    """
+    best = np.zeros((2, len(running)), np.int64)
+    middle = (running.shape[1] - 1) // 2
+    for suspect in range(len(running)):
+        sums = running[suspect]
+        full_length = lengths[suspect, 1]
+        earliest = low[suspect] + FEWEST_TICKS
+        largest = -1.0
+        for place, width in enumerate(widths):
+            latest = high[suspect] - FEWEST_TICKS - width
+            if width and (width > WIDEST * full_length or latest < earliest):
+                break
+            first = min(max(middle - SHIFT * full_length - width // 2, earliest), latest)
+            last = min(max(middle + SHIFT * full_length - width // 2, earliest), latest)
+            for start in range(first, last + 1):
+                end = start + width
+                score = 0.0
+                for which in range(2):
+                    before = min(lengths[suspect, which], start - low[suspect])
+                    after = min(lengths[suspect, which], high[suspect] - end)
+                    step = (sums[end + after] - sums[end]) / after - (sums[start] - sums[start - before]) / before
+                    score += step / deviations[suspect, place, which]
+                if abs(score) > largest:
+                    largest = abs(score)
+                    best[0, suspect] = start
+                    best[1, suspect] = width
+    return best
 
 
 def step_in_medians(stretch: Stretch, start: Ints, width: Ints, length: Ints) -> Floats:

@@ -109,9 +109,8 @@ def test_ladder():
 
 @pytest.mark.parametrize("skip", [0, 5])
 def test_long_run_noise_is_half_the_intercept(skip):
-    ladder = _blend.ladder(32, skip)
-    means = ar1_variogram(0.1, 0.45, 0, 32) @ ladder.to_means
-    assert _blend.long_run_noise(means, np.array([0.1]), ladder) == pytest.approx(0.45 * (1 + 0.6 * skip))
+    lines = _blend.fitted_lines(ar1_variogram(0.1, 0.45, 0, 32), np.array([32]), np.array([skip]))
+    assert _blend.long_run_noise(lines, np.array([0.1])) == pytest.approx(0.45 * (1 + 0.6 * skip))
 
 
 def test_biases_and_weights():
@@ -120,9 +119,10 @@ def test_biases_and_weights():
     assert_allclose(_blend.detected_bias(one(2, 1, 1), covariance), one(first, first / 16, first / 256))
     assert_allclose(_blend.drift_bias(np.array([0.5]), np.array([0.25]), np.array([2, 4])), one(0.09, 0.045))
     raw = np.array([1, math.exp(-2), 0.001]) - 0.001
-    assert_allclose(_blend.weights_by_mse(one(1, 2, 50), np.array([2.0]))[0], raw / raw.sum())
+    assert_allclose(_blend.weights_by_mse(one(1, 2, 50), np.array([2.0]), True)[0], raw / raw.sum())
     # The slope at two scales is gamma(0) + 2 gamma(1), whose variance on a random walk is 6 v^2 / n.
-    added = _blend.clustered_variance(np.array([0.5]), np.array([2.0]), N, _blend.ladder(8, 0))
+    lines = _blend.fitted_lines(np.ones((1, 9)), np.array([8]), np.array([0]))
+    added = _blend.clustered_variance(np.array([0.5]), np.array([2.0]), N, lines)
     assert added[0, 0] == pytest.approx(2 * 6 * 0.25 / 1000)
 
 

@@ -63,6 +63,7 @@ def round_steps(prices: Floats, candidates: Floats) -> Floats:
     """
     steps = np.zeros(len(prices))
     part_length = prices.shape[1] // GRID_PARTS
+    most_off_grid = (1 - LEAST_ON_GRID) * part_length
     for day in range(len(prices)):
         sample = prices[day]
         n_moves = 0
@@ -74,15 +75,22 @@ def round_steps(prices: Floats, candidates: Floats) -> Floats:
         for step in candidates:
             if step * (1 - GRID_TOLERANCE) > largest_move or step < FINEST_STEP * sample[0]:
                 continue
-            n_off_in_part = n_whole_moves = surplus = divisor = 0
+            n_off_grid = 0
+            for first in range(0, len(sample), part_length):
+                n_off_grid = 0
+                for k in range(first, first + part_length):
+                    multiple = sample[np.uint64(k)] / step
+                    n_off_grid += abs(multiple - np.rint(multiple)) >= GRID_TOLERANCE
+                if n_off_grid > most_off_grid:
+                    break
+            if n_off_grid > most_off_grid:
+                continue
+
+            n_whole_moves = surplus = divisor = 0
             last_level = -1.0
             for k in range(len(sample)):
                 level = np.rint(sample[k] / step)
                 on_grid = abs(sample[k] / step - level) < GRID_TOLERANCE
-                n_off_in_part = n_off_in_part * (k % part_length > 0) + (not on_grid)
-                if n_off_in_part > (1 - LEAST_ON_GRID) * part_length:
-                    n_whole_moves = 0
-                    break
                 surplus += 5 * int(int(level) % 5 > 0) if on_grid else -6
                 if on_grid and last_level >= 0 and level != last_level:
                     n_whole_moves += 1
