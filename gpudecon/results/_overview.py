@@ -103,10 +103,11 @@ class Overview:
         return f"Added {counted(added, 'day')}, replaced {replaced:,} and kept {kept:,}.{moved}"
 
     def errors(self) -> list[str]:
-        failed = self.rows_where(pl.col("status") == "failed", *KEY, "flags")
+        any_failed = self.counts("status")["failed",]
+        failed = self.rows_where(pl.col("status") == "failed", *KEY, "flags").rows() if any_failed else []
         return [
             *file_errors(with_something_to_say(self._source.files)),
-            *(f"{symbol} {date}: {why}" for symbol, date, why in failed.iter_rows()),
+            *(f"{symbol} {date}: {why}" for symbol, date, why in failed),
             *self._manifest.get("kept", ()),
             *self._manifest.get("quote_errors", ()),
         ]
@@ -115,6 +116,8 @@ class Overview:
         return file_warnings(with_something_to_say(self._source.files))
 
     def suspicions(self, column: str = "suspicion", what: str = "Suspect prices") -> list[str]:
+        if not any(rows[column].count() for rows in self._source.batches("summary", [column])):
+            return []
         return suspicions(self.rows_where(pl.col(column).is_not_null(), *KEY, column).iter_rows(), what)
 
     def unfinished(self) -> list[str]:

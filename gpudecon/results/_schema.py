@@ -169,7 +169,7 @@ JUMPS = ("jump_times", "jump_sizes", "jump_end_times")
 KEPT_TICKS = ("kept_gaps", "kept_prices")
 ROUNDED = (*DAY_CURVES, *(f"intraday_{name}" for name in PROFILE))
 DRAWN = (*ROUNDED, "path", "path_times", "intraday_start")  # what `curves=False` leaves out
-TICKS_PASSED = pl.sum_horizontal("misprint", "same_time", "ticks_used", *QUOTE_RULES[1:])  # by the row rules
+TICKS_PASSED = ("misprint", "same_time", "ticks_used", *QUOTE_RULES[1:])  # together, those that pass the row rules
 
 
 def measures_of(manifest: Mapping[str, Any]) -> list[str]:

@@ -180,7 +180,8 @@ def all_failed(files: Sequence[Mapping[str, Any]]) -> TickFileError:
 
 
 def with_something_to_say(files: pl.DataFrame) -> list[dict[str, Any]]:
-    return files.filter(files["error"].is_not_null() | files["warning"].is_not_null()).to_dicts()
+    said = zip(files["error"].to_list(), files["warning"].to_list(), strict=True)
+    return [files.row(place, named=True) for place, (error, warning) in enumerate(said) if error or warning]
 
 
 def file_errors(files: Iterable[Mapping[str, Any]]) -> list[str]:

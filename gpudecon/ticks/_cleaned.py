@@ -19,7 +19,7 @@ from gpudecon.ticks.days._cleaning import CleanDays
 from gpudecon.ticks.days._rules import COUNTS, ROW_RULES, Cleaned, Market, Piece
 from gpudecon.ticks.formats import _limits, _parquet
 
-_KEY, _VERSION = "gpudecon-clean-ticks", 1
+KEY, _VERSION = "gpudecon-clean-ticks", 1
 _CLOCKS = ("tz", "session", "calendar")  # these can still be applied to clean ticks
 
 
@@ -63,14 +63,14 @@ def write(path: Path, days: CleanDays, pieces: Sequence[Piece], settings: Settin
         "days": [[*piece.key, piece.traded, *found] for piece, *found in facts],
         "markets": [piece.market for piece in pieces],
     }
-    frame.write_parquet(path, metadata={_KEY: json.dumps(about)}, compression="zstd", compression_level=1)
+    frame.write_parquet(path, metadata={KEY: json.dumps(about)}, compression="zstd", compression_level=1)
 
 
 def _about(path: Path) -> str:
     """Our metadata, if any. Polars gets only the footer: it would take a path for a pattern, and load a file whole."""
     with path.open("rb") as file:
         ending = _parquet.footer(file) if file.read(4) == b"PAR1" else None  # the table's reader says what is wrong
-    return pl.read_parquet_metadata(io.BytesIO(ending)).get(_KEY, "") if ending and _KEY.encode() in ending else ""
+    return pl.read_parquet_metadata(io.BytesIO(ending)).get(KEY, "") if ending and KEY.encode() in ending else ""
 
 
 def keep(path: Path, places: Sequence[int], settings: Settings) -> None:

@@ -167,9 +167,9 @@ def _read_tables(source: Source, settings: Settings, account: Account) -> Iterat
         try:
             with _faults.plain_errors():
                 table = opener()
-                table = _recognition.as_long(table, *_names(source, member), settings)
+                table = _recognition.as_long(table, *names(source, member), settings)
             with _advising(table, source, member, settings):
-                reader = _open(table, source, member, settings, account)
+                reader = open_rows(table, source, member, settings, account)
             if account.share:
                 table.divide(account.share)
         except TickFileError as error:
@@ -180,7 +180,7 @@ def _read_tables(source: Source, settings: Settings, account: Account) -> Iterat
         any_read = True
         with _advising(table, source, member, settings):
             yield from reader.pieces()
-        _close(table, reader, member, account)
+        close_rows(table, reader, member, account)
         account.passed_over |= reader.passed_over
         account.selected |= reader.passed_over and any(getattr(settings, name) is not None for name in SELECTION)
     account.passed_over |= not any_read and not failures and source.optional
@@ -191,7 +191,7 @@ def _read_tables(source: Source, settings: Settings, account: Account) -> Iterat
         account.error = failures[0] + f" {len(failures) - 1:,} more of its tables failed too." * (len(failures) > 1)
 
 
-def _names(source: Source, member: str) -> tuple[str, str]:
+def names(source: Source, member: str) -> tuple[str, str]:
     """A table's name and path, as layouts see them."""
     outer = source.name.replace("\\", "/") if source.stamp else source.name.strip("<>").partition(" ")[0]
     return "/".join(filter(None, (outer.rpartition("/")[2], member))), "/".join(filter(None, (outer, member)))
@@ -205,7 +205,7 @@ def _advising(table: Table, source: Source, member: str, settings: Settings) -> 
     except UnsettledError as error:
         if _decoding.STRAY in str(error) or (error.option.endswith("_column") and _garbled(table, table.columns)):
             raise _decoding.not_utf8(f"{error} Its text is") from error
-        trials = _remedies.Trials(table, *_names(source, member), settings)
+        trials = _remedies.Trials(table, *names(source, member), settings)
         raise _remedies.advised(error, trials, source.name if source.stamp else None, settings) from None
 
 
@@ -227,8 +227,9 @@ def _reasons(table: Table, layout: Layout, form: TickFormat) -> Iterator[tuple[s
         yield "size", table.labels[table.columns.index(form.size)], "its name or its place says so"
 
 
-def _open(table: Table, source: Source, member: str, settings: Settings, account: Account) -> RowReader:
-    name, path = _names(source, member)
+def open_rows(table: Table, source: Source, member: str, settings: Settings, account: Account) -> RowReader:
+    """A reader of the table in its layout. What was recognised goes in the account."""
+    name, path = names(source, member)
     layout, form = _recognition.recognise(table, name, path, settings, account.warnings)
     if isinstance(settings, QuoteSettings) and (mids := _recognition.as_mids(table, layout, form, settings)):
         form, settings = mids, replace(settings, prices=None)
@@ -249,7 +250,8 @@ def _open(table: Table, source: Source, member: str, settings: Settings, account
     return reader
 
 
-def _close(table: Table, reader: RowReader, member: str, account: Account) -> None:
+def close_rows(table: Table, reader: RowReader, member: str, account: Account) -> None:
+    """Adds what the reader found to the account. It raises if too many rows were malformed."""
     account.found["encoding"].append(table.encoding or "")
     account.found["price_column"].append(",".join(table.labels[table.columns.index(c)] for c in reader.priced_by))
     account.found["tz"].append(reader.zone or "")

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import IO, Any
 
@@ -50,6 +51,13 @@ class Source:
 def expand(source: Any, scratch: Path) -> list[Source]:
     """Each file once, in order. Standard input and pipes are copied into `scratch`, since files are read twice."""
     found: dict[object, Source] = {}
+    real_folder = cache(os.path.realpath)
+
+    def real(path: Path) -> str:
+        """The path without links. Its folder is resolved once for all of its files."""
+        folder, name = os.path.split(path)
+        return os.path.realpath(path) if os.path.islink(path) else os.path.join(real_folder(folder), name)
+
     for number, item in enumerate(source if isinstance(source, list | tuple) else [source], start=1):
         if isinstance(item, str) and item == "-":
             if "-" not in found:
@@ -60,9 +68,9 @@ def expand(source: Any, scratch: Path) -> list[Source]:
                     with path.open("rb") as pipe:
                         found[path] = _copy(f"<pipe {number}>", pipe, scratch / f"pipe{len(found)}")
                 elif is_named:
-                    found[os.path.realpath(path)] = _as_named(path, found.get(os.path.realpath(path)))
+                    found[real(path)] = _as_named(path, found.get(real(path)))
                 else:
-                    found.setdefault(os.path.realpath(path), _as_found(path))
+                    found.setdefault(real(path), _as_found(path))
         else:
             frame = _frame(item)
             found[number] = Source(f"<frame {number}>", frame=frame, size=int(frame.estimated_size()))
@@ -72,7 +80,7 @@ def expand(source: Any, scratch: Path) -> list[Source]:
 
 
 def file_source(path: Path) -> Source:
-    path = Path(os.path.abspath(path))
+    path = path if path.is_absolute() and ".." not in path.parts else Path(os.path.abspath(path))
     name = os.fsencode(path).decode(errors="backslashreplace")
     try:
         status = path.stat()
@@ -89,7 +97,8 @@ def _as_found(path: Path) -> Source:
     why = _names.why_not_entered(path.name) if path.is_dir() else _names.why_skipped(path.name)
     if why:  # without a stamp, so that it is named on every run and read on the day it is asked for
         return Source(file_source(path).name, path, skipped=why)
-    return replace(file_source(path), doubtful=_names.is_doubtful(path.name))
+    source = file_source(path)
+    return replace(source, doubtful=True) if _names.is_doubtful(path.name) else source
 
 
 def _copy(name: str, stream: IO[bytes], path: Path) -> Source:

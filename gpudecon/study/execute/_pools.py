@@ -27,7 +27,7 @@ from gpudecon.ticks import _sources
 # Threads wait for each other for a share g of a study's time, which is 0.4 to 0.7, and processes take 1.5 s to start.
 # So on any number of cores, processes win once the work on one core would take 1.5 s / g, or about three seconds.
 WORTH_PROCESSES = 32 << 20  # bytes of ticks that take so long, when each day is done alone
-_BATCHING_GAINS = 8  # days without pairs of their own are so much quicker
+_BATCHING_GAINS = 16  # days without pairs of their own are so much quicker
 WORTH_THREADS = 2 << 20
 _BATCHES_A_GPU = 2
 _BYTES_A_TICK = 20

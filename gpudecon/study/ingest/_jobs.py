@@ -13,7 +13,7 @@ from gpudecon._support._settings import Settings
 from gpudecon.study.ingest import _day_parts, _gathering
 from gpudecon.study.ingest._day_parts import DayPart, Entry
 from gpudecon.study.ingest._gathering import Gathered, Gatherer
-from gpudecon.ticks import _reading
+from gpudecon.ticks import _alike, _reading
 from gpudecon.ticks._reading import Account
 from gpudecon.ticks._sources import Source
 from gpudecon.ticks.days._rules import Key, Piece, joined, merged
@@ -69,13 +69,15 @@ def read(job: Job, settings: Settings) -> Iterator[Gathered | Entry | FileSlice]
     if job.split is not None:
         yield from _second_pass(job, job.split, settings)
         return
-    for source in job.sources:
-        job.account = account = Account(source.name, share=job.share)
+    readings = (
+        [_alike.alone(job.sources[0], settings, job.share)] if job.share else _alike.read_each(job.sources, settings)
+    )
+    for source, account, batches in readings:
+        job.account = account
         head = list[Piece]()
         tail = list[Piece]()
         with closing(Gatherer(source.name)) as gatherer:
             try:
-                batches = _reading.read(source, settings, account)
                 days = _inner(batches, gatherer, head, tail) if job.share else _all(batches, gatherer)
                 yield from filter(job.is_new, days)
             except ResultsError:

@@ -66,7 +66,7 @@ CREATE TABLE facts (name PRIMARY KEY, value);
 """
 IDENTITY = [*KEY, "fingerprint", "run"]  # of a record
 INDEXED = (*IDENTITY, "status", "method_revision", "n_columns", "in_session", "trades_fingerprint")
-INDEXED += tuple(TICKS_PASSED.meta.root_names())
+INDEXED += TICKS_PASSED
 _VERSION = 1
 _PATIENCE = 60.0  # seconds for which a reader and the writer wait for each other
 _WRAP = 1 << 64
@@ -87,6 +87,17 @@ def signed(fingerprint: int) -> int:
 
 def unsigned(stored: int) -> int:
     return stored % _WRAP
+
+
+def identities(records: pl.DataFrame) -> list[tuple[str, int, int, int]]:
+    """Each record's IDENTITY, as the index stores it."""
+    symbols, dates, fingerprints, runs = (records[name].to_physical().to_list() for name in IDENTITY)
+    return list(zip(symbols, dates, map(signed, fingerprints), runs, strict=True))
+
+
+def _ticks_passed(records: pl.DataFrame) -> list[int]:
+    counts = (records[name].to_list() for name in TICKS_PASSED)
+    return [sum(filter(None, of_day)) for of_day in zip(*counts, strict=True)]
 
 
 class Index:
@@ -153,20 +164,17 @@ class Index:
 
     def list_records(self, part: int, records: pl.DataFrame) -> None:
         """Adds a part's records as candidates, unless they are listed, and marks their days as unmerged."""
-        failed = pl.col("status") == "failed"  # that may have been the machine's fault, so it is tried again
-        rows = records.select(
-            pl.col("date").to_physical(),
-            "symbol",
-            pl.col("fingerprint").reinterpret(signed=True),
-            "run",
-            edition=pl.when(failed).then(0).otherwise(edition(pl.col("method_revision"), pl.col("n_columns"))),
-            ticks=pl.when(failed).then(-1).otherwise(TICKS_PASSED),
-            in_session="in_session",
-            partner=pl.col("trades_fingerprint").reinterpret(signed=True),
-        )
-        self.run_for_each(f"INSERT OR IGNORE INTO records VALUES (?, ?, ?, ?, {part}, 0, ?, ?, ?, ?)", rows.iter_rows())
-        self.mark_unmerged(rows.select("symbol", "date").iter_rows())
-        self.run_for_each("INSERT OR IGNORE INTO changed VALUES (?)", rows.select("date").unique().iter_rows())
+        keys = identities(records)
+        names = ("status", "method_revision", "n_columns", "in_session", "trades_fingerprint")
+        facts = zip(*(records[name].to_list() for name in names), _ticks_passed(records), strict=True)
+        rows = []
+        for identity, (status, revision, n_columns, in_session, partner, ticks) in zip(keys, facts, strict=True):
+            # A failure may have been the machine's fault, so it is tried again.
+            standing = (0, -1) if status == "failed" else (edition(revision, n_columns), ticks)
+            rows.append((*identity, *standing, in_session, partner and signed(partner)))
+        self.run_for_each(f"INSERT OR IGNORE INTO records VALUES (?2, ?1, ?3, ?4, {part}, 0, ?5, ?6, ?7, ?8)", rows)
+        self.mark_unmerged(identity[:2] for identity in keys)
+        self.run_for_each("INSERT OR IGNORE INTO changed VALUES (?)", {identity[1:2] for identity in keys})
 
     def mark_unmerged(self, keys: Iterable[Key]) -> None:
         self.run_for_each("INSERT OR IGNORE INTO unmerged (symbol, date) VALUES (?, ?)", keys)

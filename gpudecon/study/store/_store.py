@@ -16,7 +16,7 @@ from gpudecon.study.execute._tasks import Pack, Packed
 from gpudecon.study.ingest._day_parts import Entry
 from gpudecon.study.ingest._jobs import Known, KnownSet
 from gpudecon.study.store import _checksums
-from gpudecon.study.store._index import IDENTITY, INDEXED, Index, IndexedDays, unsigned
+from gpudecon.study.store._index import IDENTITY, INDEXED, Index, IndexedDays, identities, unsigned
 from gpudecon.study.store._inputs import Inputs
 from gpudecon.study.store._parts import FileParts, MemoryParts, Parts, Stamp
 from gpudecon.ticks._sources import Source
@@ -47,8 +47,13 @@ def date_of(number: int) -> dt.date:
     return _EPOCH + dt.timedelta(number)
 
 
+def _of_run(records: pl.DataFrame, run: int) -> pl.DataFrame:
+    runs = pl.Series("run", [run] * records.height, pl.Int64)
+    return records.clone().replace_column(records.get_column_index("run"), runs)
+
+
 def _packed(metadata: Mapping[str, str], run: int, records: pl.DataFrame) -> Packed:
-    records = records.with_columns(run=pl.lit(run, pl.Int64))
+    records = _of_run(records, run)
     return Packed(_checksums.encoded(records, metadata), records.select(INDEXED).rechunk())
 
 
@@ -120,7 +125,7 @@ class Store:
                 for packed in self._unsaved_parts:
                     self._add_packed(packed)
                 if self._unsaved:
-                    self.add_part(self._unlisted(pl.concat(self._unsaved).with_columns(run=pl.lit(self.run, pl.Int64))))
+                    self.add_part(self._unlisted(_of_run(pl.concat(self._unsaved), self.run)))
                 for entry in self._unsaved_entries:
                     self.inputs.add(entry, self.run)
                     if source := self.given.get(entry.row["file"]):
@@ -134,12 +139,12 @@ class Store:
     def _unlisted(self, records: pl.DataFrame) -> pl.DataFrame:
         """The records, less those whose ticks this run has already estimated, as happens with a file's copy."""
         listed = "SELECT 1 FROM records WHERE symbol = ? AND date = ? AND fingerprint = ? AND run = ?"
-        identities = records.select(
-            "symbol", pl.col("date").to_physical(), pl.col("fingerprint").reinterpret(signed=True), "run"
-        )
-        is_new = pl.Series([not self.index.value(listed, *identity) for identity in identities.iter_rows()])
-        is_new &= records["fingerprint"].is_first_distinct()
-        return records if is_new.all() else records.filter(is_new)
+        seen = set()
+        is_new = []
+        for identity in identities(records):
+            is_new.append(identity not in seen and not self.index.value(listed, *identity))
+            seen.add(identity)
+        return records if all(is_new) else records.filter(is_new)
 
     def add_part(self, records: pl.DataFrame) -> None:
         """Writes records as candidates in a new part. It is called inside a transaction."""
@@ -236,14 +241,14 @@ class Store:
     ) -> Iterator[pl.DataFrame]:
         """The records that stand for the chosen days, in no order, a few parts at a time."""
         wanted, values = _selection(symbols, dates)
-        others = self.index.frame(_NOT_SHOWN)
+        others = self.index.frame(_NOT_SHOWN) if self.index.value(_NOT_SHOWN) is not None else None
         held: list[pl.DataFrame] = []
         chosen = pl.lit(True)
         chosen &= True if symbols is None else pl.col("symbol").is_in(list(symbols))
         chosen &= True if dates is None else pl.col("date").is_in(list(dates))
         for number in self.index.column(f"SELECT DISTINCT part FROM records WHERE {wanted} ORDER BY part", *values):
             records = self.parts.read(number, None if columns is None else list({*columns, *IDENTITY})).filter(chosen)
-            records = records.join(others, IDENTITY, "anti") if others.height else records
+            records = records.join(others, IDENTITY, "anti") if others is not None else records
             held.append(records if columns is None else records.select(columns))
             if sum(map(len, held)) >= BATCH_DAYS:
                 yield pl.concat(held)

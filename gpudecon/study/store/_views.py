@@ -79,7 +79,8 @@ class View(NamedTuple):
             summary = summary.join(self.dates.betas(set(summary["date"])), KEY, "left", maintain_order="left")
         if self.quotes is not None:
             summary = _matching.beside(summary, self.quotes_of(summary, *_matching.FIGURES))
-        return summary.drop("fingerprint")
+        summary.drop_in_place("fingerprint")
+        return summary
 
     def table_of(self, table: str, records: pl.DataFrame) -> pl.DataFrame:
         """The records' rows in one of TABLES. The records need the columns FOR_TABLES."""

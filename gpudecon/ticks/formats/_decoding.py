@@ -70,12 +70,12 @@ def whole_lines(blocks: Iterator[bytes], encoding: str) -> Iterator[tuple[bytes,
         chunk, rest, block = b"".join([rest, memoryview(block)[:cut]]), block[cut:], following  # one copy
         _check_length(chunk, rest)
         if chunk:
-            yield _unix(chunk), False
+            yield with_newlines(chunk), False
     _check_length(chunk := rest + block)
-    yield _unix(chunk), True
+    yield with_newlines(chunk), True
 
 
-def _unix(chunk: bytes) -> bytes:
+def with_newlines(chunk: bytes) -> bytes:
     return chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in chunk else chunk
 
 

@@ -70,6 +70,10 @@ class DelimitedTable(Table):
                 break
         return head
 
+    @property
+    def begins_with_its_header(self) -> bool:
+        return self.has_header and self._header.start == 1
+
     def divide(self, share: tuple[int, int]) -> None:
         if self._path is None or self.encoding != "utf-8":
             raise IndivisibleError
@@ -97,20 +101,17 @@ class DelimitedTable(Table):
             if last and number + 1 == shares:
                 chunk = self._without_ending(chunk, line)
             if chunk:
-                batch = self._parse_plain(chunk, wanted, places, line) or self._parse_regular(
-                    chunk, wanted, places, line
-                )
+                batch = self.parse_plain(chunk, wanted, line) or self._parse_regular(chunk, wanted, places, line)
                 yield batch or self._parse_lines(chunk, line, places)
                 line += batch.frame.height if batch else chunk.count(b"\n")
 
-    def _parse_plain(
-        self, chunk: bytes, wanted: Mapping[str, type[pl.DataType]], places: Mapping[str, int], line: int
-    ) -> RowBatch | None:
-        """A repeated header or a line of bare separators has no time, so it cannot pass."""
+    def parse_plain(self, chunk: bytes, wanted: Mapping[str, type[pl.DataType]], line: int) -> RowBatch | None:
+        """The lines, if all are plainly written. A repeated header or bare separators have no time, and cannot pass."""
         if not is_compiling() or not {pl.Datetime, pl.Time, pl.Int64} & set(wanted.values()):
             return None
         from gpudecon.ticks.formats import _plain_text
 
+        places = {name: self.columns.index(name) for name in wanted}
         return _plain_text.parse(chunk, self.separator, self._header.width, wanted, places, line)
 
     def _without_ending(self, chunk: bytes, line: int) -> bytes:
@@ -190,6 +191,15 @@ class DelimitedTable(Table):
             if inside < len(row) - 1:
                 return row, reader.line_num
         return _header.split(lines[index], self.separator), 1
+
+
+def header_and_body(contents: bytes) -> tuple[bytes, bytes] | None:
+    """A whole file's first line and the lines below it; None if there are none, or the last may be a trailer."""
+    header, _, body = _decoding.with_newlines(contents).partition(b"\n")
+    last_line = body[body.rfind(b"\n", 0, -1) + 1 :]
+    if _TRAILER.match(last_line.decode(errors="replace")):
+        return None
+    return header, _decoding.as_utf8(body if body.endswith(b"\n") else body + b"\n")
 
 
 def _stretch(path: Path, number: int, shares: int, size: int) -> Iterator[bytes]:

@@ -53,6 +53,22 @@ def _metadata(data: Path | bytes) -> Any:
     return metadata
 
 
+def small_table(contents: bytes) -> Any:
+    """A whole file as an Arrow table; None if it has no rows or many, or may be several files put end to end."""
+    from pyarrow import parquet
+
+    file = parquet.ParquetFile(pa.BufferReader(contents), page_checksum_verification=True, pre_buffer=False)
+    if not 0 < file.metadata.num_rows * file.metadata.num_columns <= _FEW_CELLS or 2 * MAGIC in contents:
+        return None
+    return file.reader.read_all(use_threads=False)
+
+
+def joined(tables: Sequence[Any]) -> pl.DataFrame:
+    """Arrow tables of one schema, end to end."""
+    table = pa.concat_tables(tables).combine_chunks()
+    return flat(to_polars(pa.table([_decoded(column.chunk(0)) for column in table.columns], table.column_names)))
+
+
 class ParquetTable(FrameTable):
     """`size` is that of the file as it was given, however deep inside it the table lies."""
 

@@ -70,7 +70,8 @@ class Words(NamedTuple):
         if self.codes is None:
             return self
         codes = self.codes[keep]
-        used = np.bincount(codes, minlength=len(self.values)) > 0
+        is_first = np.append(True, codes[1:] != codes[:-1])[: len(codes)]  # of a run, of which there are seldom many
+        used = np.bincount(codes[is_first], minlength=len(self.values)) > 0
         values = list(itertools.compress(self.values, used))
         if len(values) < 2:
             return Words(values, None)

@@ -36,7 +36,7 @@ class Rows(NamedTuple):
     labels: dict[Label, Ints | int]
     details: Details
 
-    def at(self, places: Ints | Mask) -> "Rows":
+    def at(self, places: Ints | Mask | slice) -> "Rows":
         """But for the `days`, which have served once the rows are in runs."""
         labels = {label: codes if isinstance(codes, int) else codes[places] for label, codes in self.labels.items()}
         columns: list[Any] = [None if column is None else column[places] for column in self[1:-2]]

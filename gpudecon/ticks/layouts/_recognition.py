@@ -110,6 +110,11 @@ def as_mids(table: Table, layout: Layout, form: TickFormat, settings: Settings) 
     return None if form.condition or form.correction else form
 
 
+def has_plugins() -> bool:
+    """Whether any layout is not one of ours."""
+    return origin(_plugins_first(tuple(available(Layout)))[0]).package != "gpudecon"
+
+
 @lru_cache(maxsize=4)
 def _plugins_first(layouts: tuple[Layout, ...]) -> list[Layout]:
     return sorted(layouts, key=lambda layout: origin(layout).package == "gpudecon")

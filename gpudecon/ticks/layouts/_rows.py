@@ -44,17 +44,20 @@ _REPORTED = 5
 _PLAIN_TIME = re.compile(r"(\d{4}-\d\d-\d\d[T ])?\d\d:\d\d:\d\d(\.\d+)?(?(1)Z?)")
 _EITHER_ORDER = re.compile(r"\s*(\d\d?[-/. ]\w+[-/. ]\d|\d{6}(?!\d)|\d{4}(19|20)\d\d(?!\d))")
 _SESSION_DATE = "sessiondate"  # as `read_ticks` writes it
-_EVENING = DAY // 24 * 17
+EVENING = DAY // 24 * 17
 
 
 class RowReader:
     def __init__(
         self, table: Table, path: str, layout: Layout, form: TickFormat, settings: Settings, origin: str
     ) -> None:
-        self._table, self._layout, self._form, self._settings = table, layout, form, settings
-        self._symbol = settings.symbol or form.default_symbol or _names.symbol_of(path)
+        self._table = table
+        self._settings = settings
+        self.layout = layout
+        self.form = form
+        self.default_symbol = settings.symbol or form.default_symbol or _names.symbol_of(path)
         self._date = settings.date or form.default_date or _names.date_of(path)
-        self._times = TimeReader(
+        self.times = TimeReader(
             self._sample(form.time[0]),
             settings.time_unit or form.time_unit,
             None if self._date is None else str(self._date),
@@ -80,7 +83,6 @@ class RowReader:
         self._has_session_dates = returned and not (settings.session or settings.calendar or settings.tz)
         self.zone: str | None = None
         self._volumes, self._markets = Volumes(), dict[tuple[int, int], Market]()
-        self._grouper = Grouper(self._piece)
         self.priced_by = form.price or tuple(filter(None, form.quotes or ()))
         self.rows = self.not_trades = 0
         self.passed_over = False  # for the user's choice of symbols, dates or prices
@@ -91,12 +93,12 @@ class RowReader:
         return [row[place] for row in self._table.rows if row[place]]
 
     def _scan_first_time_column(self) -> Iterator[pl.Series]:
-        batches = plainly(self._table.twin().batches({self._form.time[0]: pl.String}))
+        batches = plainly(self._table.twin().batches({self.form.time[0]: pl.String}))
         return (batch.frame.to_series() for batch in batches)
 
-    def _types(self) -> dict[str, type[pl.DataType]]:
-        """From the first rows. A layout's `prepare` is promised text."""
-        form, clock = self._form, self._form.time[-1]
+    def types(self) -> dict[str, type[pl.DataType]]:
+        """The columns to read, and their types as the first rows show them. A layout's `prepare` is promised text."""
+        form, clock = self.form, self.form.time[-1]
         types: dict[str, type[pl.DataType]] = dict.fromkeys([*columns_of(form), *self._labels.columns], pl.String)
         types |= {_SESSION_DATE: pl.String} if self._has_session_dates else {}
         types |= {form.size: pl.String} if self._is_detailed and form.size else {}
@@ -119,7 +121,7 @@ class RowReader:
 
     def idle_options(self) -> list[str]:
         """What to tell a user who gave an option that this table has no use for."""
-        form, settings, said = self._form, self._settings, []
+        form, settings, said = self.form, self._settings, []
         if settings.symbol and form.symbol and all(map(self._sample, form.symbol[:1])):
             said.append("Its rows have their own symbols, so `symbol` names only blank ones. To choose, use `symbols`.")
         if settings.date and (len(form.time) == 2 or _time_columns.is_instant(self._sample(form.time[0]))):
@@ -142,7 +144,7 @@ class RowReader:
     def _ruled_out(self) -> bool:
         """By the file's name alone. A date there may be on another clock, hence the day to spare."""
         wanted = self._settings.symbols
-        if wanted is not None and not self._form.symbol and self._symbol not in wanted:
+        if wanted is not None and not self.form.symbol and self.default_symbol not in wanted:
             return True
         undated = self._undated and self._settings.time_unit != "excel"
         if not (undated and self._date and re.fullmatch(r"\d{4}-\d\d-\d\d", str(self._date))):
@@ -156,28 +158,36 @@ class RowReader:
         if self.passed_over:
             return
         self.passed_over = _skipping.skip_groups(
-            self._table, self._form, self._settings.symbols, self._first, self._last
+            self._table, self.form, self._settings.symbols, self._first, self._last
         )
-        for whole in plainly(self._table.batches(self._types())):
-            batch = self._prepared(self._selected(whole))
-            if not batch.frame.height:
-                continue
-            prices = self._kinds.read(batch)
-            if self._form.volume and prices.sides is None:
-                prices = self._new_trades(batch, prices, self._form.volume)
-            if prices.wanted is not None and not prices.wanted.all():
-                self.not_trades += batch.frame.height - int(prices.wanted.sum())
-                self.passed_over |= self._settings.prices is not None
-                batch, prices = batch.only(prices.wanted), prices.only(prices.wanted)
-            if batch.frame.height:
-                self.priced_by = prices.columns
-                yield from self._cut(batch, prices)
-            if self._grouper.is_holding and self._table.share[1] > 1:  # each stretch would have a part of every day
+        grouper = Grouper(self.piece)
+        for batch in plainly(self._table.batches(self.types())):
+            if parsed := self.parse(batch):
+                yield from grouper.add(*parsed)
+            if grouper.is_holding and self._table.share[1] > 1:  # each stretch would have a part of every day
                 raise IndivisibleError
-            self.choices.add((self._kinds.settled, self._times.settled, self._night))
         if self.rows and self._table.share[1] == 1:
             self.sessions.check_night()
-        yield from self._grouper.rest()
+        yield from grouper.rest()
+
+    def parse(self, batch: RowBatch) -> tuple[Rows, Words] | None:
+        """The batch's wanted and readable rows, and their symbols; None if there are none."""
+        batch = self._prepared(self._selected(batch))
+        if not batch.frame.height:
+            return None
+        prices = self._kinds.read(batch)
+        if self.form.volume and prices.sides is None:
+            prices = self._new_trades(batch, prices, self.form.volume)
+        if prices.wanted is not None and not prices.wanted.all():
+            self.not_trades += batch.frame.height - int(prices.wanted.sum())
+            self.passed_over |= self._settings.prices is not None
+            batch, prices = batch.only(prices.wanted), prices.only(prices.wanted)
+        parsed = None
+        if batch.frame.height:
+            self.priced_by = prices.columns
+            parsed = self._placed(batch, prices)
+        self.choices.add((self._kinds.settled, self.times.settled, self._night))
+        return parsed
 
     def _new_trades(self, batch: RowBatch, prices: Prices, volume: str) -> Prices:
         if self._table.share[1] > 1:  # a stretch does not know the volumes before it
@@ -187,7 +197,7 @@ class RowReader:
         return prices._replace(wanted=traded if prices.wanted is None else traded & prices.wanted)
 
     def _selected(self, batch: RowBatch) -> RowBatch:
-        if self._settings.symbols is not None and self._form.symbol and batch.frame.height:
+        if self._settings.symbols is not None and self.form.symbol and batch.frame.height:
             symbols, codes = self._symbols(batch)
             wanted = np.fromiter(map(set(self._settings.symbols).__contains__, symbols), bool)
             if not wanted.all():
@@ -200,17 +210,17 @@ class RowReader:
         return batch
 
     def _prepared(self, batch: RowBatch) -> RowBatch:
-        if self._form.prepare is None or not batch.frame.height:
+        if self.form.prepare is None or not batch.frame.height:
             return batch
-        with blamed("layout", self._layout.name):
-            mended = self._form.prepare(batch.frame).select(batch.frame.columns)
+        with blamed("layout", self.layout.name):
+            mended = self.form.prepare(batch.frame).select(batch.frame.columns)
             if mended.height != batch.frame.height:
                 raise ValueError("prepare must keep every row")
         return RowBatch(mended, batch.lines)
 
     def _read_times(self, frame: pl.DataFrame) -> Times:
-        form = self._form
-        times = self._times.read([frame[name] for name in form.time])
+        form = self.form
+        times = self.times.read([frame[name] for name in form.time])
         if form.fraction:
             extra = (
                 _numeric_times.split(frame[form.fraction[0]])[0].fill_null(0) * _numeric_times.UNITS[form.fraction[1]]
@@ -218,8 +228,9 @@ class RowReader:
             times = times._replace(values=times.values + extra)
         return with_offsets(times, frame[form.offset], form.tz == "UTC") if form.offset else times
 
-    def _cut(self, batch: RowBatch, prices: Prices) -> list[list[Piece]]:
-        form, frame = self._form, batch.frame
+    def _placed(self, batch: RowBatch, prices: Prices) -> tuple[Rows, Words] | None:
+        """The rows that can be read, each in its trading day, with the rules that drop it."""
+        form, frame = self.form, batch.frame
         times = self._read_times(frame)
         if times.values.null_count() or prices.unreadable.any():
             untimed = times.values.is_null().to_numpy()
@@ -231,7 +242,7 @@ class RowReader:
             self._report(batch, prices.unreadable & ~untimed, "not a price", prices.columns)
             good = ~(untimed | prices.unreadable)
             if not good.any():
-                return []
+                return None
             batch, prices, times = batch.only(good), prices.only(good), times.only(good)
         symbols = self._symbols(batch)
         placed = self.sessions.place(times, self._evening(times, symbols))
@@ -245,7 +256,7 @@ class RowReader:
             gone = (placed.days < (self._first or -(1 << 40))) | (placed.days > (self._last or 1 << 40))
             self.passed_over |= bool(gone.any())
         if gone is not None and gone.any():
-            return self._cut(batch.only(~gone), prices.only(~gone)) if not gone.all() else []
+            return self._placed(batch.only(~gone), prices.only(~gone)) if not gone.all() else None
         if abs(placed.days[-1] - placed.days[0]) > 1:  # the batch spans a whole night
             self.sessions.check_night()
         self.rows, self.zone = self.rows + len(prices.values), placed.zone
@@ -258,16 +269,16 @@ class RowReader:
             details = _details.of_quotes(batch.frame, form)
         else:
             details = self._kinds.beside_trades(batch.frame) if self._is_detailed else {}
-        rows = Rows(placed.days, instants, prices.values, reasons, *clock, prices.sides, labels, details)
-        return list(self._grouper.add(rows, symbols))
+        return Rows(placed.days, instants, prices.values, reasons, *clock, prices.sides, labels, details), symbols
 
-    def _piece(self, **own: Any) -> Piece:
+    def piece(self, origin: str = "", **own: Any) -> Piece:
+        """A piece with the fields that are its `own`, and those that are the table's."""
         return Piece(
             zone=self.zone,
-            origin=self._origin,
+            origin=origin or self._origin,
             spare=self._has_spare,
             undated=self._undated,
-            bars=self._form.bars,
+            bars=self.form.bars,
             market=self._market(own["key"][1], own["offset"]),
             **own,
         )
@@ -277,7 +288,7 @@ class RowReader:
             self._markets[day, offset] = Market(
                 hours=self.sessions.hours_of(day, self.zone, offset),
                 has_session=self.sessions.is_stated or self._has_session_dates or bool(self._night),
-                days_per_year=self._form.days_per_year,
+                days_per_year=self.form.days_per_year,
                 has_levels=self._table.has_levels,
                 has_sides=self._labels.has_sides,
             )
@@ -288,7 +299,7 @@ class RowReader:
         if self._night is False or times.zone or times.offsets is not None:
             return None
         days, clock = np.divmod(times.values.to_numpy(), DAY)
-        late = clock >= _EVENING
+        late = clock >= EVENING
         if self._night is None:
             same = (np.diff(days) == 0) & (True if symbols.codes is None else np.diff(symbols.codes) == 0)
             back = same & (np.diff(clock) < 0)
@@ -306,7 +317,7 @@ class RowReader:
 
     def _reasons(self, batch: RowBatch, prices: Prices, inside: Mask | None) -> NDArray[np.int8] | None:
         """For each row, 1 + the index of the first rule that drops it, or 0. None if all are kept."""
-        form, chosen = self._form, self._settings.exchange
+        form, chosen = self.form, self._settings.exchange
         venues = listed([venue.strip().upper() for venue in (chosen or "").split(",")])
         coded = prices.sides is None or len(form.price) != 1  # a trade's codes say nothing of the quote beside it
         drops = [
@@ -326,4 +337,4 @@ class RowReader:
         return reasons
 
     def _symbols(self, batch: RowBatch) -> Words:
-        return _symbols.of_rows(batch, self._form.symbol, self._symbol)
+        return _symbols.of_rows(batch, self.form.symbol, self.default_symbol)

@@ -63,10 +63,16 @@ class TimeReader:
         self._epochs = unit is None and _shapes.are_epochs(sample)
         self._textual = any(_shapes.most(shape, sample[:9]) for shape in (_ISO, _shapes.PACKED_DATETIME))
         self._dates, self._counts = DateReader(date_order, self._all_dates), CountReader(unit)
+        self._as_given = self.settled
 
     @property
     def settled(self) -> Hashable:
         return self._dates.order, self._counts.unit, self._counts.decimals
+
+    @property
+    def reads_each_row_alone(self) -> bool:
+        """Whether no row so far was read in the light of others, as the order of day and month may be."""
+        return self.settled == self._as_given
 
     def _all_dates(self) -> set[str]:
         found: set[str] = set()

@@ -161,6 +161,6 @@ def test_a_fault_of_ours_is_not_blamed_on_the_file(tmp_path, monkeypatch):
     def fault(*_):
         raise EOFError("ran out of input")
 
-    monkeypatch.setattr(RowReader, "_cut", fault)
+    monkeypatch.setattr(RowReader, "_placed", fault)
     with pytest.raises(gd.TickFileError, match=r"gpudecon failed on it.*no fault in the file"):
         gd.analyze(tmp_path)

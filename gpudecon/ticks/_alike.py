@@ -1,0 +1,176 @@
+"""Reads many small files together, since opening and recognising one costs as much as thousands of its ticks.
+
+Files in a row that have the same columns are recognised once, and parsed as one batch. Each then gets the pieces and
+the account that it would have got alone. If that is in any doubt, because the table is not plain or a row is not sound,
+they are read one by one, which also finds what to say about it.
+"""
+
+import itertools
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from gpudecon._support._settings import SELECTION, Settings
+from gpudecon._support._types import Ints, Mask
+from gpudecon.ticks import _cleaned, _reading
+from gpudecon.ticks._reading import Account
+from gpudecon.ticks._sources import Source
+from gpudecon.ticks.days._rules import Piece
+from gpudecon.ticks.formats import _containers, _faults, _small_files
+from gpudecon.ticks.formats._small_files import SmallFile
+from gpudecon.ticks.formats._table import SAMPLE_ROWS, RowBatch, Table, Words
+from gpudecon.ticks.layouts import _generic, _names, _plain, _recognition
+from gpudecon.ticks.layouts._dates import DateReader
+from gpudecon.ticks.layouts._grouping import Grouper, Rows
+from gpudecon.ticks.layouts._numeric_times import DAY, UNITS
+from gpudecon.ticks.layouts._rows import EVENING, RowReader
+
+MOST_ROWS = 100_000  # chosen: in a batch, which then stays in the cache
+_UNNAMED = "\0"  # the symbol of rows that have none of their own, until each file's name gives one
+
+
+class Reading(NamedTuple):
+    """One source's batches of pieces, and the account that is complete once they have all been taken."""
+
+    source: Source
+    account: Account
+    batches: Iterable[list[Piece]]
+
+
+def read_each(sources: Sequence[Source], settings: Settings) -> Iterator[Reading]:
+    """What `_reading.read` gives for each of the sources, in their order."""
+    if len(sources) < 2 or settings.keep or any(getattr(settings, name) is not None for name in SELECTION):
+        yield from (alone(source, settings) for source in sources)
+        return
+    for run in _runs(sources):
+        run_sources = [source for source, _ in run]
+        files = [file for _, file in run if file]
+        together = None
+        if len(files) > 1:
+            with suppress(Exception), _faults.plain_errors():  # each file then says what is wrong with it, if anything
+                together = _together(run_sources, files, settings)
+        for source, reading in zip(run_sources, together or itertools.repeat(None), strict=False):
+            yield reading or alone(source, settings)
+
+
+def alone(source: Source, settings: Settings, share: tuple[int, int] | None = None) -> Reading:
+    """The source, or one `share` of it, read by itself."""
+    account = Account(source.name, share=share)
+    return Reading(source, account, _reading.read(source, settings, account))
+
+
+def _loaded(source: Source) -> SmallFile | None:
+    if source.path is None or source.skipped or not source.stamp:
+        return None
+    with suppress(Exception), _faults.plain_errors():
+        return _small_files.load(source.path, source.size, _cleaned.KEY.encode())
+    return None
+
+
+def _runs(sources: Sequence[Source]) -> Iterator[list[tuple[Source, SmallFile | None]]]:
+    """The sources in runs of small files with the same columns. Any other source is a run by itself."""
+    run: list[tuple[Source, SmallFile | None]] = []
+    columns: Hashable = None
+    n_rows = 0
+    for source in sources:
+        file = _loaded(source)
+        if run and (file is None or file.columns != columns or n_rows >= MOST_ROWS):
+            yield run
+            run = []
+            n_rows = 0
+        run.append((source, file))
+        columns = file and file.columns
+        n_rows += file.n_rows if file else 0
+    yield run
+
+
+def _path(source: Source) -> str:
+    return _reading.names(source, "")[1]
+
+
+def _opened(source: Source, settings: Settings, account: Account) -> tuple[Table, RowReader]:
+    _, opener = next(_containers.tables(source, settings, []))
+    table = opener()
+    return table, _reading.open_rows(table, source, "", settings, account)
+
+
+def _together(sources: Sequence[Source], files: Sequence[SmallFile], settings: Settings) -> list[Reading | None] | None:
+    """Each file's reading, or None for one that must be read alone; or None for them all."""
+    account = Account(sources[0].name)
+    table, reader = _opened(sources[0], settings, account)
+    form = reader.form
+    is_general = reader.layout.recognise is _generic.recognise and table.has_header
+    if not is_general or (spare := _plain.spare_types(table.columns, form, settings)) is None:
+        return None
+    if _recognition.has_plugins():  # which may know a file by anything at all
+        for source in sources[1:]:
+            if (
+                _opened(source, settings, other := Account(source.name))[1].form != form
+                or other.warnings != account.warnings
+            ):
+                return None
+    reader.sessions.check_night()  # before any tick, this refuses the sessions that each file must bear out
+
+    batch = _small_files.as_batch(files, table, reader.types() | spare)
+    if batch is None or not _plain.has_plain_cells(batch, form, spare):
+        return None
+    edges = np.cumsum([0, *(file.n_rows for file in files)])
+    times = batch.frame[form.time[-1]]
+    if times.null_count() or (len(form.time) == 2) > (times.dtype == pl.Time):
+        return None
+    is_ordinary = _begin_by_day(times, edges)
+    if times.dtype == pl.Time and len(form.time) == 1:
+        batch = _dated(batch, times, [settings.date or _names.date_of(_path(source)) for source in sources], edges)
+
+    reader.default_symbol = _UNNAMED
+    parsed = reader.parse(batch)
+    if not parsed or reader.rows < edges[-1] or parsed[0].repeat is not None or not reader.times.reads_each_row_alone:
+        return None
+    _reading.close_rows(table, reader, "", account)
+    stretches = itertools.starmap(slice, itertools.pairwise(edges.tolist()))
+    return [
+        _of_file(source, own, parsed, reader, account, settings) if is_like else None
+        for source, own, is_like in zip(sources, stretches, is_ordinary, strict=True)
+    ]
+
+
+def _begin_by_day(times: pl.Series, edges: Ints) -> Mask:
+    """Which files begin as tables of ticks usually do.
+
+    Times of day that begin in the evening may be of a night session, and instants that stay at midnight may be dates.
+    """
+    values = times.to_physical().to_numpy()
+    if isinstance(times.dtype, pl.Datetime):
+        last_sampled = np.minimum(edges[:-1] + SAMPLE_ROWS, edges[1:]) - 1
+        return np.asarray(
+            (values[last_sampled] > 0) & (values[last_sampled] % (DAY // UNITS[times.dtype.time_unit]) > 0)
+        )
+    return np.asarray((values[edges[:-1]] < EVENING) | (times.dtype != pl.Time))
+
+
+def _dated(batch: RowBatch, clock: pl.Series, dates: Sequence[object], edges: Ints) -> RowBatch:
+    """The batch with each file's times of day put on its date. They are null for a file that has none."""
+    days = DateReader(None, tuple).read(pl.Series(list(map(str, dates))))
+    wall = clock.to_physical() + (days * DAY).gather(np.repeat(np.arange(len(dates)), np.diff(edges)))
+    return replace(batch, frame=batch.frame.with_columns(wall.cast(pl.Datetime("ns"))))
+
+
+def _of_file(
+    source: Source, own: slice, parsed: tuple[Rows, Words], reader: RowReader, shared: Account, settings: Settings
+) -> Reading | None:
+    """One file's reading, from its `own` stretch of the parsed rows; None if it has blank symbols or no tick left."""
+    rows, symbols = parsed
+    symbols = symbols.only(own)
+    if not reader.form.symbol:
+        symbols = Words([settings.symbol or _names.symbol_of(_path(source))], None)
+    grouper = Grouper(partial(reader.piece, source.name))
+    batches = [*grouper.add(rows.at(own)._replace(days=rows.days[own]), symbols), *grouper.rest()]
+    if _UNNAMED in symbols.values or not any(len(piece.times) for pieces in batches for piece in pieces):
+        return None
+    account = replace(shared, file=source.name, counts=shared.counts | {"rows": own.stop - own.start})
+    return Reading(source, account, batches)
