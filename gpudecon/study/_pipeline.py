@@ -62,7 +62,8 @@ def first_pass(stage: Stage, store: Store, settings: Settings, pool: Pool, progr
     """Reads each given input that is new or changed. A day goes through the stage when it looks whole."""
     unread = store.inputs.unread(list(store.given.values()))
     with _saving_if_stopped(store), progress_bar(sum(source.size for source in unread), progress) as bar:
-        jobs = _planning.first_pass(unread, store.known(pool.remote), pool.width) if unread else []
+        is_alone = pool.width == 1 and not pool.remote
+        jobs = _planning.first_pass(unread, store.known(pool.remote), None if is_alone else pool.width)
         Scheduler(settings, pool, stage, store.take, bar, store.packer()).run(jobs)
     store.save()
 

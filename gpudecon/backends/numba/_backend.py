@@ -31,7 +31,7 @@ from gpudecon.backends.portable._backend import PortableBackend
 
 _NO_RANGES = np.empty(0, dtype=np.int64)
 _PIECE = 1 << 17  # ticks; the split never depends on the threads, so neither do the results
-_SHORTEST_FFT = 256
+_FFT_LENGTHS = 4 ** np.arange(4, 20)
 # Measured: our FFTs cost as much as direct sums at so many lags, plus so many products for each point of a transform.
 _FFT_LAGS, _FFT_PRODUCTS = 48, 3000
 _FEWEST_FFT_ROWS = 8  # measured: with fewer the lanes are not filled, and NumPy's FFTs are quicker
@@ -60,8 +60,8 @@ def _roots(row: int) -> Floats:
 
 
 def _fft_length(lags: Any) -> Any:
-    """The least power of 4 that reaches the lags."""
-    return np.maximum(4 ** np.ceil(np.log2(np.maximum(lags, 1)) / 2).astype(np.int64), _SHORTEST_FFT)
+    """The shortest of our FFTs that reaches the lags."""
+    return _FFT_LENGTHS[_FFT_LENGTHS.searchsorted(lags)]
 
 
 def _suits_fft(length: Any, lags: Any) -> Any:

@@ -53,16 +53,26 @@ def select(batch: Batch, pilot: Pilot) -> Task[NoiseTicks]:
     kept = batch.without(opening, strays)
     openings = batch.host_y[batch.starts[:, None] + np.minimum(np.arange(OPENING_TICKS + 1), opening[:, None])]
     swayed = (kept.n < batch.n - opening) | (np.abs(np.diff(openings)).max(axis=1) > limit)
-    days = np.array([day for day in np.flatnonzero(swayed).tolist() if _moves(kept, day)], np.int64)
+    days = np.flatnonzero(swayed)
+    days = days[_ever_moves(kept.host_y, kept.starts[days], kept.n[days])]
     if len(days):
         pilot = replaced(pilot, days, (yield from _pilot.measure(kept.only(days))))
     return NoiseTicks(kept, pilot, opening, strays)
 
 
-def _moves(batch: Batch, day: int) -> bool:
-    """Whether that day's price ever changes. A pilot needs that."""
-    prices = batch.host_y[batch.starts[day] :][: batch.n[day]]
-    return bool(np.ptp(prices) > SAME_PRICE * np.abs(prices[0]))
+@allocating
+def _ever_moves(y: Floats, starts: Ints, n: Ints) -> Mask:
+    """Whether each day's price ever changes. A pilot needs that."""
+    moves = np.zeros(len(n), np.bool_)
+    for day in range(len(n)):
+        low = high = first = y[starts[day]]
+        for price in y[starts[day] : starts[day] + n[day]]:
+            low = min(low, price)
+            high = max(high, price)
+            if high - low > SAME_PRICE * abs(first):
+                moves[day] = True
+                break
+    return moves
 
 
 def stray_limit(n: Ints, mean_square: Floats, typical_move: Floats) -> Floats:

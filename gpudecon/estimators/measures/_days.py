@@ -92,7 +92,9 @@ class BatchDays:
         return sums.squares / length, sums.bipower / pairs
 
     def prices(self, index: ArrayLike) -> Task[Floats]:
-        places = self.batch.starts[:, None] + self._counts(index, 0, self.n_ticks[:, None] - 1)
+        return self._sample(self.batch.starts[:, None] + self._counts(index, 0, self.n_ticks[:, None] - 1))
+
+    def _sample(self, places: Ints) -> Task[Floats]:
         return (yield (self.batch.backend.sample(self.batch.y, places),))[0]
 
     def breaks(self) -> tuple[Floats, Floats]:
@@ -101,7 +103,7 @@ class BatchDays:
     def prices_at(self, seconds: ArrayLike) -> Task[Floats]:
         if not self.batch.timed:
             raise InputError("This measure samples by the clock, so it needs times. Give times.")
-        return self.prices(self.batch.last_ticks(np.asarray(seconds, np.float64)) - self.batch.starts[:, None])
+        return self._sample(self.batch.last_ticks(np.asarray(seconds, np.float64)))
 
     def ranges(self, seconds: ArrayLike) -> Task[tuple[Floats, Ints]]:
         if not self.batch.timed:

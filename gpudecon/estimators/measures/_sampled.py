@@ -15,7 +15,7 @@ import numpy as np
 
 from gpudecon._support import _checks
 from gpudecon._support._errors import InputError
-from gpudecon._support._types import Floats
+from gpudecon._support._types import Floats, Mask
 from gpudecon.estimators.core._arrays import total
 from gpudecon.estimators.measures._limits import Estimate
 from gpudecon.hooks._objects import Days, Request
@@ -42,12 +42,12 @@ _OF_MEDIANS = _Efficiency(2.96, 0.4, True)
 class Grids(NamedTuple):
     returns: Floats  # as [day, start, step]
     sizes: Floats  # of those
-    inside: Floats  # 1 for the steps that lie in the day
+    inside: Mask  # the steps that lie in the day
     steps: Floats  # of the first grid; NaN if there are under three
     noise_variance: Floats
     tuning: dict[str, Any]
 
-    def mean(self, terms: Floats) -> Floats:
+    def mean(self, terms: Floats | Mask) -> Floats:
         """The sum over each grid's steps, averaged over the grids."""
         return np.asarray(total(terms).mean(axis=1))
 
@@ -90,6 +90,8 @@ class Clock(NamedTuple):
 
     def on_the_wall(self, seconds: Floats) -> Floats:
         """Turns [day, k] seconds since the first tick on this clock into seconds since that tick on the real clock."""
+        if not self.skipped.any():
+            return seconds
         return np.asarray(seconds + np.sum(self.skipped[:, None] * (seconds[..., None] > self.stops[:, None]), axis=2))
 
 
@@ -128,7 +130,7 @@ def grids_of(days: Days, seconds: float | None, subsample: bool | int | None) ->
     return Grids(
         returns,
         np.abs(returns),
-        1.0 * inside,
+        inside,
         steps,
         days.noise_variance,
         {"seconds": step, "subsample": starts},

@@ -12,8 +12,10 @@ _JOB_BYTES = 32 << 20
 _MOST_FILES = 256
 
 
-def first_pass(sources: Sequence[Source], known: Known, workers: int) -> list[Job]:
-    return [Job(group, known) for group in _grouped(sources, workers)]
+def first_pass(sources: Sequence[Source], known: Known, workers: int | None) -> list[Job]:
+    """The jobs for so many `workers`. If the caller has none there is one job, whose batches run across all files."""
+    groups = _grouped(sources, workers) if workers else [list(sources)]
+    return [Job(group, known) for group in groups if group]
 
 
 def _grouped(sources: Sequence[Source], workers: int) -> Iterator[list[Source]]:
