@@ -63,7 +63,7 @@ def first_pass(stage: Stage, store: Store, settings: Settings, pool: Pool, progr
     unread = store.inputs.unread(list(store.given.values()))
     with _saving_if_stopped(store), progress_bar(sum(source.size for source in unread), progress) as bar:
         is_alone = pool.width == 1 and not pool.remote
-        jobs = _planning.first_pass(unread, store.known(pool.remote), None if is_alone else pool.width)
+        jobs = _planning.first_pass(unread, store.known(pool.remote), None if is_alone else pool.width, pool.growth)
         Scheduler(settings, pool, stage, store.take, bar, store.packer()).run(jobs)
     store.save()
 

@@ -47,11 +47,13 @@ class Pool:
     """A place to run tasks. This base class runs them all in the calling process.
 
     `width` is the number of workers, and `slots` the number of tasks that may be out at once. If the pool `helps`, the
-    calling process runs a task itself whenever the slots are full.
+    calling process runs a task itself whenever the slots are full. In a long study, its tasks may be `growth` times
+    their usual size.
     """
 
     width = 1
     slots = 0
+    growth = 1
     helps = True
     remote = False
 
@@ -173,6 +175,8 @@ class _FedThreads(_Threads):
 class _Processes(Pool):
     """A pool of processes, for work on which threads would queue for the interpreter. This process works too."""
 
+    growth = 3
+
     def __init__(self, backend: str, width: int) -> None:
         super().__init__(backend)
         self.width = width
@@ -220,14 +224,13 @@ def start(
     if gpus:  # even one worker is a thread, which leaves the caller's device alone
         width = workers or max(_BATCHES_A_GPU * len(gpus), _cores())
         return (_FedThreads if may_use_processes and width > 1 else _Threads)(gpus, width)
-    name = get_backend(backend).name
     if workers == 1 or work_bytes < min(WORTH_THREADS, WORTH_PROCESSES) or (width := workers or _cores()) == 1:
         return Pool(backend)
     if not may_use_processes:
-        # Opening a file holds the interpreter, so on small ones two threads measured slower than one.
+        # Opening a file and a short day's sums hold the interpreter, so on small files two threads measured slower.
         is_better_alone = workers is None and not by_pairs and _sources.are_small(sources)
         return Pool(backend) if is_better_alone else _Threads([backend], width)
-    return _Processes(name, width)
+    return _Processes(backend, width)
 
 
 def _gpus(backend: str) -> list[str]:

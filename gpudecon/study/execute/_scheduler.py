@@ -17,7 +17,7 @@ from gpudecon.study.execute import _tasks
 from gpudecon.study.execute._pools import Pool, Work
 from gpudecon.study.execute._progress import Progress
 from gpudecon.study.execute._tasks import DateStage, Pack, Packed, Stage
-from gpudecon.study.ingest import _jobs, _slices
+from gpudecon.study.ingest import _jobs, _planning, _slices
 from gpudecon.study.ingest._day_parts import Entry
 from gpudecon.study.ingest._gathering import Gathered
 from gpudecon.study.ingest._jobs import FileSlice, Job
@@ -30,6 +30,12 @@ _WIDE_DATE = 1000  # symbols
 
 
 Sink = Callable[[Sequence[Any]], None]  # takes rows of days and entries of files; also called idle
+
+
+def _largest_file(job: Job) -> int:
+    """Its weight in bytes. The files of a second pass count together, since their ticks are held together."""
+    weights = [_sources.weight([source]) for source in job.sources]
+    return max(weights) if job.split is None else sum(weights)
 
 
 class Scheduler:
@@ -69,7 +75,7 @@ class Scheduler:
                 if self._read_in_slices(job, slices):
                     continue
                 job = Job(job.sources, _jobs.KnownSet(itertools.chain(*self._done), job.known))
-            if on_disk and (self._pool.remote or _sources.weight(job.sources) <= most):
+            if on_disk and (self._pool.remote or _largest_file(job) <= most):
                 self._dispatch(self._job, job, left=len(jobs) - done)
             else:
                 self._hand_out(_jobs.read(job, self._settings), job if job.split is None else None)
@@ -86,12 +92,12 @@ class Scheduler:
             self._collect(block=True)
 
     def _most_for_a_worker(self, jobs: Sequence[Job]) -> int:
-        """The bytes of the largest job that a worker is given whole.
+        """The bytes of the largest file that a worker is given whole.
 
-        Larger jobs are read here, and saved as they go. But one reader keeps only about two cores busy, so when there
+        Larger ones are read here, and saved as they go. But one reader keeps only about two cores busy, so when there
         are many large files the workers take them too.
         """
-        large = sum(_sources.weight(job.sources) > LARGE_FILE_BYTES for job in jobs)
+        large = sum(_largest_file(job) > LARGE_FILE_BYTES for job in jobs)
         if self._pool.width > 2 and large >= _MANY_LARGE_FILES:
             return _HUGE_FILE_BYTES
         return LARGE_FILE_BYTES if len(jobs) >= self._pool.width > 1 else -1
@@ -102,7 +108,7 @@ class Scheduler:
         width = self._pool.width
         if weight <= LARGE_FILE_BYTES or not _slices.may_be_sliced(job) or not (self._pool.remote or width > 1):
             return 1
-        count = math.ceil(weight / _slices.SLICE_BYTES)
+        count = math.ceil(weight / _planning.task_bytes(_slices.SLICE_BYTES, self._pool.growth, weight, width))
         return min(math.ceil(count / width) * width, 4 * count)
 
     def _read_in_slices(self, job: Job, count: int) -> bool:

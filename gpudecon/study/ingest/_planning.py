@@ -10,29 +10,40 @@ from gpudecon.ticks.days._rules import Key
 
 _JOB_BYTES = 32 << 20
 _MOST_FILES = 256
+_JOBS_A_WORKER = 4  # chosen: so that all finish at about the same time
 
 
-def first_pass(sources: Sequence[Source], known: Known, workers: int | None) -> list[Job]:
+def task_bytes(usual: int, growth: int, bytes_left: int, workers: int) -> int:
+    """The size of a task: the `usual` one, or up to `growth` times that while much work is left.
+
+    The parent has a cost for each task, and a worker can store only a large one's days as a part of their own.
+    """
+    return min(max(bytes_left // (_JOBS_A_WORKER * workers), usual), growth * usual)
+
+
+def first_pass(sources: Sequence[Source], known: Known, workers: int | None, growth: int) -> list[Job]:
     """The jobs for so many `workers`. If the caller has none there is one job, whose batches run across all files."""
-    groups = _grouped(sources, workers) if workers else [list(sources)]
+    groups = _grouped(sources, workers, growth) if workers else [list(sources)]
     return [Job(group, known) for group in groups if group]
 
 
-def _grouped(sources: Sequence[Source], workers: int) -> Iterator[list[Source]]:
+def _grouped(sources: Sequence[Source], workers: int, growth: int) -> Iterator[list[Source]]:
     """Groups small files into jobs, since each task has a cost. Every worker gets several jobs."""
-    most = min(math.ceil(len(sources) / (4 * workers)), _MOST_FILES)
+    most = min(math.ceil(len(sources) / (_JOBS_A_WORKER * workers)), _MOST_FILES)
+    bytes_left = weight(sources)
     group = list[Source]()
     held = 0
     for source in sources:
         size = weight([source])
-        held += size
-        if group and (len(group) >= most or held > _JOB_BYTES):
+        is_full = len(group) >= most or held + size > task_bytes(_JOB_BYTES, growth, bytes_left, workers)
+        if group and (is_full or max(size, weight(group[:1])) > _JOB_BYTES):
             yield group
             group = []
-            held = size
+            bytes_left -= held
+            held = 0
         group.append(source)
-    if group:
-        yield group
+        held += size
+    yield group
 
 
 def second_pass(split: dict[Key, list[Source]], shares: int) -> Iterator[Job]:
