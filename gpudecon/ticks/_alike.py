@@ -124,6 +124,8 @@ def _together(sources: Sequence[Source], files: Sequence[SmallFile], settings: S
     if times.null_count() or (len(form.time) == 2) > (times.dtype == pl.Time):
         return None
     is_ordinary = _begin_by_day(times, edges)
+    if not is_ordinary[0]:
+        return None
     if times.dtype == pl.Time and len(form.time) == 1:
         batch = _dated(batch, times, [settings.date or _names.date_of(_path(source)) for source in sources], edges)
 

@@ -8,13 +8,10 @@ import pytest
 import gpudecon as gd
 from gpudecon.hooks import Kernel, Layout, Neighbourhood, TickFormat, Weights, hookimpl
 from gpudecon.hooks._registry import resolve
+from tests.support.plugins import offering
 
 Y = gd.simulate(600).y
 BOX = Kernel("box", lambda u, xp: xp.astype(xp.abs(u) <= 1, u.dtype))
-
-
-def offering(kind, *items):
-    return type("Mine", (), {f"gpudecon_{kind}": hookimpl(lambda self: list(items))})()
 
 
 def test_a_plugin_works_by_name_and_as_an_object(register):

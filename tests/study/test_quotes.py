@@ -16,6 +16,7 @@ from polars.testing import assert_frame_equal
 
 import gpudecon as gd
 from gpudecon.study.execute import _pools
+from gpudecon.study.ingest import _jobs
 from gpudecon.study.stages import _matching
 
 SPREADS = ["quoted_spread", "effective_spread", "realized_spread", "price_impact", "trade_minus_mid_variance"]
@@ -170,6 +171,7 @@ def test_a_stopped_run_resumes(files, monkeypatch):
         return match(folder, days, *rest)
 
     monkeypatch.setattr(_matching, "match", stops_at_the_second_date)
+    monkeypatch.setattr(_jobs, "BATCH_TICKS", 1)
     with pytest.raises(KeyboardInterrupt):
         gd.analyze(trades, quotes=quotes, out=out)
     monkeypatch.undo()

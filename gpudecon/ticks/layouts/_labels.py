@@ -48,6 +48,8 @@ class Labels:
             _shapes.most(shape, values) for shape in (_shapes.DATETIME, _shapes.CLOCK, _shapes.DATE)
         ):
             return False
+        if not values:
+            return not _AMOUNTS.search(name)
         if _shapes.most(_shapes.NUMBER, values):
             return len(set(values)) <= min(_FEW, len(values) // 4) and not (
                 _AMOUNTS.search(name) or self._is_a_price(name)

@@ -45,7 +45,8 @@ def has_plain_cells(batch: RowBatch, form: TickFormat, spare: dict[str, type[pl.
     """Whether times came as times or whole numbers, prices and sizes as numbers, and spare dates as dates."""
     types = batch.frame.schema
     sizes = [name for name, kind in spare.items() if kind == pl.Float64]
-    written_dates = [name for name in spare if name not in sizes and types.get(name) != pl.Date]
+    typed_dates = [name for name in spare if types.get(name) == pl.Date and not batch.frame[name].null_count()]
+    written_dates = [name for name in spare if name not in (*sizes, *typed_dates)]
     return (
         types.get(form.time[-1]) in (pl.Datetime, pl.Time, pl.Int64)
         and all(name in types and types[name].is_numeric() for name in (*_prices(form), *sizes))

@@ -110,7 +110,7 @@ class RowReader:
             types[clock] = pl.String if _shapes.most(_shapes.PACKED_DATETIME, sample) else pl.Int64
         if form.prepare is not None:
             return types
-        if sample and (shape := _PLAIN_TIME.fullmatch(sample[0])) and len(form.time) == (1 if shape[1] else 2):
+        if sample and (shape := _PLAIN_TIME.fullmatch(sample[0])) and len(form.time) <= (1 if shape[1] else 2):
             types[clock] = pl.Datetime if shape[1] else pl.Time
         plain = self._settings.decimal in (None, ".") and self._table.separator != ";"
         for name in prices:
