@@ -60,6 +60,7 @@ class Scheduler:
         self._sink = sink
         self._progress = progress
         self._out: dict[Future[Any], tuple[Work, Any]] = {}
+        self._retried: dict[int, Any] = {}
         self._sizes: dict[str, int] = {}  # of the files still to finish
         self._bytes = self._days = 0
         self._done: list[pl.Series] = []  # fingerprints, from the slices of one file
@@ -215,6 +216,10 @@ class Scheduler:
             else:
                 reason = "Each worker that tried it died. Check the file, or give the workers more memory."
                 self._take([_jobs.failed(source, reason) for source in work.sources])
+        elif self._pool.remote and id(work) not in self._retried:
+            # Dask's executor raises if a worker dies just after its result was fetched.
+            self._retried[id(work)] = work
+            self._dispatch(task, work)
         else:
             raise BackendError(
                 f"The workers failed ({describe(error)}). Check them, and run again to resume."

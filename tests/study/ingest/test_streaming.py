@@ -174,6 +174,27 @@ def test_a_file_that_kills_workers_fails_alone(tmp_path, monkeypatch, right):
     assert len(results.errors) == 1
 
 
+@pytest.mark.parametrize("failures", [1, 2])
+def test_a_task_that_a_cluster_loses_is_tried_once_more(tmp_path, monkeypatch, right, failures):
+    errors = [ValueError("lost")] * failures
+
+    class Cluster(_pools.Pool):
+        slots, helps, remote = 4, False, True
+
+        def submit(self, task, job, settings):
+            future = Future()
+            future.set_exception(errors.pop()) if errors else future.set_result(task(job, settings, self.backend))
+            return future
+
+    TICKS.write_csv(tmp_path / "ticks.csv")
+    monkeypatch.setattr(_dask, "Cluster", lambda backend, scheduler: Cluster(backend))
+    if failures == 1:
+        assert_same(gd.analyze(tmp_path, scheduler="anywhere"), right)
+    else:
+        with pytest.raises(gd.BackendError, match="lost"):
+            gd.analyze(tmp_path, scheduler="anywhere")
+
+
 def test_dask_with_a_worker_killed(tmp_path, monkeypatch, cluster):
     client, victim = cluster
     ticks = write_days(tmp_path / "ticks", 40)
