@@ -2,22 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from gpudecon._support._types import Floats, Ints
 
 
+class Window(NamedTuple):
+    """Pairs each tick with all later ones up to its time plus `reach`. A device finds those itself, from the times."""
+
+    times: Floats  # on the host
+    reach: float
+    ranges: Callable[[], tuple[Ints, Ints]]  # where each tick's partners start and stop, for the host
+
+
 class Pairs:
     """Pairs (j, l) of n ticks, with first <= l - j <= last.
 
     Without `ranges` it is every such pair, and a backend needs no index arrays.
-    With them it is the pairs with start[j] <= l < stop[j].
+    With them it is the pairs with start[j] <= l < stop[j]. They may be those of a `window`.
     """
 
+    window: Window | None = None
+
     def __init__(self, n: int, first: int, last: int, ranges: tuple[Ints, Ints] | None = None) -> None:
-        self.n, self.first, self.last, self.ranges = n, first, min(last, n - 1), ranges
+        self.n = n
+        self.first = first
+        self.last = min(last, n - 1)
+        self._ranges = ranges
         self.count = (
             max(self.last - first + 1, 0) * (2 * n - first - self.last) // 2
             if ranges is None
@@ -34,6 +48,19 @@ class Pairs:
         )
         listed, band = cls(n, first, last, (start, stop)), cls(n, first, last)
         return band if band.count == listed.count else listed
+
+    @classmethod
+    def in_window(cls, window: Window, count: int, last: int) -> Pairs:
+        """From the number of the window's pairs and their longest lag, which `WindowCounts` gives."""
+        pairs = cls(len(window.times), 1, last)
+        if count < pairs.count:
+            pairs.count = count
+            pairs.window = window
+        return pairs
+
+    @property
+    def ranges(self) -> tuple[Ints, Ints] | None:
+        return self.window.ranges() if self.window else self._ranges
 
     @property
     def width(self) -> float:

@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from gpudecon._support._types import DeviceArray, Floats, Ints
-from gpudecon.backends._pairs import LagWeights, Pairs
+from gpudecon.backends._pairs import LagWeights, Pairs, Window
 from gpudecon.backends._queries import Query
 from gpudecon.backends._requests import Request
 
@@ -85,6 +85,15 @@ class Backend(Protocol):
 
     def surrogate_cosines(self, *fields: Any) -> Floats:
         """What `SurrogateCosines` describes, from its fields."""
+
+    def window_counts(self, window: Window, block: int) -> Floats:
+        """What `WindowCounts` describes."""
+
+    def pilot_samples(self, y: DeviceArray, times: Floats, gap_unit: float, size: int, others: Ints) -> DeviceArray:
+        """What `PilotSamples` describes."""
+
+    def periodogram(self, y: DeviceArray, bins: int, bins_per_scale: int) -> Floats:
+        """What `Periodogram` describes."""
 
     def cosine_sums(self, y: DeviceArray, pairs: Pairs, s: Floats) -> Floats:
         """Sums of cos(s d) at any frequencies."""

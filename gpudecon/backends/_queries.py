@@ -8,7 +8,10 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from gpudecon._support._types import DeviceArray, Floats, Ints
-from gpudecon.backends._pairs import LagWeights, Pairs
+from gpudecon.backends._pairs import LagWeights, Pairs, Window
+
+NORMAL_QUARTILES = 1.349  # cited: how many standard deviations lie between a normal law's quartiles
+LEAST_SCALE = 1e-9  # chosen
 
 
 class CosineGrid(NamedTuple):
@@ -36,6 +39,41 @@ class SurrogateCosines(NamedTuple):
     reaches: Floats | None
     step: float
     size: int
+
+
+class WindowCounts(NamedTuple):
+    """As [2, j // block]: how many pairs the ticks j of each block begin, and the longest lag among them."""
+
+    window: Window
+    block: int
+
+
+class PilotSamples(NamedTuple):
+    """Two samples of `size` values, each after as many zeros, as [2, 2 size]. They stay on the device.
+
+    The first has the returns over the `size` shortest gaps, in order of time. Gaps are compared as whole numbers of
+    `gap_unit`, and of equal ones the earlier are taken. The second is the first less its values at the places `others`.
+    Each difference is over root 2.
+    """
+
+    y: DeviceArray
+    times: Floats  # on the host, as `others` is
+    gap_unit: float
+    size: int
+    others: Ints
+
+
+class Periodogram(NamedTuple):
+    """A sample's scale, and then the bins / 2 + 1 squared sizes of its histogram's Fourier transform.
+
+    The scale is the lesser of the standard deviation and the interquartile range over NORMAL_QUARTILES. It is 0, and so
+    is all the rest, if that is under LEAST_SCALE of the deviation, as when ties hold both quartiles. Each value is
+    shared between the two nearest bins of a periodic grid.
+    """
+
+    y: DeviceArray
+    bins: int  # a power of two
+    bins_per_scale: int
 
 
 class CosineSums(NamedTuple):
@@ -69,10 +107,24 @@ class Inversion(NamedTuple):
     size: int
 
 
-Query = CosineGrid | SurrogateCosines | CosineSums | PowerSums | Variogram | MultiscaleSums | Inversion
+Query = (
+    CosineGrid
+    | SurrogateCosines
+    | WindowCounts
+    | PilotSamples
+    | Periodogram
+    | CosineSums
+    | PowerSums
+    | Variogram
+    | MultiscaleSums
+    | Inversion
+)
 PRIMITIVES: dict[type, str] = {
     CosineGrid: "cosine_grid",
     SurrogateCosines: "surrogate_cosines",
+    WindowCounts: "window_counts",
+    PilotSamples: "pilot_samples",
+    Periodogram: "periodogram",
     CosineSums: "cosine_sums",
     PowerSums: "power_sums",
     Variogram: "variogram",

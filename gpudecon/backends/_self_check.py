@@ -3,9 +3,18 @@
 import numpy as np
 
 from gpudecon._support._types import Floats, Ints
-from gpudecon.backends._pairs import LagWeights, Pairs
+from gpudecon.backends._pairs import LagWeights, Pairs, Window
 from gpudecon.backends._protocol import Backend
-from gpudecon.backends._queries import PRIMITIVES, CosineSums, MultiscaleSums, SurrogateCosines, Variogram
+from gpudecon.backends._queries import (
+    PRIMITIVES,
+    CosineSums,
+    MultiscaleSums,
+    Periodogram,
+    PilotSamples,
+    SurrogateCosines,
+    Variogram,
+    WindowCounts,
+)
 from gpudecon.backends._requests import REQUESTS
 from gpudecon.backends.portable._backend import PortableBackend
 
@@ -24,6 +33,17 @@ def surrogates_example(y: Floats, times: Floats) -> SurrogateCosines:
     return SurrogateCosines(y, times, ((0, 2), (0, 1, 2, 3)), ranges, reaches, 0.3, 16)
 
 
+def window_example(times: Floats) -> Window:
+    """Of about three ticks, for `times` that are one apart on average."""
+    return Window(times, 3.0, lambda: (np.arange(1, len(times) + 1), times.searchsorted(times + 3.0, "right")))
+
+
+def samples_example(y: Floats, times: Floats) -> PilotSamples:
+    """Its gaps are rounded so coarsely that many are equal."""
+    size = len(times) // 4
+    return PilotSamples(y, times, 0.25, size, np.arange(size) * 7 % size)
+
+
 def _primitives(backend: Backend) -> dict[str, Floats]:
     rng = np.random.default_rng(0)
     series = np.round(rng.standard_normal(_N).cumsum() / 2) + (rng.random(_N) < 0.3) * rng.standard_normal(_N)
@@ -32,8 +52,15 @@ def _primitives(backend: Backend) -> dict[str, Floats]:
     lags = np.arange(2, 41)
     weights = LagWeights(lags, np.linspace(-1, 2, len(lags)), lags[:2], np.array([0.2, -0.1]))
     s = np.linspace(0.01, 1, 8)
-    queries = CosineSums(series, groups[1], s), Variogram(series, 50), MultiscaleSums(series, weights, s[:2])
-    surrogates = surrogates_example(series, np.sort(rng.random(_N)) * _N)
+    times = np.sort(rng.random(_N)) * _N
+    queries = (
+        CosineSums(series, groups[1], s),
+        Variogram(series, 50),
+        MultiscaleSums(series, weights, s[:2]),
+        surrogates_example(series, times),
+        WindowCounts(window_example(times), 700),
+        Periodogram(series, 64, 4),
+    )
     with backend.activate():
         y = backend.to_device(series)
         origin, length = np.array([20, 900]), np.array([700, 1500])
@@ -53,7 +80,7 @@ def _primitives(backend: Backend) -> dict[str, Floats]:
             "swings": backend.swings(y, 48),
             "inversion": backend.invert(np.exp(-s), 0.5, 32),
             **{f"{PRIMITIVES[type(query)]} in a batch": backend.answer([query, query])[1] for query in queries},
-            "cosine sums of surrogates": backend.answer([surrogates, surrogates])[1],
+            "pilot samples": backend.to_host(backend.answer([samples_example(series, times)] * 2)[1]),
         }
 
 

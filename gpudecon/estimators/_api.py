@@ -86,7 +86,7 @@ def noise_cf(
     frequencies = finite_array("s", s)
     with opened(y, times, backend, min_ticks=3) as day:
         _mistakes.warn(day, y, xi)
-        near = _neighbours.chosen(day, xi, neighbourhood)
+        near = run(day, _neighbours.chosen(day, xi, neighbourhood))
         means = run(day, _cf.at(day, near.pairs if near else day.adjacent, frequencies.ravel()))
     return np.sqrt(np.abs(means)).reshape(frequencies.shape)
 

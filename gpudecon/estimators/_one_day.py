@@ -24,7 +24,7 @@ class OnePaperDay:
         self._day = day
         daily = Daily(Batch.of(day), Tuning())
         (diagnostics,) = daily.diagnostics(run(daily.batch, _jumps.dominate(daily.batch, daily.pilot)))
-        self._paper = Paper(day, tuning, diagnostics)
+        self._paper = run(day, Paper.of(day, tuning, diagnostics))
 
     def density(self) -> NoiseDensity:
         return run(self._day, self._paper.density())

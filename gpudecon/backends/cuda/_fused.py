@@ -16,7 +16,8 @@ from gpudecon.backends.cuda._source import THREADS, source
 
 KERNELS = {
     "batch.cu": tuple(kind.name() for kind in REQUESTS if f"\n{kind.name()}(" in source("batch.cu")),
-    "pairs.cu": ("taylor_histogram", "pair_powers"),
+    "pairs.cu": ("taylor_histogram", "pair_powers", "pair_counts"),
+    "samples.cu": ("pilot_samples", "scaled_histograms"),
     "surrogates.cu": ("surrogate_series", "window_ranges"),
     "multiscale.cu": ("phases", "running_sums"),
 }

@@ -1,36 +1,37 @@
 """Answers the queries of many days with a few launches. Each function takes queries of one kind, and waits once."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpudecon._support._types import DeviceArray, Floats
-from gpudecon.backends._pairs import Pairs
+from gpudecon.backends._pairs import Pairs, Window
 from gpudecon.backends._queries import (
     CosineGrid,
     CosineSums,
     Inversion,
     MultiscaleSums,
+    Periodogram,
+    PilotSamples,
     PowerSums,
     Query,
     SurrogateCosines,
     Variogram,
+    WindowCounts,
 )
 from gpudecon.backends._requests import Variograms
-from gpudecon.backends.cuda import _surrogates
+from gpudecon.backends.cuda import _samples, _surrogates
 from gpudecon.backends.cuda._backend import CupyBackend
-from gpudecon.backends.cuda._source import THREADS
+from gpudecon.backends.cuda._launching import Launch, end_to_end, n_splits, places_by, starts_of
 from gpudecon.backends.portable._taylor import TERMS, bins_for, bins_per_unit, coefficients
 
 # All chosen, and none timed. Beyond the first two, sums whose cost does not grow with the width or the lags take over.
 _WIDEST = 512  # partners a tick
-_LONGEST = 1 << 17  # ticks of a day whose lags are summed one by one
-_ENOUGH_BLOCKS, _TICKS_A_THREAD, _MOST_COPIES = 1024, 4, 16
-
-Launch = Callable[..., None]  # takes a kernel's name, the number of blocks, and the kernel's arguments
+_LONGEST = 1 << 19  # ticks of a day whose lags are summed one by one
+_MOST_COPIES = 16
 
 
 class Row(NamedTuple):
@@ -49,28 +50,12 @@ class Row(NamedTuple):
 def can_share_a_launch(query: Query) -> bool:
     if isinstance(query, Variogram | MultiscaleSums):
         return bool(query.y.shape[0] <= _LONGEST)
-    if isinstance(query, Inversion):
+    if isinstance(query, Inversion | WindowCounts | PilotSamples | Periodogram):
         return True
     if isinstance(query, SurrogateCosines):
         seconds = query.times[-1] - query.times[0]
         return query.reaches is not None and bool(query.reaches[-1] * len(query.times) <= _WIDEST * seconds)
     return all(pairs.width <= _WIDEST for pairs in ([query.pairs] if isinstance(query, CosineSums) else query.groups))
-
-
-def _places(keys: Iterable[Any]) -> dict[Any, list[int]]:
-    places = defaultdict(list)
-    for place, key in enumerate(keys):
-        places[key].append(place)
-    return places
-
-
-def _splits(longest_run: int, n_runs: int) -> int:
-    """How many blocks share each run of ticks."""
-    return max(min(longest_run // (_TICKS_A_THREAD * THREADS), _ENOUGH_BLOCKS // n_runs), 1)
-
-
-def _starts(sizes: Sequence[int]) -> list[int]:
-    return [0, *np.cumsum(sizes).tolist()]
 
 
 class PairSums:
@@ -81,6 +66,9 @@ class PairSums:
         kinds: dict[type, Callable[[Sequence[Any]], list[Floats]]] = {
             CosineGrid: self._cosine_grids,
             SurrogateCosines: self._surrogate_cosines,
+            WindowCounts: self._window_counts,
+            PilotSamples: partial(_samples.pilot_samples, self._backend, self._launch),
+            Periodogram: partial(_samples.periodograms, self._backend, self._launch),
             CosineSums: self._cosine_sums,
             PowerSums: self._power_sums,
             Variogram: self._variograms,
@@ -88,32 +76,60 @@ class PairSums:
             Inversion: self._inversions,
         }
         found: dict[int, Floats] = {}
-        for kind, places in _places(map(type, queries)).items():
+        for kind, places in places_by(map(type, queries)).items():
             found.update(zip(places, kinds[kind]([queries[place] for place in places]), strict=True))
         return [found[place] for place in range(len(queries))]
 
-    def _end_to_end(self, series: Sequence[DeviceArray]) -> tuple[DeviceArray, list[int]]:
-        """The distinct series as one array on the device, and where each of those given begins in it."""
-        distinct = list({id(y): y for y in series}.values())
-        origins = dict(zip(map(id, distinct), _starts([len(y) for y in distinct]), strict=False))
-        on_device = [self._backend.resident(y) for y in distinct]
-        joined = on_device[0] if len(on_device) == 1 else self._backend.joined(on_device)
-        return joined, [origins[id(y)] for y in series]
+    def _ranges(self, pairs: Sequence[Pairs]) -> tuple[DeviceArray, dict[int, int]]:
+        """The starts and stops of the pairs that have any, end to end, and by each one's id where its own begin.
+
+        Those of a window are found on the device, and the others are sent.
+        """
+        backend = self._backend
+        windows = {id(each): each.window for each in pairs if each.window}
+        sent = {id(each): each.ranges for each in pairs if not each.window and each.ranges}
+        parts = [backend.resident(ends) for start_and_stop in sent.values() for ends in start_and_stop]
+        parts += [self._window_ranges(list(windows.values()))] if windows else []
+        sizes = [2 * len(start) for start, _ in sent.values()] + [2 * len(window.times) for window in windows.values()]
+        parts = parts or [backend.to_device(np.zeros(1, np.int64))]
+        ranges = parts[0] if len(parts) == 1 else backend.joined(parts)
+        return ranges, dict(zip([*sent, *windows], starts_of(sizes), strict=False))
+
+    def _window_ranges(self, windows: Sequence[Window]) -> DeviceArray:
+        """Each window's starts and then its stops, end to end."""
+        backend = self._backend
+        times, origins = end_to_end(backend, [window.times for window in windows])
+        shells = _surrogates.whole_windows(windows, origins)
+        lengths = [len(window.times) for window in windows]
+        ranges = backend.cupy.empty(2 * sum(lengths), np.int64)
+        splits = n_splits(max(lengths), len(windows))
+        self._launch("window_ranges", len(windows) * splits, times, backend.to_device(shells), np.int32(splits), ranges)
+        return ranges
+
+    def _window_counts(self, queries: Sequence[WindowCounts]) -> list[Floats]:
+        backend = self._backend
+        ranges = self._window_ranges([query.window for query in queries])
+        lengths = [len(query.window.times) for query in queries]
+        by_query = [
+            [(0, n, 1, n, 2 * first, low, min(low + query.block, n), 0) for low in range(0, n, query.block)]
+            for query, n, first in zip(queries, lengths, starts_of(lengths), strict=False)
+        ]
+        rows = np.concatenate(by_query, dtype=np.float64)
+        counts = backend.cupy.empty((len(rows), 2))
+        self._launch("pair_counts", len(rows), ranges, backend.to_device(rows), counts)
+        return np.split(backend.to_host(counts).T, starts_of(list(map(len, by_query)))[1:-1], axis=1)
 
     def _tables(self, rows: Sequence[Row]) -> tuple[tuple[DeviceArray, ...], int]:
         """The first three arguments of a kernel in pairs.cu, and how many blocks share each run of ticks."""
         backend = self._backend
-        y, origins = self._end_to_end([row.y for row in rows])
-        listed = {id(row.pairs): row.pairs.ranges for row in rows if row.pairs.ranges is not None}
-        places = dict(zip(listed, _starts([2 * len(start) for start, _ in listed.values()]), strict=False))
-        on_device = [backend.resident(ends) for start_and_stop in listed.values() for ends in start_and_stop]
-        ranges = backend.joined(on_device) if listed else backend.to_device(np.zeros(1, np.int64))
+        y, origins = end_to_end(self._backend, [row.y for row in rows])
+        ranges, places = self._ranges([row.pairs for row in rows])
         table = [
             (origin, pairs.n, pairs.first, pairs.last, places.get(id(pairs), -1), low, min(low + block, pairs.n), scale)
             for (_, pairs, scale, block), origin in zip(rows, origins, strict=True)
             for low in range(0, pairs.n, block)
         ]
-        splits = _splits(max(min(row.block, row.pairs.n) for row in rows), len(table))
+        splits = n_splits(max(min(row.block, row.pairs.n) for row in rows), len(table))
         return (y, ranges, backend.to_device(np.array(table, np.float64))), splits
 
     def _cosines(self, tables: tuple[DeviceArray, ...], splits: int, count: int) -> DeviceArray:
@@ -133,32 +149,32 @@ class PairSums:
         """The series and the ranges of their pairs are made on the device, from the days' prices and times."""
         backend = self._backend
         count = max(query.size for query in queries)
-        y, origins = self._end_to_end([query.y for query in queries])
-        times, time_origins = self._end_to_end([query.times for query in queries])
+        y, origins = end_to_end(self._backend, [query.y for query in queries])
+        times, time_origins = end_to_end(self._backend, [query.times for query in queries])
         layout = _surrogates.layout(queries, origins, time_origins, bins_for(count))
         longest = max(len(query.times) for query in queries)
 
         values, mean_times = backend.cupy.empty((2, layout.n_values))
-        splits = _splits(longest, len(layout.series))
+        splits = n_splits(longest, len(layout.series))
         arguments = y, times, backend.to_device(layout.series), np.int32(splits), values, mean_times
         self._launch("surrogate_series", len(layout.series) * splits, *arguments)
 
         ranges = backend.cupy.empty(layout.n_ranges, np.int64)
-        splits = _splits(longest, len(layout.shells))
+        splits = n_splits(longest, len(layout.shells))
         shells = backend.to_device(layout.shells)
         self._launch("window_ranges", len(shells) * splits, mean_times, shells, np.int32(splits), ranges)
 
         rows = backend.to_device(layout.rows)
         at_once = max(backend.chunk // (bins_for(count) * TERMS), 1)
         parts = [rows[low : low + at_once] for low in range(0, len(rows), at_once)]
-        sums = [self._cosines((values, ranges, part), _splits(longest, len(part)), count) for part in parts]
+        sums = [self._cosines((values, ranges, part), n_splits(longest, len(part)), count) for part in parts]
         n_reaches = [len(query.reaches) for query in queries if query.reaches is not None]
-        added = np.split(np.concatenate(backend.fetch(sums)), _starts(n_reaches)[1:-1])
+        added = np.split(np.concatenate(backend.fetch(sums)), starts_of(n_reaches)[1:-1])
         return [shell_sums.cumsum(axis=0)[:, : query.size] for shell_sums, query in zip(added, queries, strict=True)]
 
     def _cosine_grids(self, queries: Sequence[CosineGrid]) -> list[Floats]:
         """Grids with the same number of bins go together, as many as memory allows."""
-        batches, sums = _places(bins_for(query.size) for query in queries), []
+        batches, sums = places_by(bins_for(query.size) for query in queries), []
         for bins, places in batches.items():
             alike, at_once = [queries[place] for place in places], max(self._backend.chunk // (bins * TERMS), 1)
             rows = [Row(y, own, bins_per_unit(step, bins), own.n) for y, groups, step, _ in alike for own in groups]
@@ -184,7 +200,7 @@ class PairSums:
     def _power_sums(self, queries: Sequence[PowerSums]) -> list[Floats]:
         backend = self._backend
         rows = [Row(query.y, pairs, 1 / query.unit, query.block) for query in queries for pairs in query.groups]
-        (tables, splits), starts, parts = self._tables(rows), _starts([row.runs for row in rows]), []
+        (tables, splits), starts, parts = self._tables(rows), starts_of([row.runs for row in rows]), []
         for done in range(0, max(query.n_orders for query in queries), TERMS):
             parts.append(backend.cupy.empty((starts[-1], splits, TERMS), dtype=np.float64))
             self._launch("pair_powers", starts[-1] * splits, *tables, np.int32(splits), np.int32(done), parts[-1])
@@ -194,7 +210,7 @@ class PairSums:
 
     def _by_lag(self, series: Sequence[DeviceArray], lags: Sequence[int], s: Sequence[float]) -> Floats:
         """The sums of `Variograms`, as [series, lag]."""
-        y, origins = self._end_to_end(series)
+        y, origins = end_to_end(self._backend, series)
         request = Variograms(origins, [len(each) for each in series], lags=lags, s=s)
         return self._backend.to_host(self._backend.sums(y, request))[:, 0]
 
@@ -205,14 +221,14 @@ class PairSums:
     def _multiscale_sums(self, queries: Sequence[MultiscaleSums]) -> list[Floats]:
         """The sum of 1 - cos(s d) at a lag is s^2 / 2 times that of `Variograms`."""
         series, lags, s = zip(*((y, weights.longest, each) for y, weights, s in queries for each in s), strict=True)
-        tables = np.split(self._by_lag(series, lags, s), _starts([len(query.s) for query in queries])[1:-1])
+        tables = np.split(self._by_lag(series, lags, s), starts_of([len(query.s) for query in queries])[1:-1])
         return [
             table[:, : len(query.weights.dense)] @ query.weights.dense * query.s**2 / 2
             for table, query in zip(tables, queries, strict=True)
         ]
 
     def _inversions(self, queries: Sequence[Inversion]) -> list[Floats]:
-        batches, inverted = _places(query.size for query in queries), []
+        batches, inverted = places_by(query.size for query in queries), []
         for size, places in batches.items():
             spectra = np.zeros((len(places), size // 2 + 1), np.complex128)
             for row, (cf, step, _) in zip(spectra, (queries[place] for place in places), strict=True):

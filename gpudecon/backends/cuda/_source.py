@@ -1,8 +1,9 @@
-"""The kernels' source. What they share with Python is written into it from `_requests`, so it cannot drift."""
+"""The kernels' source. What they share with Python is written into it, so it cannot drift."""
 
 from importlib import resources
 
 from gpudecon.backends import _requests
+from gpudecon.backends._queries import LEAST_SCALE, NORMAL_QUARTILES
 from gpudecon.backends._requests import REQUESTS, Request, WindowSums
 
 THREADS = 128  # a block
@@ -11,6 +12,7 @@ THREADS = 128  # a block
 def source(name: str) -> str:
     shared = ("FREQUENCIES", "REVERSAL_MOMENTS", "WAVES", "SAME_PRICE")
     constants = {"THREADS": THREADS} | {constant: getattr(_requests, constant) for constant in shared}
+    constants |= {"NORMAL_QUARTILES": NORMAL_QUARTILES, "LEAST_SCALE": LEAST_SCALE}
     constants |= {f"WINDOW_{field.upper()}": place for place, field in enumerate(WindowSums._fields)}
     defines = [f"#define {constant} {value!r}\n" for constant, value in constants.items()]
     files = (resources.files(__package__).joinpath(file).read_text("utf-8") for file in ("block.cu", name))

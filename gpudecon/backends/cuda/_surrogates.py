@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpudecon._support._types import Floats
+from gpudecon.backends._pairs import Window
 from gpudecon.backends._queries import SurrogateCosines
 from gpudecon.backends.portable._taylor import bins_per_unit
 
@@ -49,3 +50,14 @@ def layout(
     return Layout(
         np.array(series, np.float64), np.array(shells, np.float64), np.array(rows, np.float64), n_values, n_ranges
     )
+
+
+def whole_windows(windows: Sequence[Window], time_origins: Sequence[int]) -> Floats:
+    """A shell for each window, of all its pairs on the ticks themselves. Their ranges lie end to end."""
+    shells = []
+    n_ranges = 0
+    for window, origin in zip(windows, time_origins, strict=True):
+        n = len(window.times)
+        shells.append((origin, n, 0, n, n_ranges, 1, n, -1.0, window.reach))
+        n_ranges += 2 * n
+    return np.array(shells, np.float64)

@@ -20,3 +20,25 @@ __device__ __forceinline__ double block_sum(const double (&values)[TERMS]) {
         for (int i = 0; i < group; ++i) sum += partial[t + i * TERMS];
     return sum;
 }
+
+struct Tally {
+    double sum, least, greatest;
+};
+
+// Every thread of the block must call this, and gets the sum, the least and the greatest of what they all give.
+__device__ __forceinline__ Tally block_tally(Tally own) {
+    __shared__ Tally all[THREADS];
+    const int t = threadIdx.x;
+    all[t] = own;
+    __syncthreads();
+    for (int half = THREADS / 2; half > 0; half /= 2) {
+        if (t < half) {
+            const Tally a = all[t], b = all[t + half];
+            all[t] = Tally{a.sum + b.sum, fmin(a.least, b.least), fmax(a.greatest, b.greatest)};
+        }
+        __syncthreads();
+    }
+    const Tally whole = all[0];
+    __syncthreads();
+    return whole;
+}

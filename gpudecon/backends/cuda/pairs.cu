@@ -101,3 +101,17 @@ pair_powers(const double* prices, const long long* ranges, const double* rows, i
     const double sum = block_sum(sums);
     if (threadIdx.x < TERMS) out[(long long)blockIdx.x * TERMS + threadIdx.x] = sum;
 }
+
+// How many pairs a row's ticks begin, and the most that one of them does, as out[row][2]. A block takes a row.
+extern "C" __global__ void __launch_bounds__(THREADS, BLOCKS_AT_ONCE)
+pair_counts(const long long* ranges, const double* rows, double* out) {
+    const Row row = ((const Row*)rows)[blockIdx.x];
+    Tally own{0, 0, 0};
+    for (long long j = first_tick(row, 1); j < (long long)row.high; j += THREADS) {
+        const Range range = partners(row, ranges, j);
+        own.sum += (double)(range.end - range.begin);
+        own.greatest = fmax(own.greatest, (double)(range.end - range.begin));
+    }
+    const Tally whole = block_tally(own);
+    if (threadIdx.x < 2) out[2LL * blockIdx.x + threadIdx.x] = threadIdx.x == 0 ? whole.sum : whole.greatest;
+}

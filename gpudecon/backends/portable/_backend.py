@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from gpudecon._support._types import DeviceArray, Floats, Ints
-from gpudecon.backends._pairs import LagWeights, Pairs
+from gpudecon.backends._pairs import LagWeights, Pairs, Window
 from gpudecon.backends._protocol import Moves
-from gpudecon.backends._queries import PRIMITIVES, Inversion, Query, SurrogateCosines
+from gpudecon.backends._queries import PRIMITIVES, Inversion, Query, SurrogateCosines, WindowCounts
 from gpudecon.backends._requests import Request
-from gpudecon.backends.portable import _batch_sums, _surrogates, _taylor, _windows
+from gpudecon.backends.portable import _batch_sums, _samples, _surrogates, _taylor, _windows
 from gpudecon.backends.portable._arrays import Arrays
 from gpudecon.backends.portable._variogram import squared_differences
 
@@ -52,10 +52,22 @@ class PortableBackend(Arrays):
         """One after another, which on a CPU costs nothing and keeps each series in the cache."""
         return [
             getattr(self, PRIMITIVES[type(query)])(
-                query.cf if isinstance(query, Inversion) else self.resident(query.y), *query[1:]
+                query[0] if isinstance(query, Inversion | WindowCounts) else self.resident(query.y), *query[1:]
             )
             for query in queries
         ]
+
+    def window_counts(self, window: Window, block: int) -> Floats:
+        start, stop = window.ranges()
+        partners = stop - start
+        origins = np.arange(0, len(partners), block)
+        return np.array([np.add.reduceat(partners, origins), np.maximum.reduceat(partners, origins)], np.float64)
+
+    def pilot_samples(self, y: DeviceArray, times: Floats, gap_unit: float, size: int, others: Ints) -> DeviceArray:
+        return self.to_device(_samples.pilot_samples(self.to_host(y), times, gap_unit, size, others))
+
+    def periodogram(self, y: DeviceArray, bins: int, bins_per_scale: int) -> Floats:
+        return _samples.periodogram(self.to_host(y), bins, bins_per_scale)
 
     def cosine_grid(self, y: DeviceArray, groups: Sequence[Pairs], step: float, count: int) -> Floats:
         if any(_taylor.prefix_sums_are_cheaper(pairs.width, count) for pairs in groups):

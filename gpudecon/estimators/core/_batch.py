@@ -21,9 +21,8 @@ from gpudecon.estimators.core._day import DAY, Day
 T = TypeVar("T")
 Task: TypeAlias = Generator[Sequence[DeviceArray | Query], list[Floats], T]
 
-# Days that go in step hold their pairs at once. Chosen to stay near the CPU's cache; and to fill a GPU, in 400 MB.
+# Days that go in step hold their pairs and tables at once. Chosen to stay near the CPU's cache, and within 200 MB.
 _TICKS_IN_STEP = 1 << 14
-_ON_A_GPU = 1 << 20
 _MOST_IN_STEP = 128
 _SHORTEST_BREAK, _BREAK_GAPS = 1800.0, 25  # chosen: seconds, and the day's mean gaps
 
@@ -187,7 +186,7 @@ def asked(query: Query) -> Task[Floats]:
 
 def each_day(batch: Batch, tasks: Sequence[Task[T]]) -> Task[list[T]]:
     """The results of a task for each of the batch's days. As many go in step as memory allows."""
-    most = _ON_A_GPU if batch.backend.room() else _TICKS_IN_STEP
+    most = batch.backend.room() or _TICKS_IN_STEP
     results = []
     begin = 0
     while begin < len(tasks):

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import TypeAlias
 
 import numpy as np
@@ -11,7 +12,9 @@ from gpudecon._support import _checks
 from gpudecon._support._compile import allocating, writable
 from gpudecon._support._errors import InputError
 from gpudecon._support._types import Floats, Ints
-from gpudecon.backends._pairs import Pairs
+from gpudecon.backends._pairs import Pairs, Window
+from gpudecon.backends._queries import WindowCounts
+from gpudecon.estimators.core._batch import Task, asked
 from gpudecon.estimators.core._day import Day
 from gpudecon.hooks import Neighbourhood
 from gpudecon.hooks._builtin import is_window, longest_lag, reach
@@ -21,6 +24,7 @@ from gpudecon.hooks._registry import resolve
 Xi: TypeAlias = float | dt.timedelta | np.timedelta64 | None
 _ANCHORS = 1024
 _REACH = 256
+_COUNTED_TOGETHER = 4096  # chosen: ticks, whose pairs one block of a GPU counts
 
 
 @dataclass(frozen=True)
@@ -46,13 +50,22 @@ def lags(day: Day, first: int, last: int) -> Neighbours:
     return Neighbours(pairs, pairs.last * day.mean_gap, None)
 
 
-def pairs_within(day: Day, rule: Neighbourhood, xi: float) -> Pairs:
+def pairs_within(day: Day, rule: Neighbourhood, xi: float) -> Task[Pairs]:
     """The pairs that the `rule` makes at this `xi`: a band of lags if the times are even, or else ranges."""
     last = longest_lag(rule, day.n, (lambda: day.times) if day.timed else None, _with_rounding(day, rule, xi))
     if last is not None:
         return Pairs(day.n, 1, last)
-    (start,), (stop,) = ranges_within(day, rule, [xi], day.times, 1, day.n)
-    return Pairs.from_ranges(start, stop)
+
+    @cache
+    def ranges() -> tuple[Ints, Ints]:
+        (start,), (stop,) = ranges_within(day, rule, [xi], day.times, 1, day.n)
+        return start, stop
+
+    if (reaches := window_reaches(day, rule, [xi])) is None:
+        return Pairs.from_ranges(*ranges())
+    window = Window(day.times, float(reaches[0]), ranges)
+    counts, lags = yield from asked(WindowCounts(window, _COUNTED_TOGETHER))
+    return Pairs.in_window(window, int(counts.sum()), int(lags.max()))
 
 
 def _with_rounding(day: Day, rule: Neighbourhood, xi: float) -> float:
@@ -90,6 +103,12 @@ def _window_stops(times: Floats, reaches: Floats, first: int, last: int) -> Ints
     n = len(times)
     stops = np.empty((len(reaches), len(times)), np.int64)
     for row in range(len(reaches)):
+        if first == last:  # no tick depends on the one before, so this takes a tenth of the time
+            stops[row] = n
+            later = times[first:]
+            for j in range(len(later)):
+                stops[row, j] = j + first + (later[j] <= times[j] + reaches[row])
+            continue
         stop = 0
         for j in range(n):
             stop = min(max(stop, j + first), n)
@@ -106,13 +125,13 @@ def _window_stops(times: Floats, reaches: Floats, first: int, last: int) -> Ints
     return stops
 
 
-def chosen(day: Day, xi: Xi, neighbourhood: object, count: int = 1) -> Neighbours | None:
+def chosen(day: Day, xi: Xi, neighbourhood: object, count: int = 1) -> Task[Neighbours | None]:
     """The user's neighbours, or None if they left the choice. A rule alone gets `count` partners a tick."""
     if xi is None and neighbourhood is None:
         return None
     rule = rule_for(neighbourhood)
     size = xi_for_counts(day, rule, [count])[0] if xi is None else _checked_xi(day, rule, xi)
-    pairs = pairs_within(day, rule, size)
+    pairs = yield from pairs_within(day, rule, size)
     if not pairs.count:
         gap = np.diff(day.times).min()
         raise InputError(

@@ -54,7 +54,7 @@ def estimate(
         least = yield from _least_bandwidth(day, kernel)
         chosen_bandwidth, chosen_xi = yield from _extrapolation.choose(day, kernel, rule, given, least, seed)
         bandwidth = bandwidth or chosen_bandwidth
-        neighbours = neighbours or _neighbours.chosen(day, chosen_xi, rule)
+        neighbours = neighbours or (yield from _neighbours.chosen(day, chosen_xi, rule))
     assert neighbours is not None
     support = kernel_support(kernel)
     # The root has a cusp wherever the mean cosine crosses 0, about once in 1 / spread.

@@ -1,7 +1,6 @@
 """Applies the paper's method to one day."""
 
 import math
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,16 +33,17 @@ class Diagnostics(NamedTuple):
 class Paper:
     """The paper's three estimates of one day. Each is a task."""
 
-    def __init__(self, day: Day, tuning: Tuning, diagnostics: Diagnostics) -> None:
+    def __init__(self, day: Day, tuning: Tuning, diagnostics: Diagnostics, near: Neighbours) -> None:
         self._day = day
         self._tuning = tuning
         self._diagnostics = diagnostics
+        self._near = near
 
-    @cached_property
-    def _near(self) -> Neighbours:
-        """The user's pairs of ticks, or else the adjacent ones."""
-        chosen = _neighbours.chosen(self._day, self._tuning.xi, self._tuning.neighbourhood)
-        return chosen or _neighbours.lags(self._day, 1, 1)
+    @classmethod
+    def of(cls, day: Day, tuning: Tuning, diagnostics: Diagnostics) -> Task["Paper"]:
+        """It takes the user's pairs of ticks, or else the adjacent ones."""
+        chosen = yield from _neighbours.chosen(day, tuning.xi, tuning.neighbourhood)
+        return cls(day, tuning, diagnostics, chosen or _neighbours.lags(day, 1, 1))
 
     def _shared(self, near: Neighbours, negative: bool, *tuned: str) -> dict[str, Any]:
         """The fields that all three estimates have. `tuned` names the options that this one could choose itself."""

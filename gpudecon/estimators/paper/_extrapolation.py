@@ -4,16 +4,15 @@ Sums of two and of four ticks have noise densities f_1 and f_2, which ordinary k
 best bandwidths h_1 and h_2 for these extrapolate to h = h_1^2 / h_2 for the noise itself.
 """
 
-import math
 from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from gpudecon._support._errors import InputError
-from gpudecon._support._types import DeviceArray, Floats, Ints
+from gpudecon._support._types import DeviceArray, Floats
 from gpudecon.backends._pairs import Pairs
-from gpudecon.backends._queries import CosineGrid, SurrogateCosines
+from gpudecon.backends._queries import CosineGrid, PilotSamples, SurrogateCosines
 from gpudecon.estimators.core import _neighbours
 from gpudecon.estimators.core._batch import Task, asked, together
 from gpudecon.estimators.core._day import Day
@@ -28,6 +27,8 @@ _NEIGHBOUR_COUNTS = (1, 2, 3, 4, 6, 8, 11, 16)
 _FREQUENCIES = 512
 _BANDWIDTHS = 256
 _BLOCKS = 8
+_FEWEST_GAPS = 200  # of which a quarter is enough for a pilot
+_EQUAL_GAPS = 1e-6  # of the mean gap. Gaps are rounded to it, so that equal ones stay so in any unit of time.
 _MOST_RANGES = 1 << 23  # values of xi times ticks, that are held at once
 
 
@@ -35,15 +36,15 @@ def choose(
     day: Day, kernel: Kernel, rule: Neighbourhood, xi: float | None, least: float, seed: int
 ) -> Task[tuple[float, float]]:
     """The bandwidth h = h_1^2 / h_2, raised to `least`, and the xi that goes with it. A given xi is kept."""
-    samples = _pilot_samples(day, seed)
-    widths = [_pilot_width(day, sample, least) for sample in samples]
+    samples = yield from _pilot_samples(day, seed)
+    widths = yield from together(*(_pilot_width(day, sample, least) for sample in samples))
     # Beyond 4 / width the pilot is nothing; 16 steps span the noise's own fall.
     step = min(4 / (min(widths) * _FREQUENCIES), 1 / (4 * day.spread))
     s = step * np.arange(_FREQUENCIES)
     bandwidths = np.geomspace(0.5 / s[-1], 8 * max(day.spread, least), _BANDWIDTHS)
     sizes = [xi] if xi is not None else sorted(set(_neighbours.xi_for_counts(day, rule, _NEIGHBOUR_COUNTS)))
 
-    pilots = (_pilot_cf(day, sample, width, s) for sample, width in zip(samples, widths, strict=True))
+    pilots = (_pilot_cf(sample, width, s) for sample, width in zip(samples, widths, strict=True))
     cf_1, pilot_1, pilot_2 = yield from together(surrogate_cf(day, 1, rule, sizes, step, _FREQUENCIES), *pilots)
     smoothing = _smoothing(kernel, bandwidths, s)
 
@@ -93,35 +94,29 @@ def surrogate_cf(
     return np.concatenate(means)
 
 
-def _pilot_samples(day: Day, seed: int) -> tuple[DeviceArray, DeviceArray]:
-    """Samples from about f_1 and f_2. On widely unequal spacing, from the quarter of shortest gaps."""
-    backend = day.backend
+def _pilot_samples(day: Day, seed: int) -> Task[tuple[DeviceArray, DeviceArray]]:
+    """Samples from about f_1 and f_2. On widely unequal spacing, from the quarter of shortest gaps.
+
+    Each comes after as many zeros, so that its values are the differences of pairs.
+    """
     gaps = np.diff(day.times)
-    first = (day.y[1:] - day.y[:-1]) / math.sqrt(2)
-    if gaps.std() > gaps.mean() / 2 and len(gaps) >= 200:
-        # Rounded, so that gaps which are equal stay so in any unit of time.
-        first = backend.sample(first, _smallest(np.round(gaps / gaps.mean(), 6), len(gaps) // 4))
-    others = np.random.default_rng(seed).integers(first.shape[0], size=first.shape[0])
-    return first, (first - backend.sample(first, others)) / math.sqrt(2)
+    mean_gap = float(day.times[-1] - day.times[0]) / len(gaps)
+    gap_variance = gaps @ gaps / len(gaps) - mean_gap**2
+    is_unequal = gap_variance > (mean_gap / 2) ** 2 and len(gaps) >= _FEWEST_GAPS
+    size = len(gaps) // 4 if is_unequal else len(gaps)
+    others = np.random.default_rng(seed).integers(size, size=size)
+    samples = yield from asked(PilotSamples(day.y, day.times, _EQUAL_GAPS * mean_gap, size, others))
+    return samples[0, :], samples[1, :]
 
 
-def _smallest(values: Floats, count: int) -> Ints:
-    """The places of the `count` smallest, in order. Of equal values the earlier are taken."""
-    limit = np.partition(values, count - 1)[count - 1]
-    chosen = values < limit
-    chosen[np.flatnonzero(values == limit)[: count - np.count_nonzero(chosen)]] = True
-    return np.flatnonzero(chosen)
-
-
-def _pilot_width(day: Day, sample: DeviceArray, least: float) -> float:
+def _pilot_width(day: Day, sample: DeviceArray, least: float) -> Task[float]:
     """The bandwidth of a pilot estimate. On ties Sheather-Jones collapses, so it has the estimate's own floor."""
-    return _sheather_jones.bandwidth(day.backend.to_host(sample), least) or day.spread * sample.shape[0] ** -0.2
+    n = int(sample.shape[0]) // 2
+    return (yield from _sheather_jones.bandwidth(sample[n:], least)) or day.spread * float(n**-0.2)
 
 
-def _pilot_cf(day: Day, sample: DeviceArray, width: float, s: Floats) -> Task[Floats]:
+def _pilot_cf(sample: DeviceArray, width: float, s: Floats) -> Task[Floats]:
     """The transform of the sample's Gaussian kernel estimate: mean cos(s x) exp{-(s width)^2 / 2}."""
-    xp = day.backend.xp
-    n = sample.shape[0]
-    with_zeros = xp.concat([xp.zeros_like(sample), sample])  # so that each value is a pair's difference
-    (sums,) = yield from asked(CosineGrid(with_zeros, [Pairs(2 * n, n, n)], s[1], len(s)))
+    n = sample.shape[0] // 2
+    (sums,) = yield from asked(CosineGrid(sample, [Pairs(2 * n, n, n)], s[1], len(s)))
     return np.asarray(sums / n * np.exp(-0.5 * (s * width) ** 2))

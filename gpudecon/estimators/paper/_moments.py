@@ -8,8 +8,8 @@ import numpy as np
 
 from gpudecon._support._types import Floats
 from gpudecon.backends._pairs import Pairs
-from gpudecon.backends._queries import PowerSums
-from gpudecon.estimators.core._batch import Task, asked
+from gpudecon.backends._queries import PowerSums, WindowCounts
+from gpudecon.estimators.core._batch import Task, asked, together
 from gpudecon.estimators.core._day import Day
 
 _BLOCKS = 256  # chosen: stretches of the day, from whose sums the covariance comes
@@ -36,9 +36,10 @@ def estimate(day: Day, pairs: Pairs, orders: Sequence[int]) -> Task[tuple[Floats
     block = _block_size(day.n)
     n_orders = max(orders) // 2
     rows = [order // 2 - 1 for order in orders]
-    (sums,) = yield from asked(PowerSums(day.y, [pairs], n_orders, unit, block))
+    powers = asked(PowerSums(day.y, [pairs], n_orders, unit, block))
+    (sums,), n_pairs = yield from together(powers, _pairs_by_block(pairs, block))
     with np.errstate(over="ignore", invalid="ignore"):  # the caller reports it
-        counts = _pairs_by_block(pairs, block)[:, None]
+        counts = n_pairs[:, None]
         means = sums.sum(axis=0) / counts.sum()
         # A complex step gives the exact Jacobian of a polynomial.
         solved = np.array(from_differences(list(means[:, None] + 1e-30j * np.eye(n_orders))))[rows]
@@ -55,8 +56,10 @@ def _block_size(n: int) -> int:
     return size if size < 32 else -(-size // 8) * 8
 
 
-def _pairs_by_block(pairs: Pairs, block: int) -> Floats:
+def _pairs_by_block(pairs: Pairs, block: int) -> Task[Floats]:
     """The number of pairs whose earlier tick lies in each block of `block` ticks."""
+    if pairs.window:
+        return np.asarray((yield from asked(WindowCounts(pairs.window, block)))[0])
     origins = np.arange(0, pairs.n, block)
     if pairs.ranges is not None:
         return np.add.reduceat(pairs.ranges[1] - pairs.ranges[0], origins).astype(np.float64)

@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-from gpudecon._support._types import Floats
+from gpudecon._support._types import DeviceArray
+from gpudecon.backends._queries import Periodogram
+from gpudecon.estimators.core._batch import Task, asked
 
 _BINS, _BINS_PER_SCALE = 1 << 15, 256  # chosen
 _STEP = math.tau * _BINS_PER_SCALE / _BINS  # of frequency, in 1 / scale
@@ -14,18 +16,18 @@ _SPENT = 9  # the Gaussian's transform is below 1e-17 from here
 _WIDENING, _HALVINGS = 1.5, 24  # chosen, for the search of the root
 
 
-def bandwidth(values: Floats, least: float = 0.0) -> float:
+def bandwidth(values: DeviceArray, least: float = 0.0) -> Task[float]:
     """For a Gaussian kernel, in the unit of the values. It is `least` where ties leave the equation no larger root.
 
     The density's functionals are sums over pairs, taken by Parseval from binned values. Outliers wrap
     around the grid, 128 scales long, where they are as isolated as before.
     """
-    n = len(values)
-    scale = _scale(values)
+    n = int(values.shape[0])
+    periodogram = yield from asked(Periodogram(values, _BINS, _BINS_PER_SCALE))
+    scale = float(periodogram[0])
+    power = periodogram[1:]
     if not scale:
         return least
-    spectrum = np.fft.rfft(_binned(values * (_BINS_PER_SCALE / scale)))
-    power = spectrum.real**2 + spectrum.imag**2
 
     def roughness(derivative: int, pilot: float) -> float:
         """The integral of the derivative's square, with `pilot` in units of the scale."""
@@ -51,21 +53,3 @@ def bandwidth(values: Floats, least: float = 0.0) -> float:
         middle = math.sqrt(lower * upper)
         lower, upper = (middle, upper) if too_small(middle) else (lower, middle)
     return max(scale * math.sqrt(lower * upper), least)
-
-
-def _scale(values: Floats) -> float:
-    """The lesser of the standard deviation and the interquartile range over 1.349; 0 if ties hold both quartiles."""
-    deviation = float(values.std(ddof=1))
-    places = (len(values) - 1) * np.array([0.25, 0.75])
-    around = np.unique(np.floor(places)[:, None] + (0, 1)).astype(np.int64)
-    low, high = np.interp(places, around, np.partition(values, around)[around])
-    scale = min(deviation, float(high - low) / 1.349)
-    return scale if scale > 1e-9 * deviation else 0.0
-
-
-def _binned(positions: Floats) -> Floats:
-    """Each position is shared between the two nearest bins of a periodic grid."""
-    below = np.floor(positions)
-    index = np.fmod(below, _BINS).astype(np.int64)
-    share = positions - below
-    return np.asarray(np.bincount(np.append(index, index + 1) % _BINS, np.append(1 - share, share), _BINS), np.float64)

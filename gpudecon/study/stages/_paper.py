@@ -27,7 +27,7 @@ def _column(values: list[Any]) -> Any:
 
 
 def _of_day(day: Day, tuning: Tuning, diagnostics: Diagnostics) -> Task[dict[str, Any]]:
-    paper = Paper(day, tuning, diagnostics)
+    paper = yield from Paper.of(day, tuning, diagnostics)
     volatility, time_domain, density, moments = yield from together(
         paper.volatility("frequency"), paper.volatility("time"), paper.density(), paper.moments((2, 4))
     )

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from gpudecon.backends._pairs import LagWeights, Pairs
+from gpudecon.backends._queries import Periodogram, WindowCounts
 from gpudecon.backends._requests import Cosines, Products, Reversals, Triples, Variograms, Windows
 from gpudecon.backends._select import get_backend
-from gpudecon.backends._self_check import surrogates_example
+from gpudecon.backends._self_check import samples_example, surrogates_example, window_example
 from gpudecon.backends.cuda._fused import KERNELS, OPTIONS, FusedBackend
 from gpudecon.backends.cuda._source import THREADS, source
 from tests.support import days, emulator
@@ -64,6 +65,8 @@ def exercise(backend):
             backend.power_sums(y, groups, 2, 0.01, 200),
             backend.multiscale_sums(y, weights, np.array([1.0, 20.0, 50.0])),
             *backend.answer([surrogates_example(days.rounded(n)[0] * 300, days.bursty(n)[1])]),
+            *backend.answer([WindowCounts(window_example(days.bursty(n)[1]), 200), Periodogram(y, 16, 2)]),
+            *backend.fetch(backend.answer([samples_example(y, days.bursty(n)[1])])),
             *backend.fetch(
                 [
                     backend.sums(y, Windows(0, [300, 296], parts=2, half=[1, 3]))[..., :-1],

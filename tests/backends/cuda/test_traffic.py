@@ -36,7 +36,7 @@ def agreeing(ticks, **options):
     return found, right
 
 
-@pytest.mark.parametrize(("options", "launches"), [({}, 39), ({"method": "paper"}, 200), ({"xi": 10}, 54)])
+@pytest.mark.parametrize(("options", "launches"), [({}, 39), ({"method": "paper"}, 200), ({"xi": 10}, 56)])
 def test_a_hundred_real_days_agree_and_take_few_launches(machine, real_days, options, launches):
     """Four of the launches are the second pilot of the days that have stray prints."""
     assert agreeing(real_days, **options)[0].summary.height == 100
@@ -83,9 +83,9 @@ def test_the_papers_wide_windows_send_each_series_once_in_launches_that_do_not_g
     for n_days in (2, 4, 8):
         frame = pl.concat(day.to_frame(f"S{number}") for number in range(n_days))
         counts.add(traffic(machine, lambda frame=frame: agreeing(frame, method="paper", xi=200))[1])
-        # The prices cross as one batch. Each day's times cross alone, and so do the two ends of its ranges.
+        # The prices cross as one batch. Each day's times cross alone, and its ranges never do.
         assert machine.uploads.count(8 * frame.height) == 1
-        assert machine.uploads.count(8 * 1500) == 3 * n_days
+        assert machine.uploads.count(8 * 1500) == n_days
     assert max(counts)[0] <= min(counts)[0] + 4  # two rows of a histogram are summed over copies, and more are not
     assert len({waits for _, waits in counts}) == 1
 

@@ -65,12 +65,6 @@ def test_xi_for_counts_is_the_quantile_of_all_spans(n, grain):
         assert xi_for_counts(day, rule_for(None), [1]) == right[:1]
 
 
-def test_smallest_is_a_stable_sort():
-    values = np.random.default_rng(0).integers(0, 9, 200).astype(float)
-    for count in (1, 50, 200):
-        assert _extrapolation._smallest(values, count).tolist() == sorted(values.argsort(kind="stable")[:count])
-
-
 @pytest.mark.parametrize("options", [{"method": "paper"}, {"xi": 40}, {"method": "paper", "neighbourhood": "ticks"}])
 def test_a_day_in_a_batch_is_that_day_alone(options):
     designs = [{}, {"tick_size": 0.02}, {"spacing": "poisson", "n_jumps": 1}, {"noise_ar": 0.7}]
@@ -87,9 +81,11 @@ def test_a_day_in_a_batch_is_that_day_alone(options):
 
 def test_sheather_jones():
     for x in (np.random.default_rng(0).standard_t(3, 400), np.append(np.linspace(0, 1, 300) ** 2, 1e5)):
-        found = _sheather_jones.bandwidth(x)
+        with opened(x, None, "numba") as day:
+            found = run(day, _sheather_jones.bandwidth(x))
+            floored = [run(day, _sheather_jones.bandwidth(x, found * k)) for k in (0.99, 1.01, 9)]
         assert found == pytest.approx(literal.sheather_jones(x), rel=2e-3)
-        assert [_sheather_jones.bandwidth(x, found * k) for k in (0.99, 1.01, 9)] == [found, found * 1.01, found * 9]
+        assert floored == [found, found * 1.01, found * 9]
 
 
 @pytest.mark.parametrize("options", [{"noise_scale": 0}, {"noise_scale": 0, "bounce": 0.75}, {"noise_scale": 0.001}])
@@ -110,7 +106,8 @@ def test_effective_tick_is_the_tick(options):
 def test_pairs_by_block(first, last, block):
     pairs = Pairs(100, first, last)
     expected = np.bincount(literal.listed(pairs)[0] // block, minlength=-(-100 // block))
-    assert_allclose(_moments._pairs_by_block(pairs, block), expected)
+    with opened(np.arange(100.0), None, "numba") as day:
+        assert_allclose(run(day, _moments._pairs_by_block(pairs, block)), expected)
 
 
 def test_covariance_is_theorem_4_for_normal_noise():
