@@ -21,7 +21,7 @@ def pilot_samples(y: Floats, times: Floats, gap_unit: float, size: int, others: 
 
 def smallest(values: Floats, count: int) -> Ints:
     """The places of the `count` smallest, in order. Of equal values the earlier are taken."""
-    limit = np.sort(values)[count - 1]  # `partition` is slower on so many ties
+    limit = np.partition(values, count - 1)[count - 1]
     chosen = values < limit
     chosen[np.flatnonzero(values == limit)[: count - np.count_nonzero(chosen)]] = True
     return np.flatnonzero(chosen)
@@ -40,7 +40,7 @@ def _scale(values: Floats) -> float:
     deviation = float(values.std(ddof=1))
     places = (len(values) - 1) * np.array([0.25, 0.75])
     around = np.unique(np.floor(places)[:, None] + (0, 1)).astype(np.int64)
-    low, high = np.interp(places, around, np.sort(values)[around])
+    low, high = np.interp(places, around, np.partition(values, around)[around])
     scale = min(deviation, float(high - low) / NORMAL_QUARTILES)
     return scale if scale > LEAST_SCALE * deviation else 0.0
 
