@@ -227,3 +227,8 @@ def showing_options(group: str | None = None) -> Callable[[F], F]:
 
 
 Settings.__doc__ = _with_options_listed(Settings.__doc__, fields(Settings))
+
+
+def by_pairs(settings: Settings) -> bool:
+    """Whether each day has pairs of its own, which makes it several times as costly."""
+    return settings.method == "paper" or settings.xi is not None or settings.neighbourhood is not None

@@ -18,7 +18,6 @@ from gpudecon.study import _market, _options, _pipeline, _quotes, _trial
 from gpudecon.study._run import Run
 from gpudecon.study.execute import _dask, _pools
 from gpudecon.study.execute._pools import Pool
-from gpudecon.study.stages import _columns
 from gpudecon.study.store import _manifest, _overwriting
 from gpudecon.ticks import _sources
 from gpudecon.ticks._api import warn_of
@@ -146,7 +145,7 @@ def study(
 def _pool(unread: list[_sources.Source], settings: Settings, workers: int | None, scheduler: Any) -> Pool:
     if scheduler is not None:
         return _dask.Cluster(settings.backend, scheduler)
-    return _pools.start(settings.backend, workers, unread, _trial.of(settings), _columns.by_pairs(settings))
+    return _pools.start(settings.backend, workers, unread, _trial.of(settings), _settings.by_pairs(settings))
 
 
 def _check_before_writing(sources: list[_sources.Source], remote: bool) -> None:

@@ -12,13 +12,13 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from gpudecon._support._settings import Settings
+from gpudecon._support._settings import Settings, by_pairs
 from gpudecon.backends import _race
 from gpudecon.backends._select import get_backend
 from gpudecon.study.execute._pools import as_worker
 from gpudecon.study.ingest import _jobs
 from gpudecon.study.ingest._gathering import Gathered
-from gpudecon.study.stages import _columns, _per_day
+from gpudecon.study.stages import _per_day
 from gpudecon.ticks import _sources
 
 _BATCHES_IN_FLIGHT = 2  # on a GPU, as in a study
@@ -64,4 +64,4 @@ def _seconds(settings: Settings, backend: str, days: int) -> float:
 def of(settings: Settings) -> _race.Trial:
     """The trial that times a backend with the study's own options. Studies with pairs for each day are timed apart."""
     on_any_backend = replace(settings, backend="auto")
-    return _race.Trial("pairs" if _columns.by_pairs(settings) else "default", partial(_seconds, on_any_backend))
+    return _race.Trial("pairs" if by_pairs(settings) else "default", partial(_seconds, on_any_backend))

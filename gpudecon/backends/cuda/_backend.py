@@ -20,7 +20,7 @@ T = TypeVar("T")
 
 _LEAST_CHUNK, MOST_CHUNK = 1 << 10, 1 << 24
 _FFT_ROWS, _FFT_NUMBERS = 64, 1 << 16  # fewer rows are padded to this many, if that takes no more numbers
-_BYTES_A_TICK, _MOST_TICKS = 512, 8_000_000  # the sums of short days, for several batches in flight
+_BYTES_A_TICK, MOST_TICKS = 512, 8_000_000  # the sums of short days, for several batches in flight
 _BYTES_AN_ELEMENT = 1024  # about 16 temporaries, and room for several days in flight
 # CuPy's errors, with the attribute and the value by which each says that memory ran out.
 _NO_MEMORY = {
@@ -136,7 +136,7 @@ class CupyBackend(PortableBackend):
     def room(self) -> int:
         def ticks() -> int:
             with self.activate():
-                return min(max(self._free_bytes() // _BYTES_A_TICK, 1), _MOST_TICKS)
+                return min(max(self._free_bytes() // _BYTES_A_TICK, 1), MOST_TICKS)
 
         return self.apart(ticks)
 

@@ -67,8 +67,8 @@ class Pool:
         """How a task gets the days of its job."""
         return _jobs.read
 
-    def batch_ticks(self) -> int:
-        return _jobs.BATCH_TICKS if self.remote else _tasks.batch_ticks(self.backend)
+    def batch_ticks(self, settings: Settings) -> int:
+        return _tasks.batch_ticks(None if self.remote else self.backend, settings)
 
     def submit(self, task: Work, *arguments: Any) -> Future[Any]:
         raise NotImplementedError

@@ -137,7 +137,7 @@ class Scheduler:
     def _hand_out(self, items: Iterable[Gathered | Entry | FileSlice], job: Job | None = None) -> None:
         """Days that are read in this process go out in batches as they come."""
         try:
-            ticks = self._pool.batch_ticks()
+            ticks = self._pool.batch_ticks(self._settings)
         except DeviceLostError:  # the first batch will find that too, and deal with it
             ticks = _jobs.BATCH_TICKS
         for item in _jobs.batched(items, ticks):

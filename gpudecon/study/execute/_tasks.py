@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from gpudecon._support._settings import Settings
+from gpudecon._support._settings import Settings, by_pairs
 from gpudecon.backends._select import get_backend
 from gpudecon.study.ingest import _jobs
 from gpudecon.study.ingest._day_parts import Entry
@@ -16,6 +16,7 @@ from gpudecon.study.ingest._jobs import FileSlice, Job
 Stage = Callable[[Sequence[Gathered], Settings, str], list[pl.DataFrame]]
 DateStage = Callable[[pl.DataFrame, Settings, str], list[pl.DataFrame]]  # from one date's rows to its own table
 Reader = Callable[[Job, Settings], Iterable[Gathered | Entry | FileSlice]]
+_SMALLER_BY_PAIRS = 8  # chosen: such batches take seconds, and a few large ones would leave cores idle
 FEWEST_PACKED = 64  # chosen: days. Parts of fewer would fill a folder with small files.
 
 
@@ -41,8 +42,10 @@ def packing(pack: Pack, task: Callable[..., list[Any]], *arguments: Any) -> list
     return [pack(pl.concat(days)), *(item for item in results if not isinstance(item, pl.DataFrame))]
 
 
-def batch_ticks(backend: str) -> int:
-    return get_backend(backend).room() or _jobs.BATCH_TICKS
+def batch_ticks(backend: str | None, settings: Settings) -> int:
+    """The ticks in a batch: as many as a GPU has room for, or else the CPU's usual number. None stands for the CPU."""
+    on_a_cpu = _jobs.BATCH_TICKS // _SMALLER_BY_PAIRS if by_pairs(settings) else _jobs.BATCH_TICKS
+    return (backend and get_backend(backend).room()) or on_a_cpu
 
 
 def run(
@@ -50,7 +53,7 @@ def run(
 ) -> list[pl.DataFrame | Entry | FileSlice]:
     """Reads the job's files, and takes their days through the stage."""
     results: list[pl.DataFrame | Entry | FileSlice] = []
-    for item in _jobs.batched(read(job, settings), batch_ticks(backend)):
+    for item in _jobs.batched(read(job, settings), batch_ticks(backend, settings)):
         results += stage(item, settings, backend) if isinstance(item, list) else [item]
     return results
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from gpudecon._support._settings import MIN_TICKS, Settings
+from gpudecon._support._settings import MIN_TICKS, Settings, by_pairs
 from gpudecon._support._types import Floats, Mask
 from gpudecon.backends._protocol import Backend
 from gpudecon.backends._select import cpu_backend
@@ -29,11 +29,6 @@ from gpudecon.study.stages._spans import Clock, on_the_wall
 from gpudecon.ticks.days._cleaning import CleanDays
 
 _PATH = 96  # points of the stored path of prices
-
-
-def by_pairs(settings: Settings) -> bool:
-    """Whether each day has pairs of its own, which makes it several times as costly."""
-    return settings.method == "paper" or settings.xi is not None or settings.neighbourhood is not None
 
 
 def _singly(days: CleanDays, y: Floats, backend: Backend) -> list[Day]:

@@ -30,6 +30,7 @@ from gpudecon.ticks.days._rules import COUNTS
 _KEPT_BYTES = 31 << 20
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 _LEAST_MOVES = 0.2  # chosen: of min_ticks. A frozen feed has many rows, and a move or two.
+_PARTS_OF_A_FAILURE = 8  # chosen: with halves, a thin market that has many bad days would be estimated seven times over
 Figures = Callable[[CleanDays, Sequence[Clock], Settings, Backend], Columns]
 
 
@@ -51,7 +52,7 @@ def _keep_freed_memory() -> None:
 def estimate(
     days: Sequence[Gathered], settings: Settings, backend: str, figures: Figures | None = None
 ) -> list[pl.DataFrame]:
-    """Rows of the table of days. A batch that fails is halved, which also serves when memory runs short.
+    """Rows of the table of days. A batch that fails is cut into parts, or halved if memory ran short.
 
     `figures` gives the columns of the days that can be estimated; by default all.
     """
@@ -67,11 +68,13 @@ def estimate(
             raise  # the CPU takes over
         if len(days) == 1:
             return [rows(days, np.ones(1, bool), clean, settings, {"status": "failed", "flags": describe(error)})]
+        n_parts = 2 if isinstance(error, DeviceFullError | MemoryError) else _PARTS_OF_A_FAILURE
     clean = None
-    middle = len(days) // 2
-    halves = estimate(days[:middle], settings, backend, figures) + estimate(days[middle:], settings, backend, figures)
+    size = -(-len(days) // n_parts)
+    parts = (estimate(days[low : low + size], settings, backend, figures) for low in range(0, len(days), size))
+    frames = [frame for part in parts for frame in part]
     # In one chunk. Pickling would join the chunks while it holds the GIL, which freeing their buffers needs: a hang.
-    return [pl.concat(halves, how="diagonal").rechunk()]
+    return [pl.concat(frames, how="diagonal").rechunk()]
 
 
 def _by_status(
@@ -88,7 +91,7 @@ def _by_status(
             estimates = figures(clean.only(usable), clocks, settings, get_backend(backend))
             yield rows(days, usable, clean, settings, estimates | {"status": "ok"})
         except ConstantPriceError:
-            if len(days) > 1:  # halving finds which it is
+            if len(days) > 1:  # cutting the batch finds which it is
                 raise
             constant |= usable
     if few.any():

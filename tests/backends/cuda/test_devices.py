@@ -286,7 +286,7 @@ def test_processes_read_for_the_gpus(gpu_wins, tmp_path, monkeypatch):
 
 
 def test_several_gpus_share_the_days(two, monkeypatch):
-    monkeypatch.setattr(_backend, "_MOST_TICKS", 1)
+    monkeypatch.setattr(_backend, "MOST_TICKS", 1)
     two.contexts.clear()
     found = gd.analyze(market(8, 300), backend="cupy").summary
     assert (two.contexts, set(found["backend"])) == ({0, 1}, {"cupy"})
