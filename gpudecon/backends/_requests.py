@@ -53,7 +53,7 @@ class Request:
     @property
     def shape(self) -> tuple[int, int]:
         """Of a row's sums."""
-        return int(np.max(self.parts)), self.width
+        return int(np.asarray(self.parts).max()), self.width
 
     def rows(self) -> Records:
         """The fields as records. Fields of any shapes are broadcast together, and flattened."""

@@ -106,7 +106,7 @@ def _checked(item: Any, tuning: object) -> dict[str, Any]:
     try:
         if isinstance(tuning, Mapping):
             given = {name: value for name, value in tuning.items() if value is not None}
-            return dict(json.loads(json.dumps(given, default=lambda value: value.item())))
+            return dict(json.loads(json.dumps(given, default=lambda value: value.item()))) if given else {}
     except (AttributeError, TypeError, ValueError):
         pass
     name = getattr(item, "name", item)

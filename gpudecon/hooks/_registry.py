@@ -66,6 +66,7 @@ class _Registry:
         self.manager = pluggy.PluginManager("gpudecon")
         self.manager.add_hookspecs(_specs)
         self.entries: list[tuple[object, PluginInfo, Any]] = []  # plugin, description, object or None
+        self.items: dict[type, list[Any]] = {cls: [] for cls in _HOOKS}  # the entries' objects
         for module in _BUILT_IN:
             self.add(import_module(module), "gpudecon", __version__)
         for point in sorted(metadata.entry_points(group="gpudecon"), key=lambda point: point.value):
@@ -108,6 +109,12 @@ class _Registry:
             self._refuse(plugin, info, str(error))
         else:
             self.entries.append((plugin, info, item))
+            self.items[cls].append(item)
+
+    def remove(self, plugin: object) -> None:
+        self.manager.unregister(plugin)
+        self.entries = [entry for entry in self.entries if entry[0] is not plugin]
+        self.items = {cls: [item for *_, item in self.entries if isinstance(item, cls)] for cls in _HOOKS}
 
     def _refuse(self, plugin: object, info: PluginInfo, problem: str) -> None:
         self.entries.append((plugin, replace(info, problem=problem), None))
@@ -184,10 +191,8 @@ def unregister_plugin(plugin: object) -> None:
     with _lock:
         if plugin not in _by_hand:
             raise PluginError(f"{plugin!r} was not registered with register_plugin.")
-        registry = _registry()
         _by_hand.remove(plugin)
-        registry.manager.unregister(plugin)
-        registry.entries = [entry for entry in registry.entries if entry[0] is not plugin]
+        _registry().remove(plugin)
 
 
 def plugins() -> list[PluginInfo]:
@@ -212,7 +217,7 @@ def registered_by_hand() -> bool:
 
 
 def available(cls: type[T]) -> list[T]:
-    return [item for _, _, item in _registry().entries if isinstance(item, cls)]
+    return list(_registry().items[cls])
 
 
 def resolve(cls: type[T], choice: object) -> T:

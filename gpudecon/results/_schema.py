@@ -179,7 +179,7 @@ def measures_of(manifest: Mapping[str, Any]) -> list[str]:
 
 def summary_columns(manifest: Mapping[str, Any]) -> list[pl.Expr]:
     """The summary's columns from a record's. The measures are stored as lists, so that plugins change no schema."""
-    return [*map(pl.col, SUMMARY)] + [
+    return [pl.col(SUMMARY.names())] + [
         pl.col(stored).list.get(place).alias(name + suffix)
         for place, name in enumerate(measures_of(manifest))
         for stored, suffix in (("measure_values", ""), ("measure_stderrs", "_stderr"))

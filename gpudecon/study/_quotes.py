@@ -27,8 +27,9 @@ from gpudecon.study.ingest import _day_parts, _jobs, _planning
 from gpudecon.study.stages import _matching, _trades_aside
 from gpudecon.study.store import _manifest, _merging
 from gpudecon.study.store._folder import DiskStore, Folder
+from gpudecon.study.store._index import date_of
 from gpudecon.study.store._merging import Context, History, Outcome
-from gpudecon.study.store._store import Store, date_of
+from gpudecon.study.store._store import Store
 from gpudecon.study.store._views import records_of
 from gpudecon.ticks import _reading, _sources
 from gpudecon.ticks._api import file_errors, file_warnings, with_something_to_say

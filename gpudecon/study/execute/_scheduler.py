@@ -140,7 +140,10 @@ class Scheduler:
             ticks = self._pool.batch_ticks(self._settings)
         except DeviceLostError:  # the first batch will find that too, and deal with it
             ticks = _jobs.BATCH_TICKS
-        for item in _jobs.batched(items, ticks):
+        even = None
+        if job and len(job.sources) == 1 and self._pool.width > 1:
+            even = _planning.even_batch(job.sources[0], ticks, self._pool.width)
+        for item in _jobs.batched(items, ticks, even):
             if isinstance(item, list):
                 self._reading = job.account if job else None
                 self._dispatch(self._stage, item)

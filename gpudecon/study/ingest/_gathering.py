@@ -27,8 +27,12 @@ class Gathered(NamedTuple):
         return _day_parts.total(self.parts.values())
 
     @property
+    def ticks(self) -> int:
+        return sum(len(piece.times) for piece in self.pieces)
+
+    @property
     def weight(self) -> int:
-        return _DAY_TICKS + sum(len(piece.times) for piece in self.pieces)
+        return _DAY_TICKS + self.ticks
 
 
 @dataclass

@@ -19,6 +19,7 @@ from gpudecon.ticks._sources import Source
 from gpudecon.ticks.days._rules import Key, Piece, joined, merged
 
 BATCH_TICKS = 1_000_000  # on a CPU: enough to spread the interpreter's costs
+_MOST_OVER_USUAL = 1.5  # chosen
 
 
 class FileSlice(NamedTuple):
@@ -148,22 +149,29 @@ def _second_pass(job: Job, split: Mapping[Key, Sequence[str]], settings: Setting
                     yield Gathered(parts.pop(key), buffer.take(key))
 
 
-def batched(items: Iterable[Gathered | Entry | FileSlice], ticks: int) -> Iterator[list[Gathered] | Entry | FileSlice]:
-    """Days in batches of about that many ticks, across files. Each file's entry follows its days."""
+def batched(
+    items: Iterable[Gathered | Entry | FileSlice], usual: int, even: int | None = None
+) -> Iterator[list[Gathered] | Entry | FileSlice]:
+    """Days in batches of about the `usual` weight, across files. Each file's entry follows its days.
+
+    With `even`, a batch has so many ticks instead, unless its weight would then be far over the usual.
+    """
     days: list[Gathered] = []
     entries: list[Entry | FileSlice] = []
-    weight = 0
+    weight = ticks = 0
     for item in items:
         if isinstance(item, Gathered):
             days.append(item)
             weight += item.weight
+            ticks += item.ticks
         else:
             entries.append(item)
-        if weight >= ticks or not days:
+        is_full = weight >= usual if even is None else ticks >= even or weight >= _MOST_OVER_USUAL * usual
+        if is_full or not days:
             yield from filter(None, [days, *entries])
             days = []
             entries = []
-            weight = 0
+            weight = ticks = 0
     yield from filter(None, [days, *entries])
 
 

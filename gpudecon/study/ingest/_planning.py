@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from gpudecon.study.ingest._jobs import Job, Known
 from gpudecon.ticks._sources import Source, weight
 from gpudecon.ticks.days._rules import Key
+from gpudecon.ticks.formats import _parquet
 
 _JOB_BYTES = 32 << 20
 _MOST_FILES = 256
@@ -72,3 +73,17 @@ def second_pass(split: dict[Key, list[Source]], shares: int) -> Iterator[Job]:
             part = keys[start : start + size]
             needed = sorted({source for key in part for source in split[key]}, key=lambda source: source.name)
             yield Job(needed, None, {key: sorted(s.name for s in split[key]) for key in part})
+
+
+def even_batch(source: Source, usual: int, workers: int) -> int | None:
+    """The ticks in a batch that cut the source evenly among the workers; None if its rows cannot be counted unread.
+
+    Each batch has a fixed cost, and a short last one would also keep one core busy while the others wait.
+    """
+    n_rows = source.frame.height if source.frame is not None else source.path and _parquet.count_rows(source.path)
+    if not n_rows or n_rows <= usual:
+        return None
+    n_batches = round(n_rows / usual)
+    if n_batches > workers:
+        n_batches = math.ceil(n_batches / workers) * workers
+    return math.ceil(n_rows / n_batches)

@@ -4,11 +4,13 @@ It holds no figure, and is rebuilt from the parts if it is lost. Dates are days 
 so fingerprints are stored with their top bit as a sign.
 """
 
+import datetime as dt
 import sqlite3
 import threading
 import weakref
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -68,6 +70,8 @@ IDENTITY = [*KEY, "fingerprint", "run"]  # of a record
 INDEXED = (*IDENTITY, "status", "method_revision", "n_columns", "in_session", "trades_fingerprint")
 INDEXED += TICKS_PASSED
 _VERSION = 1
+_CREATION = f"BEGIN; {TABLES} PRAGMA user_version = {_VERSION}; COMMIT;"
+_EPOCH = dt.date(1970, 1, 1)
 _PATIENCE = 60.0  # seconds for which a reader and the writer wait for each other
 _WRAP = 1 << 64
 _TYPES: dict[str, Any] = {"symbol": pl.String, "date": pl.Int32, "action": pl.String, "reason": pl.String}
@@ -81,6 +85,14 @@ def edition(revision: Any, n_columns: Any = _N_COLUMNS) -> Any:
     return revision * 1000 + n_columns
 
 
+def day_number(date: dt.date) -> int:
+    return (date - _EPOCH).days
+
+
+def date_of(number: int) -> dt.date:
+    return _EPOCH + dt.timedelta(number)
+
+
 def signed(fingerprint: int) -> int:
     return fingerprint - _WRAP * (fingerprint >> 63)
 
@@ -91,13 +103,21 @@ def unsigned(stored: int) -> int:
 
 def identities(records: pl.DataFrame) -> list[tuple[str, int, int, int]]:
     """Each record's IDENTITY, as the index stores it."""
-    symbols, dates, fingerprints, runs = (records[name].to_physical().to_list() for name in IDENTITY)
-    return list(zip(symbols, dates, map(signed, fingerprints), runs, strict=True))
+    symbols, dates, fingerprints, runs = (records[name].to_list() for name in IDENTITY)
+    return list(zip(symbols, map(day_number, dates), map(signed, fingerprints), runs, strict=True))
 
 
 def _ticks_passed(records: pl.DataFrame) -> list[int]:
     counts = (records[name].to_list() for name in TICKS_PASSED)
     return [sum(filter(None, of_day)) for of_day in zip(*counts, strict=True)]
+
+
+@cache
+def _empty() -> sqlite3.Connection:
+    """An index to copy, which takes a quarter as long as making its tables."""
+    index = sqlite3.connect(":memory:", check_same_thread=False)
+    index.executescript(_CREATION)
+    return index
 
 
 class Index:
@@ -109,8 +129,10 @@ class Index:
         self._sql = sqlite3.connect(address, timeout=_PATIENCE, isolation_level=None, check_same_thread=False, uri=True)
         weakref.finalize(self, self._sql.close)
         self.is_new = self.value("PRAGMA user_version") != _VERSION
-        if self.is_new:
-            self._sql.executescript(f"BEGIN; {TABLES} PRAGMA user_version = {_VERSION}; COMMIT;")
+        if self.is_new and path:
+            self._sql.executescript(_CREATION)
+        elif self.is_new:
+            _empty().backup(self._sql)
 
     def copied(self) -> "Index":
         """A private copy, which a reader may bring up to date."""

@@ -6,8 +6,8 @@ from gpudecon._support._advice import spelled
 from gpudecon._support._words import counted
 from gpudecon.study.ingest._day_parts import Parts
 from gpudecon.study.store import _hours, _merge
+from gpudecon.study.store._index import date_of
 from gpudecon.study.store._merge import Verdict, Version
-from gpudecon.study.store._store import date_of
 from gpudecon.ticks.days._rules import Key
 
 _NAMED = 3  # files in a message

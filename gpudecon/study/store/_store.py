@@ -16,7 +16,7 @@ from gpudecon.study.execute._tasks import Pack, Packed
 from gpudecon.study.ingest._day_parts import Entry
 from gpudecon.study.ingest._jobs import Known, KnownSet
 from gpudecon.study.store import _checksums
-from gpudecon.study.store._index import IDENTITY, INDEXED, Index, IndexedDays, identities, unsigned
+from gpudecon.study.store._index import IDENTITY, INDEXED, Index, IndexedDays, date_of, day_number, identities, unsigned
 from gpudecon.study.store._inputs import Inputs
 from gpudecon.study.store._parts import FileParts, MemoryParts, Parts, Stamp
 from gpudecon.ticks._sources import Source
@@ -26,7 +26,6 @@ _MOST_UNSAVED, _CURVES_WEIGH = 10_000, 10  # days; and how many of them a day wi
 _MOST_TOLD = 200_000  # fingerprints that are sent to a cluster's workers
 BATCH_DAYS = 30_000  # that are read at once
 UNJOINED = "unjoined_ticks"
-_EPOCH = dt.date(1970, 1, 1)
 # The rows of the parts that stand for no day: those that are to go, and candidates behind a day's shown record.
 _NOT_SHOWN = """
     SELECT symbol, date, fingerprint, run FROM edits WHERE action != 'flag'
@@ -37,14 +36,6 @@ _NOT_SHOWN = """
 """
 
 Archive = Callable[[pl.DataFrame, int], None]  # takes displaced records, with `reason` and `by_run`, and their part
-
-
-def day_number(date: dt.date) -> int:
-    return (date - _EPOCH).days
-
-
-def date_of(number: int) -> dt.date:
-    return _EPOCH + dt.timedelta(number)
 
 
 def _of_run(records: pl.DataFrame, run: int) -> pl.DataFrame:

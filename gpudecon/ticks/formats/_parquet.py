@@ -53,6 +53,13 @@ def _metadata(data: Path | bytes) -> Any:
     return metadata
 
 
+def count_rows(path: Path) -> int | None:
+    """None unless it is a sound Parquet file."""
+    with suppress(OSError, TickFileError, pa.ArrowException):
+        return int(_metadata(path).num_rows)
+    return None
+
+
 def small_table(contents: bytes) -> Any:
     """A whole file as an Arrow table; None if it has no rows or many, or may be several files put end to end."""
     from pyarrow import parquet

@@ -14,6 +14,7 @@ import pytest
 import gpudecon as gd
 from gpudecon.study.execute import _dask, _pools, _scheduler, _tasks
 from gpudecon.study.ingest import _gathering, _jobs
+from gpudecon.study.stages import _per_day
 from gpudecon.study.store import _store
 from gpudecon.ticks.formats import _delimited
 from tests.support.studies import assert_same, day, write_days
@@ -224,3 +225,15 @@ def test_dask_with_a_worker_killed(tmp_path, monkeypatch, cluster):
     monkeypatch.setattr(client, "run", lambda function, *_: {"tcp://worker": set()})
     with pytest.raises(gd.BackendError, match=r"lacks .*mine 2"):
         gd.analyze(ticks, scheduler=client)
+
+
+@pytest.mark.parametrize(("workers", "sizes"), [(1, [7, 7, 1]), (2, [8, 7])])
+def test_several_workers_get_even_batches_of_a_file_whose_rows_are_known(tmp_path, monkeypatch, right, workers, sizes):
+    seen, estimate = [], _per_day.estimate
+    monkeypatch.setattr(_per_day, "estimate", lambda days, *rest: seen.append(len(days)) or estimate(days, *rest))
+    monkeypatch.setattr(_gathering, "_DAY_TICKS", 0)
+    monkeypatch.setattr(_jobs, "BATCH_TICKS", 2800)
+    monkeypatch.setattr(_pools, "WORTH_THREADS", 0)
+    TICKS.write_parquet(tmp_path / "ticks.parquet")
+    assert_same(gd.analyze(tmp_path / "ticks.parquet", workers=workers), right)
+    assert sorted(seen, reverse=True) == sizes
