@@ -6,7 +6,7 @@ they are read one by one, which also finds what to say about it.
 """
 
 import itertools
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -17,6 +17,7 @@ import polars as pl
 
 from gpudecon._support._settings import SELECTION, Settings
 from gpudecon._support._types import Ints, Mask
+from gpudecon.hooks import TickFormat
 from gpudecon.ticks import _cleaned, _reading
 from gpudecon.ticks._reading import Account
 from gpudecon.ticks._sources import Source
@@ -31,6 +32,7 @@ from gpudecon.ticks.layouts._numeric_times import DAY, UNITS
 from gpudecon.ticks.layouts._rows import EVENING, RowReader
 
 MOST_ROWS = 100_000  # chosen: in a batch, which then stays in the cache
+_LONGEST_PAUSE = 32  # chosen: runs of files that are read alone before the next try
 _UNNAMED = "\0"  # the symbol of rows that have none of their own, until each file's name gives one
 
 
@@ -47,15 +49,23 @@ def read_each(sources: Sequence[Source], settings: Settings) -> Iterator[Reading
     if len(sources) < 2 or settings.keep or any(getattr(settings, name) is not None for name in SELECTION):
         yield from (alone(source, settings) for source in sources)
         return
-    for run in _runs(sources):
-        run_sources = [source for source, _ in run]
-        files = [file for _, file in run if file]
+    first = 0
+    n_failures = 0  # in a row
+    while first < len(sources):
+        files = _like_files(sources, first)
+        run = sources[first : first + len(files)]
         together = None
         if len(files) > 1:
             with suppress(Exception), _faults.plain_errors():  # each file then says what is wrong with it, if anything
-                together = _together(run_sources, files, settings)
-        for source, reading in zip(run_sources, together or itertools.repeat(None), strict=False):
-            yield reading or alone(source, settings)
+                together = _together(run, files, settings)
+        if together:
+            n_failures = 0
+            yield from (reading or alone(source, settings) for source, reading in zip(run, together, strict=True))
+        else:  # a vain try costs up to a tenth of the reading, so they become rarer
+            run = sources[first : first + max(len(files), 1) * min(2**n_failures, _LONGEST_PAUSE)]
+            n_failures += 1
+            yield from (alone(source, settings) for source in run)
+        first += len(run)
 
 
 def alone(source: Source, settings: Settings, share: tuple[int, int] | None = None) -> Reading:
@@ -72,21 +82,17 @@ def _loaded(source: Source) -> SmallFile | None:
     return None
 
 
-def _runs(sources: Sequence[Source]) -> Iterator[list[tuple[Source, SmallFile | None]]]:
-    """The sources in runs of small files with the same columns. Any other source is a run by itself."""
-    run: list[tuple[Source, SmallFile | None]] = []
-    columns: Hashable = None
+def _like_files(sources: Sequence[Source], first: int) -> list[SmallFile]:
+    """The sources from the `first` on, for as long as they are small files with the same columns, up to a batch."""
+    files: list[SmallFile] = []
     n_rows = 0
-    for source in sources:
-        file = _loaded(source)
-        if run and (file is None or file.columns != columns or n_rows >= MOST_ROWS):
-            yield run
-            run = []
-            n_rows = 0
-        run.append((source, file))
-        columns = file and file.columns
-        n_rows += file.n_rows if file else 0
-    yield run
+    for place in range(first, len(sources)):
+        file = _loaded(sources[place]) if n_rows < MOST_ROWS else None
+        if file is None or (files and file.columns != files[0].columns):
+            break
+        files.append(file)
+        n_rows += file.n_rows
+    return files
 
 
 def _path(source: Source) -> str:
@@ -99,6 +105,13 @@ def _opened(source: Source, settings: Settings, account: Account) -> tuple[Table
     return table, _reading.open_rows(table, source, "", settings, account)
 
 
+def _is_recognised_as(source: Source, form: TickFormat, account: Account, settings: Settings) -> bool:
+    """Whether the source gets that format, and the warnings of that account."""
+    its_account = Account(source.name)
+    _, reader = _opened(source, settings, its_account)
+    return reader.form == form and its_account.warnings == account.warnings
+
+
 def _together(sources: Sequence[Source], files: Sequence[SmallFile], settings: Settings) -> list[Reading | None] | None:
     """Each file's reading, or None for one that must be read alone; or None for them all."""
     account = Account(sources[0].name)
@@ -107,13 +120,9 @@ def _together(sources: Sequence[Source], files: Sequence[SmallFile], settings: S
     is_general = reader.layout.recognise is _generic.recognise and table.has_header
     if not is_general or (spare := _plain.spare_types(table.columns, form, settings)) is None:
         return None
-    if _recognition.has_plugins():  # which may know a file by anything at all
-        for source in sources[1:]:
-            if (
-                _opened(source, settings, other := Account(source.name))[1].form != form
-                or other.warnings != account.warnings
-            ):
-                return None
+    # A plugin may know a file by anything at all.
+    if _recognition.has_plugins() and not all(_is_recognised_as(each, form, account, settings) for each in sources[1:]):
+        return None
     reader.sessions.check_night()  # before any tick, this refuses the sessions that each file must bear out
 
     batch = _small_files.as_batch(files, table, reader.types() | spare)
@@ -121,8 +130,6 @@ def _together(sources: Sequence[Source], files: Sequence[SmallFile], settings: S
         return None
     edges = np.cumsum([0, *(file.n_rows for file in files)])
     times = batch.frame[form.time[-1]]
-    if times.null_count() or (len(form.time) == 2) > (times.dtype == pl.Time):
-        return None
     is_ordinary = _begin_by_day(times, edges)
     if not is_ordinary[0]:
         return None
@@ -131,7 +138,9 @@ def _together(sources: Sequence[Source], files: Sequence[SmallFile], settings: S
 
     reader.default_symbol = _UNNAMED
     parsed = reader.parse(batch)
-    if not parsed or reader.rows < edges[-1] or parsed[0].repeat is not None or not reader.times.reads_each_row_alone:
+    if not parsed or reader.rows < edges[-1] or not reader.times.reads_each_row_alone:
+        return None
+    if parsed[0].repeat is not None:  # some file has an hour that the clock repeats
         return None
     _reading.close_rows(table, reader, "", account)
     stretches = itertools.starmap(slice, itertools.pairwise(edges.tolist()))
@@ -149,9 +158,8 @@ def _begin_by_day(times: pl.Series, edges: Ints) -> Mask:
     values = times.to_physical().to_numpy()
     if isinstance(times.dtype, pl.Datetime):
         last_sampled = np.minimum(edges[:-1] + SAMPLE_ROWS, edges[1:]) - 1
-        return np.asarray(
-            (values[last_sampled] > 0) & (values[last_sampled] % (DAY // UNITS[times.dtype.time_unit]) > 0)
-        )
+        a_day = DAY // UNITS[times.dtype.time_unit]
+        return np.asarray((values[last_sampled] > 0) & (values[last_sampled] % a_day > 0))
     return np.asarray((values[edges[:-1]] < EVENING) | (times.dtype != pl.Time))
 
 

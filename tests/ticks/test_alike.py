@@ -94,6 +94,15 @@ def test_runs_end_where_the_columns_change_or_the_batch_is_full(tmp_path, monkey
     assert n_read_together([*texts[:3], *tables[:4], tmp_path / "missing.csv", *texts[3:5]]) == 8
 
 
+def test_vain_tries_become_rarer(tmp_path, monkeypatch):
+    monkeypatch.setattr(_alike, "MOST_ROWS", 100)
+    tries, together = [], _alike._together
+    monkeypatch.setattr(_alike, "_together", lambda *given: tries.append(1) or together(*given))
+    odd = write_files(tmp_path, "csv", ("time", "price", pl.lit("N").alias("exchange")))
+    assert n_read_together(odd * 5 + write_files(tmp_path, "parquet")) == 6
+    assert len(tries) == 4 + 3  # the first four are followed by 2, 4, 8 and 16 files alone
+
+
 # Each changes the text of one file. With it goes the number of the six files that are still read together.
 CHANGES = {
     "Windows' line ends": (lambda text: text.replace("\n", "\r\n"), 6),

@@ -44,11 +44,13 @@ def spare_types(columns: Sequence[str], form: TickFormat, settings: Settings) ->
 def has_plain_cells(batch: RowBatch, form: TickFormat, spare: dict[str, type[pl.DataType]]) -> bool:
     """Whether times came as times or whole numbers, prices and sizes as numbers, and spare dates as dates."""
     types = batch.frame.schema
+    time_types = (pl.Datetime, pl.Time, pl.Int64) if len(form.time) == 1 else (pl.Time,)
     sizes = [name for name, kind in spare.items() if kind == pl.Float64]
     typed_dates = [name for name in spare if types.get(name) == pl.Date and not batch.frame[name].null_count()]
     written_dates = [name for name in spare if name not in (*sizes, *typed_dates)]
     return (
-        types.get(form.time[-1]) in (pl.Datetime, pl.Time, pl.Int64)
+        types.get(form.time[-1]) in time_types
+        and not batch.frame[form.time[-1]].null_count()
         and all(name in types and types[name].is_numeric() for name in (*_prices(form), *sizes))
         and all(_shapes.DATE.fullmatch(date) for name in written_dates for date in batch.words(name).values)
     )

@@ -60,8 +60,11 @@ test_that("the Sheather-Jones bandwidth is R's", {
   writeLines(vapply(samples, paste, "", collapse = " "), file)
   own <- in_python(
     "from gpudecon.backends._select import get_backend",
+    "from gpudecon.estimators.core._batch import run",
+    "from gpudecon.estimators.core._day import Day",
     "from gpudecon.estimators.paper._sheather_jones import bandwidth",
-    sprintf("for line in open('%s'): print(bandwidth(np.array(line.split(), float)))", file)
+    sprintf("samples = [np.array(line.split(), float) for line in open('%s')]", file),
+    "for x in samples: print(run(Day(x, None, get_backend('numpy'), 3), bandwidth(x)))"
   )
   expect_length(own, length(samples))
   expect_lt(max(abs(own / vapply(samples, stats::bw.SJ, 0, nb = 100000L, tol = 1e-7) - 1)), 0.01)
