@@ -218,14 +218,16 @@ def test_each_thread_has_its_own_chunk(gpu):
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_device_that_dies(gpu_wins, machine, tmp_path, monkeypatch, workers):
-    ticks, read, jobs = write_days(tmp_path / "ticks", 12), _jobs.read, iter(range(100))
+    ticks, read, items = write_days(tmp_path / "ticks", 12), _jobs.read, iter(range(100))
 
     def read_and_die(*arguments):
-        machine.fault = machine.fault or (LAUNCH_FAILURE if next(jobs) == 6 else None)
-        return read(*arguments)
+        for item in read(*arguments):  # a day, and then its file's entry
+            machine.fault = machine.fault or (LAUNCH_FAILURE if next(items) == 12 else None)
+            yield item
 
     monkeypatch.setattr(_planning, "_MOST_FILES", 1)
     monkeypatch.setattr(_jobs, "BATCH_TICKS", 1)
+    monkeypatch.setattr(_backend, "MOST_TICKS", 1)
     monkeypatch.setattr(_jobs, "read", read_and_die)
     monkeypatch.setattr(_pools, "_gpus", lambda _: ["cupy:0"])
     with pytest.raises(gd.BackendError, match=r"GPU 0 stopped working.*saved"):
