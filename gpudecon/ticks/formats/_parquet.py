@@ -54,8 +54,8 @@ def _metadata(data: Path | bytes) -> Any:
 
 
 def count_rows(path: Path) -> int | None:
-    """None unless it is a sound Parquet file."""
-    with suppress(OSError, TickFileError, pa.ArrowException):
+    """None unless it is a sound Parquet file. Reading it is what says what is wrong."""
+    with suppress(Exception):
         return int(_metadata(path).num_rows)
     return None
 
