@@ -64,7 +64,7 @@ def first_pass(stage: Stage, store: Store, settings: Settings, pool: Pool, progr
     with _saving_if_stopped(store), progress_bar(sum(source.size for source in unread), progress) as bar:
         is_alone = pool.width == 1 and not pool.remote
         jobs = _planning.first_pass(unread, store.known(pool.remote), None if is_alone else pool.width, pool.growth)
-        Scheduler(settings, pool, stage, store.take, bar, store.packer()).run(jobs)
+        Scheduler(settings, pool, stage, store.take, progress=bar, pack=store.packer()).run(jobs)
     store.save()
 
 
@@ -72,7 +72,7 @@ def second_pass(stage: Stage, store: Store, settings: Settings, pool: Pool, days
     """Takes just those days through the stage, from those inputs, whatever the run's selection."""
     jobs = list(_planning.second_pass(days, pool.width if pool.remote else 1))
     with _saving_if_stopped(store):
-        Scheduler(settings, pool, stage, store.take, lambda read, days: None).run(jobs)
+        Scheduler(settings, pool, stage, store.take).run(jobs)
 
 
 def merge(stage: Stage, store: Store, settings: Settings, pool: Pool, history: History) -> Outcome:
@@ -93,7 +93,7 @@ def renew_dates(store: Store, dates: Dates, settings: Settings, pool: Pool) -> l
         notes.extend(filter(None, (_per_date.why_no_matrix(table, settings) for table in tables)))
 
     if settings.covariance or settings.market:
-        scheduler = Scheduler(settings, pool, _per_date.estimate, take, lambda read, days: None)
+        scheduler = Scheduler(settings, pool, _per_date.estimate, take)
         scheduler.run_dates(_outdated(store, dates))
     return notes
 

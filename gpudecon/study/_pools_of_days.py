@@ -134,7 +134,8 @@ def groups(days: pl.DataFrame, period: str | None, hours: str = "") -> Iterator[
             law = None
             if used.height >= constants.FEWEST_DAYS:
                 has_levels = used["tick_size"].is_not_null().any()
-                law = NoiseLaw(key["symbol"], _pool(used, sums, regime), left_out, used["backend"][0], has_levels, part)
+                pool = _pool(used, sums, regime)
+                law = NoiseLaw(key["symbol"], pool, left_out, used["backend"][0], has_levels=has_levels, part=part)
             yield Group(key if hour == WHOLE_DAY else key | {"hour": hour}, used, left_out, law)
 
 

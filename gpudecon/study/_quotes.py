@@ -223,7 +223,7 @@ class Matcher:
             rows = list[Any]()
             stage = partial(_trades_aside.stage, folder)
             jobs = list(_planning.second_pass(self._files_of(keys), pool.width if pool.remote else 1))
-            Scheduler(self._settings, pool, stage, rows.extend, lambda read, days: None).run(jobs)
+            Scheduler(self._settings, pool, stage, rows.extend).run(jobs)
             yield folder, _trades_aside.finish(folder, [row for row in rows if isinstance(row, pl.DataFrame)])
 
 

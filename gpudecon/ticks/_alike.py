@@ -113,41 +113,55 @@ def _is_recognised_as(source: Source, form: TickFormat, account: Account, settin
 
 
 def _together(sources: Sequence[Source], files: Sequence[SmallFile], settings: Settings) -> list[Reading | None] | None:
-    """Each file's reading, or None for one that must be read alone; or None for them all."""
+    """Recognises the first of the sources, parses all of their `files` as one batch, and cuts that up again.
+
+    Returns each file's reading, with None for one that must be read alone; or None if they all must.
+    """
     account = Account(sources[0].name)
     table, reader = _opened(sources[0], settings, account)
     form = reader.form
-    is_general = reader.layout.recognise is _generic.recognise and table.has_header
-    if not is_general or (spare := _plain.spare_types(table.columns, form, settings)) is None:
+    batch = _plain_batch(files, table, reader, settings)
+    if batch is None:
         return None
     # A plugin may know a file by anything at all.
     if _recognition.has_plugins() and not all(_is_recognised_as(each, form, account, settings) for each in sources[1:]):
         return None
-    reader.sessions.check_night()  # before any tick, this refuses the sessions that each file must bear out
 
-    batch = _small_files.as_batch(files, table, reader.types() | spare)
-    if batch is None or not _plain.has_plain_cells(batch, form, spare):
-        return None
-    edges = np.cumsum([0, *(file.n_rows for file in files)])
+    edges = np.cumsum([0, *(file.n_rows for file in files)])  # where each file's rows begin in the batch
     times = batch.frame[form.time[-1]]
     is_ordinary = _begin_by_day(times, edges)
-    if not is_ordinary[0]:
-        return None
     if times.dtype == pl.Time and len(form.time) == 1:
         batch = _dated(batch, times, [settings.date or _names.date_of(_path(source)) for source in sources], edges)
+    parsed = _every_row(batch, reader) if is_ordinary[0] else None
+    if parsed is None:
+        return None
 
-    reader.default_symbol = _UNNAMED
-    parsed = reader.parse(batch)
-    if not parsed or reader.rows < edges[-1] or not reader.times.reads_each_row_alone:
-        return None
-    if parsed[0].repeat is not None:  # some file has an hour that the clock repeats
-        return None
     _reading.close_rows(table, reader, "", account)
     stretches = itertools.starmap(slice, itertools.pairwise(edges.tolist()))
     return [
         _of_file(source, own, parsed, reader, account, settings) if is_like else None
         for source, own, is_like in zip(sources, stretches, is_ordinary, strict=True)
     ]
+
+
+def _plain_batch(files: Sequence[SmallFile], first: Table, reader: RowReader, settings: Settings) -> RowBatch | None:
+    """The rows of all the files, if the `first` is a plain table and every cell has the type that its column needs."""
+    is_general = reader.layout.recognise is _generic.recognise and first.has_header
+    if not is_general or (spare := _plain.spare_types(first.columns, reader.form, settings)) is None:
+        return None
+    batch = _small_files.as_batch(files, first, reader.types() | spare)
+    return batch if batch and _plain.has_plain_cells(batch, reader.form, spare) else None
+
+
+def _every_row(batch: RowBatch, reader: RowReader) -> tuple[Rows, Words] | None:
+    """The parsed rows and their symbols; None if any row is left out, or was read in the light of another."""
+    reader.sessions.check_night()  # before any tick, this refuses the sessions that each file must bear out
+    reader.default_symbol = _UNNAMED
+    parsed = reader.parse(batch)
+    if parsed is None or reader.rows < batch.frame.height or not reader.times.reads_each_row_alone:
+        return None
+    rows, _ = parsed
+    return parsed if rows.repeat is None else None  # an hour that the clock repeats is settled by its own file
 
 
 def _begin_by_day(times: pl.Series, edges: Ints) -> Mask:

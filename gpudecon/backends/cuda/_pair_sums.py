@@ -174,7 +174,8 @@ class PairSums:
 
     def _cosine_grids(self, queries: Sequence[CosineGrid]) -> list[Floats]:
         """Grids with the same number of bins go together, as many as memory allows."""
-        batches, sums = places_by(bins_for(query.size) for query in queries), []
+        batches = places_by(bins_for(query.size) for query in queries)
+        sums = []
         for bins, places in batches.items():
             alike, at_once = [queries[place] for place in places], max(self._backend.chunk // (bins * TERMS), 1)
             rows = [Row(y, own, bins_per_unit(step, bins), own.n) for y, groups, step, _ in alike for own in groups]
@@ -228,7 +229,8 @@ class PairSums:
         ]
 
     def _inversions(self, queries: Sequence[Inversion]) -> list[Floats]:
-        batches, inverted = places_by(query.size for query in queries), []
+        batches = places_by(query.size for query in queries)
+        inverted = []
         for size, places in batches.items():
             spectra = np.zeros((len(places), size // 2 + 1), np.complex128)
             for row, (cf, step, _) in zip(spectra, (queries[place] for place in places), strict=True):

@@ -61,7 +61,12 @@ def _running_sums(y: Floats, first: int, count: int, out: Floats) -> None:
 
 @allocating
 def windows(y: Floats, rows: Records, out: Floats, low: int, high: int) -> None:
-    """A short row's parts share one run of running sums, and so do the next rows if they begin at the same price."""
+    """The sums of `Windows`.
+
+    With R the running sums of the prices and h the `half`, a step is z_j = {R(j + 2h) - 2 R(j + h) + R(j)} / h.
+    `running` holds R for the prices from `summed_from` up to `summed_to`. A short row's parts share it, and so do the
+    next rows if they cover the same prices. A long row sums each part apart.
+    """
     running = np.zeros(0)
     summed_from = summed_to = 0
     for slot in range(low, high):
@@ -80,12 +85,13 @@ def windows(y: Floats, rows: Records, out: Floats, low: int, high: int) -> None:
                 summed_to = 0
             if first != summed_from or last != summed_to:
                 _running_sums(y, first, last - first, running)
-                summed_from, summed_to = first, last
+                summed_from = first
+                summed_to = last
         zeros = absolute = squares = fourths = bipower = bisquares = largest = splat(0.0)
         place = splat(float(begin))
         positions = load(LANE_NUMBERS, 0) + float(begin)
         for j in range(begin, end, LANES):
-            is_whole = j + LANES <= paired
+            is_whole = j + LANES <= paired  # every lane counts, so none needs a mask
             if half > 1:
                 i = origin + j - summed_from
                 middle = load(running, i + 2 * half)
@@ -97,13 +103,16 @@ def windows(y: Floats, rows: Records, out: Floats, low: int, high: int) -> None:
                 z, later = along(y, i + 1) - price, along(y, i + 3) - along(y, i + 2)
                 is_zero = if_greater(magnitude(z), SAME_PRICE * magnitude(price), 0.0, 1.0)
                 zeros = zeros + (is_zero if is_whole else _before(end, j, is_zero))
-            z, pair = magnitude(z), magnitude(z * later)
+            pair = magnitude(z * later)
+            z = magnitude(z)
             if not is_whole:
-                z, pair = _before(end, j, z), _before(paired, j, pair)
+                z = _before(end, j, z)
+                pair = _before(paired, j, pair)
             square = z * z
             absolute, squares, fourths = absolute + z, squares + square, fma(square, square, fourths)
             bipower, bisquares = bipower + pair, fma(pair, pair, bisquares)
-            place, largest = if_greater(z, largest, positions, place), larger(z, largest)
+            place = if_greater(z, largest, positions, place)
+            largest = larger(z, largest)
             positions = positions + float(LANES)
         own, top = out[row, part], greatest(largest)
         own[_AT.zeros], own[_AT.absolute], own[_AT.squares] = total(zeros), total(absolute), total(squares)

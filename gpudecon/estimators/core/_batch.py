@@ -42,6 +42,7 @@ class Batch:
         n: Ints,
         span: Floats,
         times: Callable[[], Any] | None,
+        *,
         unit: float = 1.0,
         opening: Floats | float = 0.0,
     ) -> None:
@@ -71,7 +72,7 @@ class Batch:
         ends = np.cumsum(n)
         span = (nanoseconds[ends - 1] - nanoseconds[ends - n]) / 1e9
         opening = nanoseconds[ends - n] % DAY / 1e9
-        batch = cls(backend, backend.resident(y), n, span, lambda: nanoseconds, 1e-9, opening)
+        batch = cls(backend, backend.resident(y), n, span, lambda: nanoseconds, unit=1e-9, opening=opening)
         batch.host_y = writable(y)
         return batch
 

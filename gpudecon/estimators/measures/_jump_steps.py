@@ -68,8 +68,10 @@ def located(stretch: Stretch, length: Ints, sharp: Ints) -> tuple[Ints, Ints]:
 def _largest_steps(running: Floats, low: Ints, high: Ints, lengths: Ints, widths: Ints, deviations: Floats) -> Ints:
     """[start or width, suspect] at which the sum of `Stretch.step` over its deviation, at two lengths, is largest.
 
-    `lengths` is [suspect, 2], with the full length second. The `widths` rise from 0, and `deviations` is
-    [suspect, width, 2].
+    `running`, `low` and `high` are a `Stretch`'s. `lengths` is [suspect, 2], with the full length second. The `widths`
+    rise from 0, and `deviations` is [suspect, width, 2]. A jump's middle is tried within SHIFT full lengths of the
+    stretch's, up to a width of WIDEST of them, and with FEWEST_TICKS left on either side.
+    Of equal scores the first is taken.
     """
     best = np.zeros((2, len(running)), np.int64)
     middle = (running.shape[1] - 1) // 2

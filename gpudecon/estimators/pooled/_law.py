@@ -67,7 +67,14 @@ class NoiseLaw:
     """
 
     def __init__(
-        self, symbol: str, pool: Pool, days_left_out: Mapping[str, int], backend: str, has_levels: bool, part: str = ""
+        self,
+        symbol: str,
+        pool: Pool,
+        days_left_out: Mapping[str, int],
+        backend: str,
+        *,
+        has_levels: bool,
+        part: str = "",
     ) -> None:
         """`part` names the part of each day that the pool holds, as "at 10:00 to 11:00"."""
         self.symbol = symbol

@@ -47,7 +47,8 @@ class Scheduler:
         pool: Pool,
         stage: Stage | DateStage,
         sink: Sink,
-        progress: Progress,
+        *,
+        progress: Progress = lambda read, days: None,
         pack: Pack | None = None,
     ) -> None:
         """With `pack`, workers hand back their days as finished parts."""

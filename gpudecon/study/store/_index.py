@@ -19,6 +19,7 @@ import polars as pl
 from gpudecon._support._files import cannot_write
 from gpudecon.results._schema import KEY, SCHEMA, TICKS_PASSED
 from gpudecon.ticks.days._rules import Key
+from gpudecon.ticks.layouts._dates import EPOCH
 
 TABLES = """
 -- The parts, as they were when their records were listed.
@@ -71,7 +72,6 @@ INDEXED = (*IDENTITY, "status", "method_revision", "n_columns", "in_session", "t
 INDEXED += TICKS_PASSED
 _VERSION = 1
 _CREATION = f"BEGIN; {TABLES} PRAGMA user_version = {_VERSION}; COMMIT;"
-_EPOCH = dt.date(1970, 1, 1)
 _PATIENCE = 60.0  # seconds for which a reader and the writer wait for each other
 _WRAP = 1 << 64
 _TYPES: dict[str, Any] = {"symbol": pl.String, "date": pl.Int32, "action": pl.String, "reason": pl.String}
@@ -86,11 +86,11 @@ def edition(revision: Any, n_columns: Any = _N_COLUMNS) -> Any:
 
 
 def day_number(date: dt.date) -> int:
-    return (date - _EPOCH).days
+    return (date - EPOCH).days
 
 
 def date_of(number: int) -> dt.date:
-    return _EPOCH + dt.timedelta(number)
+    return EPOCH + dt.timedelta(number)
 
 
 def signed(fingerprint: int) -> int:

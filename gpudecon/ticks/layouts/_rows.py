@@ -98,7 +98,8 @@ class RowReader:
 
     def types(self) -> dict[str, type[pl.DataType]]:
         """The columns to read, and their types as the first rows show them. A layout's `prepare` is promised text."""
-        form, clock = self.form, self.form.time[-1]
+        form = self.form
+        clock = form.time[-1]
         types: dict[str, type[pl.DataType]] = dict.fromkeys([*columns_of(form), *self._labels.columns], pl.String)
         types |= {_SESSION_DATE: pl.String} if self._has_session_dates else {}
         types |= {form.size: pl.String} if self._is_detailed and form.size else {}
@@ -181,7 +182,8 @@ class RowReader:
         if prices.wanted is not None and not prices.wanted.all():
             self.not_trades += batch.frame.height - int(prices.wanted.sum())
             self.passed_over |= self._settings.prices is not None
-            batch, prices = batch.only(prices.wanted), prices.only(prices.wanted)
+            batch = batch.only(prices.wanted)
+            prices = prices.only(prices.wanted)
         parsed = None
         if batch.frame.height:
             self.priced_by = prices.columns
@@ -230,7 +232,8 @@ class RowReader:
 
     def _placed(self, batch: RowBatch, prices: Prices) -> tuple[Rows, Words] | None:
         """The rows that can be read, each in its trading day, with the rules that drop it."""
-        form, frame = self.form, batch.frame
+        form = self.form
+        frame = batch.frame
         times = self._read_times(frame)
         if times.values.null_count() or prices.unreadable.any():
             untimed = times.values.is_null().to_numpy()
@@ -317,7 +320,8 @@ class RowReader:
 
     def _reasons(self, batch: RowBatch, prices: Prices, inside: Mask | None) -> NDArray[np.int8] | None:
         """For each row, 1 + the index of the first rule that drops it, or 0. None if all are kept."""
-        form, chosen = self.form, self._settings.exchange
+        form = self.form
+        chosen = self._settings.exchange
         venues = listed([venue.strip().upper() for venue in (chosen or "").split(",")])
         coded = prices.sides is None or len(form.price) != 1  # a trade's codes say nothing of the quote beside it
         drops = [
