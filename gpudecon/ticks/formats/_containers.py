@@ -3,12 +3,12 @@
 import io
 import zipfile
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple
 
+from gpudecon._support._ahead import read_ahead
 from gpudecon._support._errors import TickFileError
 from gpudecon._support._settings import Settings
 from gpudecon.ticks import _names
@@ -124,16 +124,15 @@ def _inside(outer: str, inner: str) -> str:
 
 def _blocks(opener: Opener, limit: _Limit, size: int) -> Iterator[bytes]:
     with ExitStack() as stack:
-        stream, total = opener(stack), 0
-        reader = stack.enter_context(ThreadPoolExecutor(1)) if size >= _READ_AHEAD <= limit.size else None
-        block = stream.read(size)
-        while block:
+        blocks: Iterator[bytes] = iter(partial(opener(stack).read, size), b"")
+        if size >= _READ_AHEAD <= limit.size:
+            blocks = stack.enter_context(closing(read_ahead(blocks, 1)))
+        total = 0
+        for block in blocks:
             total += len(block)
             if total > limit():
                 raise _limits.too_large()
-            following = reader and reader.submit(stream.read, size)
             yield block
-            block = following.result() if following else stream.read(size)
 
 
 def _archive(

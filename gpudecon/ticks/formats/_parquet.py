@@ -13,6 +13,7 @@ from typing import IO, Any
 import polars as pl
 import pyarrow as pa
 
+from gpudecon._support._ahead import read_ahead
 from gpudecon._support._errors import TickFileError
 from gpudecon.ticks.formats import _columnar, _limits
 from gpudecon.ticks.formats._columnar import FrameTable, flat
@@ -22,6 +23,7 @@ from gpudecon.ticks.formats._table import SAMPLE_ROWS, RowBatch, Words
 
 MAGIC = b"PAR1"
 _FEW_CELLS = 100_000  # chosen: up to here, a second look at the file costs as much as reading all of it once
+_BATCHES_AHEAD = 2  # chosen: decoding takes about as long as all that is done with a batch afterwards
 _EPOCH = dt.date(1970, 1, 1)
 _A_DAY = {None: 1, "milliseconds": 86_400 * 10**3, "microseconds": 86_400 * 10**6, "nanoseconds": 86_400 * 10**9}
 _SEARCHED = 1 << 20  # bytes after the last page, where a sound file has only its indexes and footer
@@ -135,9 +137,11 @@ class ParquetTable(FrameTable):
             chosen = list(run)
             row = 1 + sum(self._metadata.row_group(group).num_rows for group in range(chosen[0]))
             if self._whole:
-                batches = [self._whole.select(names)]
+                batches: Iterator[Any] = iter([self._whole.select(names)])
             else:
                 batches = self._file(coded).iter_batches(_columnar.BATCH_ROWS, chosen, names, use_threads=False)
+            if shares == 1 and self._metadata.num_rows > _columnar.BATCH_ROWS:  # with shares, every core is busy
+                batches = read_ahead(batches, _BATCHES_AHEAD)
             for rows in batches:
                 yield rows, row
                 row += len(rows)
