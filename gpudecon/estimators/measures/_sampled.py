@@ -75,7 +75,7 @@ class Grids(NamedTuple):
         """
         variance = efficiency.factor * np.maximum(fourths, value * value / self.steps) * self.left(efficiency.gain)
         of_noise = 2 * self.noise_variance * self.steps
-        of_staleness = efficiency.needs_moves * self.staleness_bias(value)
+        of_staleness = self.staleness_bias(value) if efficiency.needs_moves else 0.0
         return value, np.sqrt(variance + of_noise**2 + of_staleness**2), self.tuning
 
 
@@ -123,10 +123,12 @@ def grids_of(days: Days, seconds: float | None, subsample: bool | int | None) ->
     late = clock.late
     steps = clock.steps
     points = np.arange(-1, int(np.nanmax(steps, initial=_FEWEST_STEPS)) + 2)
-    grids = (points + np.arange(starts)[:, None] / starts) * step - late[:, None, None]
-    prices = (yield from days.prices_at(clock.on_the_wall(grids.reshape(len(late), -1)))).reshape(grids.shape)
-    inside = (grids[..., 1:] > 0) & (grids[..., :-1] < clock.seconds[:, None, None] - 1e-9)
-    returns = np.diff(prices)
+    # The grids' points are interleaved, since times are found soonest in their order.
+    times = (points[:, None] + np.arange(starts) / starts).ravel() * step - late[:, None]
+    prices = yield from days.prices_at(clock.on_the_wall(times))
+    inside = (times[:, starts:] > 0) & (times[:, :-starts] < clock.seconds[:, None] - 1e-9)
+    returns = prices[:, starts:] - prices[:, :-starts]
+    returns, inside = (each.reshape(len(late), -1, starts).swapaxes(1, 2).copy() for each in (returns, inside))
     return Grids(
         returns,
         np.abs(returns),
