@@ -6,12 +6,12 @@ many days and estimators it has. What is decided between rounds is array code ov
 """
 
 from collections.abc import Callable, Generator, Sequence
-from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from gpudecon._support._compile import allocating, writable
+from gpudecon._support._lazy import cached_property
 from gpudecon._support._types import DeviceArray, Floats, Ints
 from gpudecon.backends._protocol import Backend
 from gpudecon.backends._queries import Query

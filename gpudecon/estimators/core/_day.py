@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property, partial, wraps
+from functools import partial, wraps
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from gpudecon._support._errors import ConstantPriceError, InputError, TooFewTicksError
+from gpudecon._support._lazy import cached_property
 from gpudecon._support._settings import MIN_TICKS
 from gpudecon._support._types import Floats, Ints
 from gpudecon.backends._pairs import Pairs

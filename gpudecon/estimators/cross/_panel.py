@@ -1,11 +1,11 @@
 """The assets of one date, and the bins of the clock on which they are compared."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from gpudecon._support._lazy import cached_property
 from gpudecon._support._types import Floats, Ints, Mask
 from gpudecon.backends._protocol import Backend
 from gpudecon.estimators.cross.constants import CLOCK_STEPS, HALF_HOUR, MOST_BINS, MOST_HALVINGS

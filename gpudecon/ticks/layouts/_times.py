@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from gpudecon._support._errors import TickFileError
+from gpudecon._support._lazy import cached_property
 from gpudecon._support._types import Floats, Mask
 from gpudecon.ticks import _shapes
 from gpudecon.ticks._unsettled import UnsettledError
