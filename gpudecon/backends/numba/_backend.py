@@ -121,11 +121,27 @@ class NumbaBackend(PortableBackend):
         rows = request.rows()
         out = np.zeros((len(rows), *request.shape))
         if isinstance(request, Variograms):
-            is_long = rows["length"] * rows["lags"] > _DIRECT_PRODUCTS
-            for row in np.flatnonzero(is_long | _suits_fft(rows["length"], rows["lags"])).tolist():
-                out[row, 0, : rows["lags"][row] + 1] = self._long_variogram(y, rows[row])
-                rows["length"][row] = rows["lags"][row] = 0
+            self._fill_long_variograms(y, rows, out)
         return _filled(loop, self.piece, y, rows, out)
+
+    def _fill_long_variograms(self, y: Floats, rows: Records, out: Floats) -> None:
+        """Fills in the rows that direct sums on one thread would not suit, and leaves those rows empty.
+
+        Those that are one piece for our FFTs go together. The others take a call each.
+        """
+        length = rows["length"]
+        lags = rows["lags"]
+        suits_fft = _suits_fft(length, lags)
+        is_long = suits_fft | (length * lags > _DIRECT_PRODUCTS)
+        if not is_long.any():
+            return
+        size = _fft_length(lags)
+        together = suits_fft & (rows["s"] == 0) & (length >= _FEWEST_FFT_ROWS * size) & (length <= 4 * self.piece)
+        for each in set(size[together].tolist()):
+            _batch_loops.variograms_by_fft(y, rows, np.flatnonzero(together & (size == each)), _roots(each), out)
+        for row in np.flatnonzero(is_long & ~together).tolist():
+            out[row, 0, : lags[row] + 1] = self._long_variogram(y, rows[row])
+        length[is_long] = lags[is_long] = 0
 
     def _long_variogram(self, y: Floats, row: Record) -> Floats:
         series = [y[row["origin"] : row["origin"] + row["length"]]]
@@ -172,8 +188,8 @@ class NumbaBackend(PortableBackend):
         """NumPy's FFTs took five times as long, most of it outside the transforms."""
         pieces = -(-len(y) // (4 * self.piece * max(row // 1024, 1)))  # a piece reads a row past each stretch
         piece = -(-len(y) // (pieces * 2 * LANES * row)) * 2 * LANES * row
-        spectrum = _summed(_variogram_loops.step_spectrum, piece, y, _roots(row)).view(np.complex128)
-        return np.fft.ifft(spectrum.reshape(2, *[4] * (row.bit_length() // 2)).T.ravel()).real.copy()
+        spectrum = _summed(_variogram_loops.step_spectrum, piece, y, _roots(row))
+        return _variogram_loops.from_step_spectrum(spectrum, _roots(row))
 
     def multiscale_sums(self, y: DeviceArray, weights: LagWeights, s: Floats) -> Floats:
         if weights.line is None:

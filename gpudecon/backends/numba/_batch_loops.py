@@ -5,11 +5,16 @@ import math
 import numpy as np
 
 from gpudecon._support._compile import allocating, compiled, inlined
-from gpudecon._support._types import Floats, Record, Records
+from gpudecon._support._types import Floats, Ints, Record, Records
 from gpudecon.backends._requests import FREQUENCIES, GROUPS, REVERSAL_MOMENTS, SAME_PRICE, WAVES, WindowSums
 from gpudecon.backends.numba._memory import aligned, along, load, store
 from gpudecon.backends.numba._simd import fma, greatest, if_greater, larger, least, magnitude, smaller, splat, total
-from gpudecon.backends.numba._variogram_loops import from_step_products, step_products
+from gpudecon.backends.numba._variogram_loops import (
+    from_step_products,
+    from_step_spectrum,
+    step_products,
+    step_spectrum,
+)
 from gpudecon.backends.numba._vector import LANE_NUMBERS, LANES, Vector
 from gpudecon.backends.numba._waves import versine_sine
 
@@ -303,3 +308,14 @@ def variograms(y: Floats, rows: Records, out: Floats, low: int, high: int) -> No
                 sums = from_step_products(z, step_products(z, lags, first, len(z)), lags)
                 for lag in range(lags + 1):
                     out[row, 0, lag] += sums[lag]
+
+
+@allocating
+def variograms_by_fft(y: Floats, rows: Records, chosen: Ints, roots: Floats, out: Floats) -> None:
+    """The sums of the `chosen` rows of `Variograms`, which have s = 0, and lags that these `roots` reach."""
+    for row in chosen:
+        prices = y[rows[row].origin : rows[row].origin + rows[row].length]
+        first = row - row  # for a literal 0, Numba would compile the loop anew
+        products = from_step_spectrum(step_spectrum(prices, roots, first, len(prices)), roots)
+        for lag, squares in enumerate(from_step_products(prices, products, rows[row].lags)):
+            out[row, 0, lag] = squares

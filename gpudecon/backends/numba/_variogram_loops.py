@@ -133,3 +133,40 @@ def step_spectrum(y: Floats, roots: Floats, low: int, high: int) -> Floats:
                     out[odd, np.uint64(k), 1] += total(old_re * im - old_im * re)
             here, there = there, here
     return out
+
+
+@inlined
+def _reversed_digits(k: int, size: int) -> int:
+    """k with its base-4 digits in the other order, among the numbers below `size`."""
+    backwards = 0
+    while size > 1:
+        backwards = backwards << 2 | k & 3
+        k >>= 2
+        size >>= 2
+    return backwards
+
+
+@allocating
+def from_step_spectrum(spectrum: Floats, roots: Floats) -> Floats:
+    """The products for h < R, from the sum of the pieces' `step_spectrum`.
+
+    They are the real part of the transform of its conjugate. Its even and its odd frequencies take a lane each.
+    """
+    row = spectrum.shape[1]
+    z = aligned(_POINT * row)
+    z[:] = 0.0
+    for k in range(row):
+        at = _POINT * _reversed_digits(k, row)
+        for odd in range(2):
+            z[at + odd] = spectrum[odd, k, 0]
+            z[at + LANES + odd] = -spectrum[odd, k, 1]
+    size = row
+    while size > 1:
+        for start in range(0, row, size):
+            _butterflies(z, start, size, roots, 2 * row // size)
+        size >>= 2
+    products = np.empty(row)
+    for h in range(row):
+        at = _POINT * _reversed_digits(h, row)
+        products[h] = (z[at] + roots[2 * h] * z[at + 1] - roots[2 * h + 1] * z[at + LANES + 1]) / (2 * row)
+    return products

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpudecon._support._compile import compiled
 from gpudecon._support._errors import InputError
 from gpudecon._support._types import Floats, Ints
 from gpudecon.backends._requests import Variograms
@@ -43,7 +44,8 @@ class Volatility(NamedTuple):
 class SchemeTerms(NamedTuple):
     """A weighting scheme at each of the blend's numbers of scales, before any skip. Arrays are [day, scale, ...]."""
 
-    by_lag: Floats  # a_K / K at the lag K
+    table: Floats  # [case, lag]: a_K / K at the lag K, for each distinct case
+    case: Ints  # the row of that table
     ends: Ints  # the two lags of the end correction
     longest: Ints  # lag
 
@@ -126,18 +128,20 @@ def scheme_terms(scheme: Weights, blend: Blend, n: Ints) -> SchemeTerms:
     """
     cases = (blend.scales << 32 | (0 if ignores_length(scheme) else n[:, None])) * (blend.weights > 0)
     distinct = np.unique(cases[cases > 0])
-    return SchemeTerms._make(each[distinct.searchsorted(cases)] for each in _terms(scheme, tuple(distinct.tolist())))
+    table, ends, longest = _terms(scheme, tuple(distinct.tolist()))
+    case = distinct.searchsorted(cases)
+    return SchemeTerms(table, case, ends[case], longest[case])
 
 
 @lru_cache(maxsize=32)
-def _terms(scheme: Weights, cases: tuple[int, ...]) -> SchemeTerms:
-    """The scheme's weights as [case, ...]. A case has its number of scales in the high 32 bits, and of ticks below."""
+def _terms(scheme: Weights, cases: tuple[int, ...]) -> tuple[Floats, Ints, Ints]:
+    """The table, ends and longest lag of each case, which has its scales in the high 32 bits, and its ticks below."""
     called = [scale_weights(scheme, case & 0xFFFFFFFF, case >> 32) for case in cases]
     longest = np.array([max(lags[-1], ends[1]) for lags, _, ends in called])
     by_lag = np.zeros((len(called), longest.max() + 1))
     for row, (lags, a, _) in zip(by_lag, called, strict=True):
         row[lags] = a / lags
-    return SchemeTerms(by_lag, np.array([ends for *_, ends in called]), longest)
+    return by_lag, np.array([ends for *_, ends in called], np.int64), longest
 
 
 def lag_weights(terms: SchemeTerms, blend: Blend, n: Ints) -> Floats:
@@ -147,15 +151,25 @@ def lag_weights(terms: SchemeTerms, blend: Blend, n: Ints) -> Floats:
     """
     days = np.arange(len(n))[:, None]
     skip = blend.skip[:, None]
-    width = terms.by_lag.shape[2]
-    weights = np.zeros((len(n), width + blend.skip.max()))
-    weights[days, skip + np.arange(width)] = (blend.weights[..., None] * terms.by_lag).sum(axis=1)
+    weights = np.zeros((len(n), terms.table.shape[1] + blend.skip.max()))
+    _add_rows(terms.table, terms.case, blend.weights, blend.skip, weights)
     first = terms.ends[..., 0] + skip
     second = terms.ends[..., 1] + skip
     zeta = blend.weights * first * second / (n[:, None] * (second - first))
     np.add.at(weights, (days, first), zeta / first)
     np.add.at(weights, (days, second), -zeta / second)
     return weights
+
+
+@compiled
+def _add_rows(table: Floats, case: Ints, shares: Floats, skip: Ints, out: Floats) -> None:
+    """Adds to each day's row of `out`, from its `skip` on, the [day, scale] `shares` of those rows of the table."""
+    for day in range(len(case)):
+        moved_on = out[day, skip[day] :]
+        for scale in range(case.shape[1]):
+            share = shares[day, scale]
+            for lag in range(table.shape[1] if share else 0):
+                moved_on[lag] += share * table[case[day, scale], lag]
 
 
 def largest_frequency(pilot: Pilot, longest: Ints) -> Floats:

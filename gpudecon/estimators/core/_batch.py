@@ -25,6 +25,7 @@ Task: TypeAlias = Generator[Sequence[DeviceArray | Query], list[Floats], T]
 _TICKS_IN_STEP = 1 << 14
 _MOST_IN_STEP = 128
 _SHORTEST_BREAK, _BREAK_GAPS = 1800.0, 25  # chosen: seconds, and the day's mean gaps
+_TICKS_A_PART, _MOST_PARTS = 1 << 14, 8  # chosen
 _STRIDE, _LEAP = 8, 256  # chosen: ticks by which a search of the clock goes on. The first fills a line of the cache.
 
 
@@ -132,6 +133,11 @@ class Batch:
         # The slack keeps a tick that lies on the grid from being lost to rounding.
         wanted = self.times[self.starts, None] + (whole(steps) if self.times.dtype.kind == "i" else steps + 4e-10)
         return _search(self.times, self.starts, np.ascontiguousarray(self.n), wanted)
+
+
+def parts_to_share(n: Ints) -> Ints:
+    """The parts into which to cut days of `n` ticks, so that threads can share the sums of a long one."""
+    return np.asarray(np.minimum(1 + n // _TICKS_A_PART, _MOST_PARTS))
 
 
 @allocating

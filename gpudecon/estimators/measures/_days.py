@@ -12,15 +12,13 @@ from gpudecon._support._types import Floats, Ints
 from gpudecon.backends._requests import Variograms, Windows, WindowSums
 from gpudecon.estimators.core import _batch
 from gpudecon.estimators.core._arrays import clip, whole
-from gpudecon.estimators.core._batch import Batch, Task
+from gpudecon.estimators.core._batch import Batch, Task, parts_to_share
 from gpudecon.estimators.core.pilot import _rounding
 from gpudecon.estimators.core.pilot._memory import noise_at
 from gpudecon.estimators.core.pilot._pilot import Pilot
 from gpudecon.estimators.core.pilot.constants import LAGS_PER_DECAY, LONG_RUN_PER_LAG
 from gpudecon.hooks import Measure
 from gpudecon.hooks._contracts import blamed, measured
-
-_PARTS = 8  # of a row, so that a long day fills several threads
 
 
 class Measured(NamedTuple):
@@ -86,7 +84,7 @@ class BatchDays:
         batch = self.batch
         half = self._counts(half, 1, self.n_ticks // 2)
         length = batch.n - 2 * half + 1
-        (parts,) = yield (batch.backend.sums(batch.y, Windows(batch.starts, length, _PARTS, half)),)
+        (parts,) = yield (batch.backend.sums(batch.y, Windows(batch.starts, length, parts_to_share(batch.n), half)),)
         sums = WindowSums.of(parts.sum(axis=1))
         pairs = np.where(length > 2 * half, length - 2 * half, np.nan)
         return sums.squares / length, sums.bipower / pairs

@@ -206,7 +206,7 @@ def _adaptive(estimates: Daily, row: DailyRow, dominant_jumps: Mask) -> Columns:
 def _adaptive_curves(estimates: Daily, density: Density) -> Columns:
     lags, variances, kept = estimates.signature()
     shown = density.shown
-    trusted = density.s <= 1.5 * density.cutoff[:, None] + density.s[:, 1:2]
+    trusted = density.s <= 1.5 * density.cutoff[:, None] + density.s[:, 1:2] * (1 + 1e-9)  # the two may be equal
     return {
         "bandwidth": density.bandwidth,
         "kernel": [density.kernels[tied].name for tied in estimates.noise_ticks.pilot.ties.tied.tolist()],
