@@ -12,6 +12,7 @@ import gpudecon as gd
 from gpudecon.backends._requests import WindowSums
 from gpudecon.estimators.core._blocks import Blocks
 from gpudecon.estimators.measures import _intraday, _jump_steps, _jumps, _preaveraged
+from tests.support import literal_measures
 from tests.support.formulas import day_of, one
 
 DAY = gd.simulate(1500, spacing="poisson", noise_scale=0.0005, seed=2)
@@ -128,3 +129,11 @@ def test_a_steps_variance_is_that_of_its_weights_on_a_random_walk_in_noise(v, no
     else:  # the steps do not say how much of them is noise, so they are scaled as if all price or all noise
         scalings = [literal(3, 2, 8, *pure) / literal(8, 0, 8, *pure) for pure in ((1, 0), (0, 1))]
         assert variance == pytest.approx(nearby * max(scalings))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_preaveraged_bipower_takes_an_autocovariance_of_0_as_it_is(seed):
+    """No two moves adjoin, so every product is 0. The sums leave a last digit of either sign."""
+    y = np.log(np.repeat(20 + 0.01 * np.random.default_rng(seed).choice([-1, 1], 4000).cumsum(), 3))
+    found = gd.realized_measure(y, measure="preaveraged_bipower", theta=0.5).value
+    assert found == pytest.approx(literal_measures.preaveraged_bipower(y, None, 0.5), rel=1e-8)
