@@ -166,9 +166,10 @@ def _search(times: Any, starts: Ints, n: Ints, wanted: Any) -> Ints:
             time = wanted[day, k]
             if clock[np.uint64(tick)] > time:
                 tick = 0
+            while tick + _LEAP <= last and clock[np.uint64(tick + _LEAP)] <= time:
+                tick += _LEAP
             while tick + _STRIDE <= last and clock[np.uint64(tick + _STRIDE)] <= time:
-                is_far = tick + _LEAP <= last and clock[np.uint64(tick + _LEAP)] <= time
-                tick += _LEAP if is_far else _STRIDE
+                tick += _STRIDE
             n_passed = 0
             for ahead in range(1, _STRIDE):
                 n_passed += clock[np.uint64(min(tick + ahead, last))] <= time

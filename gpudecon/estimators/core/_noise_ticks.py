@@ -21,6 +21,7 @@ OPENING_TICKS, OPENING_SHARE = 10, 1 / 50  # the first ticks of a day, but no mo
 STRAY_SHARE = 0.05  # of the day's squared returns, the most that one print may make
 STRAY_DEVIATIONS = 7.0  # the least by which a stray print is off
 LONGEST_STRAY_RUN = 4  # prints
+_AT_ONCE = 128  # ticks that are looked at together for a large pair
 
 
 class NoiseTicks(NamedTuple):
@@ -130,17 +131,21 @@ def _largest_pairs(y: Floats, starts: Ints, n: Ints, lag: Ints) -> Floats:
     for day in range(len(n)):
         prices = y[starts[day] : starts[day] + n[day]]
         k = lag[day]
-        earlier = prices[: -2 * k]
-        centres = prices[k:-k]
-        later = prices[2 * k :]
         reversal = continuation = 0.0
-        for j in range(len(centres)):
-            a = centres[j] - earlier[j]
-            c = centres[j] - later[j]
-            if a * c > reversal * reversal:  # seldom, so these branches are predicted
-                reversal = max(reversal, min(abs(a), abs(c)))
-            elif -a * c > continuation * continuation:
-                continuation = max(continuation, min(abs(a), abs(c)))
+        for first in range(k, len(prices) - k, _AT_ONCE):
+            centres = prices[first : min(first + _AT_ONCE, len(prices) - k)]
+            earlier = prices[first - k :]
+            later = prices[first + k :]
+            n_larger = 0  # few stretches have any, and counting takes whole vectors
+            for j in range(len(centres)):
+                product = (centres[j] - earlier[j]) * (centres[j] - later[j])
+                n_larger += (product > reversal * reversal) | (-product > continuation * continuation)
+            for j in range(len(centres) if n_larger else 0):
+                a = centres[j] - earlier[j]
+                c = centres[j] - later[j]
+                smaller = min(abs(a), abs(c))
+                reversal = max(reversal, smaller if a * c > 0 else 0.0)
+                continuation = max(continuation, smaller if a * c < 0 else 0.0)
         largest[0, day] = reversal
         largest[1, day] = continuation
     return largest

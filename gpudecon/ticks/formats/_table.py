@@ -75,7 +75,10 @@ class Words(NamedTuple):
         values = list(itertools.compress(self.values, used))
         if len(values) < 2:
             return Words(values, None)
-        return Words(values, codes if used.all() else (np.cumsum(used, dtype=np.int32) - 1).take(codes))
+        first = int(used.argmax())
+        if used[first : first + len(values)].all():  # as in a stretch of a sorted file
+            return Words(values, codes - first if first else codes)
+        return Words(values, (np.cumsum(used, dtype=np.int32) - 1).take(codes))
 
     def each_row(self, answers: Sequence[Any], rows: int) -> Any:
         """From an answer for each value."""
