@@ -47,7 +47,7 @@ def is_compiling() -> bool:
 def _edition(package: str) -> str:
     """A digest of what the loops inline. Numba's cache watches only a loop's own file, and would outlive a git pull."""
     root = Path(__file__).parents[1]
-    sources = sorted((root / package).rglob("*.py")) if package == "backends" else []
+    sources = sorted((root / package).rglob("*.py" if package == "backends" else "constants.py"))
     return f"{zlib.crc32(b''.join(path.read_bytes() for path in sources)):08x}"
 
 
@@ -83,9 +83,16 @@ class _Forgiving:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._cache, name)
 
-    def load_overload(self, *arguments: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba's own method first imports all that it can compile, SciPy's BLAS too: half of a process's wait for it.
+
+        A loop that is compiled already needs only the runtime.
+        """
+        from numba.core.runtime import rtsys
+
+        rtsys.initialize(context)
         try:
-            return self._cache.load_overload(*arguments)
+            return getattr(self._cache, "_load_overload", self._cache.load_overload)(signature, context)
         except Exception:  # a broken pickle may raise anything
             with suppress(OSError):
                 self._cache.flush()  # an empty index, so that saving need not read the damaged one

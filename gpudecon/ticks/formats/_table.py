@@ -31,6 +31,11 @@ class IndivisibleError(TickFileError):
         super().__init__(message)
 
 
+def _as_array(indices: Any) -> NDArray[np.integer[Any]]:
+    """Arrow's own `to_numpy` imports pandas wherever that is installed, which takes 0.36 s."""
+    return np.from_dlpack(indices)
+
+
 class Words(NamedTuple):
     """A column of few distinct texts: those, and each row's index among them if there are several."""
 
@@ -50,7 +55,7 @@ class Words(NamedTuple):
         if len(starts) > _MANY_RUNS:  # Arrow hashes the rows once, where Polars would twice
             coded = text.to_arrow().dictionary_encode()
             values = pl.Series(coded.dictionary).to_list()
-            return cls(values, coded.indices.to_numpy() if len(values) > 1 else None)
+            return cls(values, _as_array(coded.indices) if len(values) > 1 else None)
         runs = text.gather(np.append(0, starts))
         values = runs.unique(maintain_order=True).to_list()
         codes = runs.cast(pl.Enum(values)).to_physical().to_numpy()
@@ -64,7 +69,7 @@ class Words(NamedTuple):
         if indices.null_count:
             values = values if "" in values else [*values, ""]
             indices = indices.cast("int32").fill_null(values.index(""))
-        return cls(values, None) if len(values) == 1 else cls(values, indices.to_numpy()).only(slice(None))
+        return cls(values, None) if len(values) == 1 else cls(values, _as_array(indices)).only(slice(None))
 
     def only(self, keep: Mask | slice) -> "Words":
         if self.codes is None:
