@@ -59,7 +59,7 @@ def _each_list(column: pl.Series) -> list[Any]:
     """Each row of a list column, as a NumPy view. Taking them from Polars singly would cost as much as the matrix."""
     views = []
     for chunk in column.get_chunks():
-        values = chunk.to_arrow().flatten().to_numpy()
+        values = pl.Series(chunk.to_arrow().flatten()).to_numpy()
         views += np.split(values, chunk.list.len().fill_null(0).cum_sum().to_list())[:-1]
     return views
 

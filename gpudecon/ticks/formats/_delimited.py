@@ -4,7 +4,6 @@ One with malformed rows is gone through line by line, to say which they are.
 """
 
 import csv
-import os
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
@@ -16,7 +15,7 @@ import polars as pl
 from gpudecon._support._compile import is_compiling
 from gpudecon._support._errors import TickFileError
 from gpudecon.ticks import _shapes
-from gpudecon.ticks.formats import _decoding, _header, _numbers
+from gpudecon.ticks.formats import _decoding, _header, _numbers, _stretches
 from gpudecon.ticks.formats._table import SAMPLE_ROWS, IndivisibleError, RowBatch, Table
 
 CHUNK_BYTES = 4 << 20
@@ -77,7 +76,7 @@ class DelimitedTable(Table):
     def divide(self, share: tuple[int, int]) -> None:
         if self._path is None or self.encoding != "utf-8":
             raise IndivisibleError
-        self.share, self._blocks = share, partial(_stretch, self._path, *share)
+        self.share, self._blocks = share, partial(_stretches.of_file, self._path, *share)
 
     def batches(self, wanted: Mapping[str, type[pl.DataType]]) -> Iterator[RowBatch]:
         if self.grouped_with is None:
@@ -200,19 +199,6 @@ def header_and_body(contents: bytes) -> tuple[bytes, bytes] | None:
     if _TRAILER.match(last_line.decode(errors="replace")):
         return None
     return header, _decoding.as_utf8(body if body.endswith(b"\n") else body + b"\n")
-
-
-def _stretch(path: Path, number: int, shares: int, size: int) -> Iterator[bytes]:
-    """The lines that begin in one of a file's equal stretches."""
-    with path.open("rb") as file:
-        length, ends = file.seek(0, os.SEEK_END), []
-        for edge in (number + 1, number):
-            file.seek(length * edge // shares)
-            if 0 < edge < shares and not (file.readline(_decoding.LONGEST_LINE).endswith(b"\n") and file.peek(1)):
-                raise IndivisibleError
-            ends.append(file.tell())
-        while block := file.read(min(size, ends[0] - file.tell())):
-            yield block
 
 
 def _regular_lines(chunk: bytes, separator: bytes, width: int, exact: bool) -> int | None:
