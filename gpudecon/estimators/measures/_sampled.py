@@ -127,16 +127,20 @@ def grids_of(days: Days, seconds: float | None, subsample: bool | int | None) ->
     times = (points[:, None] + np.arange(starts) / starts).ravel() * step - late[:, None]
     prices = yield from days.prices_at(clock.on_the_wall(times))
     inside = (times[:, starts:] > 0) & (times[:, :-starts] < clock.seconds[:, None] - 1e-9)
-    returns = prices[:, starts:] - prices[:, :-starts]
-    returns, inside = (each.reshape(len(late), -1, starts).swapaxes(1, 2).copy() for each in (returns, inside))
+    returns = _by_start(prices[:, starts:] - prices[:, :-starts], starts)
     return Grids(
         returns,
         np.abs(returns),
-        inside,
+        _by_start(inside, starts),
         steps,
         days.noise_variance,
         {"seconds": step, "subsample": starts},
     )
+
+
+def _by_start(interleaved: Any, starts: int) -> Any:
+    """From [day, step and start] to [day, start, step]."""
+    return interleaved.reshape(len(interleaved), -1, starts).swapaxes(1, 2).copy()
 
 
 def realized_variance(days: Days, seconds: float | None = None, subsample: bool | int | None = None) -> Estimate:

@@ -48,7 +48,7 @@ class Pool:
 
     `width` is the number of workers, and `slots` the number of tasks that may be out at once. If the pool `helps`, the
     calling process runs a task itself whenever the slots are full. In a long study, its tasks may be `growth` times
-    their usual size.
+    their usual size. If it `unpacks_apart`, each worker may unpack a compressed file to reach a stretch of its own.
     """
 
     width = 1
@@ -56,6 +56,7 @@ class Pool:
     growth = 1
     helps = True
     remote = False
+    unpacks_apart = False
 
     def __init__(self, backend: str) -> None:
         self.backend = backend
@@ -176,6 +177,7 @@ class _Processes(Pool):
     """A pool of processes, for work on which threads would queue for the interpreter. This process works too."""
 
     growth = 3
+    unpacks_apart = True
 
     def __init__(self, backend: str, width: int) -> None:
         super().__init__(backend)

@@ -12,7 +12,7 @@ from typing import Any, cast
 import polars as pl
 
 from gpudecon._support._errors import BackendError, BackendWarning, DeviceLostError, GpudeconError, describe
-from gpudecon._support._settings import Settings
+from gpudecon._support._settings import SELECTION, Settings, by_pairs
 from gpudecon.study.execute import _tasks
 from gpudecon.study.execute._pools import Pool, Work
 from gpudecon.study.execute._progress import Progress
@@ -73,7 +73,7 @@ class Scheduler:
         most = self._most_for_a_worker(jobs)
         for done, job in enumerate(jobs):
             on_disk = all(source.stamp for source in job.sources)
-            if on_disk and (slices := self._count_slices(job)) > 1:
+            if on_disk and (slices := self._count_slices(job, most)) > 1:
                 if self._read_in_slices(job, slices):
                     continue
                 job = Job(job.sources, _jobs.KnownSet(itertools.chain(*self._done), job.known))
@@ -104,20 +104,30 @@ class Scheduler:
             return _HUGE_FILE_BYTES
         return LARGE_FILE_BYTES if len(jobs) >= self._pool.width > 1 else -1
 
-    def _count_slices(self, job: Job) -> int:
+    def _count_slices(self, job: Job, most_for_a_worker: int) -> int:
         """Into how many stretches to cut the job's file: a round number for the workers, if it is worth it."""
         weight = _sources.weight(job.sources)
         width = self._pool.width
+        if _slices.is_compressed(job) and max(most_for_a_worker, LARGE_FILE_BYTES) < weight <= _HUGE_FILE_BYTES:
+            return min(width, _slices.MOST_UNPACKERS) if self._gains_by_unpacking_apart(job) else 1
         if weight <= LARGE_FILE_BYTES or not _slices.may_be_sliced(job) or not (self._pool.remote or width > 1):
             return 1
         count = math.ceil(weight / _planning.task_bytes(_slices.SLICE_BYTES, self._pool.growth, weight, width))
         return min(math.ceil(count / width) * width, 4 * count)
 
+    def _gains_by_unpacking_apart(self, job: Job) -> bool:
+        """Whether one reader would keep the workers waiting. With pairs they are busy, and with a selection idle."""
+        settings = self._settings
+        is_selected = any(getattr(settings, name) is not None for name in SELECTION)
+        if not self._pool.unpacks_apart or by_pairs(settings) or is_selected:
+            return False
+        return _slices.has_days_in_turn(job.sources[0], settings)
+
     def _read_in_slices(self, job: Job, count: int) -> bool:
         """Reads the job's one file in `count` stretches. False means that it must be read again whole."""
         self._done = []
         self._sliced = sliced = _slices.SlicedFile(job, count)
-        self._hand_out(self._edge_days(sliced))
+        self._hand_out(self._days_of_slices(sliced))
         while self._out:
             self._collect(block=True)
         entry = sliced.entry()
@@ -125,15 +135,34 @@ class Scheduler:
         self._take([entry] if entry else [])
         return entry is not None
 
-    def _edge_days(self, sliced: _slices.SlicedFile) -> Iterator[Gathered]:
-        """Gives out the stretches, and yields the days that lie across their ends."""
-        for number, share in enumerate(sliced.jobs()):
-            self._dispatch(self._job, share, left=sliced.count - number)
-            yield from sliced.whole_days()
+    def _days_of_slices(self, sliced: _slices.SlicedFile) -> Iterator[Gathered]:
+        """Gives out the stretches, and yields the days that this process has, such as those across their ends."""
+        if _slices.is_compressed(sliced.job):
+            yield from self._unpack_apart(sliced)
+        else:
+            for number, share in enumerate(sliced.jobs()):
+                self._dispatch(self._job, share, left=sliced.count - number)
+                yield from sliced.whole_days()
         while self._out:
             self._collect(block=True)
             yield from sliced.whole_days()
         yield from sliced.whole_days()
+
+    def _unpack_apart(self, sliced: _slices.SlicedFile) -> Iterator[Gathered]:
+        """Gives each worker its one stretch of a compressed file at once, and reads the first if this process helps.
+
+        The stretches are long, so workers pack each batch's days as they go.
+        """
+        shares = list(sliced.jobs())
+        sliced.read_here = shares.pop(0) if self._pool.helps else None
+        stage = partial(_tasks.packing, self._pack, self._stage) if self._pack else self._stage
+        for share in shares:
+            self._send(partial(_tasks.run, cast(Stage, stage), self._pool.reader()), share)
+        for item in _jobs.read(sliced.read_here, self._settings) if sliced.read_here else ():
+            if isinstance(item, Gathered):
+                yield item
+            else:
+                self._take([item])
 
     def _hand_out(self, items: Iterable[Gathered | Entry | FileSlice], job: Job | None = None) -> None:
         """Days that are read in this process go out in batches as they come."""
@@ -161,13 +190,16 @@ class Scheduler:
             self._collect(block=True)
         enough = self._pool.helps and left is not None and len(self._out) >= left * (self._pool.width - 1)
         if len(self._out) < self._pool.slots and not enough:
-            try:
-                sent = partial(_tasks.packing, self._pack, task) if self._pack else task
-                self._out[self._pool.submit(sent, work, self._settings)] = task, work
-            except RuntimeError as error:
-                self._recover(task, work, error)
+            self._send(task, work)
         else:
             self._run_here(task, work)
+
+    def _send(self, task: Work, work: Any) -> None:
+        try:
+            sent = partial(_tasks.packing, self._pack, task) if self._pack else task
+            self._out[self._pool.submit(sent, work, self._settings)] = task, work
+        except RuntimeError as error:
+            self._recover(task, work, error)
 
     def _run_here(self, task: Work, work: Any) -> None:
         try:

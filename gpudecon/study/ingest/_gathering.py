@@ -12,6 +12,7 @@ from gpudecon.study.ingest._day_parts import DayPart, Parts
 from gpudecon.ticks.days._rules import Key, Piece, merged
 
 MEMORY_BYTES = 256 << 20
+TICK_BYTES = 16  # a time and a price
 _PIECE_BYTES = 800  # the Python objects of a piece
 _DAY_TICKS = 1500  # a day's curves and sums take as much memory and time as this many ticks
 
@@ -53,10 +54,14 @@ class Buffer:
     def __iter__(self) -> Iterator[Key]:
         return iter(list(self._held))
 
+    @property
+    def has_spilled(self) -> bool:
+        return self._file is not None
+
     def add(self, piece: Piece) -> None:
         held = self._held.setdefault(piece.key, _Held())
         pairs_of_columns = 1 + (piece.sides is not None) + (len(piece.labels) + len(piece.details)) // 2
-        size = 16 * len(piece.times) * pairs_of_columns + _PIECE_BYTES
+        size = TICK_BYTES * len(piece.times) * pairs_of_columns + _PIECE_BYTES
         held.pieces.append(piece)
         held.size += size
         self._size += size

@@ -17,6 +17,7 @@ from gpudecon.ticks import _alike, _reading
 from gpudecon.ticks._reading import Account
 from gpudecon.ticks._sources import Source
 from gpudecon.ticks.days._rules import Key, Piece, joined, merged
+from gpudecon.ticks.formats._table import IndivisibleError
 
 BATCH_TICKS = 1_000_000  # on a CPU: enough to spread the interpreter's costs
 _MOST_OVER_USUAL = 1.5  # chosen
@@ -101,9 +102,10 @@ def _all(batches: Iterable[list[Piece]], gatherer: Gatherer) -> Iterator[Gathere
 def _inner(
     batches: Iterable[list[Piece]], gatherer: Gatherer, head: list[Piece], tail: list[Piece]
 ) -> Iterator[Gathered]:
-    """The days that begin and end inside a share. Copies of the others go to `head` and `tail`."""
+    """The days that begin and end inside a share. Copies of the others go to `head` and `tail`, if they fit."""
     keys = set[Key]()
     dates = set[int]()
+    edge_bytes = 0
     for pieces in batches:
         if not keys:
             keys = {piece.key for piece in (pieces[:1] if pieces[0].ended else pieces)}
@@ -112,8 +114,11 @@ def _inner(
         for day in gatherer.feed(pieces):
             if (key := day.pieces[0].key) in keys or key[1] in dates:
                 head += merged(day.pieces)
+                edge_bytes += _gathering.TICK_BYTES * day.ticks
             else:
                 yield day
+        if gatherer.has_spilled or edge_bytes > _gathering.MEMORY_BYTES:
+            raise IndivisibleError
     tail += [piece for day in gatherer.rest() for piece in merged(day.pieces)]
 
 

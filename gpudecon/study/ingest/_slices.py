@@ -5,21 +5,43 @@ a bad row, the file is read again from its start; days that came out the same ar
 """
 
 from collections.abc import Iterator
+from contextlib import closing, suppress
 from dataclasses import replace
 
+from gpudecon._support._settings import Settings
 from gpudecon.study.ingest import _day_parts
 from gpudecon.study.ingest._day_parts import DayPart, Entry
 from gpudecon.study.ingest._gathering import Gathered, Gatherer
 from gpudecon.study.ingest._jobs import FileSlice, Job
+from gpudecon.ticks import _reading
 from gpudecon.ticks._reading import Account
+from gpudecon.ticks._sources import Source
 from gpudecon.ticks.days._rules import Key
+from gpudecon.ticks.formats import _stretches
 
 SLICE_BYTES = 16 << 20
+MOST_UNPACKERS = 16  # chosen: each unpacks all before its stretch, so with more the file would be done no sooner
 _DIVISIBLE = (".csv", ".tsv", ".psv", ".txt", ".parquet", ".pq")
+_QUICKLY_UNPACKED = (".gz", ".zst")
 
 
 def may_be_sliced(job: Job) -> bool:
     return job.split is None and len(job.sources) == 1 and job.sources[0].name.lower().endswith(_DIVISIBLE)
+
+
+def is_compressed(job: Job) -> bool:
+    return job.split is None and len(job.sources) == 1 and job.sources[0].name.lower().endswith(_QUICKLY_UNPACKED)
+
+
+def has_days_in_turn(source: Source, settings: Settings) -> bool:
+    """Whether the file can be divided, and its first rows show one day after another.
+
+    Each stretch of a compressed file takes long to reach, so one that would have to be read again is best not begun.
+    """
+    with suppress(Exception), closing(_reading.read(source, settings, Account(source.name, share=(0, 2)))) as batches:
+        pieces = next(batches)
+        return pieces[0].ended or len({piece.key[0] for piece in pieces}) <= 2
+    return False  # reading it whole says what is wrong
 
 
 class SlicedFile:
@@ -29,6 +51,7 @@ class SlicedFile:
         self.job = job
         self.count = count
         self.sound = True
+        self.read_here: Job | None = None  # the first stretch of a compressed file, if the parent takes it
         self._waiting: dict[int, FileSlice] = {}  # for those before them
         self._account = Account(job.sources[0].name)
         self._edges = Gatherer(job.sources[0].name)
@@ -44,7 +67,13 @@ class SlicedFile:
         self.sound &= not share.account.error
 
     def position(self) -> int:
-        return self.job.sources[0].size * self._next // self.count
+        """The bytes that stand for the work done. A compressed file's stretches all go at the pace of its first."""
+        size = self.job.sources[0].size
+        if not (self.read_here and self.read_here.account):
+            return size * self._next // self.count
+        if self._next:
+            return size
+        return min(int(self.read_here.account.position() / _stretches.end_in_stream(0, self.count)), size)
 
     def whole_days(self) -> Iterator[Gathered]:
         """Yields the days that lie across the ends of stretches, as far as the stretches so far complete them."""

@@ -25,6 +25,7 @@ from gpudecon.ticks.formats import (
     _r_data,
     _statistical,
     _streams,
+    _stretches,
     _tar,
 )
 from gpudecon.ticks.formats._delimited import DelimitedTable
@@ -110,7 +111,10 @@ def _unpack(
     elif _json.begins(magic):
         yield name, partial(_json.JsonTable, blocks, settings.encoding)
     else:
-        yield name, partial(DelimitedTable, blocks, settings.encoding, path)
+        yield (
+            name,
+            partial(DelimitedTable, blocks, settings.encoding, path, None if name else partial(_cut, opener, limit)),
+        )
 
 
 def _through(codec: _streams.Codec, opener: Opener, stack: ExitStack) -> IO[bytes]:
@@ -122,10 +126,16 @@ def _inside(outer: str, inner: str) -> str:
     return "/".join(filter(None, (outer, inner)))
 
 
-def _blocks(opener: Opener, limit: _Limit, size: int) -> Iterator[bytes]:
+def _cut(opener: Opener, limit: _Limit, number: int, shares: int, size: int) -> Iterator[bytes]:
+    """A `Cutter` for a text that is all of a compressed file. Reading ahead would blur how far that has been read."""
+    blocks = _blocks(opener, limit, size, ahead=False)
+    return _stretches.of_stream(blocks, lambda: limit.handles[0].tell() / limit.size, number, shares)
+
+
+def _blocks(opener: Opener, limit: _Limit, size: int, ahead: bool = True) -> Iterator[bytes]:
     with ExitStack() as stack:
         blocks: Iterator[bytes] = iter(partial(opener(stack).read, size), b"")
-        if size >= _READ_AHEAD <= limit.size:
+        if ahead and size >= _READ_AHEAD <= limit.size:
             blocks = stack.enter_context(closing(read_ahead(blocks, 1)))
         total = 0
         for block in blocks:

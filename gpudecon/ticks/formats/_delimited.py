@@ -33,10 +33,15 @@ class DelimitedTable(Table):
     encoding: str
 
     def __init__(
-        self, blocks: Callable[[int], Iterator[bytes]], encoding: str | None, path: Path | None = None
+        self,
+        blocks: Callable[[int], Iterator[bytes]],
+        encoding: str | None,
+        path: Path | None = None,
+        cutter: _stretches.Cutter | None = None,
     ) -> None:
-        """`path` is given if the blocks are that file's own bytes."""
-        self._blocks, self._path = blocks, path
+        """`path` is given if the blocks are that file's own bytes. Without it, only a `cutter` can divide them."""
+        self._blocks = blocks
+        self._cutter = partial(_stretches.of_file, path) if path else cutter
         top = next(blocks(_SMALL_BYTES), b"") if path else b""
         if 0 < len(top) < _SMALL_BYTES:  # it is all of the file, which is then opened no more
             self._blocks = lambda size: (top[start : start + size] for start in range(0, len(top), size))
@@ -74,9 +79,10 @@ class DelimitedTable(Table):
         return self.has_header and self._header.start == 1
 
     def divide(self, share: tuple[int, int]) -> None:
-        if self._path is None or self.encoding != "utf-8":
+        if self._cutter is None or self.encoding != "utf-8":
             raise IndivisibleError
-        self.share, self._blocks = share, partial(_stretches.of_file, self._path, *share)
+        self.share = share
+        self._blocks = partial(self._cutter, *share)
 
     def batches(self, wanted: Mapping[str, type[pl.DataType]]) -> Iterator[RowBatch]:
         if self.grouped_with is None:

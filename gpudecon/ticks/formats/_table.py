@@ -31,7 +31,7 @@ class IndivisibleError(TickFileError):
         super().__init__(message)
 
 
-def _as_array(indices: Any) -> NDArray[np.integer[Any]]:
+def _as_array(indices: Any) -> NDArray[Any]:
     """Arrow's own `to_numpy` imports pandas wherever that is installed, which takes 0.36 s."""
     return np.from_dlpack(indices)
 

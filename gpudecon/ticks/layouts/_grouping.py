@@ -17,7 +17,7 @@ from gpudecon.ticks.days._rules import ROW_RULES, Details, Key, Label, Piece, Ve
 from gpudecon.ticks.formats._table import Words
 
 MANY_SYMBOLS, HELD_ROWS = 200, 4_000_000  # the second take about 300 MB while they are sorted
-_SHOWS_ORDER = 40_000  # rows, in which days that come in turn are taken to have ended
+_SHOWS_ORDER = 25_000  # chosen: rows in which days that come in turn are taken to have ended. A chunk of TAQ has more.
 _OUTSIDE = ROW_RULES.index("outside_session")
 _NONE_DROPPED = np.zeros(len(ROW_RULES), np.int64)
 

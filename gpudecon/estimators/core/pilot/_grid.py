@@ -93,7 +93,7 @@ def round_steps(prices: Floats, n_moves: Ints, largest_move: Floats, candidates:
                 continue
 
             n_whole_moves = surplus = divisor = 0
-            last_level = -1
+            last_level = np.int64(-1)
             for level in levels:
                 surplus += 5 * int(np.uint64(level) % np.uint64(5) > 0) if level >= 0 else -6
                 is_whole_move = (level >= 0) & (last_level >= 0) & (level != last_level)
@@ -114,7 +114,9 @@ def steps_of_moves(moves: Floats) -> tuple[Floats, Ints]:
     step of the whole day.
     """
     by_part = moves.reshape(-1, moves.shape[1] // GRID_PARTS)
-    steps, n_moves = (each.reshape(-1, GRID_PARTS) for each in _common_move(by_part))
+    steps, n_moves = _common_move(by_part)
+    steps = steps.reshape(-1, GRID_PARTS)
+    n_moves = n_moves.reshape(-1, GRID_PARTS)
     too_few = n_moves < FEWEST_MOVES
     if (quiet := too_few.any(axis=1)).any():
         steps[quiet] = np.where(too_few[quiet], _common_move(moves[quiet])[0][:, None], steps[quiet])
