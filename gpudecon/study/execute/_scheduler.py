@@ -1,6 +1,5 @@
 """Gives jobs to a pool, keeps it busy, recovers from its failures, and hands on what comes back."""
 
-import itertools
 import logging
 import math
 import warnings
@@ -64,7 +63,7 @@ class Scheduler:
         self._retried: dict[int, Any] = {}
         self._sizes: dict[str, int] = {}  # of the files still to finish
         self._bytes = self._days = 0
-        self._done: list[pl.Series] = []  # fingerprints, from the slices of one file
+        self._done: list[int] = []  # fingerprints, from the slices of one file. A column would hold on to its curves.
         self._reading: Account | None = None
 
     def run(self, jobs: Sequence[Job]) -> None:
@@ -76,7 +75,7 @@ class Scheduler:
             if on_disk and (slices := self._count_slices(job, most)) > 1:
                 if self._read_in_slices(job, slices):
                     continue
-                job = Job(job.sources, _jobs.KnownSet(itertools.chain(*self._done), job.known))
+                job = Job(job.sources, _jobs.KnownSet(self._done, job.known))
             if on_disk and (self._pool.remote or _largest_file(job) <= most):
                 self._dispatch(self._job, job, left=len(jobs) - done)
             else:
@@ -176,7 +175,8 @@ class Scheduler:
         for item in _jobs.batched(items, ticks, even):
             if isinstance(item, list):
                 self._reading = job.account if job else None
-                self._dispatch(self._stage, item)
+                # No batch should wait behind a worker's long stretch.
+                self._dispatch(self._stage, item, left=1 if self._sliced and self._sliced.read_here else None)
             else:
                 self._take([item])
 
@@ -271,7 +271,7 @@ class Scheduler:
             else:
                 days = item.indexed if isinstance(item, Packed) else item
                 self._days += days.height
-                self._done += [days["fingerprint"]] if self._sliced else []
+                self._done += days["fingerprint"].to_list() if self._sliced else []
         self._sink([item for item in results if not isinstance(item, FileSlice)])
         reading = self._sliced or self._reading
         self._progress(self._bytes + (reading.position() if reading else 0), self._days)

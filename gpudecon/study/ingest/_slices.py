@@ -22,7 +22,6 @@ from gpudecon.ticks.formats import _stretches
 SLICE_BYTES = 16 << 20
 MOST_UNPACKERS = 16  # chosen: each unpacks all before its stretch, so with more the file would be done no sooner
 _DIVISIBLE = (".csv", ".tsv", ".psv", ".txt", ".parquet", ".pq")
-_QUICKLY_UNPACKED = (".gz", ".zst")
 
 
 def may_be_sliced(job: Job) -> bool:
@@ -30,7 +29,7 @@ def may_be_sliced(job: Job) -> bool:
 
 
 def is_compressed(job: Job) -> bool:
-    return job.split is None and len(job.sources) == 1 and job.sources[0].name.lower().endswith(_QUICKLY_UNPACKED)
+    return job.split is None and len(job.sources) == 1 and _stretches.is_quickly_unpacked(job.sources[0].name)
 
 
 def has_days_in_turn(source: Source, settings: Settings) -> bool:

@@ -111,9 +111,10 @@ def _unpack(
     elif _json.begins(magic):
         yield name, partial(_json.JsonTable, blocks, settings.encoding)
     else:
+        cutter = partial(_cut, opener, limit) if not name and _stretches.is_quickly_unpacked(limit.name) else None
         yield (
             name,
-            partial(DelimitedTable, blocks, settings.encoding, path, None if name else partial(_cut, opener, limit)),
+            partial(DelimitedTable, blocks, settings.encoding, path, cutter),
         )
 
 

@@ -25,6 +25,11 @@ def of_file(path: Path, number: int, shares: int, size: int) -> Iterator[bytes]:
             yield block
 
 
+def is_quickly_unpacked(name: str) -> bool:
+    """Whether the file's name says so. With bzip2 and xz, unpacking is nearly all the work, and cannot be shared."""
+    return name.lower().endswith((".gz", ".zst"))
+
+
 def end_in_stream(number: int, shares: int) -> float:
     """The share of a compressed file that lies before the end of one of its stretches.
 

@@ -1,7 +1,10 @@
 """One large file, read in stretches, gives what reading it from its start does."""
 
 import gzip
+import io
 from contextlib import closing
+from functools import partial
+from importlib import import_module
 from types import SimpleNamespace
 
 import polars as pl
@@ -10,14 +13,16 @@ from polars.testing import assert_frame_equal
 
 import gpudecon as gd
 from gpudecon.study.execute import _pools, _scheduler, _tasks
-from gpudecon.study.ingest import _slices
-from gpudecon.ticks.formats import _columnar, _delimited
+from gpudecon.study.ingest import _gathering, _slices
+from gpudecon.ticks.formats import _columnar, _delimited, _streams, _stretches
 from gpudecon.ticks.layouts import _grouping
 from tests.study.ingest.test_streaming import ORDERS, TICKS
-from tests.support.studies import assert_same
+from tests.support.studies import assert_same, day
 
 LINES = TICKS.write_csv().splitlines()
 HALF = len(LINES) // 2
+MANY = pl.concat(day(0, f"S{number:03}", n=1500) for number in range(40))  # several of a decompressor's reads
+CODECS = {"gz": gzip.compress, "zst": lambda text: import_module(_streams._ZSTD).compress(text)}
 
 
 @pytest.fixture
@@ -80,6 +85,97 @@ def test_files_that_need_their_start(tmp_path, shared, text, sound):
     (tmp_path / "all.csv").write_bytes(text().encode())
     assert both_ways(tmp_path / "all.csv").summary.height
     assert shared == [sound]
+
+
+@pytest.fixture
+def unpacked_apart(shared, monkeypatch):
+    """Threads take a compressed file as processes do."""
+    monkeypatch.setattr(_pools._Threads, "unpacks_apart", True)
+    monkeypatch.setattr(_pools._Threads, "helps", True)
+    return shared
+
+
+@pytest.mark.parametrize("shares", [2, 3, 16])
+@pytest.mark.parametrize("block", [70, 1000, 20_000])
+@pytest.mark.parametrize("ahead", [0, 5000])
+def test_the_stretches_of_a_stream_make_up_its_text(shares, block, ahead):
+    """The progress runs `ahead` of the text, as a decompressor's does. Some stretches are then empty."""
+    text = "\n".join(LINES).encode()[:-1] + b" " * 7
+
+    def stretch(number):
+        file = io.BytesIO(text)
+        blocks = iter(partial(file.read, block), b"")
+        return b"".join(_stretches.of_stream(blocks, lambda: min((file.tell() + ahead) / len(text), 1), number, shares))
+
+    stretches = [stretch(number) for number in range(shares)]
+    assert b"".join(stretches) == text
+    assert all(each.endswith(b"\n") for each in stretches[:-1] if each)
+    assert len(stretches[0]) == pytest.approx(len(text) * _stretches.end_in_stream(0, shares), abs=block + ahead + 70)
+
+
+@pytest.mark.parametrize("workers", [2, 5])
+@pytest.mark.parametrize("codec", CODECS)
+def test_a_compressed_file_is_unpacked_apart(tmp_path, unpacked_apart, codec, workers):
+    text = MANY.write_csv() + f"{MANY.height} rows\n"
+    (path := tmp_path / f"all.csv.{codec}").write_bytes(CODECS[codec](text.encode()))
+    found = gd.analyze(path, workers=workers, out=tmp_path / "out")
+    right = gd.analyze(path, workers=1)
+    assert unpacked_apart == [True]
+    assert_same(found, right)
+    assert_frame_equal(found.files, right.files)
+
+
+def test_processes_unpack_apart_and_pack_their_days_as_they_go(tmp_path, monkeypatch):
+    days = pl.concat(day(0, f"S{number:04}", n=600) for number in range(600))
+    (path := tmp_path / "all.csv.gz").write_bytes(gzip.compress(days.write_csv().encode(), 1))
+    monkeypatch.setattr(_pools, "WORTH_PROCESSES", 0)
+    monkeypatch.setattr(_scheduler, "LARGE_FILE_BYTES", 0)
+    taken = []
+    add = _slices.SlicedFile.add
+    monkeypatch.setattr(_slices.SlicedFile, "add", lambda self, share: taken.append(share.account) or add(self, share))
+    assert_same(gd.analyze(path, workers=2, out=tmp_path / "out"), gd.analyze(days, workers=1))
+    assert sum(account.counts["rows"] for account in taken) == days.height
+    assert [account.error for account in taken] == [None, None]
+
+
+@pytest.mark.parametrize(
+    ("contents", "options", "sound"),
+    [
+        (lambda: gzip.compress(MANY.sort("time").write_csv().encode()), {}, []),
+        (lambda: gzip.compress(MANY.write_ndjson().encode()), {}, []),
+        (lambda: gzip.compress(MANY.write_csv().encode("utf-16")), {}, []),
+        (lambda: gzip.compress(MANY.write_csv().encode()), {"symbols": "S007"}, []),
+        (lambda: gzip.compress(MANY.write_csv(line_terminator="\r").encode()), {}, []),
+        (lambda: gzip.compress(MANY.write_csv().encode() + b"A,soon,1\n"), {}, [False]),
+    ],
+    ids=["interleaved", "JSON", "UTF-16", "a selection", "old line ends", "a bad row"],
+)
+def test_compressed_files_that_need_one_reader(tmp_path, unpacked_apart, contents, options, sound):
+    (tmp_path / "all.gz").write_bytes(contents())
+    assert both_ways(tmp_path / "all.gz", **options).summary.height
+    assert unpacked_apart == sound
+
+
+@pytest.mark.parametrize("damage", [lambda packed: packed[:-5000], lambda packed: packed[:-8] + bytes(4) + packed[-4:]])
+def test_damage_that_only_the_last_stretch_sees_fails_the_file(tmp_path, unpacked_apart, damage):
+    (tmp_path / "all.csv.gz").write_bytes(damage(gzip.compress(MANY.write_csv().encode())))
+    with pytest.raises(gd.TickFileError, match="truncated"):
+        gd.analyze(tmp_path / "all.csv.gz", workers=2)
+    assert unpacked_apart == [False]
+
+
+def test_a_compressed_file_that_is_named_as_plain_has_one_reader(tmp_path, shared):
+    """Its many short stretches would each be unpacked from the start."""
+    (tmp_path / "all.csv").write_bytes(gzip.compress(MANY.write_csv().encode()))
+    both_ways(tmp_path / "all.csv")
+    assert shared == [False]
+
+
+def test_a_stretch_hands_back_no_more_ticks_than_memory_allows(tmp_path, shared, monkeypatch):
+    MANY.sort("time").write_csv(tmp_path / "all.csv")
+    monkeypatch.setattr(_gathering, "MEMORY_BYTES", 20_000)
+    both_ways(tmp_path / "all.csv")
+    assert shared == [False]
 
 
 def test_a_file_that_gives_nothing_says_why(tmp_path, shared):
