@@ -47,8 +47,8 @@ def is_compiling() -> bool:
 def _edition(package: str) -> str:
     """A digest of what the loops inline. Numba's cache watches only a loop's own file, and would outlive a git pull."""
     root = Path(__file__).parents[1]
-    sources = sorted((root / package).rglob("*.py" if package == "backends" else "constants.py"))
-    return f"{zlib.crc32(b''.join(path.read_bytes() for path in sources)):08x}"
+    inlined = (root / package).rglob("*.py" if package == "backends" else "constants.py")
+    return f"{zlib.crc32(b''.join(path.read_bytes() for path in [Path(__file__), *sorted(inlined)])):08x}"
 
 
 def _announce(happening: Any) -> None:
@@ -106,8 +106,11 @@ class _Forgiving:
 def _jit(function: F, options: dict[str, bool]) -> F:
     with _preparing:
         numba = _numba()
-        function.__qualname__ = f"{function.__name__}_{_edition(function.__module__.split('.')[1])}"  # names its cache
-        jit = partial(numba.njit, nogil=True, fastmath={"contract"}, **_OPTIONS, **options)
+        package = function.__module__.split(".")[1]
+        function.__qualname__ = f"{function.__name__}_{_edition(package)}"  # names its cache
+        # Only the backend fuses products with sums, so that the other loops round just as they do in plain Python.
+        fastmath = {"contract"} if package == "backends" else False
+        jit = partial(numba.njit, nogil=True, fastmath=fastmath, **_OPTIONS, **options)
         try:
             # Numba falls back to the user's cache folder when the package's is read-only.
             loop = jit(cache=True)(function)
