@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import polars as pl
-
 from gpudecon._support._settings import QuoteSettings, Settings
 from gpudecon.results._overview import Overview
 from gpudecon.results._results import Results
@@ -99,7 +97,7 @@ class Run:
             return self._in_memory()
 
         folder.write_tables()
-        self._describe(Overview(InFolder(folder.path, self._manifest | {"complete": True})), inputs.table())
+        self._describe(Overview(InFolder(folder.path, self._manifest | {"complete": True})))
         folder.finish()
         if not any_read:
             raise all_failed(inputs.table(run).to_dicts())
@@ -133,14 +131,13 @@ class Run:
         quotes = HeldDays(records_of(self._quotes)) if self._quotes else None
         source = InMemory(View(self._manifest, days, quotes, self._dates), days.rows, self._days.inputs.table())
         self._manifest |= {"days": days.rows.height, "complete": True}
-        self._describe(Overview(source), source.files)
+        self._describe(Overview(source))
         return Results(source)
 
-    def _describe(self, overview: Overview, files: pl.DataFrame) -> None:
+    def _describe(self, overview: Overview) -> None:
         """Adds to the manifest the plugins that were chosen automatically, and the revisions of the method."""
-        layouts = set(files["layout"].to_list()) - {None}
         used = {
             "kernel": sorted(kernel for (kernel,) in overview.counts("kernel") if kernel),
-            "layout": [name for joined in layouts for name in joined.split("; ")],
+            "layout": sorted(self._days.inputs.layouts()),
         }
         self._manifest |= {"plugins": _manifest.plugins_used(self._settings, used), "revisions": overview.revisions()}

@@ -103,8 +103,8 @@ def unsigned(stored: int) -> int:
 
 def identities(records: pl.DataFrame) -> list[tuple[str, int, int, int]]:
     """Each record's IDENTITY, as the index stores it."""
-    symbols, dates, fingerprints, runs = (records[name].to_list() for name in IDENTITY)
-    return list(zip(symbols, map(day_number, dates), map(signed, fingerprints), runs, strict=True))
+    symbols, dates, fingerprints, runs = (records[name].to_physical().to_list() for name in IDENTITY)
+    return list(zip(symbols, dates, map(signed, fingerprints), runs, strict=True))
 
 
 def _ticks_passed(records: pl.DataFrame) -> list[int]:

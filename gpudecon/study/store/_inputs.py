@@ -1,9 +1,10 @@
 """What the index knows of a study's files and frames: which have been read, and what each holds of each day."""
 
+import itertools
 import json
 import os
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -12,6 +13,12 @@ from gpudecon.study.store._index import Index, signed, unsigned
 from gpudecon.ticks._reading import FILES_SCHEMA, Account
 from gpudecon.ticks._sources import Source
 from gpudecon.ticks.days._rules import Key
+
+_LISTED = "(SELECT value FROM json_each(?))"  # in a query, the values of a list from `_as_list`
+
+
+def _as_list(values: Iterable[str | int]) -> str:
+    return json.dumps(list(values), ensure_ascii=False)
 
 
 class Holding(NamedTuple):
@@ -43,13 +50,16 @@ class Inputs:
 
     def unread(self, sources: Sequence[Source]) -> list[Source]:
         """The sources that are new, or not as they were when they were last read."""
-        is_current = "SELECT 1 FROM inputs WHERE name = ? AND stamp = ? AND current"
-        return [source for source in sources if not self._index.value(is_current, source.name, source.stamp)]
+        names = _as_list(source.name for source in sources)
+        stamps = dict(self._index.run(f"SELECT name, stamp FROM inputs WHERE current AND name IN {_LISTED}", names))
+        return [source for source in sources if source.stamp is None or stamps.get(source.name) != source.stamp]
 
     def give(self, sources: Sequence[Source], run: int, selection: str) -> None:
         """Notes that a run has these inputs. Those that it must read are unfinished until it has."""
         index = self._index
-        index.run_for_each(f"UPDATE inputs SET last_run = {run} WHERE name = ?", ((each.name,) for each in sources))
+        index.run(
+            f"UPDATE inputs SET last_run = ? WHERE name IN {_LISTED}", run, _as_list(each.name for each in sources)
+        )
         index.run_for_each(
             "INSERT OR IGNORE INTO unfinished VALUES (?, ?, ?)",
             ((unfinished_name(source), identity(source), selection) for source in self.unread(sources)),
@@ -60,39 +70,47 @@ class Inputs:
             run,
         )
 
-    def add(self, entry: Entry, run: int) -> None:
-        """An input that has been read. One that failed, or was read in part, keeps its other holdings."""
+    def add(self, entries: Sequence[Entry], run: int) -> None:
+        """Inputs that have been read. One that failed, or was read in part, keeps its other holdings."""
         index = self._index
-        failed = bool(entry.row["error"])
-        whole = not (failed or entry.partial)
-        number = index.value(
-            "INSERT INTO inputs VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6) ON CONFLICT (name) DO UPDATE "
-            "SET stamp = ?2, current = ?3, last_run = ?4, failed = ?5, account = ?6 RETURNING id",
-            entry.row["file"],
-            entry.stamp,
-            whole,
-            run,
-            failed,
-            json.dumps(entry.row),
-        )
-        earlier = "DELETE FROM holdings" if whole else "UPDATE holdings SET was_read = 0"
-        index.run(f"{earlier} WHERE input = ?", number)
+        names = [entry.row["file"] for entry in entries]
+        are_whole = [not (entry.row["error"] or entry.partial) for entry in entries]
         index.run_for_each(
-            f"REPLACE INTO holdings VALUES (?2, ?1, {number}, ?3, ?4, ?5, ?6, ?7, ?8, ?9, 1)",
-            ((*key, *_as_stored(part)) for key, part in entry.day_parts.items()),
+            "INSERT INTO inputs VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6) ON CONFLICT (name) DO UPDATE "
+            "SET stamp = ?2, current = ?3, last_run = ?4, failed = ?5, account = ?6",
+            (
+                (name, entry.stamp, is_whole, run, bool(entry.row["error"]), json.dumps(entry.row))
+                for name, entry, is_whole in zip(names, entries, are_whole, strict=True)
+            ),
         )
-        index.mark_unmerged(entry.day_parts)
+        ids = dict(index.run(f"SELECT name, id FROM inputs WHERE name IN {_LISTED}", _as_list(names)))
+        whole = _as_list(ids[name] for name in itertools.compress(names, are_whole))
+        index.run(f"DELETE FROM holdings WHERE input IN {_LISTED}", whole)
+        index.run(f"UPDATE holdings SET was_read = 0 WHERE input IN {_LISTED}", _as_list(ids.values()))
+        index.run_for_each(
+            "REPLACE INTO holdings VALUES (?2, ?1, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, 1)",
+            (
+                (*key, ids[name], *_as_stored(part))
+                for name, entry in zip(names, entries, strict=True)
+                for key, part in entry.day_parts.items()
+            ),
+        )
+        index.mark_unmerged(key for entry in entries for key in entry.day_parts)
 
-    def finish(self, source: Source, whole: bool, selection: str) -> None:
-        """The source is no longer unfinished, if it was read `whole` or under the selection that was left undone."""
-        sql = "DELETE FROM unfinished WHERE name = ? AND (? OR selection = ?)"
-        self._index.run(sql, unfinished_name(source), whole, selection)
+    def finish(self, read: Iterable[tuple[Source, bool]], selection: str) -> None:
+        """Each source is no longer unfinished, if it was read whole or under the selection that was left undone."""
+        self._index.run_for_each(
+            "DELETE FROM unfinished WHERE name = ? AND (? OR selection = ?)",
+            ((unfinished_name(source), is_whole, selection) for source, is_whole in read),
+        )
 
     def finish_renamed(self, sources: Sequence[Source], selection: str) -> None:
         """Marks as finished the inputs that have gone, if these sources are the same files under other names."""
-        given = {identity(source): source for source in sources if source.stamp}
+        present = {source.name: identity(source) for source in sources if source.stamp}
+        given = set(present.values())
         for name, same_file, left_undone in self._index.run("SELECT * FROM unfinished").fetchall():
-            if same_file in given and selection in ("", left_undone) and not os.path.exists(name):
+            is_given = same_file in given and selection in ("", left_undone)
+            if is_given and name not in present and not os.path.exists(name):
                 self._index.run("DELETE FROM unfinished WHERE name = ?", name)
 
     def unfinished(self) -> list[str]:
@@ -130,11 +148,17 @@ class Inputs:
         inputs = self._index.run(
             "SELECT name, stamp, account FROM inputs WHERE last_run = coalesce(?, last_run) ORDER BY name", run
         )
-        rows = (
+        rows = [
             (json.loads(account) if account else Account(name).row()) | {"stamp": stamp}
             for name, stamp, account in inputs
-        )
-        return pl.DataFrame(rows, {**FILES_SCHEMA, "stamp": pl.String})
+        ]
+        kinds: dict[str, Any] = {**FILES_SCHEMA, "stamp": pl.String}
+        return pl.DataFrame([pl.Series(name, [row.get(name) for row in rows], kind) for name, kind in kinds.items()])
+
+    def layouts(self) -> set[str]:
+        """The names of the layouts in which the inputs were read."""
+        by_input = self._index.column("SELECT DISTINCT json_extract(account, '$.layout') FROM inputs")
+        return {name for joined in by_input if joined for name in joined.split("; ")}
 
 
 _READ_IN_RUN = "FROM inputs CROSS JOIN holdings ON input = id WHERE last_run = ? AND was_read"

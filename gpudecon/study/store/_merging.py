@@ -244,7 +244,7 @@ class _Window:
             verdict = Verdict(False)
             reason = "It changed while it was being read. Run again when it is complete."
             for name in case.offered:
-                self._store.inputs.add(_jobs.failed(self._sources[name], reason), self._store.run)
+                self._store.inputs.add([_jobs.failed(self._sources[name], reason)], self._store.run)
         if new and stored and not (by_figures := _merge.by_figures(stored.version, new.version)).replaces:
             verdict = by_figures
         winner = new if verdict.replaces else stored

@@ -43,6 +43,11 @@ def _of_run(records: pl.DataFrame, run: int) -> pl.DataFrame:
     return records.clone().replace_column(records.get_column_index("run"), runs)
 
 
+def _only(records: pl.DataFrame, columns: Sequence[str]) -> pl.DataFrame:
+    """`select`, without the query that it would plan."""
+    return pl.DataFrame([records.get_column(name) for name in columns])
+
+
 def _packed(metadata: Mapping[str, str], run: int, records: pl.DataFrame) -> Packed:
     records = _of_run(records, run)
     return Packed(_checksums.encoded(records, metadata), records.select(INDEXED).rechunk())
@@ -117,15 +122,17 @@ class Store:
                     self._add_packed(packed)
                 if self._unsaved:
                     self.add_part(self._unlisted(_of_run(pl.concat(self._unsaved), self.run)))
-                for entry in self._unsaved_entries:
-                    self.inputs.add(entry, self.run)
-                    if source := self.given.get(entry.row["file"]):
-                        self.inputs.finish(source, not entry.partial, self._selection)
+                self._add_entries(self._unsaved_entries)
             self._unsaved = []
             self._unsaved_parts = []
             self._unsaved_entries = []
             self._unsaved_weight = 0
         self._saved = time.monotonic()
+
+    def _add_entries(self, entries: Sequence[Entry]) -> None:
+        self.inputs.add(entries, self.run)
+        read = ((self.given.get(entry.row["file"]), not entry.partial) for entry in entries)
+        self.inputs.finish(((source, is_whole) for source, is_whole in read if source), self._selection)
 
     def _unlisted(self, records: pl.DataFrame) -> pl.DataFrame:
         """The records, less those whose ticks this run has already estimated, as happens with a file's copy."""
@@ -238,9 +245,10 @@ class Store:
         chosen &= True if symbols is None else pl.col("symbol").is_in(list(symbols))
         chosen &= True if dates is None else pl.col("date").is_in(list(dates))
         for number in self.index.column(f"SELECT DISTINCT part FROM records WHERE {wanted} ORDER BY part", *values):
-            records = self.parts.read(number, None if columns is None else list({*columns, *IDENTITY})).filter(chosen)
+            records = self.parts.read(number, None if columns is None else list({*columns, *IDENTITY}))
+            records = records.filter(chosen) if values else records
             records = records.join(others, IDENTITY, "anti") if others is not None else records
-            held.append(records if columns is None else records.select(columns))
+            held.append(records if columns is None else _only(records, columns))
             if sum(map(len, held)) >= BATCH_DAYS:
                 yield pl.concat(held)
                 held = []

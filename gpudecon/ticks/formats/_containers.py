@@ -112,10 +112,7 @@ def _unpack(
         yield name, partial(_json.JsonTable, blocks, settings.encoding)
     else:
         cutter = partial(_cut, opener, limit) if not name and _stretches.is_quickly_unpacked(limit.name) else None
-        yield (
-            name,
-            partial(DelimitedTable, blocks, settings.encoding, path, cutter),
-        )
+        yield name, partial(DelimitedTable, blocks, settings.encoding, path, cutter)
 
 
 def _through(codec: _streams.Codec, opener: Opener, stack: ExitStack) -> IO[bytes]:
