@@ -27,7 +27,6 @@ class OnlyWorkers(_pools._Processes):
     def __init__(self, backend: str, width: int) -> None:
         super().__init__(backend, width + 1)
         self.width = width
-        self.slots = 3 * width
 
     def close(self) -> None:
         OnlyWorkers.workers_time = sum(sum(child.cpu_times()[:2]) for child in psutil.Process().children())

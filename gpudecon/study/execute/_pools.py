@@ -176,7 +176,7 @@ class _FedThreads(_Threads):
 class _Processes(Pool):
     """A pool of processes, for work on which threads would queue for the interpreter. This process works too."""
 
-    growth = 3
+    growth = 8
     unpacks_apart = True
 
     def __init__(self, backend: str, width: int) -> None:
@@ -184,11 +184,9 @@ class _Processes(Pool):
         self.width = width
         with _interrupts_held():
             self._executor = _processes(width - 1)
-            self._executor.submit(warm_up, backend).add_done_callback(self._open)
-
-    def _open(self, warmed: Future[None]) -> None:
-        if not warmed.cancelled() and warmed.exception() is None:
-            self.slots = 3 * (self.width - 1)  # enough to last while this process saves
+            self._executor.submit(warm_up, backend)
+        # Tasks are given out while the workers load, or they would idle until this process had done its first.
+        self.slots = 3 * (width - 1)  # enough to last while this process saves
 
     def run_here(self, task: Work, *arguments: Any) -> Any:
         return as_worker(task, *arguments, self.backend)

@@ -111,7 +111,8 @@ class Scheduler:
             return min(width, _slices.MOST_UNPACKERS) if self._gains_by_unpacking_apart(job) else 1
         if weight <= LARGE_FILE_BYTES or not _slices.may_be_sliced(job) or not (self._pool.remote or width > 1):
             return 1
-        count = math.ceil(weight / _planning.task_bytes(_slices.SLICE_BYTES, self._pool.growth, weight, width))
+        growth = min(self._pool.growth, _slices.MOST_GROWTH)
+        count = math.ceil(weight / _planning.task_bytes(_slices.SLICE_BYTES, growth, weight, width))
         return min(math.ceil(count / width) * width, 4 * count)
 
     def _gains_by_unpacking_apart(self, job: Job) -> bool:

@@ -20,6 +20,7 @@ from gpudecon.ticks.days._rules import Key
 from gpudecon.ticks.formats import _stretches
 
 SLICE_BYTES = 16 << 20
+MOST_GROWTH = 3  # chosen: a file's stretches are equal, so with long ones a worker would finish the last alone
 MOST_UNPACKERS = 16  # chosen: each unpacks all before its stretch, so with more the file would be done no sooner
 _DIVISIBLE = (".csv", ".tsv", ".psv", ".txt", ".parquet", ".pq")
 
