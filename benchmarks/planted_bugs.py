@@ -18,11 +18,7 @@ BUGS = [
     ("estimators/core/pilot/_memory.py", "(-lag / np.log(", "(-(lag + 1) / np.log("),
     ("estimators/core/pilot/constants.py", "DRIFT = 0.18", "DRIFT = 0.09"),
     ("estimators/core/pilot/_blend.py", "- 2 * covariance", "+ 2 * covariance"),
-    (
-        "estimators/core/pilot/_blend.py",
-        "(means - v[:, None] * mean_lags)",
-        "(means - v[:, None] * (mean_lags - 1))",
-    ),
+    ("estimators/core/pilot/_blend.py", "v[:, None] * mean_lags)", "v[:, None] * (mean_lags - 1))"),
     ("estimators/adaptive/_volatility.py", "-zeta / second", "zeta / second"),
     ("estimators/adaptive/_volatility.py", " + (blend.bias * pilot.n) ** 2", ""),
     ("estimators/adaptive/_moments.py", "_plus(moment, comb(p, r)", "_plus(moment, comb(p, r - 1)"),

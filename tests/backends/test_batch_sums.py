@@ -57,6 +57,18 @@ def test_variograms(backend):
         assert_allclose(sums, right, rtol=1e-9, atol=1e-11 * right.max())
 
 
+def test_variograms_of_days_that_are_long_enough_for_ffts(backend):
+    y = np.random.default_rng(1).standard_t(3, 40_000).cumsum()
+    rows = [(0, 5000, 256), (7, 9001, 200), (100, 300, 60), (10_000, 29_999, 700), (3, 20_000, 1024)]
+    origin, length, lags = np.transpose(rows)
+    with backend.activate():
+        (found,) = backend.fetch([backend.sums(backend.to_device(y), Variograms(origin, length, lags, 0.0))])
+    for sums, (first, count, longest) in zip(found[:, 0], rows, strict=True):
+        day = y[first : first + count]
+        right = [np.sum((day[k:] - day[:-k]) ** 2) if 0 < k <= longest else 0 for k in range(1025)]
+        assert_allclose(sums, right, rtol=1e-8)
+
+
 @pytest.mark.parametrize("powers", [1, 3, 7])
 def test_triples(backend, powers):
     rows = [(1, 698, 1, 1, 3, 30.0, 1.1), (706, 321, 3, 4, 2, 20.0, 1e300), (706, 321, 3, 2, 1, 20.0, 0.7)]

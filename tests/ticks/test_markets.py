@@ -4,6 +4,7 @@ import datetime as dt
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 import pytest
 from polars.testing import assert_frame_equal
 from pyarrow import parquet
@@ -12,6 +13,7 @@ import gpudecon as gd
 from gpudecon.study.execute import _pools, _scheduler
 from gpudecon.study.ingest import _day_parts, _gathering, _slices
 from gpudecon.ticks.formats import _columnar, _parquet
+from gpudecon.ticks.formats._table import Words
 from gpudecon.ticks.layouts import _generic, _grouping, _time_columns
 from tests.support.studies import day
 
@@ -117,3 +119,12 @@ def test_statistics_do_not_hide_a_day_that_a_zone_moves(tmp_path):
     late = DAYS.with_columns((pl.col("time") + dt.timedelta(hours=7)).dt.replace_time_zone("UTC"))
     late.write_parquet(tmp_path / "a.parquet", row_group_size=100)
     assert gd.read_ticks(tmp_path, tz="Asia/Tokyo", start="2024-01-09", end="2024-01-09").height == 300
+
+
+@pytest.mark.parametrize("used", [[0, 1, 2, 3, 4], [0, 1], [2, 3, 4], [4, 0, 1], [1, 3], [2]])
+@pytest.mark.parametrize("kind", ["int8", "int32"])
+def test_a_dictionary_keeps_only_the_words_that_its_rows_use(used, kind):
+    column = pa.DictionaryArray.from_arrays(pa.array(np.repeat([0, *used], 3), kind), list("ABCDE")).slice(3)
+    words = Words.of_dictionary(column)
+    assert len(words.values) == len(used)
+    assert words.each_row(words.values, len(column)).tolist() == column.to_pylist()

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import gpudecon as gd
 from gpudecon.estimators.core import _blocks, _forms
-from gpudecon.estimators.core.pilot import _blend, _memory, _pilot, _tails, _ties
+from gpudecon.estimators.core.pilot import _blend, _memory, _moves, _pilot, _tails, _ties
 from tests.support.formulas import day_of, exact_covariance, one
 
 Y = gd.simulate(3000, move_tails=5, noise_scale=0.0004, seed=3).y
@@ -138,3 +138,18 @@ def test_block_errors_match_the_spread_of_the_mean():
     sums = np.random.default_rng(0).normal(0, 10**0.5, (4000, 8))
     mean, stderr = _blocks.mean_and_stderr(sums, np.full(4000, 80), np.full(4000, 8))
     assert np.mean(stderr**2) == pytest.approx(mean.var(), rel=4 * (2 / 4000) ** 0.5)
+
+
+def test_the_sums_of_squares_are_those_of_the_kernels():
+    weights = np.random.default_rng(0).normal(size=(5, 40))
+    assert_allclose(_forms.squares(weights), (_forms.kernels(weights) ** 2).sum(axis=-1), rtol=1e-12)
+
+
+@pytest.mark.parametrize("share", [0.5, 0.9, 1.0])
+@pytest.mark.parametrize("distinct", [2, 5, 10**9])
+def test_the_size_that_a_share_of_the_moves_reach(share, distinct):
+    rng = np.random.default_rng(distinct)
+    moves = rng.integers(0, distinct, (60, 50)) * (rng.random((60, 50)) < np.linspace(0, 1, 60)[:, None]) / 7
+    for row, reached, count in zip(moves, *_moves.reached_by(share, moves), strict=True):
+        falling = sorted(row[row > 0], reverse=True)
+        assert (reached, count) == (falling[math.ceil(share * len(falling)) - 1] if falling else 0, len(falling))

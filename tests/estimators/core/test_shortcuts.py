@@ -6,9 +6,10 @@ from numpy.testing import assert_allclose
 
 import gpudecon as gd
 from gpudecon.backends._pairs import Pairs
+from gpudecon.backends._select import get_backend
 from gpudecon.estimators.adaptive import _volatility
-from gpudecon.estimators.core import _quadrature
-from gpudecon.estimators.core._batch import run
+from gpudecon.estimators.core import _noise_ticks, _quadrature
+from gpudecon.estimators.core._batch import Batch, run
 from gpudecon.estimators.core._day import opened
 from gpudecon.estimators.core._quadrature import DESIGN, SQUARES
 from gpudecon.estimators.measures import _jumps
@@ -68,3 +69,25 @@ def test_adaptive_volatility_is_the_regression_on_every_point(monkeypatch, optio
     share = sum(w * k * (n - k) for k, w in terms) / (n - 1)
     assert found.skipped_lags == 0
     assert found.value == pytest.approx(regressor @ minus_g / (regressor @ regressor) / share, rel=1e-6)
+
+
+@pytest.mark.parametrize("order", [np.sort, np.asarray], ids=["rising", "any order"])
+@pytest.mark.parametrize("n_wanted", [3, 2000])
+def test_the_search_of_the_clock_finds_the_last_tick_by_each_time(order, n_wanted):
+    rng = np.random.default_rng(n_wanted)
+    n = np.array([2, 7, 9, 257, 5000])
+    clocks = [np.sort(rng.integers(0, 1000, count)) * 10**9 for count in n]  # with ties, and times on the grid
+    batch = Batch.from_ticks(get_backend("numpy"), np.zeros(n.sum()), np.concatenate(clocks), n)
+    seconds = order(rng.integers(-10, 1010, (len(n), n_wanted)))
+    for clock, start, wanted, found in zip(clocks, batch.starts, seconds, batch.last_ticks(1.0 * seconds), strict=True):
+        right = np.maximum(clock.searchsorted(clock[0] + wanted * 10**9, "right") - 1, 0)
+        assert (found - start).tolist() == right.tolist()
+
+
+@pytest.mark.parametrize("place", [2, 129, 130, 131, 997])
+def test_the_largest_pair_is_found_at_the_edges_of_the_stretches_that_are_skipped(place):
+    y = np.random.default_rng(place).normal(size=1000).cumsum()
+    y[place] += 50
+    a, c = y[2:-2] - y[:-4], y[2:-2] - y[4:]
+    right = [np.minimum(abs(a), abs(c))[sign * a * c > 0].max() for sign in (1, -1)]
+    assert _noise_ticks._largest_pairs(y, *np.array([[0], [1000], [2]]))[:, 0].tolist() == right

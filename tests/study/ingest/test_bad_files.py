@@ -12,6 +12,7 @@ import pytest
 import xlsxwriter
 
 import gpudecon as gd
+from gpudecon.study.execute import _pools
 from gpudecon.ticks.formats import _plain_text
 from tests.support.studies import day
 
@@ -109,3 +110,12 @@ print(multiprocessing.get_context("fork").Pool(1).map_async(work, [0]).get(60))
 def test_a_forked_child_is_refused_at_once_and_can_still_estimate(parent):
     done = subprocess.run([sys.executable, "-c", FORKING.format(parent=parent)], capture_output=True, text=True)
     assert done.stdout.strip() == "[(True, True)]", done.stderr
+
+
+def test_a_damaged_footer_fails_its_file_and_not_the_planning_of_batches(tmp_path, monkeypatch):
+    day(0).write_parquet(path := tmp_path / "a.parquet")
+    contents = path.read_bytes()
+    footer = int.from_bytes(contents[-8:-4], "little")
+    path.write_bytes(contents[: -8 - footer] + b"\xff" * footer + contents[-8:])
+    monkeypatch.setattr(_pools, "WORTH_THREADS", 0)
+    assert "damaged" in gd.analyze([path, day(1)], workers=3).errors[0]

@@ -5,7 +5,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from concurrent.futures import Future
 
 import polars as pl
@@ -77,17 +76,10 @@ def test_one_bad_day_or_file_does_not_stop_the_rest(tmp_path):
 
 @pytest.fixture
 def eager_processes(monkeypatch):
-    """Processes even for little work, and ready before it begins. Returns the tasks that they were given."""
-    submitted, start, submit = [], _pools._Processes.__init__, _pools._Processes.submit
-
-    def ready(self, *arguments):
-        start(self, *arguments)
-        while not self.slots:
-            time.sleep(0.05)
-
+    """Processes even for little work. Returns the tasks that they were given."""
+    submitted, submit = [], _pools._Processes.submit
     monkeypatch.setattr(_pools, "WORTH_PROCESSES", 0)
     monkeypatch.setattr(_jobs, "BATCH_TICKS", 1000)
-    monkeypatch.setattr(_pools._Processes, "__init__", ready)
     monkeypatch.setattr(
         _pools._Processes,
         "submit",
