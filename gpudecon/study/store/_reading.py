@@ -47,7 +47,7 @@ class InMemory:
         if table not in self._made:
             self._made[table] = self.view.table_of(table, self._days)
         rows = self._made[table]
-        yield rows if columns is None else pl.DataFrame([rows.get_column(name) for name in columns])
+        yield rows if columns is None else rows[list(columns)]
 
     def records(
         self,

@@ -43,11 +43,6 @@ def _of_run(records: pl.DataFrame, run: int) -> pl.DataFrame:
     return records.clone().replace_column(records.get_column_index("run"), runs)
 
 
-def _only(records: pl.DataFrame, columns: Sequence[str]) -> pl.DataFrame:
-    """`select`, without the query that it would plan."""
-    return pl.DataFrame([records.get_column(name) for name in columns])
-
-
 def _packed(metadata: Mapping[str, str], run: int, records: pl.DataFrame) -> Packed:
     records = _of_run(records, run)
     return Packed(_checksums.encoded(records, metadata), records.select(INDEXED).rechunk())
@@ -137,10 +132,11 @@ class Store:
     def _unlisted(self, records: pl.DataFrame) -> pl.DataFrame:
         """The records, less those whose ticks this run has already estimated, as happens with a file's copy."""
         listed = "SELECT 1 FROM records WHERE symbol = ? AND date = ? AND fingerprint = ? AND run = ?"
+        any_listed = self.index.fact("last part") is not None
         seen = set()
         is_new = []
         for identity in identities(records):
-            is_new.append(identity not in seen and not self.index.value(listed, *identity))
+            is_new.append(identity not in seen and not (any_listed and self.index.value(listed, *identity)))
             seen.add(identity)
         return records if all(is_new) else records.filter(is_new)
 
@@ -248,7 +244,7 @@ class Store:
             records = self.parts.read(number, None if columns is None else list({*columns, *IDENTITY}))
             records = records.filter(chosen) if values else records
             records = records.join(others, IDENTITY, "anti") if others is not None else records
-            held.append(records if columns is None else _only(records, columns))
+            held.append(records if columns is None else records[list(columns)])
             if sum(map(len, held)) >= BATCH_DAYS:
                 yield pl.concat(held)
                 held = []
