@@ -7,7 +7,8 @@ from typing import Any
 from gpudecon._support._errors import BackendError, describe
 from gpudecon.backends.cuda._start import gpu_count
 from gpudecon.hooks._registry import plugins
-from gpudecon.study.execute._pools import Pool, Work, as_worker, warm_up
+from gpudecon.study.execute._pools import Pool, Work, as_worker
+from gpudecon.study.execute._worker import warm_up
 
 
 def _installed() -> set[tuple[str, str, str, str]]:

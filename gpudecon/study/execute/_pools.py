@@ -1,17 +1,13 @@
 """Where work runs on this machine: here, on threads, or in processes."""
 
-import gc
 import itertools
 import os
 import signal
-import threading
-import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
-from importlib import import_module
 from typing import Any
 
 from gpudecon._support._errors import BackendError, BackendWarning
@@ -20,7 +16,7 @@ from gpudecon.backends import _race
 from gpudecon.backends._select import cpu_backend, get_backend
 from gpudecon.backends.cuda._start import gpu_count
 from gpudecon.hooks._registry import registered_by_hand
-from gpudecon.study.execute import _tasks
+from gpudecon.study.execute import _tasks, _worker
 from gpudecon.study.ingest import _jobs
 from gpudecon.ticks import _sources
 
@@ -111,25 +107,6 @@ class _Threads(Pool):
         self._executor.shutdown(cancel_futures=True)
 
 
-def _watch_parent(parent: int) -> None:
-    """Makes a worker exit when its `parent` process has gone, even if that was killed."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
-
-
-def warm_up(backend: str) -> None:
-    """Loads what a worker needs to begin. Each loop is loaded when the study first uses it."""
-    import_module("gpudecon.study.stages._per_day")
-    get_backend(backend)
-    gc.freeze()  # loky collects garbage every second, which must not walk all that was just loaded
-
-
 @contextmanager
 def _interrupts_held() -> Iterator[None]:
     """Blocks Ctrl-C inside it. Children inherit that, so it cannot hit them while they import."""
@@ -146,7 +123,7 @@ def _interrupts_held() -> Iterator[None]:
 def _processes(count: int) -> Any:
     import loky
 
-    return loky.ProcessPoolExecutor(count, initializer=_watch_parent, initargs=(os.getpid(),), env=_ONE_THREAD)
+    return loky.ProcessPoolExecutor(count, initializer=_worker.start, initargs=(os.getpid(),), env=_ONE_THREAD)
 
 
 class _FedThreads(_Threads):
@@ -184,7 +161,7 @@ class _Processes(Pool):
         self.width = width
         with _interrupts_held():
             self._executor = _processes(width - 1)
-            self._executor.submit(warm_up, backend)
+            self._executor.submit(_worker.warm_up, backend)
         # Tasks are given out while the workers load, or they would idle until this process had done its first.
         self.slots = 3 * (width - 1)  # enough to last while this process saves
 
