@@ -22,6 +22,7 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _once, _preparing = threading.Lock(), threading.Lock()
 WORTH_COMPILING = 2 << 20  # measured: bytes of ticks that plain Python does in the time that Numba takes to load
 _A_CALL = 1 << 17  # chosen: what a call counts for besides its bytes, so that a loop over tiny inputs is compiled too
+_A_DAY = 1 << 16  # measured: the bytes that a day counts for, since its pilot and curves take as long
 _plain: ContextVar[bool] = ContextVar("gpudecon_plain_python", default=False)
 _bytes_given = 0
 
@@ -36,6 +37,14 @@ def for_input(size: int) -> Iterator[None]:
         yield
     finally:
         _plain.reset(token)
+
+
+def count_days(n_days: int) -> None:
+    """Adds days to the input's size, once they are known. A short file of many days is slow in plain Python."""
+    global _bytes_given
+    _bytes_given += n_days * _A_DAY
+    if _bytes_given >= WORTH_COMPILING:
+        _plain.set(False)
 
 
 def is_compiling() -> bool:

@@ -28,6 +28,12 @@ for n_ticks in (5000, 5000, 100_000, 5000):
     assert said.splitlines() == ["numpy False", "numpy False", "numba True", "numba True"]
 
 
+def test_a_short_file_of_many_days_is_worth_numba(tmp_path):
+    pl.concat(gd.simulate(100, seed=k).to_frame(f"S{k}") for k in range(40)).write_csv(tmp_path / "ticks.csv")
+    code = "import sys, gpudecon as gd; print(*gd.analyze(sys.argv[1]).summary['backend'].unique())"
+    assert subprocess.check_output([sys.executable, "-c", code, tmp_path / "ticks.csv"], text=True) == "numba\n"
+
+
 def test_plain_python_agrees(tmp_path):
     days = (gd.simulate(n, **design).to_frame(f"{n}-{k}") for n in (16, 70, 3000) for k, design in enumerate(DESIGNS))
     pl.concat(days).write_csv(tmp_path / "ticks.csv")

@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 import polars as pl
 
+from gpudecon._support import _compile
 from gpudecon._support._errors import ConstantPriceError, DeviceFullError, DeviceLostError, describe
 from gpudecon._support._settings import Settings
 from gpudecon._support._types import Mask
@@ -57,6 +58,7 @@ def estimate(
     `figures` gives the columns of the days that can be estimated; by default all.
     """
     _keep_freed_memory()
+    _compile.count_days(len(days))
     clean = None
     try:
         clean = _cleaning.clean([day.pieces for day in days])

@@ -64,8 +64,9 @@ def round_steps(prices: Floats, n_moves: Ints, largest_move: Floats, candidates:
     Two things put most prices on too coarse a step. A price may visit few levels, so a good share of its moves must
     also go from one multiple to another. And traders prefer round numbers, so even without every fifth multiple the
     prices on the grid must outnumber the others by 6 to 5. The candidate is then multiplied by the greatest common
-    divisor of the moves, which finds such steps as 0.04. `prices` is [day, k], the next two describe
-    each day's moves between them, and the `candidates` fall.
+    divisor of the moves, which finds such steps as 0.04.
+
+    `prices` is [day, k], `n_moves` and `largest_move` are of the moves between them, and the `candidates` fall.
     """
     steps = np.zeros(len(prices))
     part_length = prices.shape[1] // GRID_PARTS
@@ -108,7 +109,7 @@ def round_steps(prices: Floats, n_moves: Ints, largest_move: Floats, candidates:
 
 
 def steps_of_moves(moves: Floats) -> tuple[Floats, Ints]:
-    """The step of which nearly all [day, k] moves are whole multiples, as [day, part] or 0; and each day's moves.
+    """The step of which nearly all [day, k] moves are whole multiples, as [day, part] or 0; and their [day] count.
 
     The step that is tried is the mean of the smallest common moves. A part that moves too seldom to tell takes the
     step of the whole day.
