@@ -9,12 +9,14 @@ import argparse
 import gzip
 import os
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -152,14 +154,22 @@ def market(options: argparse.Namespace) -> None:
         row("Ten of its symbols", shown(chosen), f"{name} alone", shown(unpacking), f"{chosen / unpacking:.2f}")
 
 
+def on_each_core(source: Path) -> None:
+    """Two studies that share nothing but the machine. No study can gain more from a second core than they do."""
+    with ThreadPoolExecutor(2) as threads:
+        list(threads.map(lambda core: study(source, cores=[core]), CORES))
+
+
 def cores(options: argparse.Namespace) -> None:
     days = inputs.days(options.folder, 10 * YEAR)
     kinds = {"a file a day": "", "one Parquet file": ".parquet"}
     sources = {f"Ten years in {label}": days.with_suffix(suffix) for label, suffix in kinds.items()}
+    header("Whole process", "One core", "Two cores", "Gain", "Two studies at once, a core each", "The machine's gain")
     for label, source in (sources | {"The day of Daily TAQ": inputs.market(options.folder, options.rows)}).items():
-        run = partial(study, source)
-        one, two = race(partial(run, cores=CORES[:1]), run, rounds=1)
-        row(f"{label}, whole process, one core", shown(one), "two cores", shown(two), f"{one / two:.2f}")
+        ways = partial(study, source, cores=CORES[:1]), partial(study, source), partial(on_each_core, source)
+        study(source)  # which fills the caches
+        one, two, both = map(statistics.median, zip(*([seconds(way) for way in ways] for _ in range(3)), strict=True))
+        row(label, shown(one), shown(two), f"{one / two:.2f}", shown(both), f"{2 * one / both:.2f}")
 
 
 def memory(options: argparse.Namespace) -> None:
