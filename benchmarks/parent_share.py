@@ -2,8 +2,9 @@
 
 python -m benchmarks.parent_share SOURCE...
 
-The parent usually takes batches too. Here it is kept from that, so its time is all planning, reading of files that
-cannot be shared, and storing. Its imports are given apart, since they do not grow with the study. Prints Markdown.
+The parent usually takes batches too. Here it is kept from that, and shares out files as it would on more cores. So its
+time is all planning, reading of files that cannot be shared, and storing. Its imports are given apart, since they do
+not grow with the study. Prints Markdown.
 """
 
 import sys

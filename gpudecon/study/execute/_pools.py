@@ -154,11 +154,11 @@ class _Processes(Pool):
     """A pool of processes, for work on which threads would queue for the interpreter. This process works too."""
 
     growth = 8
-    unpacks_apart = True
 
     def __init__(self, backend: str, width: int) -> None:
         super().__init__(backend)
         self.width = width
+        self.unpacks_apart = width > 2  # measured: one reader keeps two cores as busy, and in less memory
         with _interrupts_held():
             self._executor = _processes(width - 1)
             self._executor.submit(_worker.warm_up, backend)

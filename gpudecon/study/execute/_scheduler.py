@@ -108,24 +108,24 @@ class Scheduler:
         weight = _sources.weight(job.sources)
         width = self._pool.width
         if _slices.is_compressed(job) and max(most_for_a_worker, LARGE_FILE_BYTES) < weight <= _HUGE_FILE_BYTES:
-            return min(width, _slices.MOST_UNPACKERS) if self._gains_by_unpacking_apart(job) else 1
+            return min(width, _slices.MOST_UNPACKERS) if self._gains_by_unpacking_apart() else 1
         if weight <= LARGE_FILE_BYTES or not _slices.may_be_sliced(job) or not (self._pool.remote or width > 1):
             return 1
         growth = min(self._pool.growth, _slices.MOST_GROWTH)
         count = math.ceil(weight / _planning.task_bytes(_slices.SLICE_BYTES, growth, weight, width))
         return min(math.ceil(count / width) * width, 4 * count)
 
-    def _gains_by_unpacking_apart(self, job: Job) -> bool:
+    def _gains_by_unpacking_apart(self) -> bool:
         """Whether one reader would keep the workers waiting. With pairs they are busy, and with a selection idle."""
         settings = self._settings
         is_selected = any(getattr(settings, name) is not None for name in SELECTION)
-        if not self._pool.unpacks_apart or by_pairs(settings) or is_selected:
-            return False
-        return _slices.has_days_in_turn(job.sources[0], settings)
+        return self._pool.unpacks_apart and not (by_pairs(settings) or is_selected)
 
     def _read_in_slices(self, job: Job, count: int) -> bool:
         """Reads the job's one file in `count` stretches. False means that it must be read again whole."""
         self._done = []
+        if self._pool.helps and not _slices.looks_divisible(job, count, self._settings):
+            return False
         self._sliced = sliced = _slices.SlicedFile(job, count)
         self._hand_out(self._days_of_slices(sliced))
         while self._out:

@@ -15,13 +15,12 @@ from gpudecon.study.ingest._gathering import Gathered, Gatherer
 from gpudecon.study.ingest._jobs import FileSlice, Job
 from gpudecon.ticks import _reading
 from gpudecon.ticks._reading import Account
-from gpudecon.ticks._sources import Source
 from gpudecon.ticks.days._rules import Key
 from gpudecon.ticks.formats import _stretches
 
 SLICE_BYTES = 16 << 20
 MOST_GROWTH = 3  # chosen: a file's stretches are equal, so with long ones a worker would finish the last alone
-MOST_UNPACKERS = 16  # chosen: each unpacks all before its stretch, so with more the file would be done no sooner
+MOST_UNPACKERS = 10  # chosen: each unpacks all before its stretch, so with more the file would be done no sooner
 _DIVISIBLE = (".csv", ".tsv", ".psv", ".txt", ".parquet", ".pq")
 
 
@@ -33,14 +32,16 @@ def is_compressed(job: Job) -> bool:
     return job.split is None and len(job.sources) == 1 and _stretches.is_quickly_unpacked(job.sources[0].name)
 
 
-def has_days_in_turn(source: Source, settings: Settings) -> bool:
-    """Whether the file can be divided, and its first rows show one day after another.
+def looks_divisible(job: Job, count: int, settings: Settings) -> bool:
+    """Whether the first rows of the job's file can be read as a stretch. It is asked while workers are still loading.
 
-    Each stretch of a compressed file takes long to reach, so one that would have to be read again is best not begun.
+    In a compressed file they must also show one day after another, since its few stretches are too long to hand back.
     """
-    with suppress(Exception), closing(_reading.read(source, settings, Account(source.name, share=(0, 2)))) as batches:
-        pieces = next(batches)
-        return pieces[0].ended or len({piece.key[0] for piece in pieces}) <= 2
+    source = job.sources[0]
+    batches = _reading.read(source, settings, Account(source.name, share=(0, count)))
+    with suppress(Exception), closing(batches):
+        pieces = next(batches, [])
+        return not is_compressed(job) or len({piece.key[0] for piece in pieces}) <= 2 or pieces[0].ended
     return False  # reading it whole says what is wrong
 
 

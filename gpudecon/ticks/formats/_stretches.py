@@ -9,7 +9,7 @@ from gpudecon.ticks.formats._table import IndivisibleError
 
 # Takes a stretch's number, how many there are, and a size. Yields that stretch's lines, in blocks of about that size.
 Cutter = Callable[[int, int, int], Iterator[bytes]]
-_UNPACKING = 0.15  # measured on Daily TAQ: its share of the work on a compressed file
+_UNPACKING = 0.27  # measured on a day of Daily TAQ: its share of the work on a compressed file
 
 
 def of_file(path: Path, number: int, shares: int, size: int) -> Iterator[bytes]:

@@ -133,9 +133,9 @@ def test_processes_unpack_apart_and_pack_their_days_as_they_go(tmp_path, monkeyp
     taken = []
     add = _slices.SlicedFile.add
     monkeypatch.setattr(_slices.SlicedFile, "add", lambda self, share: taken.append(share.account) or add(self, share))
-    assert_same(gd.analyze(path, workers=2, out=tmp_path / "out"), gd.analyze(days, workers=1))
+    assert_same(gd.analyze(path, workers=3, out=tmp_path / "out"), gd.analyze(days, workers=1))
     assert sum(account.counts["rows"] for account in taken) == days.height
-    assert [account.error for account in taken] == [None, None]
+    assert [account.error for account in taken] == [None] * 3
 
 
 @pytest.mark.parametrize(
