@@ -5,10 +5,11 @@ import os
 import signal
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
+from weakref import WeakSet
 
 from gpudecon._support._errors import BackendError, BackendWarning
 from gpudecon._support._settings import Settings
@@ -89,8 +90,11 @@ class _Threads(Pool):
         super().__init__(backends[0])
         self.width = width
         self.slots = width + 1
-        self._executor = ThreadPoolExecutor(width)
+        self._executor = self._threads()
         self._backends: Iterator[str] = itertools.cycle(backends)
+
+    def _threads(self) -> ThreadPoolExecutor:
+        return ThreadPoolExecutor(self.width)
 
     def submit(self, task: Work, *arguments: Any) -> Future[Any]:
         backend = next(self._backends)
@@ -105,6 +109,32 @@ class _Threads(Pool):
 
     def close(self) -> None:
         self._executor.shutdown(cancel_futures=True)
+
+
+class _KeptThreads(_Threads):
+    """Threads for the CPU, which wait for the next study when this one is done.
+
+    glibc gives a new thread a heap of its own, and keeps some 50 MB in each. With new threads for every study, a
+    program that ran many would fault its arrays in each time, and grow by 400 MB for each core.
+    """
+
+    _idle: ClassVar[dict[tuple[int, int], ThreadPoolExecutor]] = {}  # by process, since a fork has none, and width
+
+    def __init__(self, backends: Sequence[str], width: int) -> None:
+        super().__init__(backends, width)
+        self._tasks: WeakSet[Future[Any]] = WeakSet()
+
+    def _threads(self) -> ThreadPoolExecutor:
+        return self._idle.pop((os.getpid(), self.width), None) or super()._threads()
+
+    def submit(self, task: Work, *arguments: Any) -> Future[Any]:
+        future = super().submit(task, *arguments)
+        self._tasks.add(future)
+        return future
+
+    def close(self) -> None:
+        wait([future for future in list(self._tasks) if not future.cancel()])
+        self._idle[os.getpid(), self.width] = self._executor
 
 
 @contextmanager
@@ -206,7 +236,7 @@ def start(
     if not may_use_processes:
         # Opening a file and a short day's sums hold the interpreter, so on small files two threads measured slower.
         is_better_alone = workers is None and not by_pairs and _sources.are_small(sources)
-        return Pool(backend) if is_better_alone else _Threads([backend], width)
+        return Pool(backend) if is_better_alone else _KeptThreads([backend], width)
     return _Processes(backend, width)
 
 
