@@ -65,8 +65,8 @@ def _announce(happening: Any) -> None:
     module = happening.data["dispatcher"].py_func.__module__
     if module.startswith("gpudecon.") and _once.acquire(blocking=False):
         logging.getLogger("gpudecon").warning(
-            "gpudecon is compiling CPU loops that it has not yet needed on this machine. That takes up to 15 seconds, "
-            "and each is then kept."
+            "gpudecon is compiling CPU loops that it has not yet needed on this machine. That takes up to half a "
+            "minute, and each is then kept."
         )
 
 
