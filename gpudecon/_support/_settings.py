@@ -232,3 +232,8 @@ Settings.__doc__ = _with_options_listed(Settings.__doc__, fields(Settings))
 def by_pairs(settings: Settings) -> bool:
     """Whether each day has pairs of its own, which makes it several times as costly."""
     return settings.method == "paper" or settings.xi is not None or settings.neighbourhood is not None
+
+
+def is_selective(settings: Settings) -> bool:
+    """Whether only some symbols or dates are wanted."""
+    return any(getattr(settings, name) is not None for name in SELECTION)

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from gpudecon._support._errors import GpudeconError, InputError, TickFileError, describe
-from gpudecon._support._settings import SELECTION, QuoteSettings, Settings
+from gpudecon._support._settings import QuoteSettings, Settings, is_selective
 from gpudecon.hooks import Layout, TickFormat
 from gpudecon.hooks._registry import resolve
 from gpudecon.ticks import _cleaned, _remedies, _shapes
@@ -182,7 +182,7 @@ def _read_tables(source: Source, settings: Settings, account: Account) -> Iterat
             yield from reader.pieces()
         close_rows(table, reader, member, account)
         account.passed_over |= reader.passed_over
-        account.selected |= reader.passed_over and any(getattr(settings, name) is not None for name in SELECTION)
+        account.selected |= reader.passed_over and is_selective(settings)
     account.passed_over |= not any_read and not failures and source.optional
     if not any_read and not account.passed_over:
         raise TickFileError([*failures, *notes, "It is empty: it holds no table. Check the export."][0])

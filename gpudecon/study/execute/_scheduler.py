@@ -11,7 +11,7 @@ from typing import Any, cast
 import polars as pl
 
 from gpudecon._support._errors import BackendError, BackendWarning, DeviceLostError, GpudeconError, describe
-from gpudecon._support._settings import SELECTION, Settings, by_pairs
+from gpudecon._support._settings import Settings, by_pairs, is_selective
 from gpudecon.study.execute import _tasks
 from gpudecon.study.execute._pools import Pool, Work
 from gpudecon.study.execute._progress import Progress
@@ -117,9 +117,7 @@ class Scheduler:
 
     def _gains_by_unpacking_apart(self) -> bool:
         """Whether one reader would keep the workers waiting. With pairs they are busy, and with a selection idle."""
-        settings = self._settings
-        is_selected = any(getattr(settings, name) is not None for name in SELECTION)
-        return self._pool.unpacks_apart and not (by_pairs(settings) or is_selected)
+        return self._pool.unpacks_apart and not (by_pairs(self._settings) or is_selective(self._settings))
 
     def _read_in_slices(self, job: Job, count: int) -> bool:
         """Reads the job's one file in `count` stretches. False means that it must be read again whole."""
