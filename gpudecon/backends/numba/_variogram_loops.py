@@ -148,9 +148,11 @@ def _reversed_digits(k: int, size: int) -> int:
 
 @allocating
 def from_step_spectrum(spectrum: Floats, roots: Floats) -> Floats:
-    """The products for h < R, from the sum of the pieces' `step_spectrum`.
+    """The sums of r[j] r[j + h] for h < R: the inverse of the transform that `step_spectrum` gives, with its `roots`.
 
-    They are the real part of the transform of its conjugate. Its even and its odd frequencies take a lane each.
+    With E and O the R-point transforms of the conjugate's even and odd frequencies, the sum at the lag h is
+    Re{E[h] + exp(-i pi h / R) O[h]} / 2R. E takes the first lane, and O the second. `_butterflies` takes its points
+    in order and leaves them with reversed digits, hence the two reorderings.
     """
     row = spectrum.shape[1]
     z = aligned(_POINT * row)

@@ -115,7 +115,7 @@ class _KeptThreads(_Threads):
     """Threads for the CPU, which wait for the next study when this one is done.
 
     glibc gives a new thread a heap of its own, and keeps some 50 MB in each. With new threads for every study, a
-    program that ran many would fault its arrays in each time, and grow by 400 MB for each core.
+    program that ran many would fault its arrays in each time, and grow: by 700 MB, as measured on two cores.
     """
 
     _idle: ClassVar[dict[tuple[int, int], ThreadPoolExecutor]] = {}  # by process, since a fork has none, and width

@@ -9,13 +9,14 @@ from gpudecon.ticks.formats._table import IndivisibleError
 
 # Takes a stretch's number, how many there are, and a size. Yields that stretch's lines, in blocks of about that size.
 Cutter = Callable[[int, int, int], Iterator[bytes]]
-_UNPACKING = 0.27  # measured on a day of Daily TAQ: its share of the work on a compressed file
+_UNPACKING = 0.27  # measured on a simulated day of Daily TAQ: unpacking's share of the work on one core
 
 
 def of_file(path: Path, number: int, shares: int, size: int) -> Iterator[bytes]:
     """The lines that begin in one of a file's equal stretches."""
     with path.open("rb") as file:
-        length, ends = file.seek(0, os.SEEK_END), []
+        length = file.seek(0, os.SEEK_END)
+        ends = []
         for edge in (number + 1, number):
             file.seek(length * edge // shares)
             if 0 < edge < shares and not (file.readline(_decoding.LONGEST_LINE).endswith(b"\n") and file.peek(1)):
@@ -34,7 +35,8 @@ def end_in_stream(number: int, shares: int) -> float:
     """The share of a compressed file that lies before the end of one of its stretches.
 
     A reader must unpack all that comes before its stretch. So each stretch is shorter than the last by the share of
-    the work that is unpacking, and all are done at about the same time.
+    the work that is unpacking, and all are done at about the same time. With r = 1 less that share, stretch k of n
+    ends at (1 - r^(k + 1)) / (1 - r^n).
     """
     ratio = 1 - _UNPACKING
     return (1 - ratio ** (number + 1)) / (1 - ratio**shares)
