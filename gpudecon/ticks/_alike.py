@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from gpudecon._support._settings import SELECTION, Settings
+from gpudecon._support._settings import Settings, is_selective
 from gpudecon._support._types import Ints, Mask
 from gpudecon.hooks import TickFormat
 from gpudecon.ticks import _cleaned, _reading
@@ -46,7 +46,7 @@ class Reading(NamedTuple):
 
 def read_each(sources: Sequence[Source], settings: Settings) -> Iterator[Reading]:
     """What `_reading.read` gives for each of the sources, in their order."""
-    if len(sources) < 2 or settings.keep or any(getattr(settings, name) is not None for name in SELECTION):
+    if len(sources) < 2 or settings.keep or is_selective(settings):
         yield from (alone(source, settings) for source in sources)
         return
     first = 0
